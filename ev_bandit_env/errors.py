@@ -1,0 +1,60 @@
+"""The one exception for bad input, and the checks that many modules share."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the fix; the command line prints it with no traceback."""
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one as a hint."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(known)}.")
+
+
+def check_keys(what: str, data: Any, required: Iterable[str], optional: Iterable[str] = ()) -> None:
+    """Refuse anything but a mapping that has every required key and no stranger."""
+    required = list(required)
+    allowed = [*required, *optional]
+    if not isinstance(data, Mapping):
+        raise InputError(f"{what} must be an object with the keys {', '.join(allowed)}, not {type(data).__name__}.")
+    for key in data:
+        if key not in allowed:
+            raise unknown(f"{what} key", key, allowed)
+    missing = [key for key in required if key not in data]
+    if missing:
+        raise InputError(f"{what} lacks {', '.join(map(repr, missing))}. It needs: {', '.join(required)}.")
+
+
+def check_format(what: str, data: Any, newest: int) -> None:
+    """Refuse stored data whose format version is missing, or newer than this release can read."""
+    version = data.get("format") if isinstance(data, Mapping) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f'This is not a valid {what}: it must be a JSON object with "format": {newest}.')
+    if version > newest:
+        raise InputError(
+            f"This {what} has format {version}, and this release reads up to format {newest}. Upgrade ev-bandit-env."
+        )
+
+
+def whole_number(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    """`value` as an int in [low, high]."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        span = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r:.60}.")
+    return int(value)
+
+
+def finite_number(name: str, value: Any, *, positive: bool = False) -> float:
+    """`value` as a finite float, above zero if `positive`."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not abs(value) < 1e300 or (positive and value <= 0):
+        raise InputError(f"{name} must be a finite number{' above 0' if positive else ''}, not {value!r:.60}.")
+    return float(value)
