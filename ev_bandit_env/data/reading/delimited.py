@@ -1,0 +1,73 @@
+"""Tables in text with a separator between fields."""
+
+import csv
+import io
+import re
+from collections import Counter
+from contextlib import suppress
+from itertools import islice
+
+import pandas as pd
+
+from ev_bandit_env.data.reading.header import HEAD_ROWS, table_from_grid
+from ev_bandit_env.data.reading.limits import Budget, check_columns
+from ev_bandit_env.data.reading.report import NotFoundError
+from ev_bandit_env.data.reading.spellings import is_date
+from ev_bandit_env.data.reading.table import Table
+from ev_bandit_env.errors import InputError
+
+_SEPARATORS = "\t;|,"
+_RARE_SEPARATORS = "^~ "
+_HEAD_CHARACTERS = 2**20
+
+
+def read_delimited(source: str, text: str, budget: Budget) -> Table:
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    text = text[declared.end() :] if declared else text
+    separator = declared[1] if declared else _separator(source, text)
+    width = max(map(len, _head(text, separator)), default=1)
+    check_columns(source, width)
+    budget.spend(source, cells=width * (text.count("\n") + 1))
+    try:
+        grid = pd.read_csv(
+            io.BytesIO(text.encode(errors="replace")),
+            sep=separator,
+            names=range(width + 1),
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+        )
+    except ValueError as error:
+        cause = str(error).rpartition("error: ")[2].strip()
+        raise InputError(
+            f"{source} is not a regular table ({cause}). Look there for a stray quote or an extra {separator!r}."
+        ) from error
+    return table_from_grid(source, grid.to_numpy(), separator)
+
+
+def _head(text: str, separator: str) -> list[list[str]]:
+    reader = csv.reader(io.StringIO(text[:_HEAD_CHARACTERS]), delimiter=separator, skipinitialspace=True)
+    rows: list[list[str]] = []
+    with suppress(csv.Error):  # If a field is too long for the csv module, the rows before it decide.
+        rows.extend(islice(filter(None, reader), HEAD_ROWS))
+    return rows
+
+
+def _separator(source: str, text: str) -> str:
+    """The separator that sets dates free in most rows, and then gives most rows the same width."""
+    for candidates in (_SEPARATORS, _RARE_SEPARATORS):
+        scores = {separator: _score(_head(text, separator)) for separator in candidates}
+        best = max(scores, key=scores.__getitem__)
+        if scores[best] > (0, 1):
+            return best
+    raise NotFoundError(
+        f"{source} has no rows of data under a header. It needs at least two columns, separated by commas, "
+        "semicolons, tabs or bars. Check that the export is complete."
+    )
+
+
+def _score(rows: list[list[str]]) -> tuple[int, int]:
+    split = [row for row in rows if len(row) > 1]
+    dated = sum(any(is_date(cell.strip()) for cell in row[:50]) for row in split)
+    return 4 * dated // (len(rows) or 1), max(Counter(map(len, split)).values(), default=0)
