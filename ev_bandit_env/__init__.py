@@ -1,0 +1,21 @@
+"""The problem: EV charging under a power limit. Importing this package registers `EVCharging-v0`."""
+
+import gymnasium
+
+from ev_bandit_env.errors import InputError
+from ev_bandit_env.observation import decode_observation
+from ev_bandit_env.replay import Replay
+from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.state import State
+
+__all__ = ["InputError", "Replay", "Scenario", "State", "decode_observation"]
+
+gymnasium.register(
+    id="EVCharging-v0",
+    entry_point="ev_bandit_env.env:EVChargingEnv",
+    vector_entry_point="ev_bandit_env.vector:EVChargingVectorEnv",
+    max_episode_steps=168,
+    # The env checks each action and the order of calls itself, and these two wrappers would add a fifth to a step.
+    order_enforce=False,
+    disable_env_checker=True,
+)

@@ -1,0 +1,43 @@
+"""Turning a user's nested lists into checked, read-only arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ev_bandit_env.errors import InputError
+
+Array = NDArray[Any]
+MAX_MAGNITUDE = 1e9
+
+
+def frozen(array: Array) -> Array:
+    array.setflags(write=False)
+    return array
+
+
+def number_array(name: str, value: Any, *axes: str) -> Array:
+    """A read-only float64 copy of `value`, which must be finite and have the named axes."""
+    layout = "".join(f"[{axis}]" for axis in axes)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name} must be numbers laid out as {layout}, in rows of equal length.") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must hold only numbers, laid out as {layout}.")
+    if array.ndim != len(axes) or 0 in array.shape[:1]:
+        raise InputError(f"{name} must be laid out as {layout}, but its shape is {array.shape}.")
+    if not (np.abs(array) <= MAX_MAGNITUDE).all():
+        raise InputError(f"{name} must hold finite numbers of size at most {MAX_MAGNITUDE:g}: remove NaN and infinity.")
+    return frozen(np.array(array, dtype=np.float64, order="C"))
+
+
+def check_distributions(name: str, array: Array, event_axes: int = 1) -> None:
+    """Refuse unless the last `event_axes` axes hold probabilities that sum to 1."""
+    if (array < 0).any():
+        raise InputError(f"{name} holds the negative probability {array.min():g}. Probabilities lie in [0, 1].")
+    totals = array.sum(axis=tuple(range(-event_axes, 0)))
+    worst = np.unravel_index(np.abs(totals - 1).argmax(), totals.shape)
+    if abs(totals[worst] - 1) > 1e-6:
+        place = "".join(f"[{i}]" for i in worst)
+        raise InputError(f"{name}{place} sums to {totals[worst]:.8g}, but must sum to 1. Divide it by its sum.")

@@ -1,0 +1,108 @@
+"""`EVCharging-v0`, the single environment."""
+
+from typing import Any
+
+import gymnasium
+from gymnasium import spaces
+
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.errors import InputError
+from ev_bandit_env.lots import Lots
+from ev_bandit_env.observation import observation_space
+from ev_bandit_env.rendering import RENDER_METADATA, checked_render_mode, render
+from ev_bandit_env.replay import Replay
+from ev_bandit_env.scenario import DEFAULT_SCENARIO, ScenarioLike, load_with
+from ev_bandit_env.state import State, one_lane
+
+
+class EVChargingEnv(gymnasium.Env[Array, Array]):
+    """A car park with N chargers, of which at most M may be on (Yu, Xu and Tong, arXiv 1605.07578).
+
+    ## Action
+    `MultiBinary(N)`: the chargers to switch on. Chargers with no demand are dropped. If more than M remain,
+    `projection` decides: "llf" keeps the least laxity, then the larger demand, then the lower charger number;
+    "random" keeps a random M; "raise" refuses.
+
+    ## Observation
+    `Box(2N + 5)`, float32 in [-1, 1]: the N lead times, the N demands, the cost, the cost expected next, the price
+    state, and the sine and cosine of the time of day. `decode_observation` reads the state back exactly.
+
+    ## Reward
+    Each charging EV earns 1 - cost. Each EV in its last slot then costs `penalty[demand left]`.
+    `info` has `active` (what was switched on), `margin`, `penalty` and `unmet_demand`.
+
+    ## Start and end
+    Period 0, a price state from `initial`, and an arrival drawn at every charger; `options={"state": {...}}`
+    overrides any of these. Episodes never terminate. They are truncated by the time limit, 168 steps by default,
+    or by the end of a replay. Arrivals and prices depend on the seed alone.
+
+    ## Arguments
+    `scenario` is a `Scenario`, a bundled name or a path; `n_chargers` and `max_active` override its own.
+    `replay` runs recorded prices or EVs in place of the model's; `options={"start": slot}` starts within it.
+    """
+
+    metadata = dict(RENDER_METADATA)
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = DEFAULT_SCENARIO,
+        *,
+        n_chargers: int | None = None,
+        max_active: int | None = None,
+        projection: str = "llf",
+        replay: Replay | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.scenario = load_with(scenario, n_chargers=n_chargers, max_active=max_active)
+        self.render_mode = checked_render_mode(render_mode)
+        self.action_space = spaces.MultiBinary(self.scenario.n_chargers)
+        self.observation_space = observation_space(self.scenario)
+        self._lots = Lots(self.scenario, 1, projection, replay)
+        self._shape = (self.scenario.n_chargers,)
+        self._started = False
+        self._bind_rows()
+
+    def _bind_rows(self) -> None:
+        """Keep views of the one lane, as indexing it in each step would take a fifth of the time."""
+        batch = self._lots.batch
+        self._rows = batch.observation[0], batch.active[0], batch.outcome[0]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind_rows()
+
+    @property
+    def state(self) -> State:
+        """A copy of the current state."""
+        return one_lane(self._lots.state)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        if seed is not None:
+            self._lots.seed([seed])
+            super().reset(seed=int(seed))
+        elif not self._started:
+            self._lots.seed([int(self.np_random.integers(2**63))])
+        self._lots.reset(options=options)
+        self._lots.batch.active[...] = 0
+        self._started = True
+        return self._rows[0].copy(), {}
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        lots = self._lots
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("Call reset() before step().")
+        if lots.replay is not None and lots.batch.slot[0] >= len(lots.replay):
+            raise InputError("The replay has ended. Call reset() when a step returns truncated=True.")
+        lots.step(action, self._shape)
+        observation, active, outcome = self._rows
+        margin, penalty, unmet, _, _, _ = outcome.tolist()
+        info = {"active": active.copy(), "margin": margin, "penalty": penalty, "unmet_demand": int(unmet)}
+        truncated = lots.replay is not None and bool(lots.batch.slot[0] >= len(lots.replay))
+        return observation.copy(), margin - penalty, False, truncated, info
+
+    def action_masks(self) -> Array:
+        """bool [2N]: (may be off, may be on) for each charger in turn, as MaskablePPO expects."""
+        return self._lots.action_masks()[0]
+
+    def render(self) -> Any:
+        return render(self._lots, 0, self.render_mode)

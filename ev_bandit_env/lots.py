@@ -1,0 +1,179 @@
+"""A batch of lots: the checked way into the kernel. Both envs, training and evaluation go through it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ev_bandit_env import dynamics
+from ev_bandit_env.actions import request_bytes
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.compiled import specialised
+from ev_bandit_env.errors import InputError, check_keys, unknown, whole_number
+from ev_bandit_env.observation import LOT_FEATURES, blank_state, coding
+from ev_bandit_env.replay import Replay, check_fit, price_states
+from ev_bandit_env.sampling import cumulative, guide_table, seed_key
+from ev_bandit_env.scenario import Scenario, arrival_table, law_of_charger
+from ev_bandit_env.state import State, checked_fields
+from ev_bandit_env.threads import run_together, usable_cores
+
+PROJECTIONS = ("llf", "random", "raise")
+MAX_BATCH_CHARGERS = 50_000_000
+MAX_LANES = 1_000_000
+CHARGERS_PER_THREAD = 40_000  # with less work than this, handing it to a thread costs more than it saves
+_EPISODE_STRIDE = np.uint64(0xD1342543DE82EF95)
+
+
+class Lots:
+    """`lanes` independent lots of one scenario. `batch` holds the live arrays: copy whatever must outlast a step."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        lanes: int,
+        projection: str = "llf",
+        replay: Replay | None = None,
+        threads: int | None = 1,
+    ) -> None:
+        if projection not in PROJECTIONS:
+            raise unknown("projection", projection, PROJECTIONS)
+        self.lanes = whole_number("The number of lanes", lanes, 1, MAX_LANES)
+        if lanes * scenario.n_chargers > MAX_BATCH_CHARGERS:
+            raise InputError(
+                f"{lanes:,} lanes of {scenario.n_chargers:,} chargers exceed the limit of {MAX_BATCH_CHARGERS:,} "
+                "chargers in a batch. Use fewer lanes."
+            )
+        self.scenario, self.projection, self.replay = scenario, projection, replay
+        self._model = _model(scenario, projection)
+        self._recording = _recording(scenario, replay)
+        self.batch = _batch(self.lanes, scenario.n_chargers)
+        self._next_keys = np.zeros(self.lanes, np.uint64)
+        self._spans = _spans(self.lanes, scenario.n_chargers, threads)
+        self._bound: tuple[memoryview, Callable[[], None]] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_bound": None}
+
+    @property
+    def state(self) -> State:
+        """A copy of every lane's state."""
+        return State(*(field.astype(np.int64) for field in self.batch.state))
+
+    def seed(self, seeds: Sequence[int], lanes: Array | slice = slice(None)) -> None:
+        """Episode e after this depends on the lane's seed and on e, and on nothing else."""
+        self._next_keys[lanes] = [seed_key(whole_number("seed", seed, 0)) for seed in seeds]
+
+    def reset(self, mask: Array | None = None, options: Mapping[str, Any] | None = None) -> None:
+        """Start a new episode in the lanes where `mask` is true, or in all. `options` are those of the env's reset."""
+        fields, start = ({}, 0) if options is None else self._checked_options(options)
+        batch, lanes = self.batch, np.arange(self.lanes) if mask is None else np.flatnonzero(mask)
+        batch.key[lanes] = self._next_keys[lanes]
+        batch.slot[lanes] = start
+        self._next_keys[lanes] += _EPISODE_STRIDE
+        dynamics.reset(self._model, self._recording, batch, lanes)
+        if fields:
+            for name, values in fields.items():
+                getattr(batch.state, name)[lanes] = values[lanes]
+            batch.cost[lanes] = self.scenario.cost[batch.state.period[lanes], batch.state.price_state[lanes]]
+        dynamics.observe(self._model, batch, lanes)
+
+    def _checked_options(self, options: Mapping[str, Any]) -> tuple[dict[str, Array], int]:
+        check_keys("reset option", options, [], ["state", "start"])
+        if self.replay is not None:
+            if "state" in options:
+                raise InputError('A replay sets its own state. Choose its first slot with options={"start": slot}.')
+            return {}, whole_number("start", options.get("start", 0), 0, len(self.replay) - 1)
+        if "start" in options:
+            raise InputError('The option "start" is for replays. Set a period with {"state": {"period": ...}}.')
+        return checked_fields(options.get("state", {}), self.scenario, self.lanes), 0
+
+    def step(self, action: Any, shape: tuple[int, ...] | None = None) -> None:
+        """Advance every lane by one slot. `action` has the shape [lane, charger], or `shape` if that is given."""
+        request = request_bytes(action, shape or self.batch.active.shape)
+        if self.projection == "raise":
+            self._refuse_overload(np.frombuffer(request, np.int8).reshape(self.lanes, -1))
+        inbox, run = self._bound or self._bind()
+        inbox[:] = request
+        run()
+
+    def _bind(self) -> tuple[memoryview, Callable[[], None]]:
+        """Where the request goes and the call that steps, made once, as a small lot's step is mostly overhead."""
+        bundles = self._model, self._recording, self.batch
+        compiled = specialised(dynamics.step, *bundles, 0, 0)
+        calls = [partial(compiled, *bundles, *span) for span in self._spans]
+        self._bound = self.batch.active.data.cast("B"), calls[0] if len(calls) == 1 else partial(run_together, calls)
+        return self._bound
+
+    def _refuse_overload(self, request: Array) -> None:
+        load = int((request & (self.batch.state.demand > 0)).sum(axis=1).max())
+        if load > self.scenario.max_active:
+            raise InputError(
+                f"The action switches on {load} chargers, but max_active is {self.scenario.max_active}. "
+                'Ask for fewer, or let the env choose with projection="llf".'
+            )
+
+    def action_masks(self) -> Array:
+        """bool [lane, 2N]: (may be off, may be on) for each charger in turn."""
+        masks = np.ones((self.lanes, 2 * self.scenario.n_chargers), bool)
+        masks[:, 1::2] = (self.batch.state.demand > 0) & (self.scenario.max_active > 0)
+        return masks
+
+
+def _model(scenario: Scenario, projection: str) -> dynamics.Model:
+    initial = np.broadcast_to(scenario.prices.initial, (scenario.n_periods, 1, scenario.n_price_states))
+    arrivals = np.roll(arrival_table(scenario), 1, axis=1).swapaxes(0, 1)  # [period that begins, law, T, B]
+    possible = arrivals.any(axis=(0, 1))
+    rows, law_row = np.unique(arrivals[:, :, possible].reshape(-1, possible.sum()), axis=0, return_inverse=True)
+    arrival_cdf = np.ascontiguousarray(cumulative(rows))
+    return dynamics.Model(
+        max_active=scenario.max_active,
+        random_projection=projection == "random",
+        penalty=scenario.penalty.copy(),
+        cost=scenario.cost.copy(),
+        price_cdf=np.ascontiguousarray(cumulative(np.concatenate([scenario.transition, initial], axis=1))),
+        law=law_of_charger(scenario).astype(np.uint32),
+        law_row=law_row.reshape(arrivals.shape[:2]).astype(np.uint32),
+        arrival_cdf=arrival_cdf,
+        arrival_guide=guide_table(arrival_cdf),
+        cells=np.ascontiguousarray(np.argwhere(possible), dtype=np.int32),
+        coding=coding(scenario),
+    )
+
+
+def _recording(scenario: Scenario, replay: Replay | None) -> dynamics.Recording:
+    calendar, cost, arrivals = np.zeros((0, 2), np.int64), np.zeros(0), np.zeros((0, scenario.n_chargers, 2), np.int32)
+    if replay is not None:
+        check_fit(replay, scenario)
+        calendar = np.zeros((len(replay) + 1, 2), np.int64)
+        calendar[:, 0] = np.append(replay.period, (replay.period[-1] + 1) % scenario.n_periods)
+        if replay.cost is not None:
+            cost = np.append(replay.cost, replay.cost[-1])
+            calendar[:, 1] = price_states(scenario, calendar[:, 0], cost)
+        if replay.lead_time is not None:
+            arrivals = np.zeros((len(replay) + 1, scenario.n_chargers, 2), np.int32)
+            arrivals[:-1, :, 0], arrivals[:-1, :, 1] = replay.lead_time, replay.demand
+    return dynamics.Recording(calendar, cost, arrivals)
+
+
+def _batch(lanes: int, n_chargers: int) -> dynamics.Batch:
+    return dynamics.Batch(
+        state=blank_state(lanes, n_chargers),
+        key=np.zeros(lanes, np.uint64),
+        arrival_key=np.zeros(lanes, np.uint64),
+        slot=np.zeros(lanes, np.int64),
+        cost=np.zeros(lanes),
+        active=np.zeros((lanes, n_chargers), np.int8),
+        outcome=np.zeros((lanes, dynamics.OUTCOMES)),
+        observation=np.zeros((lanes, 2 * n_chargers + LOT_FEATURES), np.float32),
+        scratch=np.zeros(lanes * n_chargers, np.int64),
+    )
+
+
+def _spans(lanes: int, n_chargers: int, threads: int | None) -> list[tuple[int, int]]:
+    """The lanes that each thread takes."""
+    if threads is None:
+        threads = max(1, min(usable_cores(), lanes * n_chargers // CHARGERS_PER_THREAD))
+    parts = min(lanes, whole_number("threads", threads, 1, 1024))
+    return list(pairwise(lanes * part // parts for part in range(parts + 1)))

@@ -1,0 +1,134 @@
+"""The observation: 2N + 5 float32 numbers in [-1, 1], from which the state can be read back exactly.
+
+[0, N)     lead time / largest lead time
+[N, 2N)    demand / largest demand
+2N         the current cost / cost scale
+2N + 1     the cost expected in the next slot / cost scale
+2N + 2     price state / (price states - 1)
+2N + 3, 4  sine and cosine of the time of day
+"""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.compiled import inlined, lean_kernel
+from ev_bandit_env.errors import InputError
+from ev_bandit_env.scenario import Scenario, ScenarioLike
+from ev_bandit_env.state import State, one_lane
+
+COST, FORECAST, PRICE_STATE, SINE, COSINE = range(5)  # offsets from 2N
+LOT_FEATURES = 5
+
+
+class Coding(NamedTuple):
+    max_lead_time: int
+    max_demand: int
+    cost_scale: float  # the largest absolute cost, or 1 if that is more
+    lot_features: Array  # float32 [period, price state, LOT_FEATURES]
+
+
+@lru_cache(maxsize=16)
+def coding(scenario: Scenario) -> Coding:
+    cost, periods, states = scenario.cost, scenario.n_periods, scenario.n_price_states
+    scale = max(1.0, float(np.abs(cost).max()))
+    forecast = np.einsum("hkj,hj->hk", scenario.transition, np.roll(cost, -1, axis=0))
+    angle = 2 * np.pi * np.arange(periods)[:, None] / periods
+    columns = [cost / scale, forecast / scale, np.arange(states) / max(states - 1, 1), np.sin(angle), np.cos(angle)]
+    features = np.ascontiguousarray(np.stack(np.broadcast_arrays(*columns), axis=-1), dtype=np.float32)
+    return Coding(scenario.max_lead_time, scenario.max_demand, scale, features)
+
+
+def observation_space(scenario: Scenario) -> spaces.Box:
+    low = np.concatenate([np.zeros(2 * scenario.n_chargers), [-1, -1, 0, -1, -1]]).astype(np.float32)
+    return spaces.Box(low, np.ones_like(low), dtype=np.float32)
+
+
+@inlined
+def encode(code: Coding, state: State, lane: int, cost: float, out: Array) -> None:
+    n = state.lead_time.shape[1]
+    for i in range(n):
+        out[i] = np.float32(state.lead_time[lane, i]) / np.float32(code.max_lead_time)
+    for i in range(n):
+        out[n + i] = np.float32(state.demand[lane, i]) / np.float32(code.max_demand)
+    features = code.lot_features[state.period[lane], state.price_state[lane]]
+    for j in range(LOT_FEATURES):
+        out[2 * n + j] = features[j]
+    out[2 * n + COST] = min(1.0, max(-1.0, cost / code.cost_scale))  # a replayed cost can lie outside the model's
+
+
+@inlined
+def _level(scaled: float, top: int) -> int:
+    """The whole number in [0, top] that `scaled` encodes, or -1."""
+    nearest = np.floor(scaled * top + 0.5)
+    return int(nearest) if (abs(scaled * top - nearest) < 1e-3) & (nearest >= 0) & (nearest <= top) else -1
+
+
+@lean_kernel
+def _decode(code: Coding, observations: Array, state: State, surprise: Array) -> bool:
+    n = state.lead_time.shape[1]
+    periods, states = code.lot_features.shape[:2]
+    valid = True
+    for lane in range(len(observations)):
+        row = observations[lane]
+        for i in range(n):
+            lead_time, demand = _level(row[i], code.max_lead_time), _level(row[n + i], code.max_demand)
+            state.lead_time[lane, i], state.demand[lane, i] = lead_time, demand
+            valid &= (lead_time >= 0) & (demand >= 0) & ((lead_time > 0) | (demand == 0))
+        lot = row[2 * n :]
+        price_state = _level(lot[PRICE_STATE], states - 1)
+        turns = math.atan2(lot[SINE], lot[COSINE]) / (2 * np.pi)
+        if not (valid and price_state >= 0 and abs(turns) <= 1 and abs(lot[COST]) <= 1):
+            return False
+        period = int(np.rint(turns * periods)) % periods
+        expected = code.lot_features[period, price_state]
+        for j in range(FORECAST, LOT_FEATURES):
+            valid &= abs(lot[j] - expected[j]) < 1e-5
+        state.period[lane], state.price_state[lane] = period, price_state
+        surprise[lane] = (lot[COST] - expected[COST]) * code.cost_scale
+    return valid
+
+
+def blank_state(lanes: int, n_chargers: int) -> State:
+    shape = (lanes, n_chargers)
+    return State(
+        np.zeros(shape, np.int32), np.zeros(shape, np.int32), np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
+    )
+
+
+class Decoded(NamedTuple):
+    state: State  # always a batch
+    surprise: Array  # [lane]: the observed cost less its price state's; zero except in replay
+    single: bool  # whether one observation was given, with no lane axis
+
+
+def decode(scenario: Scenario, observation: Any) -> Decoded:
+    """Read one observation or a batch, refusing any that this scenario cannot have produced."""
+    size = 2 * scenario.n_chargers + LOT_FEATURES
+    try:
+        array = np.ascontiguousarray(observation, dtype=np.float32)
+    except (TypeError, ValueError):
+        raise InputError(f"An observation is {size} numbers. Did you pass the (obs, info) pair from reset()?") from None
+    if array.ndim not in (1, 2) or array.shape[-1] != size:
+        raise InputError(
+            f"Observations of {scenario.name!r} with {scenario.n_chargers} chargers have shape ({size},) or "
+            f"(lanes, {size}), not {array.shape}. Make the policy from env.unwrapped.scenario."
+        )
+    batch = array.reshape(-1, size)
+    state, surprise = blank_state(len(batch), scenario.n_chargers), np.empty(len(batch))
+    if not _decode(coding(scenario), batch, state, surprise):
+        raise InputError(
+            f"This observation is not from the scenario {scenario.name!r}: its prices, lead times or demands differ. "
+            "Make the policy from env.unwrapped.scenario, and do not normalise its observations."
+        )
+    return Decoded(state, surprise, array.ndim == 1)
+
+
+def decode_observation(scenario: ScenarioLike, observation: Any) -> State:
+    """The exact state behind one observation, or behind a batch of them."""
+    decoded = decode(Scenario.load(scenario), observation)
+    return one_lane(decoded.state) if decoded.single else decoded.state

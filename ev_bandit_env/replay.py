@@ -1,0 +1,88 @@
+"""Recorded history, slot by slot, to run in place of the model's draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ev_bandit_env.arrays import Array, frozen, number_array
+from ev_bandit_env.errors import InputError
+from ev_bandit_env.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay:
+    """Recorded prices, recorded EVs or both. `ev_bandit_env.data.make_replay` makes one from a site's files.
+
+    period: [slot], the period of each slot.
+    cost: [slot], as a share of the selling price; None to draw prices from the model.
+    lead_time, demand: [slot, charger], the EV that arrives in that slot, or 0; None to draw EVs from the model.
+    notes: what was done to the records to get here, in sentences.
+    """
+
+    period: Array
+    cost: Array | None = None
+    lead_time: Array | None = None
+    demand: Array | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "period", _counts("period", self.period, "slot"))
+        if self.cost is None and self.lead_time is None:
+            raise InputError("A replay needs recorded costs, recorded EVs or both.")
+        if self.cost is not None:
+            object.__setattr__(self, "cost", number_array("replay.cost", self.cost, "slot"))
+        if self.lead_time is not None or self.demand is not None:
+            lead_time = _counts("lead_time", self.lead_time, "slot", "charger")
+            demand = _counts("demand", self.demand, "slot", "charger")
+            _check_stays(lead_time, demand)
+            object.__setattr__(self, "lead_time", lead_time)
+            object.__setattr__(self, "demand", demand)
+        if any(part is not None and len(part) != len(self) for part in (self.cost, self.lead_time)):
+            raise InputError(f"Every part of a replay needs a row for each of its {len(self)} slots.")
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    def __repr__(self) -> str:
+        parts = [name for name, part in (("prices", self.cost), ("EVs", self.lead_time)) if part is not None]
+        return f"Replay({len(self):,} slots of recorded {' and '.join(parts)})"
+
+
+def _counts(name: str, value: object, *axes: str) -> Array:
+    array = number_array(f"replay.{name}", value, *axes)
+    if (array < 0).any() or (array % 1).any():
+        raise InputError(f"replay.{name} must hold whole numbers of at least 0.")
+    return frozen(array.astype(np.int32))
+
+
+def _check_stays(lead_time: Array, demand: Array) -> None:
+    if lead_time.shape != demand.shape or demand[lead_time == 0].any():
+        raise InputError("replay.demand must have the shape of replay.lead_time, and be 0 where that is 0.")
+    charger, slot = np.nonzero(lead_time.T)
+    clashes = (np.diff(charger) == 0) & (np.diff(slot) < lead_time[slot, charger][:-1])
+    if clashes.any():
+        at = clashes.argmax() + 1
+        raise InputError(f"In slot {slot[at]} an EV arrives at charger {charger[at]}, which is taken. Move it.")
+
+
+def check_fit(replay: Replay, scenario: Scenario) -> None:
+    """Refuse a replay that was made for another scenario."""
+    if not isinstance(replay, Replay):
+        raise InputError(f"replay must be a Replay, from ev_bandit_env.data.make_replay, not {type(replay).__name__}.")
+    fix = "Make the replay from this scenario, after any change to it."
+    if replay.period.max() >= scenario.n_periods:
+        raise InputError(f"The replay has more periods than the scenario's {scenario.n_periods}. {fix}")
+    if replay.lead_time is not None and replay.demand is not None:
+        if replay.lead_time.shape[1] != scenario.n_chargers:
+            chargers = replay.lead_time.shape[1]
+            raise InputError(f"The replay has {chargers} chargers and the scenario {scenario.n_chargers}. {fix}")
+        if replay.lead_time.max() > scenario.max_lead_time or replay.demand.max() > scenario.max_demand:
+            raise InputError(f"The replay has longer stays or larger demands than the scenario allows. {fix}")
+
+
+def price_states(scenario: Scenario, period: Array, cost: Array) -> Array:
+    """The state that each recorded cost falls in: by the fitted edges, or else the state of nearest cost."""
+    edges = scenario.prices.edges
+    if edges is None:
+        return np.abs(scenario.cost[period] - cost[:, None]).argmin(axis=1)
+    return (edges[period % len(edges)] < cost[:, None]).sum(axis=1)

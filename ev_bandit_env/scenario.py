@@ -1,0 +1,265 @@
+"""A scenario: one instance of the problem, immutable and validated, stored as JSON."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ev_bandit_env.arrays import Array, frozen
+from ev_bandit_env.errors import InputError, check_format, check_keys, finite_number, unknown, whole_number
+from ev_bandit_env.files import PathLike, read_json, write_text
+from ev_bandit_env.laws import Arrivals, Prices, penalty_array, stationary_laws
+from ev_bandit_env.site import Site
+
+FORMAT = 1
+DEFAULT_SCENARIO = "caiso-2016"
+BUNDLED = Path(__file__).parent / "scenarios"
+MAX_CHARGERS = 1_000_000
+MAX_PERIODS = 2016
+MAX_TABLE_ENTRIES = 20_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """N = `n_chargers` chargers, of which at most M = `max_active` are on. Make one with `load` or `build`.
+
+    The constructor takes the keys of the file format, which docs/scenarios.md describes.
+    """
+
+    n_chargers: int
+    max_active: int
+    discount: float
+    penalty: Array
+    prices: Prices
+    arrivals: tuple[Arrivals, ...]
+    name: str = "custom"
+    source: str = ""
+    site: Site | None = None
+
+    def __post_init__(self) -> None:
+        n_chargers = whole_number("n_chargers", self.n_chargers, 1, MAX_CHARGERS)
+        max_active = whole_number("max_active", self.max_active, 0)
+        if max_active > n_chargers:
+            raise InputError(
+                f"max_active ({max_active}) exceeds n_chargers ({n_chargers}). Lower max_active or add chargers."
+            )
+        discount = finite_number("discount", self.discount)
+        if not 0 < discount < 1:
+            raise InputError(f"discount must lie strictly between 0 and 1, such as 0.999, not {discount:g}.")
+        if not isinstance(self.name, str) or not isinstance(self.source, str):
+            raise InputError("A scenario's name and source must be text.")
+        laws = self.arrivals if isinstance(self.arrivals, list | tuple) and self.arrivals else [self.arrivals]
+        arrivals = tuple(_part(Arrivals, law) for law in laws)
+        checked = {
+            "n_chargers": n_chargers,
+            "max_active": max_active,
+            "discount": discount,
+            "penalty": penalty_array(self.penalty, max(law.pmf.shape[2] for law in arrivals) - 1),
+            "prices": _part(Prices, self.prices),
+            "arrivals": arrivals,
+            "site": None if self.site is None else _part(Site, self.site),
+        }
+        for key, value in checked.items():
+            object.__setattr__(self, key, value)
+        self._check_sizes()
+
+    def _check_sizes(self) -> None:
+        whole_number("The number of periods", self.n_periods, 1, MAX_PERIODS)
+        for name, length in self._period_axes():
+            if length not in (1, self.n_periods):
+                raise InputError(f"{name} has {length} periods, but must have 1 or {self.n_periods} like the rest.")
+        rows = max(self.n_price_states, len(self.arrivals)) * self.n_periods
+        entries = rows * (self.max_lead_time + 1) * (self.max_demand + 1)
+        if entries > MAX_TABLE_ENTRIES:
+            raise InputError(
+                f"periods x price states (or arrival laws) x lead times x demands is {entries:,}, over the limit of "
+                f"{MAX_TABLE_ENTRIES:,}. Use longer slots or fewer price states."
+            )
+
+    def _period_axes(self) -> list[tuple[str, int]]:
+        axes = [("prices.cost", len(self.prices.cost)), ("prices.transition", len(self.prices.transition))]
+        for law in self.arrivals:
+            axes += [("arrivals.probability", len(law.probability)), ("arrivals.pmf", len(law.pmf))]
+        return axes
+
+    @classmethod
+    def build(
+        cls,
+        *,
+        n_chargers: int = 10,
+        max_active: int = 5,
+        cost: float | Sequence[float] = 0.5,
+        arrival_probability: float | Sequence[float] = 0.7,
+        max_lead_time: int = 12,
+        max_demand: int = 9,
+        penalty: float | Sequence[float] = 0.2,
+        discount: float = 0.999,
+        name: str = "custom",
+    ) -> "Scenario":
+        """A scenario from plain values; the defaults are the paper's.
+
+        `cost` and `arrival_probability` are one number or one for each period. `penalty` is the c of F(B) = c B^2,
+        or F(0..max_demand). An arriving (T, B) is uniform over 1 <= B <= T <= max_lead_time, B <= max_demand.
+        """
+        by_period: Any = cost if np.iterable(cost) else [cost]
+        prices = Prices.from_dict({"cost": [[value] for value in by_period], "transition": [[[1]]], "initial": [1]})
+        arrivals = Arrivals.uniform(arrival_probability, max_lead_time, max_demand)
+        return cls(n_chargers, max_active, discount, penalty_array(penalty, max_demand), prices, (arrivals,), name)
+
+    @classmethod
+    def load(cls, source: "ScenarioLike" = DEFAULT_SCENARIO) -> "Scenario":
+        """A bundled scenario by name, or a JSON file by path. A Scenario passes through."""
+        if isinstance(source, Scenario):
+            return source
+        if isinstance(source, Mapping):
+            return cls.from_dict(source)
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"scenario must be a Scenario, a bundled name or a path, not {type(source).__name__}.")
+        names = sorted(path.stem for path in BUNDLED.glob("*.json"))
+        path = BUNDLED / f"{source}.json" if source in names else Path(source)
+        if path.name == source and not path.suffix and not path.exists():
+            raise unknown("scenario", source, names)
+        data = read_json(path)
+        try:
+            return cls.from_dict(data)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
+        check_format("scenario", data, FORMAT)
+        required = ["format", "n_chargers", "max_active", "discount", "penalty", "prices", "arrivals"]
+        check_keys("scenario", data, required, ["name", "source", "site"])
+        return cls(**{key: value for key, value in data.items() if key != "format"})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The file format, as plain lists and numbers."""
+        laws = [_lists(law) for law in self.arrivals]
+        return {
+            "format": FORMAT,
+            "name": self.name,
+            **({"source": self.source} if self.source else {}),
+            "n_chargers": self.n_chargers,
+            "max_active": self.max_active,
+            "discount": self.discount,
+            "penalty": self.penalty.tolist(),
+            **({"site": json.loads(json.dumps(self.site.to_dict()))} if self.site else {}),
+            "prices": _lists(self.prices),
+            "arrivals": laws[0] if len(laws) == 1 else laws,
+        }
+
+    def save(self, path: PathLike) -> None:
+        lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict().items()]
+        write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with some fields changed. `penalty` may be one number, and `mean_cost` rescales every cost."""
+        check_keys("replace()", changes, [], [*(field.name for field in fields(self)), "mean_cost"])
+        mean_cost = changes.pop("mean_cost", None)
+        changed = replace(self, **changes)
+        return changed if mean_cost is None else changed._rescaled(finite_number("mean_cost", mean_cost, positive=True))
+
+    def _rescaled(self, mean_cost: float) -> "Scenario":
+        if self.mean_cost <= 0:
+            raise InputError(f"Costs with a mean of {self.mean_cost:g} cannot be scaled to a mean of {mean_cost:g}.")
+        factor, prices, site = mean_cost / self.mean_cost, self.prices, self.site
+        edges = None if prices.edges is None else prices.edges * factor
+        if site is not None and site.price_scale is not None:
+            site = replace(site, price_scale=site.price_scale * factor, price_offset=site.price_offset * factor)
+        return replace(self, prices=replace(prices, cost=prices.cost * factor, edges=edges), site=site)
+
+    @cached_property
+    def n_periods(self) -> int:
+        return max(length for _, length in self._period_axes())
+
+    @property
+    def n_price_states(self) -> int:
+        return self.prices.cost.shape[1]
+
+    @cached_property
+    def max_lead_time(self) -> int:
+        return max(law.pmf.shape[1] for law in self.arrivals) - 1
+
+    @property
+    def max_demand(self) -> int:
+        return len(self.penalty) - 1
+
+    @cached_property
+    def cost(self) -> Array:
+        """[period, price state], with every period spelt out."""
+        return frozen(np.broadcast_to(self.prices.cost, (self.n_periods, self.n_price_states)).copy())
+
+    @cached_property
+    def transition(self) -> Array:
+        """[period, price state, next price state], with every period spelt out."""
+        matrices = self.prices.transition / self.prices.transition.sum(axis=2, keepdims=True)
+        return frozen(np.broadcast_to(matrices, (self.n_periods, *matrices.shape[1:])).copy())
+
+    @cached_property
+    def mean_cost(self) -> float:
+        """The long-run mean of the cost."""
+        return float((stationary_laws(self.transition) * self.cost).sum() / self.n_periods)
+
+    @cached_property
+    def _digest(self) -> bytes:
+        return hashlib.sha256(json.dumps(self.to_dict()).encode()).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scenario.from_dict, (self.to_dict(),)
+
+    def __deepcopy__(self, memo: object) -> "Scenario":
+        return self
+
+    def __repr__(self) -> str:
+        return (
+            f"Scenario({self.name!r}, n_chargers={self.n_chargers}, max_active={self.max_active}, "
+            f"discount={self.discount}, {self.n_periods} periods, {self.n_price_states} price states, "
+            f"T <= {self.max_lead_time}, B <= {self.max_demand})"
+        )
+
+
+ScenarioLike = Scenario | PathLike | Mapping[str, Any]
+
+
+def load_with(source: ScenarioLike, **changes: Any) -> Scenario:
+    """Load a scenario, and apply those of the changes that are not None."""
+    scenario = Scenario.load(source)
+    given = {key: value for key, value in changes.items() if value is not None}
+    return scenario.replace(**given) if given else scenario
+
+
+def arrival_table(scenario: Scenario) -> Array:
+    """[law, period, T, B]: the law of what a free charger holds after that period, with (0, 0) for nothing."""
+    shape = (len(scenario.arrivals), scenario.n_periods, scenario.max_lead_time + 1, scenario.max_demand + 1)
+    table = np.zeros(shape)
+    for rows, law in zip(table, scenario.arrivals, strict=True):
+        pmf = law.pmf / law.pmf.sum(axis=(1, 2), keepdims=True)
+        rows[:, : pmf.shape[1], : pmf.shape[2]] = law.probability[:, None, None] * pmf
+        rows[:, 0, 0] = 1 - law.probability
+    return table
+
+
+def law_of_charger(scenario: Scenario) -> Array:
+    """[charger]: which arrival law each charger follows."""
+    return np.arange(scenario.n_chargers) % len(scenario.arrivals)
+
+
+def _part(kind: Any, value: Any) -> Any:
+    """Check a part of a scenario, given as its dataclass or as the file format's object."""
+    return kind.from_dict(vars(value) if isinstance(value, kind) else value)
+
+
+def _lists(part: Prices | Arrivals) -> dict[str, Any]:
+    return {key: value.tolist() for key, value in vars(part).items() if value is not None}

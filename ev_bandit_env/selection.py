@@ -1,0 +1,43 @@
+"""Choosing the best M chargers in linear time. The projection and the index policies share it."""
+
+import numpy as np
+
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.compiled import inlined, lean_kernel
+
+CHARGER_BITS = 20  # holds scenario.MAX_CHARGERS
+CHARGER_MASK = (1 << CHARGER_BITS) - 1
+
+
+@inlined
+def ticket(rank: int, charger: int) -> int:
+    """One integer that sorts by rank (lower is better) and then by charger number."""
+    return (rank << CHARGER_BITS) | charger
+
+
+@inlined
+def laxity_rank(lead_time: int, demand: int) -> int:
+    """Least laxity first, then the larger demand. Demands are below 1024."""
+    return ((lead_time - demand + 1024) << 10) | (1023 - demand)
+
+
+@lean_kernel
+def move_best_first(tickets: Array, count: int, keep: int) -> None:
+    """Reorder tickets[:count] so that the `keep` lowest come first: quickselect, with no branch on the data."""
+    low, high, noise = 0, count, 0
+    while low < keep < high:
+        noise = (noise * 1103515245 + 12345) & 0x7FFFFFFF
+        at = low + ((noise * (high - low)) >> 31)
+        pivot, tickets[at] = tickets[at], tickets[high - 1]
+        split = low
+        for i in range(low, high - 1):
+            item = tickets[np.uint64(i)]
+            tickets[np.uint64(i)] = tickets[np.uint64(split)]
+            tickets[np.uint64(split)] = item
+            split += item < pivot
+        tickets[high - 1] = tickets[split]
+        tickets[split] = pivot
+        if split < keep:
+            low = split + 1
+        else:
+            high = split

@@ -1,0 +1,74 @@
+"""What ties a scenario to a real place: its clock, its units and its tariff."""
+
+import re
+from dataclasses import asdict, dataclass, fields
+from datetime import timedelta, timezone, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from ev_bandit_env.arrays import number_array
+from ev_bandit_env.errors import InputError, check_keys, finite_number, unknown, whole_number
+
+
+@dataclass(frozen=True)
+class Site:
+    """A recorded price p becomes the cost (1 - solar share) * (price_offset + price_scale * p)."""
+
+    slot_minutes: int = 60
+    timezone: str = "UTC"
+    price_scale: float | None = None  # None if no price file was fitted
+    price_offset: float = 0.0
+    price_unit: str | None = None  # "MWh" or "kWh": what p is a price of, where known
+    charger_kw: float | None = None
+    sell_price: float | None = None  # money per kWh
+    currency: str | None = None
+    weekdays: bool = False
+    solar_share: tuple[float, ...] | None = None  # [period]: the typical share of the power limit that solar covers
+    solar_scale: float | None = None  # the share that one unit of the solar series covers
+
+    def __post_init__(self) -> None:
+        whole_number("site.slot_minutes", self.slot_minutes, 1, 1440)
+        finite_number("site.price_offset", self.price_offset)
+        for name in ("price_scale", "charger_kw", "sell_price", "solar_scale"):
+            if getattr(self, name) is not None:
+                finite_number(f"site.{name}", getattr(self, name), positive=True)
+        if self.price_unit not in (None, "MWh", "kWh"):
+            raise unknown("site.price_unit", self.price_unit, ["MWh", "kWh"])
+        if not isinstance(self.currency, str | None) or not isinstance(self.weekdays, bool):
+            raise InputError("site.currency must be text, and site.weekdays true or false.")
+        if self.solar_share is not None:
+            share = number_array("site.solar_share", self.solar_share, "period")
+            if len(share) * self.slot_minutes != 1440 or ((share < 0) | (share > 1)).any():
+                raise InputError("site.solar_share must hold a share from 0 to 1 for each slot of the day.")
+            object.__setattr__(self, "solar_share", tuple(share.tolist()))
+        _ = self.zone
+
+    @classmethod
+    def from_dict(cls, data: Any) -> "Site":
+        check_keys("site", data, [], [field.name for field in fields(cls)])
+        return cls(**data)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+    @property
+    def zone(self) -> tzinfo:
+        try:
+            if offset := re.fullmatch(r"(?:UTC)?([+-])(\d\d):(\d\d)", self.timezone):
+                delta = timedelta(hours=int(offset[2]), minutes=int(offset[3]))
+                return timezone(delta if offset[1] == "+" else -delta)
+            return ZoneInfo(self.timezone)
+        except (KeyError, OSError, TypeError, ValueError):
+            raise InputError(
+                f"Unknown time zone {self.timezone!r}. Give a name such as Europe/Berlin or an offset such as +10:00."
+            ) from None
+
+    @property
+    def kwh_per_slot(self) -> float | None:
+        """The energy in one unit of demand."""
+        return None if self.charger_kw is None else self.charger_kw * self.slot_minutes / 60
+
+    @property
+    def money_per_reward(self) -> float | None:
+        """The money in one unit of reward: what one slot of charge sells for."""
+        return None if self.sell_price is None or self.kwh_per_slot is None else self.sell_price * self.kwh_per_slot
