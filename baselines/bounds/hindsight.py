@@ -1,0 +1,67 @@
+"""The hindsight optimum of one path: the yardstick for replayed history, where the model's bounds do not apply."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from baselines.bounds.paths import Path, unroll
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.errors import InputError, whole_number
+from ev_bandit_env.lots import Lots
+from ev_bandit_env.replay import Replay
+from ev_bandit_env.scenario import Scenario, ScenarioLike
+
+MAX_CHARGER_SLOTS = 20_000_000
+
+
+def hindsight_optimum(
+    scenario: ScenarioLike, replay: Replay | None = None, *, seed: int = 0, slots: int | None = None
+) -> float:
+    """The largest undiscounted sum of rewards on one episode, for a planner who knows every price and arrival.
+
+    The episode is the env's with this `replay` and `seed`. It lasts `slots`: by default the replay, or else 168.
+    """
+    loaded = Scenario.load(scenario)
+    lots = Lots(loaded, 1, replay=replay)
+    if replay is None:
+        length = whole_number("slots", 168 if slots is None else slots, 1)
+    else:
+        length = whole_number("slots", len(replay) if slots is None else slots, 1, len(replay))
+    if length * loaded.n_chargers > MAX_CHARGER_SLOTS:
+        raise InputError(
+            f"The hindsight optimum of {length:,} slots of {loaded.n_chargers:,} chargers is over the limit of "
+            f"{MAX_CHARGER_SLOTS:,} charger-slots. Take a shorter span."
+        )
+    lots.seed([seed])
+    lots.reset()
+    return _best_total(loaded, unroll(lots, length)[0])
+
+
+def _best_total(scenario: Scenario, path: Path) -> float:
+    """A min-cost flow, as an LP: each unit of demand goes to a slot of the stay, or to a step of the penalty."""
+    if not len(path.evs):
+        return 0.0
+    first, lead_time, demand = path.evs.T
+    slots = len(path.cost)
+    charged_ev, offset = _spread(np.minimum(lead_time, slots - first))
+    slot = first[charged_ev] + offset
+    unmet_ev, step = _spread(demand)
+    leaves = (first + lead_time <= slots)[unmet_ev]  # an EV still parked at the end costs nothing
+    costs = np.concatenate([path.cost[slot] - 1, np.diff(scenario.penalty)[step] * leaves])
+    by_ev = _incidence(np.concatenate([charged_ev, unmet_ev]), len(demand), len(costs))
+    limits = np.full(slots, scenario.max_active)
+    solved = linprog(costs, _incidence(slot, slots, len(costs)), limits, by_ev, demand, bounds=(0, 1))
+    if not solved.success:
+        raise RuntimeError(f"The hindsight LP failed: {solved.message}")
+    return float(-solved.fun)
+
+
+def _spread(counts: Array) -> tuple[Array, Array]:
+    """(i, j) for every j < counts[i]."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def _incidence(row_of_column: Array, rows: int, columns: int) -> sparse.csr_array:
+    entries = np.ones(len(row_of_column)), (row_of_column, np.arange(len(row_of_column)))
+    return sparse.csr_array(entries, shape=(rows, columns))

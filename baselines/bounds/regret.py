@@ -1,0 +1,82 @@
+"""Regret: what each slot's action gives up against the congestion bound.
+
+Under the bound's tolls, an EV regrets waiting when its gain exceeds the toll, and charging when it does not, by the
+difference. The lot regrets one toll for each unit of capacity that it leaves idle. For every causal policy,
+
+    expected discounted return = congestion bound - expected discounted regret,
+
+since the two sides differ by the martingale of the tolled values. Regret is never negative, and it varies far less
+than the return does, so it is both our control variate and the information relaxation's penalty.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from baselines.bounds.relaxed import congestion_relaxation
+from baselines.index.values import tolled
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.compiled import kernel
+from ev_bandit_env.errors import InputError
+from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.state import State
+
+TAIL = 1e-4  # simulate until discount^t falls to this
+MAX_HORIZON = 10_000_000
+
+
+class Estimate(NamedTuple):
+    """A mean over random episodes, and the half-width of its 95% interval."""
+
+    mean: float
+    ci95: float
+
+
+def estimate(samples: Array) -> Estimate:
+    """Student's interval. One sample has none."""
+    count = len(samples)
+    spread = stdtrit(count - 1, 0.975) * np.std(samples, ddof=1) / math.sqrt(count) if count > 1 else math.nan
+    return Estimate(float(np.mean(samples)), float(spread))
+
+
+def horizon(scenario: Scenario) -> int:
+    slots = math.ceil(math.log(TAIL) / math.log(scenario.discount))
+    if slots > MAX_HORIZON:
+        raise InputError(
+            f"A discount of {scenario.discount} needs episodes of {slots:,} slots, over the limit of {MAX_HORIZON:,}. "
+            "Use 0.999999 or less."
+        )
+    return slots
+
+
+class Ledger(NamedTuple):
+    bound: float
+    max_active: int
+    tolls: Array  # [period, price state]
+    excess: Array  # [period, price state, T, B]: the gain from charging now, less the toll; 0 where B is
+
+
+@lru_cache(maxsize=4)
+def ledger(scenario: Scenario) -> Ledger:
+    bound, tolls = congestion_relaxation(scenario)
+    excess = np.ascontiguousarray((tolled(scenario, tolls).gain - tolls[:, :, None]).transpose(1, 2, 0, 3))
+    excess[:, :, 0], excess[:, :, :, 0] = 0, 0
+    return Ledger(bound, scenario.max_active, tolls, excess)
+
+
+@kernel
+def slot_regret(ledger: Ledger, before: State, active: Array) -> Array:
+    """[lane]: the regret of switching on `active` in the state `before`."""
+    regret = np.empty(len(active))
+    for lane in range(len(active)):
+        period, price_state = before.period[lane], before.price_state[lane]
+        excess, total, idle = ledger.excess[period, price_state], 0.0, ledger.max_active
+        for i in range(active.shape[1]):
+            margin = excess[before.lead_time[lane, i], before.demand[lane, i]]
+            total += max(margin, 0.0) - active[lane, i] * margin
+            idle -= active[lane, i]
+        regret[lane] = total + idle * ledger.tolls[period, price_state]
+    return regret

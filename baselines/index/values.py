@@ -1,0 +1,53 @@
+"""One EV on its own, when charging costs a toll that depends on the period and the price state.
+
+The bounds and the congestion policy all stand on these passes. Tables here are [T, period, price state, B].
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.scenario import Scenario
+
+
+class Values(NamedTuple):
+    value: Array  # of the rest of the stay, tolls included
+    wait: Array  # of not charging in this slot
+    gain: Array  # of charging in this slot over waiting, before this slot's toll; 0 where T or B is
+
+
+def backward(scenario: Scenario, surplus: Callable[[Array], Array]) -> Values:
+    """`surplus` says what the choice to charge is worth after the toll, given gains as [period, price state, B]."""
+    shape = (scenario.max_lead_time + 1, *scenario.cost.shape, scenario.max_demand + 1)
+    value, wait, gain = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    margin, discounted = (1 - scenario.cost)[:, :, None], scenario.discount * scenario.transition
+    following = np.roll(np.arange(scenario.n_periods), -1)
+    for t in range(1, len(value)):
+        wait[t] = -scenario.penalty if t == 1 else discounted @ value[t - 1, following]
+        gain[t, :, :, 1:] = margin + wait[t, :, :, :-1] - wait[t, :, :, 1:]
+        value[t, :, :, 1:] = wait[t, :, :, 1:] + surplus(gain[t, :, :, 1:])
+    return Values(value, wait, gain)
+
+
+def tolled(scenario: Scenario, tolls: Array) -> Values:
+    """The best values under fixed tolls, given as [period, price state]."""
+    return backward(scenario, lambda gain: np.maximum(gain - tolls[:, :, None], 0))
+
+
+def discounted_load(scenario: Scenario, arrivals: Array, charging: Array) -> Array:
+    """[period, price state]: the discounted number of chargers on.
+
+    `arrivals` is the discounted number of EVs that arrive in each state, and `charging` the chance of charging in it.
+    """
+    onward = scenario.discount * scenario.transition.swapaxes(1, 2)
+    preceding = np.roll(np.arange(scenario.n_periods), 1)
+    load, parked = np.zeros(scenario.cost.shape), np.zeros(arrivals.shape[1:])
+    for t in range(len(arrivals) - 1, 0, -1):
+        parked = (onward @ parked)[preceding] + arrivals[t]
+        on = parked[:, :, 1:] * charging[t, :, :, 1:]
+        load += on.sum(axis=2)
+        parked[:, :, 1:] -= on
+        parked[:, :, :-1] += on
+    return load

@@ -1,0 +1,1 @@
+"""Policies, each written once over a batch of lots."""

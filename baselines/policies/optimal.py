@@ -1,0 +1,23 @@
+"""The policy that earns `optimum`, on lots small enough to solve."""
+
+import numpy as np
+
+from baselines.bounds.optimum import solve
+from baselines.policies.base import Policy
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.state import State
+
+
+class OptimalPolicy(Policy):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._solution = solve(scenario)
+
+    def _decide(self, state: State, surprise: Array) -> Array:
+        _, multisets, actions, best = self._solution
+        cells = multisets.cell(state.lead_time, state.demand)
+        by_place = actions[best[state.period, multisets.number(cells), state.price_state]]
+        action = np.empty_like(by_place)
+        np.put_along_axis(action, multisets.sorted_order(cells), by_place, axis=1)
+        return action

@@ -1,0 +1,50 @@
+"""Policies by name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from baselines.index.congestion import congestion_table
+from baselines.index.whittle import whittle_table
+from baselines.policies.base import RandomPolicy
+from baselines.policies.lllp import InterchangePolicy
+from baselines.policies.optimal import OptimalPolicy
+from baselines.policies.table import TablePolicy, edf_table, llf_table
+from baselines.policies.valley import ValleyFillingPolicy
+from ev_bandit_env.errors import unknown, whole_number
+from ev_bandit_env.scenario import Scenario, ScenarioLike
+
+PAPER_POLICIES = ("edf", "llf", "valley-filling", "whittle", "whittle-lllp")
+
+
+def _bundled_agent(scenario: Scenario) -> Any:
+    from baselines.rl import bundled_agent
+
+    return bundled_agent(scenario)
+
+
+_MAKERS: dict[str, Callable[[Scenario], Any]] = {
+    "edf": lambda scenario: TablePolicy(scenario, edf_table(scenario)),
+    "llf": lambda scenario: TablePolicy(scenario, llf_table(scenario)),
+    "valley-filling": ValleyFillingPolicy,
+    "whittle": lambda scenario: TablePolicy(scenario, whittle_table(scenario)),
+    "whittle-lllp": lambda scenario: InterchangePolicy(scenario, whittle_table(scenario)),
+    "congestion": lambda scenario: TablePolicy(scenario, congestion_table(scenario)),
+    "optimal": OptimalPolicy,
+    "ppo": _bundled_agent,
+}
+POLICY_NAMES = ("random", *_MAKERS)
+
+
+def check_policy_name(name: object) -> None:
+    if not isinstance(name, str) or name not in POLICY_NAMES:
+        raise unknown("policy", name, POLICY_NAMES)
+
+
+def make_policy(name: str, scenario: ScenarioLike, *, seed: int = 0) -> Any:
+    """A policy with Stable-Baselines3's `predict`, for one observation or a batch. Only `random` uses `seed`.
+
+    Names: edf, llf, valley-filling, whittle, whittle-lllp, congestion, optimal (small lots), ppo (extra rl), random.
+    """
+    check_policy_name(name)
+    loaded = Scenario.load(scenario)
+    return RandomPolicy(loaded, whole_number("seed", seed, 0)) if name == "random" else _MAKERS[name](loaded)

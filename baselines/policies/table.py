@@ -1,0 +1,73 @@
+"""EDF, LLF, Whittle and congestion are one mechanism: the best M by a table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.policies.base import NOISE, Policy
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.compiled import kernel
+from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.selection import CHARGER_MASK, move_best_first, ticket
+from ev_bandit_env.state import State
+
+
+class Ranking(NamedTuple):
+    rank: Array  # int32 [period or 1, price state or 1, T, B]; 0 is the highest index
+    index: Array  # [rank]
+
+
+def ranking(table: Array) -> Ranking:
+    """Rank a table's entries, giving one rank to those that differ only by rounding noise."""
+    order = np.argsort(-table, axis=None)
+    falling = table.ravel()[order]
+    starts = np.append(True, -np.diff(falling) > NOISE)
+    rank = np.empty(table.size, np.int32)
+    rank[order] = np.cumsum(starts) - 1
+    return Ranking(rank.reshape(table.shape), falling[starts])
+
+
+class TablePolicy(Policy):
+    """Switch on the M highest indices above zero, ties by charger number.
+
+    `table` is [period, price state, T, B] and in money, or [T, B] and a mere priority that ignores the price.
+    """
+
+    def __init__(self, scenario: Scenario, table: Array) -> None:
+        super().__init__(scenario)
+        self._priced = table.ndim == 4
+        self._ranking = ranking(table if self._priced else table[None, None].astype(np.float64))
+
+    def _decide(self, state: State, surprise: Array) -> Array:
+        floor = surprise if self._priced else np.zeros(len(surprise))
+        return _best_by_table(self._ranking, state, floor, self.scenario.max_active)
+
+
+def edf_table(scenario: Scenario) -> Array:
+    lead_time, _ = np.indices((scenario.max_lead_time + 1, scenario.max_demand + 1))
+    return scenario.max_lead_time + 1 - lead_time
+
+
+def llf_table(scenario: Scenario) -> Array:
+    """Least laxity first, then the larger demand."""
+    lead_time, demand = np.indices((scenario.max_lead_time + 1, scenario.max_demand + 1))
+    return (scenario.max_lead_time + 1 - (lead_time - demand)) * (scenario.max_demand + 1) + demand
+
+
+@kernel
+def _best_by_table(ranking: Ranking, state: State, floor: Array, max_active: int) -> Array:
+    lanes, n_chargers = state.demand.shape
+    action, tickets = np.zeros((lanes, n_chargers), np.int8), np.empty(n_chargers, np.int64)
+    periods, price_states = ranking.rank.shape[:2]
+    for lane in range(lanes):
+        ranks = ranking.rank[min(state.period[lane], periods - 1), min(state.price_state[lane], price_states - 1)]
+        count = 0
+        for i in range(n_chargers):
+            demand = state.demand[lane, i]
+            rank = ranks[state.lead_time[lane, i], demand]
+            tickets[count] = ticket(rank, i)
+            count += (demand > 0) & (ranking.index[rank] > floor[lane] + NOISE)
+        move_best_first(tickets, count, max_active)
+        for j in range(min(count, max_active)):
+            action[lane, tickets[j] & CHARGER_MASK] = 1
+    return action
