@@ -1,0 +1,54 @@
+"""The command `ev-bandit`. It parses, calls the library and prints.
+
+Commands import the library inside their bodies, so that `--help` answers at once.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import typer
+
+from baselines.cli.compare import compare
+from baselines.cli.index import index
+
+app = typer.Typer(
+    help="Charge EVs under a power limit: compare policies with proven bounds, on bundled prices or your own.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (compare, index):
+    app.command()(command)
+
+
+def _say(kind: str, message: object) -> None:
+    from ev_bandit_env.text import printable
+
+    print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+def _show_warning(message: object, *details: Any, **more: Any) -> None:
+    _say("Warning", message)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input ends in one message and exit status 2."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="ev-bandit")
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
+        except (ValueError, OSError) as error:
+            from ev_bandit_env.errors import InputError
+
+            if not isinstance(error, InputError | OSError):
+                raise
+            _say("Error", error)
+            sys.exit(2)

@@ -1,0 +1,1 @@
+"""Scoring policies: comparisons, sweeps and their plots."""

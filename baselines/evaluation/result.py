@@ -1,0 +1,171 @@
+"""The result of `compare`: its table, and the statistics behind it."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from baselines.bounds.flows import discounted_arrivals
+from baselines.bounds.regret import Estimate, estimate
+from baselines.evaluation.export import write_csv
+from baselines.evaluation.rollout import Totals, Trial
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.dynamics import DEPARTED, FINISHED, LOAD, MARGIN, PENALTY, UNMET
+from ev_bandit_env.errors import unknown
+from ev_bandit_env.files import PathLike, write_text
+from ev_bandit_env.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+NEAR_ZERO = 0.05  # of what all demand would sell for: a share of a smaller bound would mislead
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """`table` has a row for each policy; docs/compare.md defines its columns. Gaps are to `bounds[tightest]`."""
+
+    scenario: Scenario
+    table: pd.DataFrame
+    bounds: dict[str, float]
+    bounds_ci95: dict[str, float]  # 0 for an exact bound
+    tightest: str
+    returns: pd.DataFrame  # [episode's seed, policy]
+    slots: int  # of each episode
+
+    @property
+    def is_replay(self) -> bool:
+        return "hindsight" in self.bounds
+
+    def difference(self, first: str, second: str) -> Estimate:
+        """How much more `first` earns than `second` on the same days, as (mean, ci95)."""
+        for name in (first, second):
+            if name not in self.returns:
+                raise unknown("policy", name, self.returns)
+        return estimate((self.returns[first] - self.returns[second]).to_numpy())
+
+    def plot(self) -> "Figure":
+        """Each policy's score with its interval, against the bounds."""
+        from baselines.evaluation.plots import plot_comparison
+
+        return plot_comparison(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, with None for what is undefined."""
+        scenario = self.scenario
+        return {
+            "format": FORMAT,
+            "scenario": {key: getattr(scenario, key) for key in ("name", "n_chargers", "max_active", "discount")},
+            "episodes": len(self.returns),
+            "seed": int(self.returns.index[0]),
+            "slots": self.slots,
+            "bounds": self.bounds,
+            "bounds_ci95": _defined(self.bounds_ci95),
+            "tightest": self.tightest,
+            "policies": {name: _defined(row) for name, row in self.table.to_dict("index").items()},
+        }
+
+    def to_json(self, path: PathLike) -> None:
+        write_text(path, json.dumps(self.to_dict(), indent=1) + "\n")
+
+    def to_csv(self, path: PathLike) -> None:
+        bounds = {f"{name}_bound": value for name, value in self.bounds.items()}
+        write_csv(self.table.assign(**bounds).reset_index(), path)
+
+    def __repr__(self) -> str:
+        bounds = ", ".join(f"{name} {value:.1f}" for name, value in self.bounds.items())
+        return f"{self.table.iloc[:, :5].round(3)}\nbounds: {bounds}"
+
+
+def _defined(values: dict[str, float]) -> dict[str, float | None]:
+    return {key: None if math.isnan(value) else value for key, value in values.items()}
+
+
+def summarise(
+    trial: Trial, totals: dict[str, Totals], samples: dict[str, float | Array], uncontrolled: Totals | None
+) -> Comparison:
+    best = max((total.score for total in totals.values()), key=np.mean)
+    bounds = {name: _gap(sample, np.zeros_like(best), best) for name, sample in samples.items()}
+    tightest = "optimum" if "optimum" in bounds else min(reversed(bounds), key=lambda name: round(bounds[name].mean, 9))
+    bound = bounds[tightest].mean
+    rows, everyone = {}, totals if uncontrolled is None else {**totals, "uncontrolled": uncontrolled}
+    sales = _sales(trial, uncontrolled)
+    for name, total in everyone.items():
+        gap = _gap(samples[tightest], total.score, best)
+        rows[name] = {
+            **_pair("discounted_return" if uncontrolled is None else "total_reward", estimate(total.score), "ci95"),
+            **_pair("gap", gap),
+            "gap_share": gap.mean / abs(bound) if abs(bound) > NEAR_ZERO * sales + 1e-9 else math.nan,
+            **_pair("vs_best", estimate(total.score - best)),
+            **(
+                _pair("plain_return", estimate(total.plain))
+                if uncontrolled is None
+                else _pair("vs_uncontrolled", estimate(total.score - uncontrolled.score))
+            ),
+            **_service(trial, total),
+        }
+    return Comparison(
+        scenario=trial.scenario,
+        table=pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy"),
+        bounds={name: value.mean for name, value in bounds.items()},
+        bounds_ci95={name: value.ci95 for name, value in bounds.items()},
+        tightest=tightest,
+        returns=pd.DataFrame(
+            {name: total.score for name, total in everyone.items()}, pd.Index(trial.seeds, name="seed")
+        ),
+        slots=trial.slots,
+    )
+
+
+def _pair(name: str, value: Estimate, interval: str | None = None) -> dict[str, float]:
+    return {name: value.mean, interval or f"{name}_ci95": value.ci95}
+
+
+def _gap(bound: float | Array, score: Array, best: Array) -> Estimate:
+    """Bound less score, for a bound that is exact or sampled on the first few episodes.
+
+    A sampled bound is measured by its lead over the best policy on those episodes, which is never negative, plus
+    that policy's lead over `score` on all episodes. So noise cannot put a policy above it.
+    """
+    if not isinstance(bound, np.ndarray):
+        return estimate(bound - score) if score.any() else Estimate(bound, 0.0)
+    paired, episodes = len(bound), len(score)
+    ahead, behind = bound - best[:paired], best - score
+    if paired == episodes:
+        return estimate(ahead + behind)
+    share = paired / episodes
+    shared = estimate(ahead + share * behind[:paired])
+    others = np.std(behind, ddof=1) * 2 * math.sqrt(episodes - paired) / episodes
+    return Estimate(float(ahead.mean() + behind.mean()), math.hypot(shared.ci95, others))
+
+
+def _sales(trial: Trial, uncontrolled: Totals | None) -> float:
+    """What all demand would sell for, on the scale of the score."""
+    if uncontrolled is not None:
+        return float(uncontrolled.outcome[:, [LOAD, UNMET]].sum(axis=1).mean())
+    return float((discounted_arrivals(trial.scenario) * np.arange(trial.scenario.max_demand + 1)).sum())
+
+
+def _service(trial: Trial, total: Totals) -> dict[str, float]:
+    """Undiscounted averages, with money and kWh where the scenario has units."""
+    per_slot, site = total.outcome.mean(axis=0) / trial.slots, trial.scenario.site
+    profit, wanted = per_slot[MARGIN] - per_slot[PENALTY], per_slot[LOAD] + per_slot[UNMET]
+    row = {
+        "profit_per_slot": profit,
+        "penalty_per_slot": per_slot[PENALTY],
+        "demand_met": per_slot[LOAD] / wanted if wanted else 1.0,
+        "evs_finished": per_slot[FINISHED] / per_slot[DEPARTED] if per_slot[DEPARTED] else 1.0,
+        "peak_load": int(total.peak.max()),
+    }
+    if site and site.money_per_reward:
+        day = 1440 / site.slot_minutes * site.money_per_reward
+        row |= {"profit_per_day": profit * day, "penalty_per_day": per_slot[PENALTY] * day}
+    if site and site.charger_kw:
+        day = 24 * site.charger_kw
+        row |= {"kwh_per_day": per_slot[LOAD] * day, "unmet_kwh_per_day": per_slot[UNMET] * day}
+        row["peak_kw"] = row["peak_load"] * site.charger_kw
+    return row
