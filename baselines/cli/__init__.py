@@ -13,6 +13,7 @@ import typer
 
 from baselines.cli.compare import compare
 from baselines.cli.index import index
+from baselines.cli.train import train
 
 app = typer.Typer(
     help="Charge EVs under a power limit: compare policies with proven bounds, on bundled prices or your own.",
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (compare, index):
+for command in (compare, index, train):
     app.command()(command)
 
 

@@ -1,5 +1,46 @@
-"""PPO agents. This is the only package that imports torch, and importing it does not."""
+"""PPO agents. This is the only package that imports torch, and only training does."""
+
+from functools import cache
+from pathlib import Path
+
+from baselines.rl.agent import Agent, moved, read_agent
+from baselines.rl.extra import has_extra, require_extra
+from baselines.rl.fit import novelties, obstacles
+from baselines.rl.settings import TrainSettings
+from ev_bandit_env.scenario import Scenario
+
+BUNDLED_AGENT = Path(__file__).with_name("caiso-2016.npz")
 
 
-def bundled_agent_fits(scenario: object) -> bool:
-    return False
+@cache
+def _bundled() -> Agent:
+    return read_agent(BUNDLED_AGENT)[0]
+
+
+def bundled_agent_fits(scenario: Scenario) -> bool:
+    """Whether the extra is installed, and this is the problem that the bundled agent was trained for, at any N.
+
+    That is caiso-2016's prices, arrivals, penalty and discount, with M = N / 2. Elsewhere its score would say little
+    about PPO, so it does not join a comparison unasked.
+    """
+    if not has_extra():
+        return False
+    known = _bundled().trained_on
+    return not obstacles("shared", known, scenario) and not novelties(known, scenario)
+
+
+def bundled_agent(scenario: Scenario) -> Agent:
+    """The policy `ppo`. It refuses a scenario that it cannot read, and warns of one that it was not trained for."""
+    require_extra()
+    return moved(_bundled(), scenario, "The bundled agent 'ppo'")
+
+
+def train_agent(scenario: Scenario, settings: TrainSettings) -> Agent:
+    """The agent that `train` would give, with no evaluation, output or files."""
+    require_extra()
+    from baselines.rl.learner import Learner
+
+    learner = Learner(scenario, settings)
+    while not learner.finished:
+        learner.run_stage()
+    return learner.agent()

@@ -1,0 +1,68 @@
+"""`ev-bandit train`."""
+
+import shlex
+import sys
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from baselines.cli.options import ScenarioFlags, with_flag_groups
+
+
+@dataclass
+class SettingFlags:
+    """A flag for each field of `TrainSettings`. One that is left out keeps its default, or the checkpoint's value."""
+
+    net: Annotated[str | None, Option(help="shared (the default; runs at any N) or mlp (the stock net).")] = None
+    steps: Annotated[int | None, Option(help="Steps to train for; by default 4000000.")] = None
+    seed: Annotated[int | None, Option(help="Seed of the weights and the training days; by default 0.")] = None
+    projection: Annotated[str | None, Option(help="How a request is cut to M: llf (the default) or random.")] = None
+    threads: Annotated[int | None, Option(help="Threads for torch; by default 1.")] = None
+    width: Annotated[int | None, Option(help="Units in each hidden layer.")] = None
+    lanes: Annotated[int | None, Option(help="Lots simulated side by side.")] = None
+    lanes_per_seed: Annotated[int | None, Option(help="Lanes that meet the same days.")] = None
+    rollout_slots: Annotated[int | None, Option(help="Slots of each lane between updates.")] = None
+    batch_size: Annotated[int | None, Option(help="Steps in one gradient step.")] = None
+    epochs: Annotated[int | None, Option(help="Passes over each rollout.")] = None
+    learning_rate: Annotated[float | None, Option(help="Learning rate at the start.")] = None
+    gamma: Annotated[float | None, Option(help="The discount that PPO learns with.")] = None
+    gae_lambda: Annotated[float | None, Option(help="How far an advantage looks ahead, from 0 to 1.")] = None
+    entropy: Annotated[float | None, Option(help="Weight of the bonus for exploring, at the start.")] = None
+    checkpoint_steps: Annotated[int | None, Option(help="Steps between checkpoints and evaluations.")] = None
+
+
+@with_flag_groups
+def train(
+    lot: ScenarioFlags,
+    flags: SettingFlags,
+    output: Annotated[
+        Path, Option("--output", "-o", help="Folder for the agent, its checkpoint and its learning curve.")
+    ] = Path("runs/ppo"),
+    resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in the output folder.")] = False,
+    tensorboard: Annotated[bool, Option("--tensorboard", help="Write TensorBoard logs there too.")] = False,
+) -> None:
+    """Train a PPO agent, in a couple of minutes.
+
+    It needs the extra rl. docs/agents.md gives every default. Example: ev-bandit train -s caiso-2024 -o runs/mine
+    """
+    from baselines.evaluation import training
+    from baselines.rl.checkpoint import CHECKPOINT_FILE, read_checkpoint
+    from baselines.rl.settings import TrainSettings
+    from ev_bandit_env.text import printable
+
+    base = read_checkpoint(output).agent.settings if resume else TrainSettings()
+    settings = replace(base, **{name: value for name, value in asdict(flags).items() if value is not None})
+    scenario, folder = None if lot == ScenarioFlags() else lot.load(), printable(shlex.quote(str(output)))
+    try:
+        result = training.train(
+            scenario, settings, output=output, resume=resume, tensorboard=tensorboard, progress=True
+        )
+    except KeyboardInterrupt:
+        hint = f" To go on: ev-bandit train -o {folder} --resume" if (output / CHECKPOINT_FILE).exists() else ""
+        print(f"Stopped.{hint}", file=sys.stderr)
+        raise Exit(130) from None
+    print(result)
+    print(f"Wrote agent.npz, curve.csv and curve.png in {folder}.")
+    print(f"Compare it, with the same scenario flags: ev-bandit compare --agent {folder}")

@@ -1,0 +1,66 @@
+"""A checkpoint is a saved agent with more in it: the critic, the optimiser and the learning curve so far."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import NamedTuple
+
+from baselines.rl.agent import Agent, read_agent, write_agent
+from baselines.rl.settings import TrainSettings
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.errors import InputError, check_keys, finite_number, whole_number
+from ev_bandit_env.scenario import Scenario
+
+CHECKPOINT_FILE = "checkpoint.npz"
+_FREE_ON_RESUME = ("steps", "threads")
+
+
+class Point(NamedTuple):
+    """One point of a learning curve."""
+
+    steps: int
+    seconds: float  # of training so far, without evaluation
+    discounted_return: float
+    ci95: float
+
+
+class Checkpoint(NamedTuple):
+    agent: Agent
+    curve: list[Point]
+    training: dict[str, Array]
+
+    def save(self, folder: Path) -> None:
+        curve = [point._asdict() for point in self.curve]
+        write_agent(folder / CHECKPOINT_FILE, self.agent, {"curve": curve}, self.training)
+
+    def check_continues(self, scenario: Scenario, settings: TrainSettings) -> None:
+        """Refuse to go on as a different run."""
+        if scenario != self.agent.trained_on:
+            raise InputError(
+                f"The checkpoint is of another scenario, {self.agent.trained_on!r}. "
+                "Leave the scenario out to resume, or train in a new folder."
+            )
+        for name, saved in asdict(self.agent.settings).items():
+            if name not in _FREE_ON_RESUME and saved != getattr(settings, name):
+                raise InputError(
+                    f"The checkpoint has {name} {saved!r}, not {getattr(settings, name)!r}. Only steps and threads "
+                    "may change on resuming: keep the rest, or train in a new folder."
+                )
+
+
+def read_checkpoint(folder: Path) -> Checkpoint:
+    path = folder / CHECKPOINT_FILE
+    if not path.is_file():
+        raise InputError(f"There is nothing to resume: {path} does not exist. Check the folder, or start a new run.")
+    agent, header, training = read_agent(path)
+    curve = header.get("curve")
+    if not training or not isinstance(curve, list) or not curve:
+        raise InputError(f"{path} holds an agent but not the state of its training. Start a new run in a new folder.")
+    try:
+        return Checkpoint(agent, [_point(data) for data in curve], training)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _point(data: dict[str, float]) -> Point:
+    check_keys("curve point", data, Point._fields)
+    return Point(whole_number("steps", data["steps"], 0), *(finite_number(key, data[key]) for key in Point._fields[1:]))

@@ -1,0 +1,56 @@
+"""What PPO learns from: the training days, and advantages with the luck of the day taken out."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.buffers import RolloutBuffer
+from torch import Tensor
+
+from baselines.rl.seeds import training_seeds
+from baselines.rl.settings import TrainSettings
+from baselines.rl.vec_env import EVChargingVecEnv
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.scenario import Scenario
+
+
+class TrainingEnv(EVChargingVecEnv):
+    """Lanes in groups that share a seed. The task has no end, so an episode lasts until the next checkpoint."""
+
+    def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
+        super().__init__(settings.lanes, scenario, projection=settings.projection, max_episode_steps=None, threads=1)
+        self._settings = settings
+        self.steps_done = 0
+
+    def reset(self) -> Array:
+        """New days for this point of the run. Groups start at different times of day, so a rollout sees them all."""
+        seeds, copies = training_seeds(self._settings, self.steps_done), self._settings.lanes_per_seed
+        periods = np.arange(len(seeds)) * self.scenario.n_periods // len(seeds)
+        by_lane = [seed for seed in seeds for _ in range(copies)]
+        return self._env.reset(seed=by_lane, options={"state": {"period": np.repeat(periods, copies)}})[0]
+
+    def _infos(self, info: dict[str, Array]) -> list[dict[str, Any]]:
+        return [{}] * self.num_envs
+
+
+def reward_scale(scenario: Scenario) -> float:
+    """The rough size of what is at stake in a slot, so that one set of defaults suits lots of any size."""
+    stake = float(np.abs(1 - scenario.cost).mean() + scenario.penalty[1])
+    return scenario.n_chargers / 2 * (stake or 1.0)
+
+
+class GroupedBuffer(RolloutBuffer):
+    """Centres and scales the rewards, and measures each advantage against those of the lanes with the same seed.
+
+    Arrivals and prices do not depend on actions, so what befalls another lane is a fair baseline for this one.
+    """
+
+    def __init__(self, *arguments: Any, lanes_per_seed: int, scale: float, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._lanes_per_seed, self._scale = lanes_per_seed, scale
+
+    def compute_returns_and_advantage(self, last_values: Tensor, dones: Array) -> None:
+        self.rewards = (self.rewards - self.rewards.mean()) / self._scale
+        super().compute_returns_and_advantage(last_values, dones)
+        if self._lanes_per_seed > 1:
+            groups = self.advantages.reshape(self.buffer_size, -1, self._lanes_per_seed)
+            self.advantages = (groups - groups.mean(axis=2, keepdims=True)).reshape(self.advantages.shape)

@@ -1,0 +1,73 @@
+"""What the shared net reads. All of it comes from the observation, and none of it depends on the chargers' numbers.
+
+EVs with the same lead time and demand are of one *kind*, so a lot is a count of each kind. Counts are whole numbers:
+no order of summation can change them. Saved agents depend on these features, so a change needs a new format.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ev_bandit_env.arrays import Array
+from ev_bandit_env.observation import FORECAST, Decoded, coding
+from ev_bandit_env.scenario import Scenario
+
+EV_FEATURES = 8
+HARMONICS = 4
+LOT_FEATURES = 6 + 2 * HARMONICS
+
+
+class Features(NamedTuple):
+    """NumPy arrays or torch tensors, float32 but for `kind`. Only the kinds that occur in the batch are listed."""
+
+    ev: Any  # [kind, EV_FEATURES]
+    wanting: Any  # [kind]: 1 if it has demand, else 0
+    crowd: Any  # [lane, kind]: how many want charge, as a share of M
+    lot: Any  # [lane, LOT_FEATURES]
+    kind: Any  # int64 [lane, charger]
+
+
+def features(scenario: Scenario, decoded: Decoded) -> Features:
+    state, demands = decoded.state, scenario.max_demand + 1
+    cell = state.lead_time * demands + state.demand
+    occurs = np.bincount(cell.ravel()) > 0
+    kind = (np.cumsum(occurs) - 1)[cell]
+    lead_time, demand = np.divmod(np.flatnonzero(occurs), demands)
+    lanes, kinds = len(cell), len(demand)
+    counts = np.bincount((kind + kinds * np.arange(lanes)[:, None]).ravel(), minlength=lanes * kinds)
+    wanting = (demand > 0).astype(np.float32)
+    crowd = counts.reshape(lanes, kinds).astype(np.float32) * (wanting / max(scenario.max_active, 1))
+    return Features(_ev_features(scenario, lead_time, demand), wanting, crowd, _lot_features(scenario, decoded), kind)
+
+
+def _ev_features(scenario: Scenario, lead_time: Array, demand: Array) -> Array:
+    laxity, stay = lead_time - demand, np.maximum(lead_time, 1)
+    columns = [
+        2 * lead_time / scenario.max_lead_time - 1,
+        2 * demand / scenario.max_demand - 1,
+        2 * laxity / scenario.max_lead_time,
+        np.minimum(demand / stay, 2),
+        1 / stay,
+        1 / np.maximum(demand, 1),
+        laxity <= 0,
+        np.clip(laxity, -3, 3) / 2,
+    ]
+    return np.array(columns, np.float32).T.copy()
+
+
+def _lot_features(scenario: Scenario, decoded: Decoded) -> Array:
+    code, period, price_state = coding(scenario), decoded.state.period, decoded.state.price_state
+    cost = scenario.cost[period, price_state] + decoded.surprise
+    forecast = code.lot_features[period, price_state, FORECAST] * code.cost_scale
+    angles = np.arange(1, HARMONICS + 1)[:, None] * (2 * np.pi / scenario.n_periods * period)
+    columns = [
+        np.arcsinh(2 * (1 - cost)),
+        np.arcsinh(2 * (1 - forecast)),
+        np.arcsinh(4 * (forecast - cost)),
+        np.tanh(8 * (1 - cost)),
+        2 * price_state / max(scenario.n_price_states - 1, 1) - 1,
+        np.full(len(cost), 2 * scenario.max_active / scenario.n_chargers - 1),
+        *np.sin(angles),
+        *np.cos(angles),
+    ]
+    return np.array(columns, np.float32).T.copy()

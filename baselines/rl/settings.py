@@ -1,0 +1,86 @@
+"""The settings of a training run."""
+
+from dataclasses import dataclass
+
+from ev_bandit_env.errors import InputError, finite_number, unknown, whole_number
+
+NETS = ("shared", "mlp")
+PROJECTIONS = ("llf", "random")
+DEFAULT_STEPS = 6_000_000
+MAX_ROLLOUT = 2**22
+
+_WHOLE_RANGES = {
+    "steps": (0, 10**12),
+    "seed": (0, 2**64 - 1),
+    "threads": (1, 1024),
+    "width": (1, 1024),
+    "lanes": (1, 2**16),
+    "lanes_per_seed": (1, 2**16),
+    "rollout_slots": (2, 2**16),
+    "batch_size": (2, MAX_ROLLOUT),
+    "epochs": (1, 1000),
+    "checkpoint_steps": (1, 10**12),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainSettings:
+    """Everything that decides a training run, besides the scenario. It is saved with the agent.
+
+    net: "shared", one net for all chargers that runs at any N, or "mlp", Stable-Baselines3's stock `MlpPolicy`.
+    steps: slots to train on, over all lanes, rounded up to whole rollouts. 0 gives the untrained net.
+    seed: of the first weights, the exploration and the training days. No two seeds share a day.
+    projection: how the env cuts a request down to M, "llf" or "random".
+    threads: for torch. These nets gain little from more, and another number may round differently.
+    width: units in each hidden layer.
+    lanes: lots simulated side by side.
+    lanes_per_seed: lanes that meet the same arrivals and prices. Each one's advantage is measured against the
+        others', which cancels the luck of the day. 1 turns this off.
+    rollout_slots: slots of each lane between updates (PPO's `n_steps`).
+    batch_size: steps in one gradient step.
+    epochs: passes over each rollout.
+    learning_rate: at the start. It falls linearly to zero.
+    gamma: the discount that PPO learns with, or the scenario's if that is lower.
+    gae_lambda: how far an advantage looks ahead before it trusts the critic.
+    entropy: the weight of the bonus for exploring, at the start. It falls with the learning rate.
+    checkpoint_steps: steps between checkpoints, each a point of the learning curve and the start of new episodes.
+    """
+
+    net: str = "shared"
+    steps: int = DEFAULT_STEPS
+    seed: int = 0
+    projection: str = "llf"
+    threads: int = 1
+    width: int = 64
+    lanes: int = 256
+    lanes_per_seed: int = 4
+    rollout_slots: int = 32
+    batch_size: int = 1024
+    epochs: int = 2
+    learning_rate: float = 3e-3
+    gamma: float = 0.98
+    gae_lambda: float = 0.6
+    entropy: float = 0.0
+    checkpoint_steps: int = 400_000
+
+    def __post_init__(self) -> None:
+        for kind, value, choices in (("net", self.net, NETS), ("training projection", self.projection, PROJECTIONS)):
+            if not isinstance(value, str) or value not in choices:
+                raise unknown(kind, value, choices)
+        for name, (low, high) in _WHOLE_RANGES.items():
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), low, high))
+        for name in ("learning_rate", "gamma", "gae_lambda", "entropy"):
+            number = finite_number(name, getattr(self, name), positive=name in ("learning_rate", "gamma"))
+            if not 0 <= number <= 1:
+                raise InputError(f"{name} must lie between 0 and 1, not {number:g}.")
+            object.__setattr__(self, name, number)
+        self._check_rollout()
+
+    def _check_rollout(self) -> None:
+        rollout = self.lanes * self.rollout_slots
+        if self.lanes % self.lanes_per_seed:
+            raise InputError(f"lanes ({self.lanes}) must be a multiple of lanes_per_seed ({self.lanes_per_seed}).")
+        if rollout > MAX_ROLLOUT:
+            raise InputError(f"lanes x rollout_slots is {rollout:,}, over the limit of {MAX_ROLLOUT:,}. Lower either.")
+        if rollout % self.batch_size:
+            raise InputError(f"batch_size ({self.batch_size:,}) must divide lanes x rollout_slots ({rollout:,}).")
