@@ -9,7 +9,7 @@ import numpy as np
 from ev_bandit_env.data.reading.numerals import MISSING, Numerals
 from ev_bandit_env.data.reading.report import NotFoundError, listing, quoted
 from ev_bandit_env.data.reading.request import Request
-from ev_bandit_env.data.reading.table import Table, to_cell
+from ev_bandit_env.data.reading.table import Table, as_label, to_cell
 from ev_bandit_env.data.reading.vocabulary import says, words
 from ev_bandit_env.errors import InputError
 
@@ -124,7 +124,7 @@ def _select(tables: list[Table], name: str, value: object, request: Request) -> 
 
 
 def _comparable(value: object) -> str:
-    return str(to_cell(value)).casefold()
+    return as_label(to_cell(value)).casefold()
 
 
 @dataclass(frozen=True)
@@ -136,10 +136,11 @@ class Numbers:
     unit: str
 
 
-def read_numbers(table: Table, name: str, request: Request) -> Numbers:
+def read_numbers(table: Table, name: str, request: Request, *, small: bool = False) -> Numbers:
+    """`small` says that the quantity stays below a thousand, so that a lone mark in it stands for decimals."""
     codes, cells = table.distinct(name)
     numerals = Numerals(cells)
-    values = numerals.values(_decimal_mark(table, name, numerals, request))
+    values = numerals.values(_decimal_mark(table, name, numerals, small, request))
     unreadable = np.isnan(values)
     unreadable[unreadable] = [str(cell).lower() not in MISSING for cell in cells[unreadable]]
     if unreadable.any():
@@ -150,7 +151,7 @@ def read_numbers(table: Table, name: str, request: Request) -> Numbers:
     return Numbers(values[codes], unreadable[codes], units[0] if units else "")
 
 
-def _decimal_mark(table: Table, name: str, numerals: Numerals, request: Request) -> str:
+def _decimal_mark(table: Table, name: str, numerals: Numerals, small: bool, request: Request) -> str:
     """The mark that the caller names, or that the column proves, or else that the rest of the table does."""
     proofs, place, option = numerals.proofs(), f"{quoted(name)} of {table.source}", request.option("decimal")
     if request.decimal:
@@ -164,6 +165,9 @@ def _decimal_mark(table: Table, name: str, numerals: Numerals, request: Request)
         return next(iter(proofs), ".")
     if table.separator == "," and "," not in doubtful:
         return "."
+    if small and len(doubtful) == 1:
+        request.report.note(f"The mark in {listing(doubtful.values())} stands for decimals: thousands are too much.")
+        return next(iter(doubtful))
     others = [cell for other in table.of_kind("number") for cell in table.sample(other)]
     proofs = Numerals(np.array(others, dtype=object)).proofs()
     if len(proofs) != 1:

@@ -37,20 +37,29 @@ def counted_starts(table: Table, names: list[str], marks: str | None, request: R
     counts = _counts(table, names[1])
     length = _period_length(table, names[1], counts, request)
     first = _first_count(table, names[1], counts, marks, length, request)
+    counts = _place_25th_hour(counts) if length == HOUR else counts
     elapsed = ((counts - first) * length).where(lambda value: value.between(0, DAY + HOUR - 1))
     within, part = _within_hour(table, names[1]) if length == HOUR else (0.0, length)
-    stamps = days.assign(wall=days["wall"] + seconds(elapsed + within), length=float(part))
-
-    midnight = instants(table, names, days, request)[0]
-    day_length = instants(table, names, days.assign(wall=days["wall"] + pd.Timedelta(days=1)), request)[0] - midnight
-    day_length = day_length.dt.total_seconds()
+    offset, day_length = _clock_of_day(table, names, days, request)
     reach = elapsed.groupby(days["wall"]).transform("max") + length
     runs_on = (day_length != DAY) & day_length.notna() & ((reach == day_length) | (length != HOUR))
     if runs_on.any():
         request.report.note(f"On days with a clock change, {quoted(names[1])} counts on from midnight.")
-    stamps["offset"] = stamps["offset"].mask(runs_on, (days["wall"] - midnight).dt.total_seconds())
-    stamps["wall"] = stamps["wall"].where(runs_on | (elapsed < DAY))
-    return stamps
+    wall = (days["wall"] + seconds(elapsed + within)).where(elapsed < day_length.where(runs_on, DAY))
+    return days.assign(wall=wall, offset=days["offset"].mask(runs_on, offset), length=float(part))
+
+
+def _clock_of_day(table: Table, names: list[str], days: pd.DataFrame, request: Request) -> tuple[pd.Series, pd.Series]:
+    """Each day's offset from UTC at midnight, and its length, in seconds."""
+    midnight, _ = instants(table, names, days, request)
+    next_midnight, _ = instants(table, names, days.assign(wall=days["wall"] + pd.Timedelta(days=1)), request)
+    return (days["wall"] - midnight).dt.total_seconds(), (next_midnight - midnight).dt.total_seconds()
+
+
+def _place_25th_hour(counts: pd.Series) -> pd.Series:
+    """An hour 25 that is listed between hours 2 and 3 is hour 2 over again."""
+    others = counts.where(counts != 25)
+    return counts.mask((counts == 25) & (others.ffill() == 2) & (others.bfill() == 3), 2)
 
 
 def _counts(table: Table, name: str) -> pd.Series:
@@ -76,11 +85,11 @@ def _first_count(table: Table, name: str, counts: pd.Series, marks: str | None, 
     from_zero, to_last = counts.min() == 0, counts.max() >= DAY // length
     shown = "start" if from_zero else "end" if to_last or says(name, vocabulary.PERIOD) else None
     chosen = marks or side(name) or shown
-    if chosen is None or (chosen == "end" and from_zero):
+    if chosen is None or (chosen != shown and (from_zero or to_last)):
         raise InputError(
             f"{quoted(name)} of {table.source} runs from {counts.min():g} to {counts.max():g}, so 1 may be the day's "
             f"first interval or its second. Give {request.option('stamps')} 'end' for the first or 'start' for the "
-            "second. A count that includes 0 takes 'start'."
+            "second. A count that includes 0 takes 'start', and one that reaches the day's end takes 'end'."
         )
     request.report.note(f"In {quoted(name)}, {int(chosen == 'end')} is the first interval of the day.")
     return int(chosen == "end")

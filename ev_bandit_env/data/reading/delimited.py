@@ -11,7 +11,7 @@ import pandas as pd
 
 from ev_bandit_env.data.reading.header import HEAD_ROWS, table_from_grid
 from ev_bandit_env.data.reading.limits import Budget, check_columns
-from ev_bandit_env.data.reading.report import NotFoundError
+from ev_bandit_env.data.reading.report import NotFoundError, quoted
 from ev_bandit_env.data.reading.spellings import is_date
 from ev_bandit_env.data.reading.table import Table
 from ev_bandit_env.errors import InputError
@@ -43,7 +43,18 @@ def read_delimited(source: str, text: str, budget: Budget) -> Table:
         raise InputError(
             f"{source} is not a regular table ({cause}). Look there for a stray quote or an extra {separator!r}."
         ) from error
+    if '"' in text and len(grid) < text.rstrip().count("\n") + 1:
+        _refuse_swallowed_rows(source, grid, separator)
     return table_from_grid(source, grid.to_numpy(), separator)
+
+
+def _refuse_swallowed_rows(source: str, grid: pd.DataFrame, separator: str) -> None:
+    """Two stray quotes turn the rows between them into one cell."""
+    for cell in grid.to_numpy().ravel():
+        if "\n" in cell and cell.count(separator) >= grid.shape[1] - 2:
+            lines = cell.split("\n")[1:]
+            if any(separator in line and any(map(is_date, line.split(separator))) for line in lines):
+                raise InputError(f"{source} has a stray quote that swallows rows, before {quoted(cell)}. Remove it.")
 
 
 def _head(text: str, separator: str) -> list[list[str]]:

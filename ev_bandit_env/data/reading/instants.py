@@ -1,6 +1,7 @@
 """From wall-clock times to instants: which zone a stamp is read in, and which the results are given in."""
 
 import datetime as dt
+import re
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -21,8 +22,13 @@ _ABOUT_ZONE = rf"{vocabulary.ZONE}|\b(times|timestamps|stamps|hours|dates) (are|
 
 def stated_zone(table: Table) -> dt.tzinfo | None:
     """The zone that the lines above a table give for its times."""
-    found = {zones.zone_in(line) for line in table.preamble if says(line, _ABOUT_ZONE)} - {None}
+    found = {zones.zone_in(line) for line in table.preamble if _is_about_zone(line)} - {None}
     return found.pop() if len(found) == 1 else None
+
+
+def _is_about_zone(line: str) -> bool:
+    """The zone beside a time of export says nothing about the table."""
+    return says(line, _ABOUT_ZONE) or (says(line, r"\b(utc|gmt|ces?t)\b") and not re.search(r"\d:\d\d", line))
 
 
 def own_zone(table: Table, stamps: pd.DataFrame) -> dt.tzinfo | None:

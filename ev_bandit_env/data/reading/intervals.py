@@ -7,13 +7,13 @@ import pandas as pd
 
 from ev_bandit_env.data.reading.counted import counted_starts, is_counted
 from ev_bandit_env.data.reading.instants import instants, own_zone
-from ev_bandit_env.data.reading.lengths import interval_lengths
+from ev_bandit_env.data.reading.lengths import interval_lengths, without_overlaps
 from ev_bandit_env.data.reading.report import listing, quoted
 from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.spellings import DAY
 from ev_bandit_env.data.reading.stamps import read_stamps, seconds
 from ev_bandit_env.data.reading.table import Table
-from ev_bandit_env.data.reading.time_columns import end_column, side
+from ev_bandit_env.data.reading.time_columns import end_column, side, without_totals
 from ev_bandit_env.data.reading.vocabulary import says
 from ev_bandit_env.errors import InputError
 
@@ -25,6 +25,7 @@ def read_intervals(
 
     `marks` is the caller's word on whether stamps are starts or ends.
     """
+    table = without_totals(table, names)
     if is_counted(table, names):
         stamps, ends = counted_starts(table, names, marks, request), False
     else:
@@ -38,7 +39,7 @@ def read_intervals(
         raise InputError(f"{table.source} has only one time, so the length of its interval is unknown. Export more.")
     starts = _starts_from_ends(table, names, stamps, request) if ends else _locate(table, names, stamps, request)
     _refuse_skipped_hour(table, stamps, starts, request)
-    rows = pd.DataFrame({"start": starts, "length": stamps["length"], "value": values})
+    rows = pd.DataFrame({"start": starts, "length": without_overlaps(starts, stamps["length"]), "value": values})
     return rows, own_zone(table, stamps)
 
 

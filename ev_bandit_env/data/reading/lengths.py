@@ -12,16 +12,26 @@ def interval_lengths(times: pd.Series, stated: pd.Series, ends: bool) -> pd.Seri
 
     NaN if there is only one time and no stated length.
     """
+    steps = _steps(times, ends)
+    lengths = _whole_minutes(stated[stated > 0]).groupby(times).min().reindex(steps.index)
+    if lengths.isna().all():
+        lengths = _resolutions(steps)
+    lengths = lengths.bfill().ffill() if ends else lengths.ffill().bfill()
+    return without_overlaps(times, pd.Series(lengths.reindex(times).to_numpy(), index=times.index), ends)
+
+
+def without_overlaps(times: pd.Series, lengths: pd.Series, ends: bool = False) -> pd.Series:
+    """Cut short an interval that runs into its neighbour by a whole step, as at a clock change."""
+    room = pd.Series(_steps(times, ends).reindex(times).to_numpy(), index=times.index)
+    return lengths.mask((room < lengths) & room.isin(lengths.unique()), room)
+
+
+def _steps(times: pd.Series, backwards: bool) -> pd.Series:
+    """For each different time, the seconds to the next one or from the one before."""
     distinct = np.unique(times.dropna().to_numpy())
     steps = np.diff(distinct) / np.timedelta64(1, "s")
-    steps = np.append(np.nan, steps) if ends else np.append(steps, np.nan)
-    room = pd.Series(steps[: len(distinct)], index=distinct)
-    lengths = _whole_minutes(stated[stated > 0]).groupby(times).min().reindex(distinct)
-    if lengths.isna().all():
-        lengths = _resolutions(room)
-    lengths = lengths.bfill().ffill() if ends else lengths.ffill().bfill()
-    lengths = lengths.mask((room < lengths) & room.isin(lengths.unique()), room)
-    return pd.Series(lengths.reindex(times).to_numpy(), index=times.index)
+    padded = np.append(np.nan, steps) if backwards else np.append(steps, np.nan)
+    return pd.Series(padded[: len(distinct)], index=distinct)
 
 
 def _whole_minutes(stated: pd.Series) -> pd.Series:

@@ -94,7 +94,7 @@ def charger_columns(table: Table, given: Names | None, request: Request) -> list
     """The columns that together name a place for one EV: a station, a charger and a connector, as far as there are."""
     if given is not None:
         return all_named(table, given, "charger_column", request)
-    names = not_saying(table.of_kind("text", "number"), vocabulary.NOT_CHARGER)
+    names = not_saying(table.of_kind("text", "number", "clock"), vocabulary.NOT_CHARGER)
     connectors = saying(names, vocabulary.CONNECTOR)
     chargers = [name for name in saying(names, vocabulary.CHARGER) if name not in connectors]
     stations = [name for name in saying(names, vocabulary.STATION) if name not in connectors + chargers]

@@ -8,9 +8,10 @@ from typing import Any
 import pandas as pd
 
 from ev_bandit_env.data.reading import limits, vocabulary
+from ev_bandit_env.data.reading.numerals import is_number
 from ev_bandit_env.data.reading.report import NotFoundError, quoted
 from ev_bandit_env.data.reading.spellings import is_date
-from ev_bandit_env.data.reading.table import Table, unique_names
+from ev_bandit_env.data.reading.table import Table, to_cell, unique_names
 from ev_bandit_env.data.reading.vocabulary import says
 from ev_bandit_env.errors import InputError
 
@@ -63,7 +64,10 @@ def _search(
     if depth > limits.MAX_JSON_DEPTH:
         raise _too_deep(source)
     records = _as_records(node)
-    if any(_is_dated(_flatten(source, record)) for record in records[:_PROBE]):
+    probe = [record for record in records[:_PROBE] if not _is_parent(source, record)]
+    if any(_is_dated(inherited | _flatten(source, record)) for record in probe):
+        if len(inherited) * len(records) > limits.MAX_CELLS:
+            raise limits.too_large(source, f"{limits.MAX_CELLS:,} cells")
         yield path, [inherited | _flatten(source, record) for record in records]
     elif isinstance(node, dict):
         for key, child in node.items():
@@ -110,6 +114,14 @@ def _object_as_records(node: Record) -> list[Record]:
 
 def _is_scalar(value: Any) -> bool:
     return not isinstance(value, dict | list)
+
+
+def _is_parent(source: str, record: Record) -> bool:
+    """Whether a record only groups others: it lists records, and has no price or energy of its own."""
+    if not any(isinstance(item, list) and item and not _is_scalar(item[0]) for item in record.values()):
+        return False
+    amounts = f"{vocabulary.PRICE}|{vocabulary.ENERGY}|value"
+    return not any(says(key, amounts) and is_number(to_cell(item)) for key, item in _flatten(source, record).items())
 
 
 def _is_dated(record: Record) -> bool:

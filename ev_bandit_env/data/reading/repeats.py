@@ -21,7 +21,8 @@ def one_per_interval(rows: pd.DataFrame, tables: list[Table], taken: set[str], r
         return rows
     times = clashing["start"].nunique()
     labels = _telling_labels(clashing, tables, taken)
-    if labels or (times > 2 and times > _MANY_REVISED * rows["start"].nunique()):
+    share = times / rows["start"].nunique()
+    if labels or share == 1 or (times > 2 and share > _MANY_REVISED):
         raise _several_series(clashing, tables, labels, request)
     report.doubt(
         f"Rows disagree on the value of {times:,} interval(s), the first at {clashing['start'].min()} UTC. "
@@ -52,7 +53,7 @@ def _telling_labels(clashing: pd.DataFrame, tables: list[Table], taken: set[str]
     for number, rows in clashing.groupby("table"):
         table = tables[number]
         names = [name for name in table.of_kind("text") if name not in taken]
-        names += [name for name in saying(table.of_kind("number"), f"{vocabulary.COUNTER}|{vocabulary.PLACE}")]
+        names += saying(table.of_kind("number"), f"{vocabulary.COUNTER}|{vocabulary.PLACE}")
         pieces.append(pd.DataFrame({name: table.texts(name)[rows["row"]] for name in names}, index=rows.index))
     cells = pd.concat(pieces).fillna("")
     most = 2 * clashing["start"].value_counts().max()

@@ -164,7 +164,8 @@ def _usable_rows(pieces: list[_Piece], request: Request) -> pd.DataFrame:
     if rows.empty:
         raise InputError(
             f"No row of {tables[0].source} has both a time and a number in {quoted(pieces[0].column)}: "
-            f"{report.reasons()}. Name other columns with {request.option('column')} or {request.option('time_column')}."
+            f"{report.reasons()}. Name other columns with {request.option('column')} or "
+            f"{request.option('time_column')}."
         )
     rows = one_per_interval(rows, tables, {piece.column for piece in pieces}, request)
     check_one_place(tables, request)

@@ -16,7 +16,7 @@ from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.sources import Sources, load
 from ev_bandit_env.data.reading.stamps import survey_date_order
 from ev_bandit_env.data.reading.stays import read_stays
-from ev_bandit_env.data.reading.table import Table
+from ev_bandit_env.data.reading.table import Table, as_label
 from ev_bandit_env.data.reading.zones import site_zone
 from ev_bandit_env.errors import InputError, finite_number
 
@@ -116,7 +116,7 @@ def _read_piece(table: Table, wanted: _Wanted, request: Request) -> tuple[pd.Dat
 
 
 def _energy_kwh(table: Table, name: str, given: str | None, request: Request) -> np.ndarray:
-    numbers = read_numbers(table, name, request)
+    numbers = read_numbers(table, name, request, small=(given or units.measure([name])) == "kWh")
     stated = units.measure([numbers.unit, name]) or units.measure(units.clues(table, name, "", request))
     unit = given or stated
     if unit not in units.KWH_PER:
@@ -139,7 +139,7 @@ def _chargers(table: Table, given: Names | None, request: Request) -> pd.Series:
         return pd.Series([None] * len(table), dtype=object)
     request.report.note(f"Chargers come from {listing(names)}.")
     rows = zip(*(table.texts(name) for name in names), strict=True)
-    joined = [" / ".join(part for part in row if part.lower() not in MISSING) or None for row in rows]
+    joined = [" / ".join(as_label(part) for part in row if part.lower() not in MISSING) or None for row in rows]
     return pd.Series(joined, dtype=object)
 
 

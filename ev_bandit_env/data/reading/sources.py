@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -25,8 +26,8 @@ from ev_bandit_env.errors import InputError
 from ev_bandit_env.files import PathLike
 from ev_bandit_env.text import printable
 
-Source = PathLike | pd.DataFrame | pd.Series
-Sources = Source | Iterable[Source]
+Source: TypeAlias = PathLike | pd.DataFrame | pd.Series
+Sources: TypeAlias = Source | Iterable[Source]
 
 _TABLE_SUFFIXES = {"", ".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".xlsx", ".gz", ".zip"}
 _OTHER_FORMATS = {

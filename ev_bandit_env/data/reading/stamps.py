@@ -69,7 +69,8 @@ def _date_order(place: str, texts: np.ndarray, parts: pd.DataFrame, request: Req
     if request.date_order:
         if proofs and request.date_order not in proofs:
             raise InputError(
-                f"{place} holds {listing(proofs.values())}, which is not {_ORDERS[request.date_order]}. Correct {request.option('date_order')}."
+                f"{place} holds {listing(proofs.values())}, which is not {_ORDERS[request.date_order]}. "
+                f"Correct {request.option('date_order')}."
             )
         return request.date_order
     if len(proofs) > 1:
@@ -148,7 +149,7 @@ def _check_readable(table: Table, names: list[str], texts: np.ndarray, wall: pd.
 
 def _labels(table: Table, name: str, written: pd.Series) -> np.ndarray:
     """The zone that each row names: in the stamp, or else in the zone column that goes with it."""
-    columns = [other for other in saying(table.names, vocabulary.ZONE) if table.kind(other) in ("text", "number")]
+    columns = [other for other in saying(table.names, vocabulary.ZONE) if table.kind(other) in ("text", "number", "clock")]
     ending = f"{vocabulary.END}|{vocabulary.PLUG_OUT}"
     matching = saying(columns, ending) if says(name, ending) else not_saying(columns, ending)
     labels = written.to_numpy(object)

@@ -29,7 +29,7 @@ _SAMPLE = 60
 def to_cell(value: object) -> Cell:
     """Any value from a file or a DataFrame as a trimmed cell. Missing values are empty."""
     if isinstance(value, str):
-        return (value if value.isascii() else unicodedata.normalize("NFKC", value)).strip(" \t\r\n\ufeff\u200b")
+        return (value if value.isascii() else unicodedata.normalize("NFKC", value)).strip(" \t\r\n\0\ufeff\u200b")
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
@@ -39,6 +39,12 @@ def to_cell(value: object) -> Cell:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return str(value)
+
+
+def as_label(cell: Cell) -> str:
+    """A cell that names something. Exports write the id 12 as '12.0' when its column has blanks."""
+    text = str(cell)
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 def unique_names(headers: Iterable[object]) -> list[str]:

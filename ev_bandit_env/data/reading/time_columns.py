@@ -9,6 +9,7 @@ import pandas as pd
 from ev_bandit_env.data.reading import vocabulary
 from ev_bandit_env.data.reading.columns import Names, absent, all_named, not_saying, only, saying
 from ev_bandit_env.data.reading.header import HOUR_LABEL, is_hour_label
+from ev_bandit_env.data.reading.numerals import is_number
 from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.spellings import fields, is_date
 from ev_bandit_env.data.reading.table import Table, plain_numbers, unique_names
@@ -27,6 +28,15 @@ def side(name: str) -> str | None:
 def in_long_form(table: Table) -> Table:
     """A table with one date column and one time in each row, however the file spreads them out."""
     return _hours_as_rows(_with_date(table))
+
+
+def without_totals(table: Table, names: list[str]) -> Table:
+    """Blank the time of day in rows that have no date, such as totals, so that it says nothing about the others."""
+    if len(names) < 2 or table.kind(names[1]) != "number":
+        return table
+    codes, cells = table.distinct(names[0])
+    dated = np.array([is_date(cell) or is_number(cell) for cell in cells])[codes]
+    return replace(table, frame=table.frame.assign(**{names[1]: table.frame[names[1]].where(dated, "")}))
 
 
 def _with_date(table: Table) -> Table:

@@ -16,9 +16,8 @@ _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
     **{"€": "EUR", "euro": "EUR", "euros": "EUR", "eurocent": "EUR", "£": "GBP", "pence": "GBP"},
     **{"$": "$", "dollar": "$", "dollars": "$"},
 }
-_HUNDREDTHS = (
-    r"\b(cts?|(euro ?)?cents?|centimes?|pence|ore|øre|rp|rappen|snt)\b|¢|\b(p|c|gr)( [€$]| eur)?( per)? kwh|\bp$"
-)
+_HUNDREDTHS = r"\b((euro ?)?cents?|centimes?|pence|rappen)\b|¢|\b(p|c|cts?|ore|øre|rp|snt|gr)( [€$]| eur)?( per)? kwh"
+_BARE_HUNDREDTHS = re.compile(r"[(\[](p|c|ct|[öø]re)[)\]]", re.IGNORECASE)
 _PER = {"MWh": r"\bmwhr?\b|megawatt|per mw\b", "kWh": r"\bkwhr?\b|kilowatt"}
 _MEASURES = {unit.lower(): unit for unit in ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")}
 KWH_PER = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
@@ -43,7 +42,7 @@ def clues(table: Table, name: str, beside: str, request: Request) -> list[str]:
                 f"{table.source} mixes {listing(labels)} in {quoted(column)}. Keep one with {request.option('where')}."
             )
         stated += labels[:1]
-    return [beside, name, " ".join(stated), *table.preamble]
+    return [f"({beside})", name, " ".join(stated), *table.preamble]
 
 
 def measure(texts: list[str]) -> str | None:
@@ -58,14 +57,14 @@ def measure(texts: list[str]) -> str | None:
 
 def price_unit(texts: list[str], given: str | None, request: Request) -> Unit:
     """What a price is per, its currency, and whether it is in hundredths of that."""
-    position, name = next(((at, name) for at, text in enumerate(texts) if (name := _per(text))), (2, None))
+    stated = next(filter(_per, texts), "")
+    name = _per(stated)
     if given and name and given != name:
         request.report.doubt(
             f"The file says per {name}, but prices are taken per {given}, as {request.option('unit')} asks."
         )
     nearest_money = next((text for text in texts if _currency(text) or _in_hundredths(text)), "")
-    in_hundredths = _in_hundredths(nearest_money) and nearest_money in texts[: max(position, 2) + 1]
-    in_hundredths = in_hundredths or (name is not None and _in_hundredths(texts[position]))
+    in_hundredths = _in_hundredths(stated) or (name != "MWh" and _in_hundredths(nearest_money))
     if in_hundredths:
         request.report.doubt(
             "Prices are in cents, pence or the like, and are divided by 100 into whole currency units."
@@ -79,7 +78,7 @@ def _per(text: str) -> str | None:
 
 
 def _in_hundredths(text: str) -> bool:
-    return re.search(_HUNDREDTHS, words(text)) is not None
+    return bool(re.search(_HUNDREDTHS, words(text)) or _BARE_HUNDREDTHS.search(text))
 
 
 def _currency(text: str) -> str | None:

@@ -4,12 +4,14 @@ import re
 import unicodedata
 from functools import lru_cache
 
+_SPLIT_UNIT = re.compile(r"(?<![a-z])([kmg])[ _.-]?(w)[ _.*·-]?(?=h(?![a-z]))", re.IGNORECASE)
+
 
 @lru_cache(maxsize=4096)
 def words(header: str) -> str:
     """A header as lower-case words without accents: 'kWhDelivered' is 'kwh delivered', '€/MWh' is '€ per mwh'."""
     text = "".join(c for c in unicodedata.normalize("NFKD", header[:400]) if not unicodedata.combining(c))
-    text = re.sub(r"(?i:[kmg]wh)|kW(?![a-z])", lambda unit: f" {unit[0].lower()} ", text)
+    text = re.sub(r"(?i:[kmg]wh)|kW(?![a-z])", lambda unit: f" {unit[0].lower()} ", _SPLIT_UNIT.sub(r"\1\2", text))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).replace("/", " per ")
     return " ".join(re.findall(r"[^\W_]+|[$€£¥¢%]", text.casefold()))
 

@@ -106,7 +106,7 @@ def standard_label(text: str) -> str:
 def common_zone(labels: Iterable[str]) -> dt.tzinfo | None:
     """The one zone that all the labels beside a file's stamps belong to: 'MST' and 'MDT' make Mountain Time."""
     names = sorted(set(labels) - {""})
-    if len(names) == 1 and "/" in names[0]:
+    if len(names) == 1 and names[0].upper() not in _HOURS:
         return exact_zone(names[0]) or zone_in(names[0])
     zone = zone_in(" ".join(names))
     fits = {name.upper() for name in names} <= {*abbreviations(zone), "Z", "GMT"}
