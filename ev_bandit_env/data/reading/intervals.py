@@ -29,7 +29,7 @@ def read_intervals(
     if is_counted(table, names):
         stamps, ends = counted_starts(table, names, marks, request), False
     else:
-        stamps = read_stamps(table, names, request)
+        stamps = _late_midnights(read_stamps(table, names, request))
         ends = _are_ends(table, names, stamps, marks, request)
         if not ends and stamps["length"].isna().all() and (others := end_column(table, names)):
             stamps["length"] = _stated_lengths(stamps, read_stamps(table, others, request), len(others) == 2)
@@ -41,6 +41,17 @@ def read_intervals(
     _refuse_skipped_hour(table, stamps, starts, request)
     rows = pd.DataFrame({"start": starts, "length": without_overlaps(starts, stamps["length"]), "value": values})
     return rows, own_zone(table, stamps)
+
+
+def _late_midnights(stamps: pd.DataFrame) -> pd.DataFrame:
+    """Where every 00:00 follows the last hour of its own date, in rows that otherwise run forward, it means 24:00."""
+    midnight = stamps["clock"] == 0
+    step = stamps["wall"].diff().dt.total_seconds()
+    if not midnight.any() or not step[midnight].between(-DAY + 1, -DAY + 3600).all() or (step < 0).mean() > 0.2:
+        return stamps
+    return stamps.assign(
+        wall=stamps["wall"] + seconds(midnight * float(DAY)), clock=stamps["clock"].mask(midnight, DAY)
+    )
 
 
 def _nominal(stamps: pd.DataFrame) -> pd.Series:
@@ -59,6 +70,8 @@ def _are_ends(table: Table, names: list[str], stamps: pd.DataFrame, marks: str |
         marks, reason = "start", "they open ranges"
     elif marks:
         reason = "that was asked for"
+        if side(names[-1]) not in (None, marks):
+            request.report.doubt(f"{quoted(names[-1])} is taken for each interval's {marks}, despite its header.")
     elif marks := side(names[-1]):
         reason = "the header says so"
     else:

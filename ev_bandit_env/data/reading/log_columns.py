@@ -41,11 +41,13 @@ def event_columns(table: Table, event: str, given: Names | None, request: Reques
 
 
 def _event_column(table: Table, event: str, names: list[str], request: Request) -> str | None:
-    """Plugging in or out comes before a session's start or end, and that before the charging's own."""
+    """Plugging in or out comes before a session's start or end, and that before the charging's own or the row's."""
     names = not_saying(names, _NOT_EVENT)
     names = [name for name in names if table.kind(name) != "clock" or not saying([name], vocabulary.DURATION)]
     plugging, general = (saying(names, pattern) for pattern in _EVENTS[event])
-    found = plugging or not_saying(general, vocabulary.CHARGING) or general
+    plugging = not_saying(plugging, vocabulary.END) if event == "arrival" else plugging
+    created = saying(names, r"^created( at)?$") if event == "arrival" else []
+    found = plugging or not_saying(general, vocabulary.CHARGING) or general or created
     for kind in ("stamp", "date", "clock", "number"):
         if alike := [name for name in found if table.kind(name) == kind]:
             in_utc = saying(alike, r"\b(utc|gmt)\b")

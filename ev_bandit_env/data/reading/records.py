@@ -22,6 +22,8 @@ _PROBE = 20
 
 def read_records(source: str, text: str, budget: limits.Budget) -> list[Table]:
     """One table for each place in the document that holds dated records."""
+    if text.count(",") > limits.MAX_CELLS:
+        raise limits.too_large(source, f"{limits.MAX_CELLS:,} cells")
     document = _parse(source, text)
     found: dict[Path, list[Record]] = defaultdict(list)
     for path, records in _search(source, document, (), {}):

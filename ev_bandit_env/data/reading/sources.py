@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import lzma
 import os
 import re
 import zipfile
@@ -39,7 +38,7 @@ _OTHER_FORMATS = {
     b"7z\xbc\xaf": "a 7z archive",
 }
 _JSON = re.compile(r'\s*(//[^\n]*\n\s*)?(\{|\[\s*([\[\]{"]|\Z))')
-_BROKEN_ARCHIVE = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_BROKEN_ARCHIVE = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
 _CHUNK = 2**20
 
 
@@ -110,7 +109,11 @@ class _Loader:
             raise _damaged(name, error) from error
         members = archive.infolist()
         self.budget.spend(name, members=len(members), unpacked=sum(member.file_size for member in members))
+        if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+            raise InputError(f"{name} is packed by a method other than deflate. Unpack it, or pack it as a plain zip.")
         if "xl/workbook.xml" in archive.namelist():
+            for member in members:  # Proves the declared sizes, which openpyxl takes on trust.
+                _unzip(name, archive, member)
             return read_workbook(name, content, self.request, self.budget)
         _check_depth(name, depth)
         tables = list(self.members(name, archive, depth + 1))

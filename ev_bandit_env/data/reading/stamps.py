@@ -149,7 +149,9 @@ def _check_readable(table: Table, names: list[str], texts: np.ndarray, wall: pd.
 
 def _labels(table: Table, name: str, written: pd.Series) -> np.ndarray:
     """The zone that each row names: in the stamp, or else in the zone column that goes with it."""
-    columns = [other for other in saying(table.names, vocabulary.ZONE) if table.kind(other) in ("text", "number", "clock")]
+    columns = [
+        other for other in saying(table.names, vocabulary.ZONE) if table.kind(other) in ("text", "number", "clock")
+    ]
     ending = f"{vocabulary.END}|{vocabulary.PLUG_OUT}"
     matching = saying(columns, ending) if says(name, ending) else not_saying(columns, ending)
     labels = written.to_numpy(object)

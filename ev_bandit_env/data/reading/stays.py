@@ -1,6 +1,7 @@
 """When each EV of a charging log came and left."""
 
 import datetime as dt
+import re
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,11 @@ from ev_bandit_env.data.reading.vocabulary import DURATION, says
 from ev_bandit_env.errors import InputError
 
 _SECONDS_IN = {r"\b(s|secs?|seconds?)\b": 1, r"\b(mins?|minutes?|minuten)\b": 60, r"\b(h|hrs?|hours?|stunden)\b": 3600}
+_DAYS = r"^(?:([0-9]{1,4}) ?d(?:ays?)?,? ?)?"
+_DURATIONS = (
+    _DAYS + r"([0-9]{1,6}):([0-9]{2})(?::([0-9]{2}))?$",
+    _DAYS + r"(?:([0-9]{1,6}) ?h[a-z]* ?)?(?:([0-9]{1,6}) ?m(?:in[a-z]*)? ?)?(?:([0-9]{1,6}) ?s[a-z]*)?$",
+)
 
 
 def read_stays(
@@ -76,11 +82,9 @@ def _note_repeated_hour(earlier: pd.Series, later: pd.Series, request: Request) 
 
 
 def _durations(table: Table, name: str, request: Request) -> pd.Series:
-    """Stays in seconds, from h:mm:ss or from numbers whose unit is in the header."""
+    """Stays in seconds, from text or from numbers whose unit is in the header."""
     if table.kind(name) != "number":
-        parts = pd.Series(table.texts(name)).str.extract(r"^(\d{1,6}):(\d\d)(?::(\d\d))?$").astype(float)
-        scale = 1 / 60 if says(name, r"(?<!hh )\bmm ss") else 1
-        return (3600 * parts[0] + 60 * parts[1] + parts[2].fillna(0)) * scale
+        return _written_durations(pd.Series(table.texts(name))) / (60 if says(name, r"(?<!hh )\bmm ss") else 1)
     scales = [scale for pattern, scale in _SECONDS_IN.items() if says(name, pattern)]
     if len(scales) != 1:
         raise InputError(
@@ -88,6 +92,13 @@ def _durations(table: Table, name: str, request: Request) -> pd.Series:
             f"in its header, or name a column of departures with {request.option('departure_column')}."
         )
     return pd.Series(read_numbers(table, name, request).values * scales[0])
+
+
+def _written_durations(texts: pd.Series) -> pd.Series:
+    """Seconds, from '8:30:00', '1 day, 8:30' or '8h 30m'."""
+    spellings = [texts.str.extract(pattern, flags=re.IGNORECASE).astype(float) for pattern in _DURATIONS]
+    totals = [(parts * [86_400, 3600, 60, 1]).sum(axis=1, min_count=1) for parts in spellings]
+    return totals[0].fillna(totals[1])
 
 
 def _swapped(wall: pd.Series) -> pd.Series:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import replace
+from string import ascii_letters
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ def side(name: str) -> str | None:
 
 def in_long_form(table: Table) -> Table:
     """A table with one date column and one time in each row, however the file spreads them out."""
-    return _hours_as_rows(_with_date(table))
+    return _bare_hours(_hours_as_rows(_with_date(table)))
 
 
 def without_totals(table: Table, names: list[str]) -> Table:
@@ -47,6 +48,15 @@ def _with_date(table: Table) -> Table:
     year, month, day = (table.texts(names[0]) for names in parts)
     name = unique_names([*table.names, "date"])[-1]
     return replace(table, frame=table.frame.assign(**{name: pd.Series(year + "-" + month + "-" + day, dtype=object)}))
+
+
+def _bare_hours(table: Table) -> Table:
+    """Turn hours written like 'HE01' or 'H1' into numbers."""
+    for name in saying(table.of_kind("text"), vocabulary.HOUR):
+        if all(HOUR_LABEL.fullmatch(str(cell)) for cell in table.sample(name)):
+            hours = pd.Series([text.strip(ascii_letters + " _") for text in table.texts(name)], dtype=object)
+            table = replace(table, frame=table.frame.assign(**{name: hours}))
+    return table
 
 
 def _hours_as_rows(table: Table) -> Table:

@@ -23,13 +23,15 @@ def value_column(table: Table, given: str | None, times: list[str], request: Req
 
 def _prices(table: Table, numbers: list[str]) -> list[str]:
     """Whole prices come before their parts, such as congestion and losses."""
-    priced = not_saying(saying(numbers, f"{vocabulary.PRICE}|{_MONEY}"), r"\b(id|node|area|zone id)$")
+    priced = not_saying(
+        saying(numbers, f"{vocabulary.PRICE}|{_MONEY}"), r"\b(id|node|area)$|(exchange|fx|tax|vat) rate"
+    )
     if priced:
         has_parts = saying(priced, vocabulary.PRICE_PART)
         return (not_saying(priced, f"{vocabulary.PRICE_PART}|energy") or priced) if has_parts else priced
     if saying(table.of_kind("empty"), vocabulary.PRICE):
         return []
-    return not_saying(_measured(numbers), vocabulary.NOT_PRICE)
+    return not_saying(_measured(numbers), f"{vocabulary.NOT_PRICE}|rate")
 
 
 def _generation(numbers: list[str]) -> list[str]:

@@ -41,14 +41,17 @@ NOT_PRICE = r"demand|\bload\b|volume|quantity|generation|consum|temp|capacity|\b
 SOLAR = r"solar|\bpv\b|photovolt|fotovolt"
 GENERATION = r"generat|produc|output|power|yield|erzeugung|leistung|\b[kmg]?wh?\b"
 NOT_SOLAR = rf"wind|demand|\bload\b|consum|temp|{PRICE}"
-COUNTER = r"\b(id|no|nr|number|index|pos|group|version|year|month|day|minute|flag|unnamed)\b|^column \d+$"
+COUNTER = r"\b(id|no|nr|number|index|pos|group|version|year|month|day(?! ahead)|minute|flag|unnamed)\b|^column \d+$"
 PLACE = r"node|location|region|\bhub\b|\barea\b|\bzone\b|settlement ?point"
 UNIT = r"\bunits?\b|\buom\b|currency|einheit|wahrung"
 
 # Charging logs
 ENERGY = r"energ|\b[km]?wh\b|consum|verbrauch|lademenge|volume|usage"
 DELIVERED = r"deliver|dispens|charged|actual|supplied|geladen"
-NOT_ENERGY = rf"{NOT_ACTUAL}|{PRICE}|capacity|cost|\bfee|\bper (k?wh|mile|km)|\bsoc\b|saving|[$€£%]|start|stop|\bend\b"
+NOT_ENERGY = (
+    rf"{NOT_ACTUAL}|{PRICE}|capacity|cost|\bfee|\bper (k?wh|mile|km)|saving|[$€£%]|start|stop"
+    r"|\b(end|soc|meter|battery size|min|minutes|time|duration)\b"
+)
 STATION = r"station|\bborne\b|saule|laadpaal"
 CHARGER = r"charger|evse|\bcp ?(id)?\b|charg(e|ing) ?(point|box)|wallbox|ladepunkt|cargador"
 CONNECTOR = r"connector|\bport ?(id|number)?\b|\bplug ?(id)?\b|socket|outlet|\bccs\b|anschluss|stecker|\bprise\b"

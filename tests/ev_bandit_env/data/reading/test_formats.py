@@ -21,9 +21,9 @@ RECORDS = [{"time": ONE, "price": 10.5}, {"time": TWO, "price": -2}]
 SHEET = [["time (UTC)", "price"], [dt.datetime(2024, 1, 13, 0), 10.5], [dt.datetime(2024, 1, 13, 1), -2]]
 
 
-def zipped(members):
+def zipped(members, method=zipfile.ZIP_DEFLATED):
     content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(content, "w", method) as archive:
         for name, data in members.items():
             archive.writestr(name, data)
     return content.getvalue()
@@ -174,6 +174,7 @@ def test_frames_and_series_are_read_and_left_unchanged():
         (b"\xd0\xcf\x11\xe0", "old or password-protected"),
         (bytes(range(1, 9)) * 9, "not a text file"),
         (gzip.compress(CSV.encode(), mtime=0)[:-9], "damaged"),
+        (zipped({"a.csv": CSV}, zipfile.ZIP_BZIP2), "other than deflate"),
         (b"PK\x03\x04 cut short", "damaged"),
         (zipped({"xl/workbook.xml": "<"}), "damaged workbook"),
     ],

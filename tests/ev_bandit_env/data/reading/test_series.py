@@ -77,7 +77,14 @@ def test_a_cell_that_is_no_number_is_warned_of_at_the_callers_line(hourly, cell)
 
 @pytest.mark.parametrize(
     "header",
-    ["Energy;LMP;Loss", "TOTALDEMAND;RRP;x", "Energy Price;Total LMP;Congestion Price", "POS;MW;GROUP", "a;€/MWh;b"],
+    [
+        "Energy;LMP;Loss",
+        "TOTALDEMAND;RRP;x",
+        "Energy Price;Total LMP;Congestion Price",
+        "POS;MW;GROUP",
+        "a;€/MWh;b",
+        "Exchange rate;Day-ahead;Volume",
+    ],
 )
 def test_the_price_is_told_from_its_parts_and_from_other_numbers(hourly, header):
     assert read_prices(hourly(header, "1;20.5;3", "1;21.5;3")).tolist() == [20.5, 21.5]

@@ -84,6 +84,7 @@ def test_spreadsheet_day_numbers_are_local_times(write):
         ["date,time,price", "2024-03-13,2300", "2024-03-14,0"],
         ["date,from,to,price", "2024-03-13,23:00,00:00", "2024-03-14,00:00,01:00"],
         ["date,hour,price", "2024-03-13,24", "2024-03-14,1"],
+        ["date,hour,price", "2024-03-13,HE24", "2024-03-14,HE01"],
         ["date,hour,price", "20240313,23", "20240314,0"],
         ["year,month,day,hour,price", "2024,3,13,24", "2024,3,14,1"],
         ["hour ending,price", "03/13/2024 24:00", "03/14/2024 01:00"],
@@ -297,3 +298,14 @@ def test_a_title_names_the_zone_but_a_time_of_export_does_not(write, title, firs
 def test_a_row_of_totals_says_nothing_about_the_hours(write):
     path = write("date,hour,price", *numbered(f"2024-03-13,{hour}" for hour in range(1, 25)), "Total,300,288")
     assert is_unbroken(read_prices(path, timezone="UTC"), "2024-03-13", 24)
+
+
+def test_a_midnight_listed_last_in_its_own_date_ends_that_day(write):
+    rows = numbered(f"2024-03-{day},{hour % 24:02}:00" for day in (13, 14) for hour in range(1, 25))
+    assert is_unbroken(read_prices(write("date,time,price", *rows), timezone="UTC"), "2024-03-13", 48)
+
+
+def test_a_choice_of_stamps_against_the_header_is_warned_of(write):
+    path = write("start,price", *numbered(["2024-03-13 05:00Z", "2024-03-13 06:00Z"]))
+    with pytest.warns(DataWarning, match="despite its header"):
+        assert is_unbroken(read_prices(path, stamps="end"), "2024-03-13 04:00", 2)
