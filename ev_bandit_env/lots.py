@@ -53,6 +53,14 @@ class Lots:
         self._spans = _spans(self.lanes, scenario.n_chargers, threads)
         self._bound: tuple[memoryview, Callable[[], None]] | None = None
 
+    @classmethod
+    def started(cls, scenario: Scenario, seeds: Sequence[int], **arguments: Any) -> "Lots":
+        """A lane for each seed, at the start of its first episode."""
+        lots = cls(scenario, len(seeds), **arguments)
+        lots.seed(seeds)
+        lots.reset()
+        return lots
+
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_bound": None}
 
@@ -119,6 +127,12 @@ class Lots:
         masks = np.ones((self.lanes, 2 * self.scenario.n_chargers), bool)
         masks[:, 1::2] = (self.batch.state.demand > 0) & (self.scenario.max_active > 0)
         return masks
+
+
+def batches(scenario: Scenario, seeds: range) -> list[range]:
+    """Split many episodes into batches of modest size."""
+    lanes = int(np.clip(2**18 // scenario.n_chargers, 1, 2048))
+    return [seeds[first : first + lanes] for first in range(0, len(seeds), lanes)]
 
 
 def _model(scenario: Scenario, projection: str) -> dynamics.Model:

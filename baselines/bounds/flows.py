@@ -24,6 +24,11 @@ def discounted_arrivals(scenario: Scenario) -> Array:
     return total
 
 
+def discounted_demand(scenario: Scenario) -> float:
+    """The discounted demand of all EVs, as of their arrival."""
+    return float((discounted_arrivals(scenario) * np.arange(scenario.max_demand + 1)).sum())
+
+
 def _renewals(scenario: Scenario, gaps: Array) -> Array:
     """The discounted count, by [period, price state], of an event that happens at reset and then recurs.
 

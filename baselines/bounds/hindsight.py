@@ -22,7 +22,7 @@ def hindsight_optimum(
     The episode is the env's with this `replay` and `seed`. It lasts `slots`: by default the replay, or else 168.
     """
     loaded = Scenario.load(scenario)
-    lots = Lots(loaded, 1, replay=replay)
+    lots = Lots.started(loaded, [seed], replay=replay)
     if replay is None:
         length = whole_number("slots", 168 if slots is None else slots, 1)
     else:
@@ -32,17 +32,15 @@ def hindsight_optimum(
             f"The hindsight optimum of {length:,} slots of {loaded.n_chargers:,} chargers is over the limit of "
             f"{MAX_CHARGER_SLOTS:,} charger-slots. Take a shorter span."
         )
-    lots.seed([seed])
-    lots.reset()
-    return _best_total(loaded, unroll(lots, length)[0])
+    idle = np.zeros_like(lots.batch.active)
+    return _best_total(loaded, unroll(lots, length, lambda: idle)[0])
 
 
 def _best_total(scenario: Scenario, path: Path) -> float:
     """A min-cost flow, as an LP: each unit of demand goes to a slot of the stay, or to a step of the penalty."""
-    if not len(path.evs):
+    (first, lead_time, demand), slots = path.evs().T, len(path.cost) - 1
+    if not len(first):
         return 0.0
-    first, lead_time, demand = path.evs.T
-    slots = len(path.cost)
     charged_ev, offset = _spread(np.minimum(lead_time, slots - first))
     slot = first[charged_ev] + offset
     unmet_ev, step = _spread(demand)

@@ -1,5 +1,6 @@
 """Whole paths of prices and arrivals, as a planner with foresight sees them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,26 +10,29 @@ from ev_bandit_env.lots import Lots
 
 
 class Path(NamedTuple):
-    period: Array  # [slot]
-    price_state: Array  # [slot]
-    cost: Array  # [slot]
-    evs: Array  # [EV, (first slot, lead time, demand)], in order of arrival; those parked in slot 0 come first
+    """One lane's states: a row for each slot, and one more for the state that follows the last."""
+
+    lead_time: Array  # [slot, charger]
+    demand: Array  # [slot, charger]
+    price_state: Array
+    period: Array
+    cost: Array
+
+    def evs(self) -> Array:
+        """[EV, (first slot, lead time, demand)], for those with demand. EVs parked in slot 0 count as arriving then."""
+        arrives = self.demand[:-1] > 0
+        arrives[1:] &= self.lead_time[:-2] <= 1
+        slot, charger = np.nonzero(arrives)
+        return np.column_stack([slot, self.lead_time[slot, charger], self.demand[slot, charger]])
 
 
-def unroll(lots: Lots, slots: int) -> list[Path]:
-    """Run every lane on by `slots` with nothing switched on, and return what came. EVs with no demand are left out."""
-    batch, idle = lots.batch, np.zeros_like(lots.batch.active)
-    fields = [*batch.state, batch.cost]
-    lead_time, demand, price_state, period, cost = seen = [np.empty((slots, *f.shape), f.dtype) for f in fields]
-    for slot in range(slots):
+def unroll(lots: Lots, slots: int, act: Callable[[], Array]) -> list[Path]:
+    """Run every lane on by `slots`, taking the actions that `act` gives, and return what came."""
+    fields = [*lots.batch.state, lots.batch.cost]
+    seen = [np.empty((slots + 1, *field.shape), field.dtype) for field in fields]
+    for slot in range(slots + 1):
+        if slot:
+            lots.step(act())
         for record, field in zip(seen, fields, strict=True):
             record[slot] = field
-        lots.step(idle)
-    arrives = demand > 0
-    arrives[1:] &= lead_time[:-1] <= 1
-    paths = []
-    for lane in range(lots.lanes):
-        slot, charger = np.nonzero(arrives[:, lane])
-        evs = np.column_stack([slot, lead_time[slot, lane, charger], demand[slot, lane, charger]])
-        paths.append(Path(period[:, lane].copy(), price_state[:, lane].copy(), cost[:, lane].copy(), evs))
-    return paths
+    return [Path(*(record[:, lane].copy() for record in seen)) for lane in range(lots.lanes)]

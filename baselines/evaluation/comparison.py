@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from baselines.bounds.hindsight import hindsight_optimum
-from baselines.bounds.information import PATHS, path_bounds
+from baselines.bounds.information import bound_samples
 from baselines.bounds.optimum import optimum
 from baselines.bounds.relaxed import congestion_bound, lp_bound
 from baselines.evaluation.caller import check_predictor
+from baselines.evaluation.luck import without_luck
 from baselines.evaluation.progress import progress_bar
 from baselines.evaluation.result import Comparison, summarise
 from baselines.evaluation.rollout import Totals, Trial
@@ -107,9 +108,9 @@ def _bound_names(trial: Trial, bounds: Sequence[str] | None) -> list[str]:
 
 
 def _bound_samples(trial: Trial, name: str) -> float | Array:
-    """An exact bound, or its value on each of the trial's first episodes."""
+    """An exact bound, or its value on each of the trial's episodes."""
     if name == "information":
-        return path_bounds(trial.scenario, trial.seeds[:PATHS])
+        return without_luck(bound_samples(trial.scenario, trial.seeds), trial.scenario, trial.seeds)
     if name == "hindsight":
         return np.array([hindsight_optimum(trial.scenario, trial.replay, seed=seed) for seed in trial.seeds])
     return _EXACT_BOUNDS[name](trial.scenario)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from baselines.bounds.flows import discounted_arrivals
+from baselines.bounds.flows import discounted_demand
 from baselines.bounds.regret import Estimate, estimate
 from baselines.evaluation.export import write_csv
 from baselines.evaluation.rollout import Totals, Trial
@@ -89,13 +89,14 @@ def summarise(
     trial: Trial, totals: dict[str, Totals], samples: dict[str, float | Array], uncontrolled: Totals | None
 ) -> Comparison:
     best = max((total.score for total in totals.values()), key=np.mean)
-    bounds = {name: _gap(sample, np.zeros_like(best), best) for name, sample in samples.items()}
+    samples = {name: _at_least(s, best) if isinstance(s, np.ndarray) else s for name, s in samples.items()}
+    bounds = {name: estimate(s) if isinstance(s, np.ndarray) else Estimate(s, 0.0) for name, s in samples.items()}
     tightest = "optimum" if "optimum" in bounds else min(reversed(bounds), key=lambda name: round(bounds[name].mean, 9))
     bound = bounds[tightest].mean
     rows, everyone = {}, totals if uncontrolled is None else {**totals, "uncontrolled": uncontrolled}
     sales = _sales(trial, uncontrolled)
     for name, total in everyone.items():
-        gap = _gap(samples[tightest], total.score, best)
+        gap = estimate(samples[tightest] - total.score)
         rows[name] = {
             **_pair("discounted_return" if uncontrolled is None else "total_reward", estimate(total.score), "ci95"),
             **_pair("gap", gap),
@@ -125,29 +126,16 @@ def _pair(name: str, value: Estimate, interval: str | None = None) -> dict[str, 
     return {name: value.mean, interval or f"{name}_ci95": value.ci95}
 
 
-def _gap(bound: float | Array, score: Array, best: Array) -> Estimate:
-    """Bound less score, for a bound that is exact or sampled on the first few episodes.
-
-    A sampled bound is measured by its lead over the best policy on those episodes, which is never negative, plus
-    that policy's lead over `score` on all episodes. So noise cannot put a policy above it.
-    """
-    if not isinstance(bound, np.ndarray):
-        return estimate(bound - score) if score.any() else Estimate(bound, 0.0)
-    paired, episodes = len(bound), len(score)
-    ahead, behind = bound - best[:paired], best - score
-    if paired == episodes:
-        return estimate(ahead + behind)
-    share = paired / episodes
-    shared = estimate(ahead + share * behind[:paired])
-    others = np.std(behind, ddof=1) * 2 * math.sqrt(episodes - paired) / episodes
-    return Estimate(float(ahead.mean() + behind.mean()), math.hypot(shared.ci95, others))
+def _at_least(bound: Array, best: Array) -> Array:
+    """Raise a sampled bound that noise has put below the best policy. An upper bound stays valid when it is raised."""
+    return bound + max(0.0, float(np.mean(best - bound)) * (1 + 1e-9))
 
 
 def _sales(trial: Trial, uncontrolled: Totals | None) -> float:
     """What all demand would sell for, on the scale of the score."""
     if uncontrolled is not None:
         return float(uncontrolled.outcome[:, [LOAD, UNMET]].sum(axis=1).mean())
-    return float((discounted_arrivals(trial.scenario) * np.arange(trial.scenario.max_demand + 1)).sum())
+    return discounted_demand(trial.scenario)
 
 
 def _service(trial: Trial, total: Totals) -> dict[str, float]:

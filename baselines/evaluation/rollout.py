@@ -8,10 +8,11 @@ import numpy as np
 
 from baselines.bounds.regret import horizon, ledger, slot_regret
 from baselines.evaluation.caller import Caller
+from baselines.evaluation.luck import without_luck
 from baselines.policies.base import Predictor
 from ev_bandit_env.arrays import Array
 from ev_bandit_env.dynamics import LOAD, MARGIN, PENALTY
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.lots import Lots, batches
 from ev_bandit_env.replay import Replay
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.state import State
@@ -43,15 +44,12 @@ class Trial:
 
     def run(self, policy: Predictor, advance: Callable[[float], None] = lambda share: None) -> Totals:
         """`advance` is told of each share of the work as it is done."""
-        lanes = int(np.clip(2**18 // self.scenario.n_chargers, 1, 2048))
-        batches = [self.seeds[first : first + lanes] for first in range(0, len(self.seeds), lanes)]
-        parts = [self._run_batch(policy, seeds, advance) for seeds in batches]
-        return Totals(*map(np.concatenate, zip(*parts, strict=True)))
+        parts = [self._run_batch(policy, seeds, advance) for seeds in batches(self.scenario, self.seeds)]
+        totals = Totals(*map(np.concatenate, zip(*parts, strict=True)))
+        return totals if self.replay else totals._replace(score=without_luck(totals.score, self.scenario, self.seeds))
 
     def _run_batch(self, policy: Predictor, seeds: range, advance: Callable[[float], None]) -> Totals:
-        lots = Lots(self.scenario, len(seeds), self.projection, self.replay, threads=None)
-        lots.seed(seeds)
-        lots.reset()
+        lots = Lots.started(self.scenario, seeds, projection=self.projection, replay=self.replay, threads=None)
         batch, act, slots = lots.batch, Caller(policy, lots), self.slots
         books = ledger(self.scenario) if self.replay is None else None
         discount = self.scenario.discount if books else 1.0

@@ -37,7 +37,7 @@ class Policy(ABC):
 
 
 class RandomPolicy(Policy):
-    """Toss a coin for each EV with demand, and keep a random M if more come up heads."""
+    """Switch on a random M of the EVs that have demand."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         super().__init__(scenario)
@@ -47,4 +47,4 @@ class RandomPolicy(Policy):
         draws = np.where(state.demand > 0, self._random.random(state.demand.shape), 1.0)
         limit = self.scenario.max_active
         cut = np.partition(draws, limit, axis=1)[:, limit, None] if limit < draws.shape[1] else 1.0
-        return (draws < np.minimum(cut, 0.5)).view(np.int8)
+        return (draws < cut).view(np.int8)
