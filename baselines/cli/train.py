@@ -16,7 +16,7 @@ class SettingFlags:
     """A flag for each field of `TrainSettings`. One that is left out keeps its default, or the checkpoint's value."""
 
     net: Annotated[str | None, Option(help="shared (the default; runs at any N) or mlp (the stock net).")] = None
-    steps: Annotated[int | None, Option(help="Steps to train for; by default 4000000.")] = None
+    steps: Annotated[int | None, Option(help="Steps to train for; by default 3000000.")] = None
     seed: Annotated[int | None, Option(help="Seed of the weights and the training days; by default 0.")] = None
     projection: Annotated[str | None, Option(help="How a request is cut to M: llf (the default) or random.")] = None
     threads: Annotated[int | None, Option(help="Threads for torch; by default 1.")] = None

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
@@ -68,9 +69,20 @@ class Training:
         axes.axhline(self.bound, **{**style, "label": f"{style['label']} {self._number(self.bound)}"})
         title = f"{scenario.name}: {scenario.n_chargers} chargers, at most {scenario.max_active} on"
         axes.set(xlabel="training steps", ylabel="discounted return on unseen days", title=plot_text(title))
+        self._crop(axes)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
         return figure
+
+    def _crop(self, axes: Axes) -> None:
+        """An untrained net can lie so far down that it would flatten the rest. Give its score in words instead."""
+        untrained, *later = self.curve["discounted_return"]
+        lowest = min([*later, *self.baselines.values()])
+        margin = 0.08 * (self.bound - lowest)
+        if later and margin > 0 and untrained < lowest - 4 * margin:
+            axes.set_ylim(lowest - 2 * margin, self.bound + margin)
+            note = f"untrained: {self._number(untrained)}"
+            axes.text(0.13, 0.03, note, color=POLICY_COLOURS["ppo"], transform=axes.transAxes)
 
     def _number(self, value: float) -> str:
         return f"{value:,.{0 if abs(self.bound) >= 100 else 2}f}"

@@ -6,7 +6,6 @@ from ev_bandit_env.errors import InputError, finite_number, unknown, whole_numbe
 
 NETS = ("shared", "mlp")
 PROJECTIONS = ("llf", "random")
-DEFAULT_STEPS = 6_000_000
 MAX_ROLLOUT = 2**22
 
 _WHOLE_RANGES = {
@@ -47,21 +46,21 @@ class TrainSettings:
     """
 
     net: str = "shared"
-    steps: int = DEFAULT_STEPS
+    steps: int = 3_000_000
     seed: int = 0
     projection: str = "llf"
     threads: int = 1
     width: int = 64
     lanes: int = 256
-    lanes_per_seed: int = 4
+    lanes_per_seed: int = 8
     rollout_slots: int = 32
     batch_size: int = 1024
     epochs: int = 2
     learning_rate: float = 3e-3
-    gamma: float = 0.98
-    gae_lambda: float = 0.6
+    gamma: float = 0.99
+    gae_lambda: float = 0.8
     entropy: float = 0.0
-    checkpoint_steps: int = 400_000
+    checkpoint_steps: int = 250_000
 
     def __post_init__(self) -> None:
         for kind, value, choices in (("net", self.net, NETS), ("training projection", self.projection, PROJECTIONS)):

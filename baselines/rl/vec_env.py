@@ -30,22 +30,21 @@ class EVChargingVecEnv(VecEnv):
     def __init__(self, num_envs: int = 256, scenario: ScenarioLike = DEFAULT_SCENARIO, **options: Any) -> None:
         self._env = EVChargingVectorEnv(num_envs, scenario, autoreset_mode=AutoresetMode.DISABLED, **options)
         self.scenario, self.render_mode = self._env.scenario, self._env.render_mode
+        self._started = False
         super().__init__(self._env.num_envs, self._env.single_observation_space, self._env.single_action_space)
 
     def reset(self) -> Array:
-        observations, _ = self._env.reset(seed=self._seeds) if not any(self._options) else self._reset_each()
+        separately = any(self._options)
+        if not (separately and self._started):  # a batch's first reset must cover every lane
+            observations, _ = self._env.reset(seed=self._seeds)
+        if separately:
+            for lane, options in enumerate(self._options):
+                mask = np.arange(self.num_envs) == lane
+                observations, _ = self._env.reset(seed=self._seeds, options={**options, "reset_mask": mask})
+        self._started = True
         self._reset_seeds()
         self._reset_options()
         return observations
-
-    def _reset_each(self) -> tuple[Array, dict[str, Any]]:
-        """Lanes may have different options. The first reset of a batch must cover them all, and is then done over."""
-        answer = self._env.reset(seed=self._seeds)
-        for lane, options in enumerate(self._options):
-            if options:
-                mask = np.arange(self.num_envs) == lane
-                answer = self._env.reset(seed=self._seeds, options={**options, "reset_mask": mask})
-        return answer
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions

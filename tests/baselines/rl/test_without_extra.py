@@ -1,0 +1,40 @@
+import sys
+
+import pytest
+
+import baselines
+from baselines.cli import main
+from baselines.evaluation.comparison import default_policies
+from baselines.rl import BUNDLED_AGENT
+from ev_bandit_env import InputError, Scenario
+
+
+@pytest.fixture(autouse=True)
+def no_extra(monkeypatch):
+    for name in ("torch", "stable_baselines3", "stable_baselines3.common.vec_env.base_vec_env"):
+        monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.delitem(sys.modules, "baselines.rl.vec_env", raising=False)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda: baselines.make_policy("ppo", "caiso-2016"),
+        lambda: baselines.load_agent(BUNDLED_AGENT),
+        lambda: baselines.train("caiso-2016"),
+        lambda: baselines.EVChargingVecEnv(4),
+    ],
+)
+def test_asking_for_an_agent_says_what_to_install(ask):
+    with pytest.raises(InputError, match=r'pip install "\.\[rl\]"'):
+        ask()
+
+
+def test_the_default_comparison_leaves_the_agent_out():
+    assert "ppo" not in default_policies(Scenario.load())
+
+
+def test_the_command_says_what_to_install_and_writes_nothing(tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["train", "-o", str(tmp_path / "run")])
+    assert "[rl]" in capsys.readouterr().err and not any(tmp_path.iterdir())
