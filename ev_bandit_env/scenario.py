@@ -207,14 +207,15 @@ class Scenario:
         return float((stationary_laws(self.transition) * self.cost).sum() / self.n_periods)
 
     @cached_property
-    def _digest(self) -> bytes:
-        return hashlib.sha256(json.dumps(self.to_dict()).encode()).digest()
+    def digest(self) -> str:
+        """The SHA-256 of everything in the scenario."""
+        return hashlib.sha256(json.dumps(self.to_dict()).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scenario) and self._digest == other._digest
+        return isinstance(other, Scenario) and self.digest == other.digest
 
     def __hash__(self) -> int:
-        return hash(self._digest)
+        return hash(self.digest)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Scenario.from_dict, (self.to_dict(),)

@@ -72,3 +72,13 @@ class Site:
     def money_per_reward(self) -> float | None:
         """The money in one unit of reward: what one slot of charge sells for."""
         return None if self.sell_price is None or self.kwh_per_slot is None else self.sell_price * self.kwh_per_slot
+
+
+def chargers_within(limit_kw: float, site: Site | None, n_chargers: int) -> int:
+    """The M that a power limit allows."""
+    if site is None or site.charger_kw is None:
+        raise InputError("This scenario has no charger power, so give its limit in chargers, with --max-active.")
+    allowed = int(finite_number("power_limit_kw", limit_kw, positive=True) / site.charger_kw + 1e-9)
+    if allowed == 0:
+        raise InputError(f"A limit of {limit_kw:g} kW is less than one charger's {site.charger_kw:g} kW. Raise it.")
+    return min(allowed, n_chargers)

@@ -1,16 +1,34 @@
 """Running kernels, which release the GIL, on several cores."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
 Result = TypeVar("Result")
+_ALONE = ContextVar("alone", default=False)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Keep our kernels and the linear algebra to the calling thread, as one job among many should."""
+    from threadpoolctl import threadpool_limits
+
+    token = _ALONE.set(True)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        _ALONE.reset(token)
 
 
 def usable_cores() -> int:
     """The cores that this process may use, or OMP_NUM_THREADS if that is fewer."""
+    if _ALONE.get():
+        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return min(cores, int(limit)) if limit.isdecimal() and int(limit) > 0 else cores

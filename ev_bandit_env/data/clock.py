@@ -1,14 +1,26 @@
 """Putting time stamps on the model's grid of slots, which follows the site's local clock."""
 
+import re
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from ev_bandit_env.arrays import Array
+from ev_bandit_env.errors import InputError
+from ev_bandit_env.site import Site
+
+MAX_DAYS = 20_000
 
 
 def period_of(stamps: pd.DatetimeIndex, slot_minutes: int) -> Array:
     """Which slot of the local day each stamp falls in."""
     return np.asarray((stamps.hour * 60 + stamps.minute) // slot_minutes, dtype=np.int64)
+
+
+def day_of(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The local date of each stamp, as a midnight with no zone."""
+    return stamps.tz_localize(None).normalize()
 
 
 def floor_to_slot(stamps: pd.DatetimeIndex, slot_minutes: int) -> pd.DatetimeIndex:
@@ -17,22 +29,62 @@ def floor_to_slot(stamps: pd.DatetimeIndex, slot_minutes: int) -> pd.DatetimeInd
     return stamps - (wall - wall.floor(f"{slot_minutes}min"))
 
 
+def nearest_slot(stamps: pd.DatetimeIndex, slot_minutes: int) -> pd.DatetimeIndex:
+    return floor_to_slot(stamps + pd.Timedelta(minutes=slot_minutes / 2), slot_minutes)
+
+
 def slot_means(series: pd.Series, slot_minutes: int) -> pd.Series:
     """The mean of a series in each slot that has a value. An interval longer than a slot fills all that it covers."""
-    starts, slot = series.index, np.timedelta64(slot_minutes, "m")
-    covered = np.maximum(_interval_lengths(series) // slot, 1)
-    within = np.arange(covered.sum()) - np.repeat(np.cumsum(covered) - covered, covered)
-    slots = floor_to_slot(starts.repeat(covered) + within * slot, slot_minutes)
-    return pd.Series(series.to_numpy().repeat(covered), slots).groupby(level=0).mean()
+    steps = (series.index[1:] - series.index[:-1]).total_seconds() / 60
+    interval = series.attrs.get("interval_minutes") or (steps.min() if len(steps) else slot_minutes)
+    covered = max(1, int(min(interval, steps.min()) if len(steps) else interval) // slot_minutes)
+    within = np.tile(np.arange(covered), len(series)) * np.timedelta64(slot_minutes, "m")
+    slots = floor_to_slot(series.index.repeat(covered) + within, slot_minutes)
+    return pd.Series(series.to_numpy(float).repeat(covered), slots).groupby(level=0).mean()
 
 
-def _interval_lengths(series: pd.Series) -> Array:
-    """How long each value holds: up to the next stamp, but no longer than the spacing around it, so gaps stay gaps."""
-    steps = pd.Series((series.index[1:] - series.index[:-1]).total_seconds())
-    if steps.empty:
-        return np.zeros(len(series), "timedelta64[s]")
-    usual = np.maximum(
-        steps.rolling(5, min_periods=1).min().shift(1).fillna(0), steps[::-1].rolling(5, min_periods=1).min()
+def slots_of_days(days: pd.DatetimeIndex, site: Site) -> pd.DatetimeIndex:
+    """The start of every slot in these local days, which have 23 or 25 hours at a clock change."""
+    if (days.max() - days.min()).days > MAX_DAYS:
+        raise InputError(f"The data run from {days.min():%Y} to {days.max():%Y}. Choose a span with start and end.")
+    margin = pd.Timedelta(days=2)
+    around = pd.date_range(days.min() - margin, days.max() + margin, freq=f"{site.slot_minutes}min", tz="UTC")
+    slots = floor_to_slot(around.tz_convert(site.zone), site.slot_minutes).unique()
+    return slots[day_of(slots).isin(days)]
+
+
+class Span(NamedTuple):
+    """Local dates from `start` to `end`, both included. Each is a year, a month, a day or None."""
+
+    start: Any = None
+    end: Any = None
+
+    def holds(self, stamps: pd.DatetimeIndex, what: str) -> Array:
+        """Which stamps lie in the span. It is an error if none does."""
+        days, inside = day_of(stamps), np.ones(len(stamps), bool)
+        if self.start is not None:
+            inside &= days >= _dates("start", self.start).start_time
+        if self.end is not None:
+            inside &= days <= _dates("end", self.end).end_time
+        if not inside.any():
+            raise InputError(
+                f"The {what} run from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}, so none lies between "
+                f"start={self.start} and end={self.end}. Change --start and --end."
+            )
+        return inside
+
+
+def _dates(name: str, value: Any) -> pd.Period:
+    text = f"{value:%Y-%m-%d}" if hasattr(value, "strftime") else str(value)
+    try:
+        if re.fullmatch(r"\d{4}(-\d\d){0,2}", text):
+            return pd.Period(text)
+    except ValueError:
+        pass
+    raise InputError(
+        f"{name} (--{name}) must be a year, a month or a day, as 2016, 2016-05 or 2016-05-31, not {text!r}."
     )
-    lengths = np.minimum(steps, usual.sort_index()).to_numpy()
-    return np.append(lengths, lengths[-1]).astype("timedelta64[s]")
+
+
+def date_range_text(stamps: pd.DatetimeIndex) -> str:
+    return f"{stamps.min():%Y-%m-%d} to {stamps.max():%Y-%m-%d}"
