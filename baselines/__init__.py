@@ -12,6 +12,11 @@ if TYPE_CHECKING:
     from baselines.bounds.optimum import optimum
     from baselines.bounds.relaxed import congestion_bound, lp_bound
     from baselines.evaluation.comparison import compare
+    from baselines.evaluation.index_views import plot_index
+    from baselines.evaluation.paper import paper_figures
+    from baselines.evaluation.schedule import plot_schedule
+    from baselines.evaluation.sweeps.result import load_sweep
+    from baselines.evaluation.sweeps.run import sweep
     from baselines.evaluation.training import train
     from baselines.index.congestion import congestion_table
     from baselines.index.whittle import whittle_table
@@ -29,9 +34,14 @@ __all__ = [
     "hindsight_optimum",
     "information_bound",
     "load_agent",
+    "load_sweep",
     "lp_bound",
     "make_policy",
     "optimum",
+    "paper_figures",
+    "plot_index",
+    "plot_schedule",
+    "sweep",
     "train",
     "whittle_table",
 ]
@@ -45,9 +55,14 @@ _HOMES = {
     "hindsight_optimum": "bounds.hindsight",
     "information_bound": "bounds.information",
     "load_agent": "rl.agent",
+    "load_sweep": "evaluation.sweeps.result",
     "lp_bound": "bounds.relaxed",
     "make_policy": "policies.registry",
     "optimum": "bounds.optimum",
+    "paper_figures": "evaluation.paper",
+    "plot_index": "evaluation.index_views",
+    "plot_schedule": "evaluation.schedule",
+    "sweep": "evaluation.sweeps.run",
     "train": "evaluation.training",
     "whittle_table": "index.whittle",
 }

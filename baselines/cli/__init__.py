@@ -12,7 +12,11 @@ from typing import Any
 import typer
 
 from baselines.cli.compare import compare
+from baselines.cli.fit import fit, sample_data
 from baselines.cli.index import index
+from baselines.cli.options import ListingCommand
+from baselines.cli.printing import say
+from baselines.cli.sweep import paper, sweep
 from baselines.cli.train import train
 
 app = typer.Typer(
@@ -23,18 +27,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (compare, index, train):
-    app.command()(command)
-
-
-def _say(kind: str, message: object) -> None:
-    from ev_bandit_env.text import printable
-
-    print(f"{kind}: {printable(message)}", file=sys.stderr)
+for command in (compare, fit, sweep, train, index, paper, sample_data):
+    app.command(cls=ListingCommand)(command)
 
 
 def _show_warning(message: object, *details: Any, **more: Any) -> None:
-    _say("Warning", message)
+    say(f"Warning: {message}")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -51,5 +49,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
             if not isinstance(error, InputError | OSError):
                 raise
-            _say("Error", error)
+            say(f"Error: {error}")
             sys.exit(2)

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from baselines.cli.options import ScenarioFlags, check_outputs, with_flag_groups
+from baselines.cli.printing import deliver
 
 
 @with_flag_groups
@@ -22,14 +23,12 @@ def index(
 
     There is a row for each period, price state, lead time and demand. Example: ev-bandit index -o whittle.csv
     """
-    from baselines.evaluation.export import csv_of, write_csv, write_figure
+    from baselines.evaluation.export import csv_of, write_figure
     from baselines.evaluation.index_views import index_frame, plot_index
 
-    check_outputs(output, figure=plot)
+    check_outputs(output, figure=plot, inputs=[lot.scenario])
     scenario = lot.load()
     if plot is not None:
         write_figure(plot_index(scenario, policy, period=period), plot)
-    if output is not None and str(output) != "-":
-        write_csv(index_frame(scenario, policy), output)
-    elif output is not None or plot is None:
-        print(csv_of(index_frame(scenario, policy)), end="")
+    if output is not None or plot is None:
+        deliver(csv_of(index_frame(scenario, policy)), output or Path("-"))

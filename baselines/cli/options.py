@@ -2,15 +2,32 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
+from typer.core import TyperCommand
 
 if TYPE_CHECKING:
     from ev_bandit_env import Scenario
+
+
+class ListingCommand(TyperCommand):
+    """Lets a repeatable flag take several values at once, so that `--prices *.csv` works."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        repeatable = {flag for option in self.params if option.multiple for flag in option.opts}
+        spread: list[str] = []
+        open_flag = None
+        for word in args:
+            if word.startswith("-"):
+                open_flag = word if word in repeatable else None
+            elif open_flag and spread[-1] != open_flag:
+                spread.append(open_flag)
+            spread.append(word)
+        return super().parse_args(ctx, spread)
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -44,19 +61,29 @@ class ScenarioFlags:
     ] = None
     n_chargers: Annotated[int | None, Option("--n-chargers", "-N", help="Chargers in the lot.")] = None
     max_active: Annotated[int | None, Option("--max-active", "-M", help="Most chargers on at once.")] = None
+    power_limit_kw: Annotated[float | None, Option(help="The same limit in kW, for a fitted scenario.")] = None
     discount: Annotated[float | None, Option(help="Discount per slot, below 1.")] = None
     penalty: Annotated[
         str | None, Option(help="c for a penalty of c B^2 on unmet demand B, or its values, as 0,0.2,0.8,...")
     ] = None
 
-    def load(self) -> "Scenario":
-        from ev_bandit_env.scenario import DEFAULT_SCENARIO, load_with
+    def load(self, base: "Scenario | None" = None) -> "Scenario":
+        """The scenario that the flags name, or else `base`, with the flags' changes."""
+        from ev_bandit_env.errors import InputError
+        from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, load_with
+        from ev_bandit_env.site import chargers_within
 
+        scenario = Scenario.load((base or DEFAULT_SCENARIO) if self.scenario is None else self.scenario)
+        max_active = self.max_active
+        if self.power_limit_kw is not None:
+            if max_active is not None:
+                raise InputError("Give --max-active or --power-limit-kw, not both: each sets the limit.")
+            max_active = chargers_within(self.power_limit_kw, scenario.site, self.n_chargers or scenario.n_chargers)
         penalty = None if self.penalty is None else number_list("--penalty", self.penalty, float)
         return load_with(
-            DEFAULT_SCENARIO if self.scenario is None else self.scenario,
+            scenario,
             n_chargers=self.n_chargers,
-            max_active=self.max_active,
+            max_active=max_active,
             discount=self.discount,
             penalty=penalty[0] if penalty and len(penalty) == 1 else penalty,
         )
@@ -68,22 +95,32 @@ def name_list(values: list[str] | None) -> list[str] | None:
 
 
 def number_list(flag: str, text: str, kind: type) -> list[Any]:
+    """Numbers with commas between. Whole numbers may come as ranges, such as 2:8, which include both ends."""
     from ev_bandit_env.errors import InputError
 
     try:
-        return [kind(part) for part in text.split(",")]
-    except ValueError:
-        wanted = "whole numbers" if kind is int else "numbers"
-        raise InputError(f"{flag} takes {wanted} with commas between, not {text!r}.") from None
+        if kind is not int:
+            return [kind(part) for part in text.split(",")]
+        spans = [range(int(low), int(high or low) + 1) for low, _, high in (p.partition(":") for p in text.split(","))]
+        if all(0 < len(span) <= 100_000 for span in spans):
+            return [number for span in spans for number in span]
+    except (ValueError, OverflowError):
+        pass
+    wanted = "whole numbers or ranges such as 2:8," if kind is int else "numbers"
+    raise InputError(f"{flag} takes {wanted} with commas between, not {text!r}.")
 
 
-def check_outputs(*paths: Path | None, figure: Path | None = None) -> None:
-    """Fail before the work rather than after it."""
+def check_outputs(*paths: Path | None, figure: Path | None = None, inputs: Sequence[Path | str | None] = ()) -> None:
+    """Fail before the work rather than after it, and never write over an input."""
     from baselines.evaluation.export import check_figure_path
+    from ev_bandit_env.errors import InputError
     from ev_bandit_env.files import check_writable
 
-    for path in paths:
-        if path is not None and str(path) != "-":
-            check_writable(path)
     if figure is not None:
         check_figure_path(figure)
+    taken = {Path(path).resolve() for path in inputs if path is not None}
+    for path in (*paths, figure):
+        if path is not None:
+            if check_writable(path).resolve() in taken:
+                raise InputError(f"{path} is already an input or an output of this command. Choose another name.")
+            taken.add(path.resolve())

@@ -17,6 +17,7 @@ from baselines.evaluation.progress import progress_bar
 from baselines.evaluation.result import Comparison, summarise
 from baselines.evaluation.rollout import Totals, Trial
 from baselines.policies.registry import PAPER_POLICIES, check_policy_name, make_policy
+from baselines.rl import bundled_agent_fits
 from ev_bandit_env.arrays import Array
 from ev_bandit_env.errors import InputError, unknown, whole_number
 from ev_bandit_env.replay import Replay, check_fit
@@ -47,23 +48,24 @@ def compare(
     replay: run on recorded history. The score is then the plain sum of rewards, and `uncontrolled` is added.
     """
     trial = _trial(Scenario.load(scenario), episodes, seed, replay, projection)
-    entrants, bound_names = _entrants(trial, policies), _bound_names(trial, bounds)
+    entrants = checked_entrants(default_policies(trial.scenario) if policies is None else policies)
+    if replay is not None and "uncontrolled" in entrants:
+        raise InputError("Every replay adds a row named 'uncontrolled' itself. Use another label.")
+    bound_names = _bound_names(trial, bounds)
     with progress_bar(len(entrants) + len(bound_names), progress) as advance:
-        samples, totals = {}, {}
+        for label, entrant in entrants.items():  # first, since any of them may refuse the scenario
+            advance(label, 0)
+            entrants[label] = make_policy(entrant, trial.scenario, seed=seed) if isinstance(entrant, str) else entrant
+        samples = {}
         for name in bound_names:
             advance(f"{name} bound", 0)
             samples[name] = _bound_samples(trial, name)
             advance(f"{name} bound", 1)
-        for label, entrant in entrants.items():
-            advance(label, 0)
-            policy = make_policy(entrant, trial.scenario, seed=seed) if isinstance(entrant, str) else entrant
-            totals[label] = trial.run(policy, partial(advance, label))
+        totals = {label: trial.run(policy, partial(advance, label)) for label, policy in entrants.items()}
     return summarise(trial, totals, samples, None if replay is None else _uncontrolled(trial))
 
 
 def default_policies(scenario: Scenario) -> list[str]:
-    from baselines.rl import bundled_agent_fits
-
     return ["random", *PAPER_POLICIES, *(["ppo"] if bundled_agent_fits(scenario) else []), "congestion"]
 
 
@@ -77,9 +79,8 @@ def _trial(scenario: Scenario, episodes: int | None, seed: int, replay: Replay |
     return Trial(scenario, range(first, first + count), replay, projection)
 
 
-def _entrants(trial: Trial, policies: Any) -> dict[str, Any]:
-    if policies is None:
-        policies = default_policies(trial.scenario)
+def checked_entrants(policies: Any) -> dict[str, Any]:
+    """From each label to a policy's name or to an object with `predict`."""
     if isinstance(policies, str):
         policies = [policies]
     if not isinstance(policies, Mapping):
@@ -90,9 +91,10 @@ def _entrants(trial: Trial, policies: Any) -> dict[str, Any]:
     if not policies:
         raise InputError('Give at least one policy, such as ["llf"].')
     for label, entrant in policies.items():
-        check_policy_name(entrant) if isinstance(entrant, str) else check_predictor(label, entrant)
-    if trial.replay is not None and "uncontrolled" in policies:
-        raise InputError("Every replay adds a row named 'uncontrolled' itself. Leave it out, or use another label.")
+        if isinstance(entrant, str):
+            check_policy_name(entrant)
+        else:
+            check_predictor(label, entrant)
     return {str(label): entrant for label, entrant in policies.items()}
 
 

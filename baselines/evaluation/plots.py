@@ -33,10 +33,7 @@ BOUND_STYLES: dict[str, dict[str, Any]] = {
 
 def plot_comparison(result: "Comparison") -> Figure:
     scenario, table = result.scenario, result.table
-    site = scenario.site
-    unit, label = 1.0, "total reward" if result.is_replay else "discounted return"
-    if result.is_replay and site and site.money_per_reward:
-        unit, label = site.money_per_reward, f"profit ({site.currency or 'money'})"
+    unit, label = result.score_unit
     figure, (axes,) = new_figure(size=(7.5, 1.7 + 0.32 * len(table)))
     colours = [POLICY_COLOURS.get(name, OTHER_COLOUR) for name in table.index]
     scores, rows = table.iloc[:, 0] * unit, range(len(table))

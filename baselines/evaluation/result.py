@@ -10,7 +10,7 @@ import pandas as pd
 
 from baselines.bounds.flows import discounted_demand
 from baselines.bounds.regret import Estimate, estimate
-from baselines.evaluation.export import write_csv
+from baselines.evaluation.export import csv_of
 from baselines.evaluation.rollout import Totals, Trial
 from ev_bandit_env.arrays import Array
 from ev_bandit_env.dynamics import DEPARTED, FINISHED, LOAD, MARGIN, PENALTY, UNMET
@@ -41,6 +41,14 @@ class Comparison:
     def is_replay(self) -> bool:
         return "hindsight" in self.bounds
 
+    @property
+    def score_unit(self) -> tuple[float, str]:
+        """The factor and the label with which to show scores and bounds: a replay's are in money where it is known."""
+        site = self.scenario.site
+        if self.is_replay and site and site.money_per_reward:
+            return site.money_per_reward, f"profit ({site.currency or 'money'})"
+        return 1.0, "total reward" if self.is_replay else "discounted return"
+
     def difference(self, first: str, second: str) -> Estimate:
         """How much more `first` earns than `second` on the same days, as (mean, ci95)."""
         for name in (first, second):
@@ -69,16 +77,24 @@ class Comparison:
             "policies": {name: _defined(row) for name, row in self.table.to_dict("index").items()},
         }
 
-    def to_json(self, path: PathLike) -> None:
-        write_text(path, json.dumps(self.to_dict(), indent=1) + "\n")
+    def to_json(self, path: PathLike | None = None) -> str:
+        """`to_dict` as text, also written to `path` if there is one."""
+        return _written(json.dumps(self.to_dict(), indent=1) + "\n", path)
 
-    def to_csv(self, path: PathLike) -> None:
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """The table with a column for each bound, as text, also written to `path` if there is one."""
         bounds = {f"{name}_bound": value for name, value in self.bounds.items()}
-        write_csv(self.table.assign(**bounds).reset_index(), path)
+        return _written(csv_of(self.table.assign(**bounds).reset_index()), path)
 
     def __repr__(self) -> str:
         bounds = ", ".join(f"{name} {value:.1f}" for name, value in self.bounds.items())
         return f"{self.table.iloc[:, :5].round(3)}\nbounds: {bounds}"
+
+
+def _written(text: str, path: PathLike | None) -> str:
+    if path is not None:
+        write_text(path, text)
+    return text
 
 
 def _defined(values: dict[str, float]) -> dict[str, float | None]:
@@ -151,6 +167,7 @@ def _service(trial: Trial, total: Totals) -> dict[str, float]:
     }
     if site and site.money_per_reward:
         day = 1440 / site.slot_minutes * site.money_per_reward
+        row |= {} if trial.replay is None else {"profit": profit * trial.slots * site.money_per_reward}
         row |= {"profit_per_day": profit * day, "penalty_per_day": per_slot[PENALTY] * day}
     if site and site.charger_kw:
         day = 24 * site.charger_kw

@@ -1,0 +1,104 @@
+"""`ev-bandit compare`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from baselines.cli.files import FileFlags
+from baselines.cli.options import ScenarioFlags, check_outputs, name_list, with_flag_groups
+from baselines.cli.printing import deliver, say
+from baselines.cli.scoreboard import show_comparison
+
+if TYPE_CHECKING:
+    from ev_bandit_env import Replay, Scenario
+
+
+@with_flag_groups
+def compare(
+    *,
+    lot: ScenarioFlags,
+    policies: Annotated[
+        list[str] | None,
+        Option(
+            "--policies",
+            "-p",
+            metavar="NAME...",
+            help="From random, edf, llf, valley-filling, whittle, whittle-lllp, ppo, congestion and optimal. By "
+            "default all but optimal, and ppo only where it is installed and fits.",
+        ),
+    ] = None,
+    agent: Annotated[list[Path] | None, Option(metavar="PATH...", help="Add agents from `ev-bandit train`.")] = None,
+    bounds: Annotated[
+        list[str] | None,
+        Option(metavar="NAME...", help="From lp, congestion, information (the default three) and optimum."),
+    ] = None,
+    episodes: Annotated[int | None, Option(help="Episodes; by default 100, and in a replay 1 or 5.")] = None,
+    seed: Annotated[int, Option(help="Seed of the first episode.")] = 0,
+    json_file: Annotated[Path | None, Option("--json", help="Write the result as JSON; - prints it instead.")] = None,
+    csv_file: Annotated[Path | None, Option("--csv", help="Write the table as CSV; - prints it instead.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the result in this picture file.")] = None,
+    replay: Annotated[bool, Option("--replay", help="Run on the recorded --prices, --sessions or both.")] = False,
+    files: FileFlags,
+) -> None:
+    """Score policies on the same days, against the bounds.
+
+    With --prices, the paper's lot is fitted to those prices first. With --replay, the scenario instead runs on the
+    files as they were recorded, against the hindsight optimum.
+
+    \b
+    ev-bandit compare -N 20 -M 8 --plot table.png
+    ev-bandit compare --prices lmp*.csv --column SP-15 --timezone America/Los_Angeles
+    ev-bandit compare -s site.json --replay --prices prices.csv --sessions log.csv --start 2025-05
+    """
+    from baselines.evaluation import comparison
+    from baselines.evaluation.export import write_figure
+
+    check_outputs(json_file, csv_file, figure=plot, inputs=[lot.scenario, *files.paths, *(agent or [])])
+    scenario, recorded = _replayed(lot, files) if replay else (_modelled(lot, files), None)
+    entrants = comparison.checked_entrants(name_list(policies) or comparison.default_policies(scenario))
+    entrants |= _agents(agent or [], scenario, entrants)
+    result = comparison.compare(
+        scenario, entrants, episodes, seed, bounds=name_list(bounds), replay=recorded, progress=True
+    )
+    if "-" not in (str(json_file), str(csv_file)):
+        show_comparison(result)
+    deliver(result.to_json(), json_file)
+    deliver(result.to_csv(), csv_file)
+    if plot is not None:
+        write_figure(result.plot(), plot)
+
+
+def _modelled(lot: ScenarioFlags, files: FileFlags) -> "Scenario":
+    from ev_bandit_env.errors import InputError
+
+    if files == FileFlags():
+        return lot.load()
+    if files.sessions or files.solar or lot.scenario is not None or not files.prices:
+        raise InputError(
+            "Without --replay, compare takes only --prices, which it fits to the paper's lot. Add --replay to run a "
+            "scenario on recorded files, or make a scenario from them with `ev-bandit fit`."
+        )
+    from ev_bandit_env.data import fit_scenario
+
+    fit = fit_scenario(
+        **files.read(), name=files.prices[0].name, timezone=files.timezone, start=files.start, end=files.end
+    )
+    say(*(note for note in fit.notes if note.startswith("Prices")), "Costs are scaled to a mean of 0.8.")
+    return lot.load(fit.scenario)
+
+
+def _replayed(lot: ScenarioFlags, files: FileFlags) -> "tuple[Scenario, Replay]":
+    from ev_bandit_env.data import make_replay
+
+    scenario = lot.load()
+    records = files.read(scenario.site.timezone if scenario.site else None)
+    replay = make_replay(scenario, **records, start=files.start, end=files.end)
+    say(*replay.notes)
+    return scenario, replay
+
+
+def _agents(paths: list[Path], scenario: "Scenario", taken: dict[str, Any]) -> dict[str, Any]:
+    from baselines.rl.agent import load_agent
+
+    return {f"./{path}" if str(path) in taken else str(path): load_agent(path, scenario) for path in paths}

@@ -1,0 +1,142 @@
+"""`ev-bandit sweep` and `ev-bandit paper`."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from baselines.cli.options import check_outputs, name_list, number_list, with_flag_groups
+from baselines.cli.printing import deliver, interval, number, say, show, show_table, spec_for
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass
+class RunFlags:
+    episodes: Annotated[int | None, Option(help="Episodes in each cell; by default 32.")] = None
+    seed: Annotated[int, Option(help="Seed of the first episode.")] = 0
+    store: Annotated[Path, Option(help="Folder that keeps finished cells, so that a run resumes.")] = Path("runs/cells")
+    jobs: Annotated[int | None, Option(help="Processes; by default one for each core.")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None
+
+    def options(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None} | {"progress": True}
+
+
+@with_flag_groups
+def sweep(
+    *,
+    scenario: Annotated[
+        list[str] | None, Option("--scenario", "-s", metavar="NAME...", help="Names or files; by default caiso-2016.")
+    ] = None,
+    n_chargers: Annotated[str | None, Option("--n-chargers", "-N", help="Values of N, as 10,20,50.")] = None,
+    max_active: Annotated[
+        str | None, Option("--max-active", "-M", help="Values of M, as 2,4 or 2:8 or all; by default M / N is kept.")
+    ] = None,
+    mean_cost: Annotated[str | None, Option(help="Price scales, as mean costs: 0.5,0.8.")] = None,
+    policies: Annotated[
+        list[str] | None,
+        Option(
+            "--policies",
+            "-p",
+            metavar="NAME...",
+            help="As for compare; by default the paper's five and congestion. ppo-shared and ppo-mlp are trained in "
+            "each cell.",
+        ),
+    ] = None,
+    training_seeds: Annotated[str, Option(help="Seeds for the policies that are trained, as 0:4.")] = "0",
+    training_steps: Annotated[int | None, Option(help="Steps of each training; by default as for train.")] = None,
+    meet: Annotated[
+        float | None, Option(metavar="SHARE", help="Report the smallest M that meets this share of demand, as 0.95.")
+    ] = None,
+    csv_file: Annotated[Path | None, Option("--csv", help="Write the whole table as CSV; - prints it instead.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the sweep in this picture file.")] = None,
+    run: RunFlags,
+) -> None:
+    """Score policies over a grid, or find the smallest power limit.
+
+    \b
+    ev-bandit sweep -s caiso-2016 caiso-2024 -M 2:8 --csv sweep.csv --plot sweep.png
+    ev-bandit sweep -s site.json --meet 0.98
+    """
+    from baselines.evaluation.export import csv_of, write_figure
+    from baselines.evaluation.sweeps import result
+    from baselines.evaluation.sweeps.run import sweep as run_sweep
+    from baselines.rl.settings import TrainSettings
+    from ev_bandit_env.scenario import DEFAULT_SCENARIO
+
+    check_outputs(csv_file, figure=plot, inputs=scenario or [])
+    if meet is not None:
+        result.check_share(meet)
+        max_active = max_active or "all"
+    swept = run_sweep(
+        scenario or DEFAULT_SCENARIO,
+        name_list(policies),
+        n_chargers=n_chargers and number_list("--n-chargers", n_chargers, int),
+        max_active=max_active if max_active in (None, "all") else number_list("--max-active", str(max_active), int),
+        mean_cost=mean_cost and number_list("--mean-cost", mean_cost, float),
+        training_seeds=number_list("--training-seeds", training_seeds, int),
+        training=None if training_steps is None else TrainSettings(steps=training_steps),
+        **run.options(),
+    )
+    say(f"{len(swept.table):,} cells, of which {swept.reused:,} were already in {run.store}.")
+    if str(csv_file) != "-":
+        if meet is not None:
+            show(f"The smallest limit that meets {meet * 100:g}% of demand (a dash: none in the sweep does)", "")
+        _show_rows(swept.table if meet is None else swept.smallest_limit(meet))
+    deliver(csv_of(swept.table), csv_file)
+    if plot is not None:
+        write_figure(swept.plot() if meet is None else swept.plot("demand_met", "max_active"), plot)
+
+
+def _show_rows(table: "pd.DataFrame") -> None:
+    columns = {
+        "training_seed": ("seed", ".0f"),
+        "n_chargers": ("N", ".0f"),
+        "max_active": ("M", ".0f"),
+        "power_limit_kw": ("kW", ",.1f"),
+        "mean_cost": ("cost", ".2f"),
+        "demand_met": ("met", ".1%"),
+        "profit_per_day": ("profit/day", ",.2f"),
+        "gap_share": ("gap", ".1%"),
+    }
+    shown = {
+        key: form for key, form in columns.items() if key in table and (key == "max_active" or table[key].notna().any())
+    }
+    spec = spec_for(table["discounted_return"].dropna())
+    rows = [
+        (
+            row["scenario"],
+            row["policy"],
+            *(number(row[name], form) for name, (_, form) in shown.items()),
+            interval(row["discounted_return"], row["ci95"], spec),
+        )
+        for row in table.to_dict("records")
+    ]
+    show_table(["scenario", "policy", *(header for header, _ in shown.values()), "return"], rows, labels=2)
+
+
+@with_flag_groups
+def paper(
+    *,
+    output: Annotated[Path, Option("--output", "-o", help="Folder for the pictures and tables.")] = Path("runs/paper"),
+    figures: Annotated[
+        list[str] | None, Option(metavar="NAME...", help="From figure-3 to figure-6 and price-scale; by default all.")
+    ] = None,
+    quick: Annotated[bool, Option("--quick", help="Fewer points and 8 episodes.")] = False,
+    run: RunFlags,
+) -> None:
+    """Remake the paper's Figures 3 to 6, and the price-scale sweep.
+
+    Each is written as a PNG and a CSV file. It takes about ten minutes on two cores, or two with --quick.
+    """
+    from baselines.evaluation.export import write_csv, write_figure
+    from baselines.evaluation.paper import paper_figures
+
+    output.mkdir(parents=True, exist_ok=True)
+    for name, (figure, table) in paper_figures(name_list(figures), quick=quick, **run.options()).items():
+        write_figure(figure, output / f"{name}.png")
+        write_csv(table, output / f"{name}.csv")
+        show(f"Wrote {output / name}.png and .csv")

@@ -1,0 +1,79 @@
+"""One cell of a sweep: what identifies it, and how it is run."""
+
+import hashlib
+import json
+import threading
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from baselines.evaluation.comparison import compare
+from baselines.rl import BUNDLED_AGENT, train_agent
+from baselines.rl.settings import TrainSettings
+from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.threads import one_core
+
+TRAINED = {"ppo-shared": "shared", "ppo-mlp": "mlp"}  # policies that are trained afresh in each cell, and their nets
+LABELS = ["scenario", "n_chargers", "max_active", "mean_cost", "discount", "policy", "training_seed"]
+_TRAINING = threading.Lock()  # torch's seed belongs to the process, which a Dask worker's threads share
+
+Row = dict[str, Any]
+
+
+@cache
+def release() -> str:
+    return version("ev-bandit-env")
+
+
+@dataclass(frozen=True)
+class Cell:
+    scenario: Scenario
+    policy: str
+    training: TrainSettings | None
+    episodes: int
+    seed: int
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Everything that the result depends on."""
+        return {
+            "release": release(),
+            "scenario_sha256": self.scenario.digest,
+            "policy": self.policy,
+            "agent_sha256": hashlib.sha256(BUNDLED_AGENT.read_bytes()).hexdigest() if self.policy == "ppo" else None,
+            "training": None if self.training is None else asdict(self.training),
+            "episodes": self.episodes,
+            "seed": self.seed,
+        }
+
+    @property
+    def key(self) -> str:
+        return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def run_cell(cell: Cell) -> tuple[str, Row]:
+    """The cell's key, which differs if this process runs another release, and its row of the table."""
+    scenario, policy = cell.scenario, cell.policy
+    with one_core():
+        entrant: Any = policy
+        if cell.training is not None:
+            with _TRAINING:
+                entrant = train_agent(scenario, cell.training)
+        result = compare(scenario, {policy: entrant}, cell.episodes, cell.seed, bounds=["lp", "congestion"])
+    scores = result.to_dict()["policies"][policy]
+    charger_kw = scenario.site.charger_kw if scenario.site else None
+    return cell.key, {
+        "scenario": scenario.name,
+        "n_chargers": scenario.n_chargers,
+        "max_active": scenario.max_active,
+        "mean_cost": round(scenario.mean_cost, 9),
+        "discount": scenario.discount,
+        "policy": policy,
+        "training_seed": None if cell.training is None else cell.training.seed,
+        **({"power_limit_kw": round(scenario.max_active * charger_kw, 9)} if charger_kw else {}),
+        **{name: value for name, value in scores.items() if not name.startswith(("vs_best", "plain"))},
+        **{f"{name}_bound": value for name, value in result.bounds.items()},
+        "episodes": cell.episodes,
+        "seed": cell.seed,
+    }

@@ -1,0 +1,66 @@
+"""`sweep`: score policies over a grid of scenarios."""
+
+from typing import Any
+
+from baselines.evaluation.progress import progress_bar
+from baselines.evaluation.sweeps.cells import Cell, release
+from baselines.evaluation.sweeps.grid import cell_grid, scenario_grid
+from baselines.evaluation.sweeps.result import Sweep, tabulate
+from baselines.evaluation.sweeps.store import Store
+from baselines.evaluation.sweeps.workers import run_locally, run_on_cluster
+from baselines.rl.settings import TrainSettings
+from ev_bandit_env.errors import InputError
+from ev_bandit_env.files import PathLike
+from ev_bandit_env.scenario import DEFAULT_SCENARIO
+
+
+def sweep(
+    scenarios: Any = DEFAULT_SCENARIO,
+    policies: Any = None,
+    *,
+    n_chargers: Any = None,
+    max_active: Any = None,
+    mean_cost: Any = None,
+    training_seeds: Any = 0,
+    training: TrainSettings | None = None,
+    episodes: int = 32,
+    seed: int = 0,
+    store: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Sweep:
+    """Run every combination of the axes, each of which is one value or several. The numbers do not depend on where.
+
+    policies: names; by default the paper's five and `congestion`. `ppo-shared` and `ppo-mlp` are trained in each
+        cell, by `training`, once for each of `training_seeds`.
+    n_chargers, max_active: by default each scenario's N and its M / N. `max_active="all"` is 1 to N, and
+        combinations with M > N are left out.
+    mean_cost: the price scale: every cost is rescaled to have this mean.
+    store: a folder that keeps each cell as it ends, so that the same sweep resumes.
+    jobs: processes on this machine; by default, and at most, one for each core.
+    scheduler: the address of a Dask scheduler to use instead (extra `cluster`).
+    """
+    grid = scenario_grid(scenarios, n_chargers, max_active, mean_cost)
+    cells = {cell.key: cell for cell in cell_grid(grid, policies, training, training_seeds, episodes, seed)}
+    shelf = None if store is None else Store(store)
+    rows = {}
+    if shelf:
+        shelf.prepare()
+        rows = {key: row for key, cell in cells.items() if (row := shelf.get(cell))}
+    reused, pending = len(rows), [cell for key, cell in cells.items() if key not in rows]
+    with progress_bar(len(pending), progress) as advance:
+        for key, row in _run(pending, jobs, scheduler):
+            if key not in cells:
+                raise InputError(f"A worker runs another release of ev-bandit-env. Install {release()} on them all.")
+            rows[key] = row
+            if shelf:
+                shelf.put(cells[key], row)
+            advance(f"{len(rows)} of {len(cells)} cells", 1)
+    return Sweep(tabulate([rows[key] for key in cells]), reused)
+
+
+def _run(cells: list[Cell], jobs: int | None, scheduler: str | None) -> Any:
+    if not cells:
+        return []
+    return run_locally(cells, jobs) if scheduler is None else run_on_cluster(cells, scheduler)
