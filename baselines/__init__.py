@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from baselines.evaluation.sweeps.result import load_sweep
     from baselines.evaluation.sweeps.run import sweep
     from baselines.evaluation.training import train
-    from baselines.index.congestion import congestion_table
     from baselines.index.whittle import whittle_table
     from baselines.policies.registry import make_policy
     from baselines.rl.agent import load_agent
@@ -30,7 +29,6 @@ __all__ = [
     "TrainSettings",
     "compare",
     "congestion_bound",
-    "congestion_table",
     "hindsight_optimum",
     "information_bound",
     "load_agent",
@@ -51,7 +49,6 @@ _HOMES = {
     "TrainSettings": "rl.settings",
     "compare": "evaluation.comparison",
     "congestion_bound": "bounds.relaxed",
-    "congestion_table": "index.congestion",
     "hindsight_optimum": "bounds.hindsight",
     "information_bound": "bounds.information",
     "load_agent": "rl.agent",

@@ -41,7 +41,7 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
     `replay` runs recorded prices or EVs in place of the model's; `options={"start": slot}` starts within it.
     """
 
-    metadata = dict(RENDER_METADATA)
+    metadata = RENDER_METADATA.copy()
 
     def __init__(
         self,

@@ -51,7 +51,7 @@ class Lots:
         self.batch = _batch(self.lanes, scenario.n_chargers)
         self._next_keys = np.zeros(self.lanes, np.uint64)
         self._spans = _spans(self.lanes, scenario.n_chargers, threads)
-        self._bound: tuple[memoryview, Callable[[], None]] | None = None
+        self._bound: tuple[memoryview, Callable[[], object]] | None = None
 
     @classmethod
     def started(cls, scenario: Scenario, seeds: Sequence[int], **arguments: Any) -> "Lots":
@@ -106,7 +106,7 @@ class Lots:
         inbox[:] = request
         run()
 
-    def _bind(self) -> tuple[memoryview, Callable[[], None]]:
+    def _bind(self) -> tuple[memoryview, Callable[[], object]]:
         """Where the request goes and the call that steps, made once, as a small lot's step is mostly overhead."""
         bundles = self._model, self._recording, self.batch
         compiled = specialised(dynamics.step, *bundles, 0, 0)
@@ -165,7 +165,7 @@ def _recording(scenario: Scenario, replay: Replay | None) -> dynamics.Recording:
         if replay.cost is not None:
             cost = np.append(replay.cost, replay.cost[-1])
             calendar[:, 1] = price_states(scenario, calendar[:, 0], cost)
-        if replay.lead_time is not None:
+        if replay.lead_time is not None and replay.demand is not None:
             arrivals = np.zeros((len(replay) + 1, scenario.n_chargers, 2), np.int32)
             arrivals[:-1, :, 0], arrivals[:-1, :, 1] = replay.lead_time, replay.demand
     return dynamics.Recording(calendar, cost, arrivals)

@@ -30,7 +30,7 @@ class EVChargingVectorEnv(VectorEnv):
     never changes a result; by default it is as many as the size of the batch repays.
     """
 
-    metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,

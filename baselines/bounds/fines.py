@@ -13,8 +13,8 @@ import numpy as np
 from baselines.bounds.paths import Path, unroll
 from baselines.bounds.planner import Window, least_regret
 from baselines.bounds.regret import horizon, ledger
-from baselines.index.congestion import auction, congestion_values
-from baselines.index.values import tolled
+from baselines.index.congestion import auction, congestion_index
+from baselines.index.values import Values, tolled
 from ev_bandit_env.arrays import Array
 from ev_bandit_env.lots import Lots
 from ev_bandit_env.scenario import Scenario, arrival_table, law_of_charger
@@ -28,8 +28,8 @@ TRAITS = 3  # of an EV: its demand, its demand per slot left, and that it is the
 
 def reference_paths(lots: Lots, slots: int) -> list[Path]:
     """Paths under the congestion policy, whose backlog is our causal measure of how crowded the lot is."""
-    gain = congestion_values(lots.scenario).gain
-    return unroll(lots, slots, lambda: auction(lots, gain)[0])
+    index = congestion_index(lots.scenario)
+    return unroll(lots, slots, lambda: auction(lots, index)[0])
 
 
 class _Shocks(NamedTuple):
@@ -129,7 +129,8 @@ def _mean_regret(scenario: Scenario, paths: list[Path]) -> float:
 
 def _tables(scenario: Scenario) -> Array:
     """How an EV is exposed to crowding: the charge it has yet to take, its tolls, and its loss to random tolls."""
-    tolls, crowded = ledger(scenario).tolls, congestion_values(scenario)
+    tolls, by_level = ledger(scenario).tolls, congestion_index(scenario).values
+    crowded = Values(*(part.reshape(len(part), *tolls.shape, -1, part.shape[-1]).mean(axis=3) for part in by_level))
     charging = np.clip((crowded.gain - tolls[:, :, None]) * 10 + 0.5, 0, 1)[..., 1:]
     tables = [crowded.value - tolled(scenario, tolls).value]
     for per_slot in (np.ones_like(tolls), tolls):

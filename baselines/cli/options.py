@@ -32,7 +32,7 @@ class ListingCommand(TyperCommand):
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass as one argument, which the command line sees as a flag for each field."""
-    groups, parameters = {}, []
+    groups, parameters = {}, list[inspect.Parameter]()
     for name, parameter in inspect.signature(command).parameters.items():
         if is_dataclass(parameter.annotation) and isinstance(parameter.annotation, type):
             groups[name] = parameter.annotation

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from baselines.index.congestion import congestion_table
+from baselines.index.congestion import congestion_index
 from baselines.index.whittle import whittle_table
 from ev_bandit_env.arrays import Array
 from ev_bandit_env.errors import unknown, whole_number
@@ -12,26 +12,36 @@ from ev_bandit_env.figures import new_figure
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.text import plot_text
 
-_TABLES = {"whittle": whittle_table, "congestion": congestion_table}
-
 
 def _table(scenario: Scenario, policy: str) -> Array:
-    if policy not in _TABLES:
-        raise unknown("index policy", policy, _TABLES)
-    return _TABLES[policy](scenario)
+    """[period, price state, backlog level, T, B]."""
+    if policy not in ("whittle", "congestion"):
+        raise unknown("index policy", policy, ["whittle", "congestion"])
+    table = whittle_table(scenario) if policy == "whittle" else congestion_index(scenario).table
+    return table.reshape(*scenario.cost.shape, -1, *table.shape[2:])
 
 
 def index_frame(scenario: Scenario, policy: str) -> pd.DataFrame:
+    """A congestion row holds from a backlog of `min_backlog` up to the next such row's."""
     table = _table(scenario, policy)
-    period, price_state, lead_time, demand = np.indices(table.shape).reshape(4, -1)
+    period, price_state, level, lead_time, demand = np.indices(table.shape).reshape(5, -1)
     state = {"period": period, "price_state": price_state, "lead_time": lead_time, "demand": demand}
-    return pd.DataFrame({**state, "cost": scenario.cost[period, price_state], "index": table.ravel()})
+    frame = pd.DataFrame({**state, "cost": scenario.cost[period, price_state], "index": table.ravel()})
+    if policy == "congestion":
+        lowest = np.pad(congestion_index(scenario).edges + 1, ((0, 0), (1, 0))).astype(np.int64)
+        frame.insert(2, "min_backlog", lowest[period, level])
+        frame = frame.drop_duplicates([*state, "min_backlog"], keep="last")  # levels that no backlog falls in
+    return frame
 
 
 def plot_index(scenario: ScenarioLike, policy: str = "whittle", *, period: int = 0) -> Figure:
-    """The `whittle` or `congestion` index of each (T, B) in one period, at a low, a middle and a high price."""
+    """The `whittle` or `congestion` index of each (T, B) in one period, at a low, a middle and a high price.
+
+    The congestion index is drawn at its middle level of backlog.
+    """
     loaded = Scenario.load(scenario)
-    table = _table(loaded, policy)[whole_number("period", period, 0, loaded.n_periods - 1), :, 1:, 1:]
+    table = _table(loaded, policy)[whole_number("period", period, 0, loaded.n_periods - 1)]
+    table = table[:, table.shape[1] // 2, 1:, 1:]
     by_cost = np.argsort(loaded.cost[period])
     states = by_cost[np.unique([0, len(by_cost) // 2, len(by_cost) - 1])]
     reach = max(float(np.quantile(np.abs(table[states]), 0.75)), 1e-6)

@@ -47,7 +47,7 @@ _DESIGNS = {
 def paper_figures(names: Sequence[str] | None = None, *, quick: bool = False, **options: Any) -> dict[str, PaperFigure]:
     """figure-3, figure-4, figure-5, figure-6 and price-scale, or those named, each as (figure, table).
 
-    `quick` takes fewer points and 8 episodes. `options` go to `sweep`: episodes, seed, store, jobs, scheduler, progress.
+    `quick` takes fewer points and 8 episodes. `options` go to `sweep`, such as episodes, store and scheduler.
     """
     chosen = list(_DESIGNS) if names is None else [names] if isinstance(names, str) else list(names)
     for name in chosen:

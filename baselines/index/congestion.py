@@ -1,70 +1,152 @@
-"""The congestion index: an EV's gain from charging now, when later slots carry the tolls that the lot itself causes."""
+"""The congestion index: an EV's gain from charging now, when later slots carry the tolls that the lot itself causes.
+
+A crowded lot stays crowded, so its tolls are high for hours on end. An EV that took them to be independent would wait
+for a cheap slot that never comes. The table therefore also looks at the backlog, the demand of all parked EVs, in a
+few levels. A "situation" is a price state with a backlog level, numbered price state * levels + level.
+"""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.index.values import Values, backward
 from ev_bandit_env.arrays import Array
+from ev_bandit_env.compiled import kernel
 from ev_bandit_env.lots import Lots
-from ev_bandit_env.scenario import Scenario, ScenarioLike
+from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.state import State
 
 ROUNDS = 16
+EDGE_ROUNDS = 4  # after these, the levels stay as they are
+LEVELS = 5
 QUANTILES = 32
+MAX_ENTRIES = 20_000_000  # a larger table gets fewer levels
 SEED = 2**70  # of days that no evaluation is likely to use
 
 
-def congestion_table(scenario: ScenarioLike) -> Array:
-    """The congestion index as [period, price state, T, B]. It is 0 where T or B is."""
-    return congestion_values(Scenario.load(scenario)).gain.transpose(1, 2, 0, 3).copy()
+class CongestionIndex(NamedTuple):
+    values: Values  # [T, period, situation, B]; the index is the gain
+    edges: Array  # [period, levels - 1]: the largest backlog of each level but the last
+
+    @property
+    def table(self) -> Array:
+        """[period, situation, T, B]."""
+        return self.values.gain.transpose(1, 2, 0, 3)
 
 
-@lru_cache(maxsize=4)
-def congestion_values(scenario: Scenario) -> Values:
-    """Alternate between simulating the policy and valuing an EV against the clearing tolls that were seen."""
-    tolls = np.zeros((*scenario.cost.shape, QUANTILES))
-    values = _against(scenario, tolls)
-    if 0 < scenario.max_active < scenario.n_chargers:
-        lots = Lots.started(scenario, range(SEED, SEED + int(np.clip(2560 // scenario.n_chargers, 16, 256))))
-        for done in range(ROUNDS):
-            seen = _quantiles(scenario, *_clearing_tolls(lots, values.gain))
-            tolls += (seen - tolls) * max(0.25, 1 / (1 + done / 2))
-            values = _against(scenario, tolls)
-    return values
+@kernel
+def situations(edges: Array, state: State) -> Array:
+    """[lane]."""
+    found = np.empty(len(state.period), np.int64)
+    for lane in range(len(found)):
+        backlog, found[lane] = state.demand[lane].sum(), state.price_state[lane] * (edges.shape[1] + 1)
+        for edge in edges[state.period[lane]]:
+            found[lane] += edge < backlog
+    return found
 
 
-def auction(lots: Lots, gain: Array) -> tuple[Array, Array]:
+def auction(lots: Lots, index: CongestionIndex) -> tuple[Array, Array]:
     """Sell this slot's capacity to the highest gains, for 0 < M < N. Return the request and each lane's clearing toll.
 
     The toll lies midway between the last gain served and the first refused. The projection settles ties.
     """
     state, refused = lots.batch.state, lots.scenario.n_chargers - lots.scenario.max_active
-    bids = gain[state.lead_time, state.period[:, None], state.price_state[:, None], state.demand]
+    situation = situations(index.edges, state)
+    bids = index.values.gain[state.lead_time, state.period[:, None], situation[:, None], state.demand]
     first_refused, last_served = np.sort(bids, axis=1)[:, refused - 1 : refused + 1].T
     request = (bids >= last_served[:, None]) & (bids > 0)
     return request.view(np.int8), np.maximum((first_refused + last_served) / 2, 0)
 
 
-def _against(scenario: Scenario, tolls: Array) -> Values:
-    """An EV's values when it learns each slot's toll on reaching it, drawn from [period, price state, quantile]."""
-    return backward(scenario, lambda gain: np.maximum(gain[..., None] - tolls[:, :, None], 0).mean(axis=3))
+@lru_cache(maxsize=4)
+def congestion_index(scenario: Scenario) -> CongestionIndex:
+    """Alternate between simulating the policy and valuing an EV against the clearing tolls that were seen."""
+    contested = 0 < scenario.max_active < scenario.n_chargers
+    entries = scenario.cost.size * max(
+        (scenario.max_lead_time + 1) * (scenario.max_demand + 1), 5 * len(scenario.cost[0])
+    )
+    levels = int(np.clip(MAX_ENTRIES // entries, 1, LEVELS)) if contested else 1
+    edges = np.zeros((scenario.n_periods, levels - 1))
+    tolls = np.zeros((*scenario.cost.shape, levels, QUANTILES))
+    moves = np.zeros((*scenario.cost.shape, levels, levels)) + np.eye(levels)
+    index = CongestionIndex(_against(scenario, tolls, moves), edges)
+    if contested:
+        lots = Lots.started(scenario, range(SEED, SEED + int(np.clip(10_000 // scenario.n_chargers, 16, 256))))
+        for done in range(ROUNDS):
+            seen, step = _simulate(lots, index), max(0.25, 1 / (1 + done / 2))
+            edges = _level_edges(seen, edges.shape) if done < EDGE_ROUNDS else edges
+            level = (edges[seen.period] < seen.backlog[..., None]).sum(axis=-1)
+            tolls += step * (_toll_quantiles(seen, level, tolls.shape[:-1]) - tolls)
+            moves += step * (_level_moves(seen, level, moves.shape) - moves)
+            index = CongestionIndex(_against(scenario, tolls, moves), edges)
+    return index
 
 
-def _clearing_tolls(lots: Lots, gain: Array) -> tuple[Array, Array]:
-    """Run on for some days. Return each slot's (period, price state), flattened, and its clearing toll."""
-    scenario, state = lots.scenario, lots.batch.state
-    shape = (max(240, 5 * scenario.n_periods), lots.lanes)
-    where, tolls = np.empty(shape, np.int64), np.empty(shape)
-    for slot in range(len(where)):
-        where[slot] = state.period * scenario.n_price_states + state.price_state
-        request, tolls[slot] = auction(lots, gain)
+def _against(scenario: Scenario, tolls: Array, moves: Array) -> Values:
+    """An EV's values when it learns each slot's toll on reaching it, drawn from that situation's quantiles."""
+    periods, states, levels, _ = tolls.shape
+    joint = np.einsum("hkj,hkyz->hkyjz", scenario.transition, moves).reshape(periods, states * levels, -1)
+    by_situation = tolls.reshape(periods, states * levels, -1)
+    chain = scenario.cost.repeat(levels, axis=1), joint
+    return backward(scenario, lambda gain: _expected_surplus(gain, by_situation), chain)
+
+
+@kernel
+def _expected_surplus(gain: Array, tolls: Array) -> Array:
+    surplus = np.zeros(gain.shape)
+    for period, situation, demand in np.ndindex(gain.shape):
+        total, bid = 0.0, gain[period, situation, demand]
+        for toll in tolls[period, situation]:
+            total += max(bid - toll, 0.0)
+        surplus[period, situation, demand] = total / tolls.shape[2]
+    return surplus
+
+
+class _Seen(NamedTuple):
+    """Each is [slot, lane]."""
+
+    period: Array
+    price_state: Array
+    backlog: Array
+    toll: Array
+
+
+def _simulate(lots: Lots, index: CongestionIndex) -> _Seen:
+    state, shape = lots.batch.state, (max(240, 5 * lots.scenario.n_periods), lots.lanes)
+    seen = _Seen(np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape), np.empty(shape))
+    for slot in range(shape[0]):
+        seen.period[slot], seen.price_state[slot] = state.period, state.price_state
+        seen.backlog[slot] = state.demand.sum(axis=1)
+        request, seen.toll[slot] = auction(lots, index)
         lots.step(request)
-    return where.ravel(), tolls.ravel()
+    return seen
 
 
-def _quantiles(scenario: Scenario, where: Array, tolls: Array) -> Array:
-    """[period, price state, quantile] of the tolls seen; zero where there were none."""
-    ordered = np.append(tolls[np.lexsort((tolls, where))], 0.0)
-    counts = np.bincount(where, minlength=scenario.cost.size)[:, None]
+def _level_edges(seen: _Seen, shape: tuple[int, ...]) -> Array:
+    """Levels that are equally common in each period."""
+    shares = np.arange(1, shape[1] + 1) / (shape[1] + 1)
+    return np.floor([np.quantile(seen.backlog[seen.period[:, 0] == period], shares) for period in range(shape[0])])
+
+
+def _level_moves(seen: _Seen, level: Array, shape: tuple[int, ...]) -> Array:
+    """[period, price state, level, next level]. One made-up visit that keeps its level covers what was never seen."""
+    counts = np.zeros(shape) + np.eye(shape[-1])
+    np.add.at(counts, (seen.period[:-1], seen.price_state[:-1], level[:-1], level[1:]), 1)
+    return counts / counts.sum(axis=-1, keepdims=True)
+
+
+def _toll_quantiles(seen: _Seen, level: Array, shape: tuple[int, ...]) -> Array:
+    """[period, price state, level, quantile]. A level that was never seen takes the tolls of all levels together."""
+    tolls, where = seen.toll.ravel(), np.ravel_multi_index((seen.period, seen.price_state, level), shape).ravel()
+    rising, size = np.argsort(tolls), int(np.prod(shape))
+    pooled = _quantiles(where[rising] // shape[2], tolls[rising], np.zeros((size // shape[2], 1)))
+    return _quantiles(where[rising], tolls[rising], pooled.repeat(shape[2], axis=0)).reshape(*shape, QUANTILES)
+
+
+def _quantiles(group: Array, rising: Array, fallback: Array) -> Array:
+    """[group, quantile] of sorted values, or the fallback's row for a group that has none."""
+    ordered = np.append(rising[np.argsort(group, kind="stable")], 0.0)
+    counts = np.bincount(group, minlength=len(fallback))[:, None]
     picks = np.cumsum(counts, axis=0) - counts + (counts * (np.arange(QUANTILES) + 0.5) / QUANTILES).astype(np.int64)
-    return np.where(counts > 0, ordered[picks], 0).reshape(*scenario.cost.shape, QUANTILES)
+    return np.where(counts > 0, ordered[picks], fallback)

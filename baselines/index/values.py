@@ -14,21 +14,24 @@ from ev_bandit_env.scenario import Scenario
 
 class Values(NamedTuple):
     value: Array  # of the rest of the stay, tolls included
-    wait: Array  # of not charging in this slot
     gain: Array  # of charging in this slot over waiting, before this slot's toll; 0 where T or B is
 
 
-def backward(scenario: Scenario, surplus: Callable[[Array], Array]) -> Values:
-    """`surplus` says what the choice to charge is worth after the toll, given gains as [period, price state, B]."""
-    shape = (scenario.max_lead_time + 1, *scenario.cost.shape, scenario.max_demand + 1)
-    value, wait, gain = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-    margin, discounted = (1 - scenario.cost)[:, :, None], scenario.discount * scenario.transition
+def backward(scenario: Scenario, surplus: Callable[[Array], Array], chain: tuple[Array, Array] | None = None) -> Values:
+    """`surplus` says what the choice to charge is worth after the toll, given gains as [period, price state, B].
+
+    `chain` is the (cost, transition) of a finer state than the price's, to use in its place.
+    """
+    cost, transition = chain or (scenario.cost, scenario.transition)
+    shape = (scenario.max_lead_time + 1, *cost.shape, scenario.max_demand + 1)
+    value, gain = np.zeros(shape), np.zeros(shape)
+    margin, discounted = (1 - cost)[:, :, None], scenario.discount * transition
     following = np.roll(np.arange(scenario.n_periods), -1)
     for t in range(1, len(value)):
-        wait[t] = -scenario.penalty if t == 1 else discounted @ value[t - 1, following]
-        gain[t, :, :, 1:] = margin + wait[t, :, :, :-1] - wait[t, :, :, 1:]
-        value[t, :, :, 1:] = wait[t, :, :, 1:] + surplus(gain[t, :, :, 1:])
-    return Values(value, wait, gain)
+        wait = -scenario.penalty[None, None] if t == 1 else discounted @ value[t - 1, following]
+        gain[t, :, :, 1:] = margin + wait[:, :, :-1] - wait[:, :, 1:]
+        value[t, :, :, 1:] = wait[:, :, 1:] + surplus(gain[t, :, :, 1:])
+    return Values(value, gain)
 
 
 def tolled(scenario: Scenario, tolls: Array) -> Values:

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from baselines.index.congestion import congestion_table
 from baselines.index.whittle import whittle_table
 from baselines.policies.base import RandomPolicy
 from baselines.policies.lllp import InterchangePolicy
 from baselines.policies.optimal import OptimalPolicy
-from baselines.policies.table import TablePolicy, edf_table, llf_table
+from baselines.policies.table import CongestionPolicy, TablePolicy, edf_table, llf_table
 from baselines.policies.valley import ValleyFillingPolicy
 from ev_bandit_env.errors import unknown, whole_number
 from ev_bandit_env.scenario import Scenario, ScenarioLike
@@ -17,6 +16,7 @@ PAPER_POLICIES = ("edf", "llf", "valley-filling", "whittle", "whittle-lllp")
 
 
 def _bundled_agent(scenario: Scenario) -> Any:
+    """Imported here, since agents are built on this package's `Policy`."""
     from baselines.rl import bundled_agent
 
     return bundled_agent(scenario)
@@ -28,7 +28,7 @@ _MAKERS: dict[str, Callable[[Scenario], Any]] = {
     "valley-filling": ValleyFillingPolicy,
     "whittle": lambda scenario: TablePolicy(scenario, whittle_table(scenario)),
     "whittle-lllp": lambda scenario: InterchangePolicy(scenario, whittle_table(scenario)),
-    "congestion": lambda scenario: TablePolicy(scenario, congestion_table(scenario)),
+    "congestion": CongestionPolicy,
     "optimal": OptimalPolicy,
     "ppo": _bundled_agent,
 }

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.index.congestion import congestion_index, situations
 from baselines.policies.base import NOISE, Policy
 from ev_bandit_env.arrays import Array
 from ev_bandit_env.compiled import kernel
@@ -14,7 +15,7 @@ from ev_bandit_env.state import State
 
 class Ranking(NamedTuple):
     rank: Array  # int32 [period or 1, price state or 1, T, B]; 0 is the highest index
-    index: Array  # [rank]
+    worth: Array  # [rank]: the index itself
 
 
 def ranking(table: Array) -> Ranking:
@@ -43,6 +44,18 @@ class TablePolicy(Policy):
         return _best_by_table(self._ranking, state, floor, self.scenario.max_active)
 
 
+class CongestionPolicy(TablePolicy):
+    """Its table has a column for each price state and level of backlog."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        index = congestion_index(scenario)
+        super().__init__(scenario, index.table)
+        self._edges = index.edges
+
+    def _decide(self, state: State, surprise: Array) -> Array:
+        return super()._decide(state._replace(price_state=situations(self._edges, state)), surprise)
+
+
 def edf_table(scenario: Scenario) -> Array:
     lead_time, _ = np.indices((scenario.max_lead_time + 1, scenario.max_demand + 1))
     return scenario.max_lead_time + 1 - lead_time
@@ -66,7 +79,7 @@ def _best_by_table(ranking: Ranking, state: State, floor: Array, max_active: int
             demand = state.demand[lane, i]
             rank = ranks[state.lead_time[lane, i], demand]
             tickets[count] = ticket(rank, i)
-            count += (demand > 0) & (ranking.index[rank] > floor[lane] + NOISE)
+            count += (demand > 0) & (ranking.worth[rank] > floor[lane] + NOISE)
         move_best_first(tickets, count, max_active)
         for j in range(min(count, max_active)):
             action[lane, tickets[j] & CHARGER_MASK] = 1

@@ -163,7 +163,7 @@ def _search(slot: int, work: _Work) -> None:
 
 @inlined
 def _bring_in(ev: int, work: _Work) -> None:
-    """Give `ev` the first opened slot that it can take, and move an EV from there to a slot opened earlier, and so on."""
+    """Give `ev` the first opened slot that it can take, move an EV from there to an earlier one, and so on."""
     at = 0
     while not _has(work.present[work.queue[at]], ev) or _has(work.planned[work.queue[at]], ev):
         at += 1

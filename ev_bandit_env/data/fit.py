@@ -139,7 +139,8 @@ class _Fitter:
             by_slot = slot_means(self.prices.tz_convert(self.site.zone), minutes)
             by_slot = by_slot[self.span.holds(by_slot.index, "prices")]
             self.notes.append(
-                f"Prices: {len(by_slot):,} slots from {date_range_text(by_slot.index)}, with a mean of {by_slot.mean():.5g}."
+                f"Prices: {len(by_slot):,} slots from {date_range_text(by_slot.index)}, "
+                f"with a mean of {by_slot.mean():.5g}."
             )
             self._set_tariff(by_slot, self.prices.attrs.get("unit"))
             if len(by_slot) * settings.slot_hours / 24 < 3 * settings.price_states:

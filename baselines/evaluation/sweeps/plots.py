@@ -40,7 +40,7 @@ def draw_bound(axes: Any, table: pd.DataFrame, x: str, name: str) -> None:
 
 def add_legend(figure: Figure, columns: int) -> None:
     lines = {line.get_label(): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]}
-    figure.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(handles=list(lines.values()), loc="outside lower center", ncols=columns, frameon=False)
 
 
 def plot_sweep(table: pd.DataFrame, y: str, x: str | None) -> Figure:
