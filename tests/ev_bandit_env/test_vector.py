@@ -1,0 +1,81 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+
+from ev_bandit_env import InputError
+
+
+def same(ours, theirs):
+    """Equal results, where an info's value counts only in the lanes that its mask marks."""
+    np.testing.assert_equal(ours[:-1], theirs[:-1])
+    check_info(ours[-1], theirs[-1])
+
+
+def check_info(ours, theirs):
+    present = {key for key in ours if not key.startswith("_") and ours[f"_{key}"].any()}
+    assert present == {key for key in theirs if not key.startswith("_")}
+    for key in present:
+        mask = theirs[f"_{key}"]
+        np.testing.assert_equal(ours[f"_{key}"], mask)
+        if key == "final_info":
+            check_info(ours[key], theirs[key])
+        else:
+            np.testing.assert_equal(list(ours[key][mask]), list(theirs[key][mask]))
+
+
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+@pytest.mark.parametrize(("lanes", "threads"), [(1, None), (5, 1), (5, 3)])
+def test_lanes_equal_single_envs_under_gymnasiums_own_vectoriser(mode, lanes, threads):
+    arguments = {"max_episode_steps": 7, "projection": "random"}
+    ours = gym.make_vec("EVCharging-v0", lanes, autoreset_mode=mode, threads=threads, **arguments)
+    theirs = gym.vector.SyncVectorEnv([lambda: gym.make("EVCharging-v0", **arguments)] * lanes, autoreset_mode=mode)
+    assert ours.metadata["autoreset_mode"] is mode
+    assert (ours.observation_space, ours.action_space) == (theirs.observation_space, theirs.action_space)
+    same(ours.reset(seed=11), theirs.reset(seed=11))
+    ours.action_space.seed(0)
+    for step in range(40):
+        actions = ours.action_space.sample()
+        same(result := ours.step(actions), theirs.step(actions))
+        mask = np.arange(lanes) % 2 == 0 if step == 2 else result[3] & (mode is AutoresetMode.DISABLED)
+        if mask.any():
+            same(ours.reset(options={"reset_mask": mask}), theirs.reset(options={"reset_mask": mask}))
+
+
+def test_a_lane_does_not_depend_on_the_size_of_the_batch():
+    many, one = gym.make_vec("EVCharging-v0", 9000), gym.make("EVCharging-v0")
+    many.reset(seed=0), one.reset(seed=8765)
+    for _ in range(30):
+        np.testing.assert_equal(many.step(np.ones((9000, 10), np.int8))[0][8765], one.step(np.ones(10))[0])
+
+
+@pytest.mark.parametrize("limit", [None, -1])
+def test_the_time_limit_can_be_lifted(limit):
+    envs = gym.make_vec("EVCharging-v0", 2, max_episode_steps=limit)
+    envs.reset(seed=[4, None])
+    assert not any(envs.step(np.ones((2, 10)))[3].any() for _ in range(200))
+
+
+def test_results_outlast_the_next_step_and_a_copy_carries_on():
+    envs = gym.make_vec("EVCharging-v0", 3)
+    envs.reset(seed=0)
+    first = envs.step(np.ones((3, 10)))
+    kept, twin = copy.deepcopy(first), copy.deepcopy(envs)
+    np.testing.assert_equal(envs.step(np.ones((3, 10))), twin.step(np.ones((3, 10))))
+    np.testing.assert_equal(first, kept)
+
+
+def test_misuse_is_refused():
+    envs = gym.make_vec("EVCharging-v0", 500, max_episode_steps=1, autoreset_mode="Disabled")
+    envs.reset(seed=0)
+    with pytest.raises(InputError, match="holds -3"):
+        envs.step(np.full((500, 10), -3, np.int8))
+    with pytest.raises(InputError, match="one for each"):
+        envs.reset(seed=[1, 2])
+    envs.step(np.ones((500, 10)))
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step(np.ones((500, 10)))
+    with pytest.raises(InputError, match="fewer lanes"):
+        gym.make_vec("EVCharging-v0", 100_000, n_chargers=100_000)
