@@ -101,7 +101,7 @@ def _assign(slot: Array, lead_time: Array, n_chargers: int) -> Array:
 def _moved(what: str, kwh: Array, total: float, advice: str | None) -> str:
     share = kwh.sum() / total if total else 0.0
     extent = f"sessions: {np.count_nonzero(kwh):,}" if advice else f"{np.abs(kwh).sum():,.0f} kWh up or down"
-    note = f"{what} changed the energy by {kwh.sum():+z,.0f} kWh ({share:+z.1%}; {extent})."
+    note = f"{what} changed the energy by {kwh.sum():+z,.0f} kWh ({share:+z.2%}; {extent})."
     if abs(share) > WARN_SHARE:
         warnings.warn(f"{note} {advice or 'Use shorter slots, with --slot-minutes.'}", DataWarning, stacklevel=2)
     return note

@@ -80,7 +80,7 @@ def test_a_regular_commuter_gives_a_nearly_certain_arrival():
     assert law.probability[7] > 0.95  # the EV is first seen at 8:00, on both sides of the clock changes
     assert fit.table.loc["arrivals per day", "model"] == pytest.approx(1, abs=0.05)
     np.testing.assert_allclose(law.pmf[:, 4, 2], 1)
-    assert "Rounding to whole slots of charge changed the energy by -365 kWh (-4.8%; 365 kWh up or down)." in fit.notes
+    assert "Rounding to whole slots of charge changed the energy by -365 kWh (-4.76%; 365 kWh up or down)." in fit.notes
 
 
 def test_weekends_and_long_gaps_do_not_dilute_the_rate():

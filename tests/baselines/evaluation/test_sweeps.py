@@ -1,0 +1,226 @@
+import json
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pandas as pd
+import pytest
+from lots_for_tests import REFERENCE, reference
+from threadpoolctl import threadpool_info
+
+from baselines import TrainSettings, compare, load_sweep, paper_figures, sweep
+from baselines.evaluation.sweeps import cells, workers
+from ev_bandit_env import InputError, Scenario
+from ev_bandit_env.threads import usable_cores
+
+TINY = reference("tiny")[0]
+SMALL = {"scenarios": TINY, "policies": ["llf", "congestion"], "max_active": "all", "episodes": 30, "jobs": 1}
+LONG = {**SMALL, "scenarios": TINY.replace(discount=0.999), "n_chargers": [5, 6]}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def stored(folder):
+    return len(list(folder.glob("cell-*.json")))
+
+
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def long_table():
+    return sweep(**LONG).table
+
+
+@pytest.fixture
+def start():
+    """Start Python processes that end with the test."""
+    with ExitStack() as stack:
+
+        def run(*arguments):
+            process = subprocess.Popen([sys.executable, *map(str, arguments)], stderr=subprocess.DEVNULL)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        yield run
+
+
+@pytest.fixture
+def scheduler(start):
+    pytest.importorskip("distributed")
+    port = free_port()
+    start(
+        "-m",
+        "dask",
+        "scheduler",
+        "--host",
+        "127.0.0.1",
+        "--port",
+        port,
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    )
+
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    wait_for(listening)
+    return f"tcp://127.0.0.1:{port}"
+
+
+def test_each_row_is_what_compare_gives():
+    table = sweep(TINY, ["edf"], n_chargers=[2, 4], max_active=[1, 3], mean_cost=[0.5, 0.9], episodes=5, jobs=1).table
+    assert table[["n_chargers", "max_active"]].drop_duplicates().to_numpy().tolist() == [[2, 1], [4, 1], [4, 3]]
+    alone = compare(TINY.replace(n_chargers=4, max_active=3, mean_cost=0.9), ["edf"], 5)
+    assert table.iloc[-1]["discounted_return"] == alone.table.loc["edf", "discounted_return"]
+    assert table.iloc[-1]["lp_bound"] == alone.bounds["lp"]
+
+
+def test_the_smallest_limit_in_a_lot_where_it_is_known():
+    busy = Scenario.build(arrival_probability=1, max_lead_time=1, max_demand=1, discount=0.5)  # M of 10 are served
+    result = sweep([busy, busy.replace(name="dear", mean_cost=2)], ["llf", "whittle"], max_active="all", jobs=1)
+    sized = result.smallest_limit(0.65)
+    assert sized["max_active"].tolist() == [7, 7, 7, pd.NA]
+    assert sized["demand_met"].tolist() == pytest.approx([0.7, 0.7, 0.7, 0])
+    assert result.plot("demand_met").axes[0].lines[0].get_ydata().tolist() == pytest.approx(
+        [m / 10 for m in range(1, 11)]
+    )
+
+
+def test_processes_give_identical_numbers(long_table):
+    pd.testing.assert_frame_equal(sweep(**{**LONG, "jobs": 2}).table, long_table, check_exact=True)
+
+
+def test_a_cell_keeps_to_one_core(monkeypatch):
+    seen = []
+
+    def spy(*arguments, **options):
+        seen.extend([usable_cores(), *(pool["num_threads"] for pool in threadpool_info())])
+        return compare(*arguments, **options)
+
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr(cells, "compare", spy)
+    sweep(**SMALL)
+    assert set(seen) == {1}
+
+
+@pytest.mark.parametrize("change", [{"episodes": 31}, {"seed": 1}, {"scenarios": TINY.replace(penalty=0.3)}])
+def test_a_cell_is_reused_only_with_the_same_settings(change, tmp_path):
+    first, again = sweep(**SMALL, store=tmp_path), sweep(**SMALL, store=tmp_path)
+    pd.testing.assert_frame_equal(first.table, again.table, check_exact=True)
+    assert (first.reused, again.reused, sweep(**{**SMALL, **change}, store=tmp_path).reused) == (0, 6, 0)
+    assert len(load_sweep(tmp_path).table) == 12
+
+
+def test_a_damaged_cell_is_run_again_and_a_newer_one_is_kept(tmp_path):
+    sweep(**SMALL, store=tmp_path)
+    cell = next(tmp_path.iterdir())
+    cell.write_text(cell.read_text()[:50])
+    with pytest.warns(UserWarning, match="damaged"):
+        assert sweep(**SMALL, store=tmp_path).reused == 5
+    cell.write_text('{"format": 2}')
+    with pytest.raises(InputError, match="Upgrade"):
+        sweep(**SMALL, store=tmp_path)
+    assert cell.read_text() == '{"format": 2}'
+
+
+def test_a_format_1_store_opens_whole(tmp_path):
+    (cell,) = shutil.copytree(REFERENCE.parent / "stored" / "sweep-format-1", tmp_path / "cells").iterdir()
+    assert load_sweep(cell.parent).table.to_dict("records") == [json.loads(cell.read_text())["row"]]
+
+
+def test_a_killed_sweep_resumes(start, long_table, tmp_path):
+    LONG["scenarios"].save(tmp_path / "lot.json")
+    flags = ["-s", tmp_path / "lot.json", "-p", "llf,congestion", "-N", "5,6", "-M", "all", "--episodes", 30]
+    process = start("-m", "baselines.cli", "sweep", *flags, "--jobs", 1, "--store", tmp_path)
+    wait_for(lambda: stored(tmp_path) >= 3)
+    process.kill()
+    process.wait()
+    resumed = sweep(**LONG, store=tmp_path)
+    assert 3 <= resumed.reused < len(long_table)
+    pd.testing.assert_frame_equal(resumed.table, long_table, check_exact=True)
+
+
+def test_a_cluster_gives_identical_numbers_though_a_worker_is_killed(start, scheduler, long_table, tmp_path):
+    import distributed
+
+    flags = [
+        "--host",
+        "127.0.0.1",
+        "--nthreads",
+        1,
+        "--no-nanny",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    victim, _ = (
+        start("-m", "dask", "worker", scheduler, *flags, "--local-directory", tmp_path / name) for name in "ab"
+    )
+    with distributed.Client(scheduler, set_as_default=False) as client, ThreadPoolExecutor(1) as pool:
+        client.wait_for_workers(2, timeout=120)
+        running = pool.submit(sweep, **LONG, store=tmp_path, scheduler=scheduler)
+        wait_for(lambda: stored(tmp_path) >= 3 or running.done())
+        victim.kill()
+        assert stored(tmp_path) < len(long_table)
+        pd.testing.assert_frame_equal(running.result(timeout=300).table, long_table, check_exact=True)
+
+
+def test_a_cluster_with_no_worker_is_reported(scheduler, monkeypatch):
+    monkeypatch.setattr(workers, "WORKER_SECONDS", 0.5)
+    with pytest.raises(InputError, match="no worker"):
+        sweep(**SMALL, scheduler=scheduler)
+
+
+def test_an_unreachable_scheduler_is_reported(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.5)
+    with pytest.raises(InputError, match="No Dask scheduler answers"):
+        sweep(**SMALL, scheduler=f"tcp://127.0.0.1:{free_port()}")
+
+
+def test_each_training_seed_is_a_cell_of_its_own():
+    pytest.importorskip("stable_baselines3")
+    settings = {"training": TrainSettings(steps=8192), "training_seeds": [0, 1], "episodes": 4, "jobs": 1}
+    first, again = (sweep(TINY, ["llf", "ppo-mlp"], **settings).table for _ in range(2))
+    assert first["training_seed"].tolist() == [pd.NA, 0, 1]
+    pd.testing.assert_frame_equal(first, again, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"policies": ["ppo-share"]}, "Did you mean 'ppo-shared'"),
+        ({"max_active": [9]}, "exceeds every"),
+        ({"n_chargers": []}, "empty"),
+        ({"n_chargers": range(1, 10**9)}, "over the limit"),
+        ({"scenarios": [TINY, TINY.replace(penalty=1)]}, "one name"),
+        ({"jobs": 0}, "jobs"),
+    ],
+)
+def test_a_bad_sweep_is_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        sweep(**{**SMALL, **change})
+
+
+def test_figure_6_has_the_papers_settings_and_keeps_our_additions_apart():
+    figure, table = paper_figures(["figure-6"], quick=True, episodes=2, jobs=1)["figure-6"]
+    assert (set(table["discount"]), set(table["max_active"] / table["n_chargers"])) == ({0.995}, {0.5})
+    papers, _, ours = ([line.get_label() for line in axes.lines] for axes in figure.axes)
+    assert papers == ["edf", "llf", "valley-filling", "whittle", "whittle-lllp", "LP bound"]
+    assert {"congestion", "congestion bound"} <= set(ours)
