@@ -36,7 +36,7 @@ def check_keys(what: str, data: Any, required: Iterable[str], optional: Iterable
 def check_format(what: str, data: Any, newest: int) -> None:
     """Refuse stored data whose format version is missing, or newer than this release can read."""
     version = data.get("format") if isinstance(data, Mapping) else None
-    if type(version) is not int or version < 1:
+    if isinstance(version, bool) or not isinstance(version, int | float) or version % 1 or version < 1:
         raise InputError(f'This is not a valid {what}: it must be a JSON object with "format": {newest}.')
     if version > newest:
         raise InputError(
@@ -45,7 +45,9 @@ def check_format(what: str, data: Any, newest: int) -> None:
 
 
 def whole_number(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    """`value` as an int in [low, high]."""
+    """`value` as an int in [low, high]. Some programs write 10 as 10.0, which passes."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
         span = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r:.60}.")

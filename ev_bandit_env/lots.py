@@ -40,7 +40,7 @@ class Lots:
         if projection not in PROJECTIONS:
             raise unknown("projection", projection, PROJECTIONS)
         self.lanes = whole_number("The number of lanes", lanes, 1, MAX_LANES)
-        if lanes * scenario.n_chargers > MAX_BATCH_CHARGERS:
+        if self.lanes * scenario.n_chargers > MAX_BATCH_CHARGERS:
             raise InputError(
                 f"{lanes:,} lanes of {scenario.n_chargers:,} chargers exceed the limit of {MAX_BATCH_CHARGERS:,} "
                 "chargers in a batch. Use fewer lanes."

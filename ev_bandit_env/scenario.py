@@ -110,7 +110,7 @@ class Scenario:
         by_period: Any = cost if np.iterable(cost) else [cost]
         prices = Prices.from_dict({"cost": [[value] for value in by_period], "transition": [[[1]]], "initial": [1]})
         arrivals = Arrivals.uniform(arrival_probability, max_lead_time, max_demand)
-        return cls(n_chargers, max_active, discount, penalty_array(penalty, max_demand), prices, (arrivals,), name)
+        return cls(n_chargers, max_active, discount, penalty_array(penalty, int(max_demand)), prices, (arrivals,), name)
 
     @classmethod
     def load(cls, source: "ScenarioLike" = DEFAULT_SCENARIO) -> "Scenario":

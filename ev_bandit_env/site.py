@@ -27,7 +27,7 @@ class Site:
     solar_scale: float | None = None  # the share that one unit of the solar series covers
 
     def __post_init__(self) -> None:
-        whole_number("site.slot_minutes", self.slot_minutes, 1, 1440)
+        object.__setattr__(self, "slot_minutes", whole_number("site.slot_minutes", self.slot_minutes, 1, 1440))
         finite_number("site.price_offset", self.price_offset)
         for name in ("price_scale", "charger_kw", "sell_price", "solar_scale"):
             if getattr(self, name) is not None:

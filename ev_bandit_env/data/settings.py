@@ -36,11 +36,11 @@ class FitSettings:
     discount: float | None = None  # per slot; by default 0.999 an hour
 
     def __post_init__(self) -> None:
-        if whole_number("slot_minutes", self.slot_minutes, 1) not in SLOT_MINUTES:
+        for name, most in (("slot_minutes", 1440), ("price_states", MAX_PRICE_STATES), ("n_chargers", MAX_CHARGERS)):
+            if name != "n_chargers" or self.n_chargers is not None:
+                object.__setattr__(self, name, whole_number(_named(name), getattr(self, name), 1, most))
+        if self.slot_minutes not in SLOT_MINUTES:
             raise InputError(f"slot_minutes (--slot-minutes) must be 60, 30 or 15, not {self.slot_minutes}.")
-        whole_number("price_states", self.price_states, 1, MAX_PRICE_STATES)
-        if self.n_chargers is not None:
-            whole_number("n_chargers", self.n_chargers, 1, MAX_CHARGERS)
         for name in ("charger_kw", "power_limit_kw", "sell_price", "mean_cost", "solar_kw"):
             if getattr(self, name) is not None:
                 finite_number(_named(name), getattr(self, name), positive=True)

@@ -46,6 +46,11 @@ def test_a_file_may_start_with_a_byte_order_mark(encoding, tmp_path):
     assert Scenario.load(tmp_path / "s.json") == reference("tiny")[0]
 
 
+def test_whole_numbers_may_be_written_with_a_point():
+    data = json.loads((REFERENCE / "tiny.json").read_text(), parse_int=float)
+    assert Scenario.from_dict(data) == reference("tiny")[0]
+
+
 @pytest.mark.parametrize("name", BUNDLED[:3])
 def test_the_bundled_lots_are_the_papers(name):
     scenario, paper = Scenario.load(name), reference("constant-cost")[0]
