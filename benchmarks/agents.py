@@ -21,7 +21,7 @@ from ev_bandit_env.files import write_text
 
 REFERENCE = "whittle-lllp"
 BASELINES = {name: name for name in ("llf", REFERENCE, "congestion")}
-SIDE_CASES = (("caiso-2016", "random"), ("caiso-2024", "llf"), ("constant-cost", "llf"))
+SIDE_CASES = (("caiso-2016", "random"), ("caiso-2024", "llf"), ("constant-cost", "llf"), ("jpl-2019", "llf"))
 
 
 class RuleOfThumb(Policy):
@@ -77,7 +77,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=Path, default=Path("runs/agents"), help="folder for the trained agents")
     parser.add_argument("--seeds", type=int, default=5, help="training seeds on caiso-2016")
-    parser.add_argument("--side-seeds", type=int, default=2, help="training seeds for each of the other tables")
+    parser.add_argument("--side-seeds", type=int, default=1, help="training seeds for each of the other tables")
     parser.add_argument("--steps", type=int, default=TrainSettings().steps)
     parser.add_argument("--plot", type=Path, help="draw the learning curve of the shared net, seed 0, in this file")
     options = parser.parse_args()
