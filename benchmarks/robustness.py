@@ -1,4 +1,4 @@
-"""Does the congestion policy ever lose to one of the paper's five? It prints the worst cases, as shares of the bound."""
+"""Does the congestion policy ever lose to one of the paper's five? It prints its worst leads, in % of the bound."""
 
 import numpy as np
 import pandas as pd

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.bounds.relaxed import congestion_relaxation
 from baselines.index.values import Values, backward
 from ev_bandit_env.arrays import Array
 from ev_bandit_env.compiled import kernel
@@ -17,8 +18,8 @@ from ev_bandit_env.lots import Lots
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.state import State
 
-ROUNDS = 16
-EDGE_ROUNDS = 4  # after these, the levels stay as they are
+ROUNDS = 24
+EDGE_ROUNDS = 18  # after these, the levels stay as they are
 LEVELS = 5
 QUANTILES = 32
 MAX_ENTRIES = 20_000_000  # a larger table gets fewer levels
@@ -68,13 +69,14 @@ def congestion_index(scenario: Scenario) -> CongestionIndex:
     )
     levels = int(np.clip(MAX_ENTRIES // entries, 1, LEVELS)) if contested else 1
     edges = np.zeros((scenario.n_periods, levels - 1))
-    tolls = np.zeros((*scenario.cost.shape, levels, QUANTILES))
+    start = congestion_relaxation(scenario).tolls  # nearly right for a large lot, which would settle slowly from zero
+    tolls = np.tile(start[:, :, None, None], (levels, QUANTILES))
     moves = np.zeros((*scenario.cost.shape, levels, levels)) + np.eye(levels)
     index = CongestionIndex(_against(scenario, tolls, moves), edges)
     if contested:
         lots = Lots.started(scenario, range(SEED, SEED + int(np.clip(10_000 // scenario.n_chargers, 16, 256))))
         for done in range(ROUNDS):
-            seen, step = _simulate(lots, index), max(0.25, 1 / (1 + done / 2))
+            seen, step = _simulate(lots, index), 1.5 / (5 + done)
             edges = _level_edges(seen, edges.shape) if done < EDGE_ROUNDS else edges
             level = (edges[seen.period] < seen.backlog[..., None]).sum(axis=-1)
             tolls += step * (_toll_quantiles(seen, level, tolls.shape[:-1]) - tolls)
