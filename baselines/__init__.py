@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     from baselines.policies.registry import make_policy
     from baselines.rl.agent import load_agent
     from baselines.rl.settings import TrainSettings
-    from baselines.rl.vec_env import EVChargingVecEnv
+    from baselines.rl.vec_env import EVChargingVecEnv as EVChargingVecEnv
 
+# EVChargingVecEnv is left out, so that `from baselines import *` works without the extra rl.
 __all__ = [
-    "EVChargingVecEnv",
     "TrainSettings",
     "compare",
     "congestion_bound",

@@ -47,7 +47,8 @@ class Scenario:
         max_active = whole_number("max_active", self.max_active, 0)
         if max_active > n_chargers:
             raise InputError(
-                f"max_active ({max_active}) exceeds n_chargers ({n_chargers}). Lower max_active or add chargers."
+                f"max_active ({max_active}) exceeds n_chargers ({n_chargers}). Give a lower max_active (-M) too, or "
+                "more chargers (-N)."
             )
         discount = finite_number("discount", self.discount)
         if not 0 < discount < 1:
@@ -107,7 +108,9 @@ class Scenario:
         `cost` and `arrival_probability` are one number or one for each period. `penalty` is the c of F(B) = c B^2,
         or F(0..max_demand). An arriving (T, B) is uniform over 1 <= B <= T <= max_lead_time, B <= max_demand.
         """
-        by_period: Any = cost if np.iterable(cost) else [cost]
+        by_period: Any = list(cost) if np.iterable(cost) else [cost]
+        if any(np.iterable(value) for value in by_period):
+            raise InputError("cost is one number, or one for each period. For a price chain, use .replace(prices=...).")
         prices = Prices.from_dict({"cost": [[value] for value in by_period], "transition": [[[1]]], "initial": [1]})
         arrivals = Arrivals.uniform(arrival_probability, max_lead_time, max_demand)
         return cls(n_chargers, max_active, discount, penalty_array(penalty, int(max_demand)), prices, (arrivals,), name)

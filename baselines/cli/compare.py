@@ -48,7 +48,7 @@ def compare(
 
     \b
     ev-bandit compare -N 20 -M 8 --plot table.png
-    ev-bandit compare --prices lmp*.csv --column SP-15 --timezone America/Los_Angeles
+    ev-bandit compare --prices lmp*.csv --column "SP-15 LMP" --timezone America/Los_Angeles
     ev-bandit compare -s site.json --replay --prices prices.csv --sessions log.csv --start 2025-05
     """
     from baselines.evaluation import comparison
@@ -76,8 +76,8 @@ def _modelled(lot: ScenarioFlags, files: FileFlags) -> "Scenario":
         return lot.load()
     if files.sessions or files.solar or lot.scenario is not None or not files.prices:
         raise InputError(
-            "Without --replay, compare takes only --prices, which it fits to the paper's lot. Add --replay to run a "
-            "scenario on recorded files, or make a scenario from them with `ev-bandit fit`."
+            f"{_misplaced(lot, files)} Add --replay to run a scenario on recorded files, or make a scenario from them "
+            "with `ev-bandit fit`."
         )
     from ev_bandit_env.data import fit_scenario
 
@@ -88,10 +88,21 @@ def _modelled(lot: ScenarioFlags, files: FileFlags) -> "Scenario":
     return lot.load(fit.scenario)
 
 
+def _misplaced(lot: ScenarioFlags, files: FileFlags) -> str:
+    if files.sessions or files.solar:
+        return "compare reads --sessions and --solar only in a replay."
+    if files.prices:
+        return f"--prices fits the paper's lot to those prices, so it cannot go with --scenario {lot.scenario}."
+    flag = next(name for name, value in vars(files).items() if value != getattr(FileFlags, name))
+    return f"--{flag.replace('_', '-')} is about files, and neither --prices nor --sessions names any."
+
+
 def _replayed(lot: ScenarioFlags, files: FileFlags) -> "tuple[Scenario, Replay]":
     from ev_bandit_env.data import make_replay
 
     scenario = lot.load()
+    if files.timezone and scenario.site and files.timezone != scenario.site.timezone:
+        say(f"Stamps are read in {files.timezone}, but days and hours follow the scenario's {scenario.site.timezone}.")
     records = files.read(scenario.site.timezone if scenario.site else None)
     replay = make_replay(scenario, **records, start=files.start, end=files.end)
     say(*replay.notes)

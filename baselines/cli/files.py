@@ -1,5 +1,6 @@
 """The flags that name a site's files and settle what is ambiguous in them."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -47,7 +48,16 @@ class FileFlags:
         return [*(self.prices or []), *(self.sessions or []), *(self.solar or [])]
 
     def read(self, timezone: str | None = None) -> dict[str, Any]:
-        """The prices, sessions and solar series that were named. `timezone` stands in for the flag."""
+        """The prices, sessions and solar series that were named, with their notes said. `timezone` is the default."""
+        with warnings.catch_warnings(record=True) as caught:
+            found = self._read(timezone)
+        doubts = [str(warning.message) for warning in caught]
+        for kind, data in found.items():
+            say(*(f"{kind}: {note}" for note in data.attrs["notes"] if note not in doubts))
+        say(*(f"Warning: {doubt}" for doubt in doubts))
+        return found
+
+    def _read(self, timezone: str | None) -> dict[str, Any]:
         from ev_bandit_env.data import read_prices, read_sessions, read_solar
 
         shared: dict[str, Any] = {name: getattr(self, name) for name in ("date_order", "decimal", "encoding")}
@@ -66,8 +76,6 @@ class FileFlags:
             more = {"time_column": self.solar_time_column, "stamps": self.solar_stamps}
             where = _pairs("--solar-where", self.solar_where)
             found["solar"] = read_solar(self.solar, self.solar_column, where, **more, **shared)
-        for kind, data in found.items():
-            say(*(f"{kind}: {note}" for note in data.attrs["notes"]))
         return found
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from baselines.cli.options import check_outputs, name_list, number_list, with_flag_groups
+from baselines.cli.options import ScenarioFlags, check_outputs, name_list, number_list, with_flag_groups
 from baselines.cli.printing import deliver, interval, number, say, show, show_table, spec_for
 
 if TYPE_CHECKING:
@@ -48,6 +48,8 @@ def sweep(
     ] = None,
     training_seeds: Annotated[str, Option(help="Seeds for the policies that are trained, as 0:4.")] = "0",
     training_steps: Annotated[int | None, Option(help="Steps of each training; by default as for train.")] = None,
+    discount: Annotated[float | None, Option(help="Discount per slot, for every scenario.")] = None,
+    penalty: Annotated[str | None, Option(help="Penalty for every scenario, as for compare.")] = None,
     meet: Annotated[
         float | None, Option(metavar="SHARE", help="Report the smallest M that meets this share of demand, as 0.95.")
     ] = None,
@@ -72,7 +74,7 @@ def sweep(
         result.check_share(meet)
         max_active = max_active or "all"
     swept = run_sweep(
-        scenario or DEFAULT_SCENARIO,
+        [ScenarioFlags(name, discount=discount, penalty=penalty).load() for name in scenario or [DEFAULT_SCENARIO]],
         name_list(policies),
         n_chargers=n_chargers and number_list("--n-chargers", n_chargers, int),
         max_active=max_active if max_active in (None, "all") else number_list("--max-active", str(max_active), int),
@@ -83,12 +85,20 @@ def sweep(
     )
     say(f"{len(swept.table):,} cells, of which {swept.reused:,} were already in {run.store}.")
     if str(csv_file) != "-":
-        if meet is not None:
-            show(f"The smallest limit that meets {meet * 100:g}% of demand (a dash: none in the sweep does)", "")
-        _show_rows(swept.table if meet is None else swept.smallest_limit(meet))
+        if meet is None:
+            _show_rows(swept.table)
+        else:
+            _show_limits(swept.smallest_limit(meet), meet)
     deliver(csv_of(swept.table), csv_file)
     if plot is not None:
         write_figure(swept.plot() if meet is None else swept.plot("demand_met", "max_active"), plot)
+
+
+def _show_limits(table: "pd.DataFrame", share: float) -> None:
+    show(f"The smallest limit that meets {share * 100:g}% of demand", "")
+    _show_rows(table)
+    if table["max_active"].isna().any():
+        show("", "A dash for M: none in the sweep does, and met is the most reached. Widen -M, or raise the penalty.")
 
 
 def _show_rows(table: "pd.DataFrame") -> None:
@@ -98,7 +108,7 @@ def _show_rows(table: "pd.DataFrame") -> None:
         "max_active": ("M", ".0f"),
         "power_limit_kw": ("kW", ",.1f"),
         "mean_cost": ("cost", ".2f"),
-        "demand_met": ("met", ".1%"),
+        "demand_met": ("met", ".2%"),
         "profit_per_day": ("profit/day", ",.2f"),
         "gap_share": ("gap", ".1%"),
     }
@@ -130,7 +140,7 @@ def paper(
 ) -> None:
     """Remake the paper's Figures 3 to 6, and the price-scale sweep.
 
-    Each is written as a PNG and a CSV file. It takes about ten minutes on two cores, or two with --quick.
+    Each is written as a PNG and a CSV file. It takes about four minutes on two cores.
     """
     from baselines.evaluation.export import write_csv, write_figure
     from baselines.evaluation.paper import paper_figures

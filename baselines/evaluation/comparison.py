@@ -43,7 +43,7 @@ def compare(
 
     policies: names, or a dict from a label to a name or to anything with `predict`. By default the paper's five,
         `congestion`, `random`, and `ppo` where the extra `rl` is installed and the bundled agent fits.
-    episodes: 100 by default. With a replay 5, or 1 if both its prices and its EVs are recorded.
+    episodes: 100 by default. With a replay 5, or 1 if nothing in it is drawn.
     bounds: from lp, congestion, information (the default three) and optimum. With a replay, only hindsight.
     replay: run on recorded history. The score is then the plain sum of rewards, and `uncontrolled` is added.
     """
@@ -73,7 +73,8 @@ def _trial(scenario: Scenario, episodes: int | None, seed: int, replay: Replay |
     count = whole_number("episodes", (5 if replay else 100) if episodes is None else episodes, 1, MAX_EPISODES)
     if replay is not None:
         check_fit(replay, scenario)
-        if episodes is None and replay.cost is not None and replay.lead_time is not None:
+        certain = replay.lead_time is not None and (replay.cost is not None or scenario.n_price_states == 1)
+        if episodes is None and certain:
             count = 1
     first = whole_number("seed", seed, 0)
     return Trial(scenario, range(first, first + count), replay, projection)

@@ -20,6 +20,8 @@ class Predictor(Protocol):
 
 
 class Policy(ABC):
+    batched = True
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 

@@ -33,6 +33,7 @@ class Agent:
     settings: TrainSettings = field(repr=False)
     steps: int
     _weights: Mapping[str, Array] = field(repr=False)
+    batched = True
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import fields, replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ev_bandit_env.data.fit_report import Fit, logged_profile
 from ev_bandit_env.data.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.parking import Room, charger_count, logged_days, park
 from ev_bandit_env.data.price_chain import fit_price_chain
-from ev_bandit_env.data.reading import DataWarning, read_prices, read_solar
+from ev_bandit_env.data.reading import DataWarning, read_prices, read_sessions, read_solar
 from ev_bandit_env.data.reading.zones import site_zone
 from ev_bandit_env.data.settings import FitSettings
 from ev_bandit_env.data.tariff import KWH_PER_UNIT, costs_of, fit_solar
@@ -24,6 +25,7 @@ from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.site import Site, chargers_within
 
 DEFAULT_CHARGER_KW = 6.6
+_READER_OPTIONS = {name for read in (read_prices, read_sessions) for name in signature(read).parameters} - {"timezone"}
 
 
 def fit_scenario(prices: Any = None, sessions: Any = None, *, solar: Any = None, **settings: Any) -> Fit:
@@ -32,6 +34,10 @@ def fit_scenario(prices: Any = None, sessions: Any = None, *, solar: Any = None,
     `prices`, `sessions` and `solar` are paths, or what the readers return. `settings` are the fields of `FitSettings`.
     With no prices the cost is constant, and with no log the arrivals are the paper's.
     """
+    for option in sorted(_READER_OPTIONS & set(settings)):
+        raise InputError(
+            f"{option}= is a reader's option. Call read_prices or read_sessions with it, and fit the result."
+        )
     check_keys("fit setting", settings, [], [field.name for field in fields(FitSettings)])
     chosen = FitSettings(**settings)
     if prices is None and sessions is None:
@@ -68,6 +74,9 @@ class _Fitter:
         penalty = self._penalty(arrivals.pmf.shape[2] - 1)
         labels = settings.name, settings.source, self.site
         scenario = Scenario(n_chargers, max_active, discount, penalty, chain, (arrivals,), *labels)
+        self.notes.append(f"Days and hours are those of {self.site.timezone}.")
+        if scenario.n_periods * (scenario.n_price_states * scenario.max_demand * scenario.max_lead_time) ** 2 > 3e10:
+            self.notes.append("The Whittle table will take minutes. A lower --cap-hours or --price-states shortens it.")
         return Fit(scenario, self.notes, profile, costs)
 
     def _timezone(self) -> str:

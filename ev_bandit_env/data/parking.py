@@ -15,7 +15,7 @@ from ev_bandit_env.lots import MAX_BATCH_CHARGERS
 from ev_bandit_env.site import Site
 
 GAP_DAYS = 7  # this many days in a row with no arrival are a gap in the log, not a quiet spell
-WARN_SHARE = 0.1  # of the energy
+WARN_SHARE = 0.1  # of the energy, or of the occupancy
 
 
 class Room(NamedTuple):
@@ -81,7 +81,10 @@ def park(sessions: pd.DataFrame, slots: pd.DatetimeIndex, site: Site, room: Room
         if change.any()
     ]
     if cut := (stay > lead_time).sum():
-        notes.append(f"Stays cut to the cap of {room.max_lead_time * site.slot_minutes / 60:g} hours: {cut:,}.")
+        hours, lost = room.max_lead_time * site.slot_minutes / 60, 1 - lead_time.sum() / stay.sum()
+        notes.append(f"Stays cut to the cap of {hours:g} hours: {cut:,}, which takes {lost:.1%} off the occupancy.")
+        if lost > WARN_SHARE:
+            warnings.warn(f"{notes[-1]} Fit with a higher --cap-hours to keep them.", DataWarning, stacklevel=2)
     return Parked(sessions[inside], grids[0], grids[1], notes)
 
 

@@ -1,13 +1,15 @@
 """`make_replay`: a site's recorded prices and EVs, on a scenario's grid."""
 
+import warnings
 from typing import Any
 
 import pandas as pd
 
+from ev_bandit_env.arrays import Array
 from ev_bandit_env.data.clock import Span, date_range_text, day_of, period_of, slot_means, slots_of_days
 from ev_bandit_env.data.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.parking import Room, logged_days, park
-from ev_bandit_env.data.reading import read_prices, read_solar
+from ev_bandit_env.data.reading import DataWarning, read_prices, read_solar
 from ev_bandit_env.data.tariff import KWH_PER_UNIT, costs_of
 from ev_bandit_env.errors import InputError
 from ev_bandit_env.replay import Replay
@@ -41,11 +43,7 @@ def make_replay(
     if by_slot is not None:
         known = _carried_forward(by_slot, site).reindex(slots)
         parts["cost"] = cost = costs_of(known, as_series(solar, read_solar, site.zone), site).to_numpy()
-        outside = (cost < loaded.cost.min()) | (cost > loaded.cost.max())
-        notes += [
-            f"Slots with no price, which take the last one known: {(~slots.isin(by_slot.index)).sum():,}.",
-            f"Slots with a cost beyond every fitted state's, which are paid as recorded: {outside.sum():,}.",
-        ]
+        notes += _price_notes(series, (~slots.isin(by_slot.index)).sum(), cost, loaded)
     if log is not None:
         parked = park(log, slots, site, Room(loaded.n_chargers, loaded.max_lead_time, loaded.max_demand))
         parts |= {"lead_time": parked.lead_time, "demand": parked.demand}
@@ -77,11 +75,28 @@ def _checked_site(scenario: Scenario, prices: Any, sessions: Any, solar: Any) ->
 
 def _in_site_terms(prices: pd.Series, site: Site) -> pd.Series:
     """One price a slot, in the unit that the scenario was fitted in."""
-    unit = prices.attrs.get("unit")
-    if unit is None and site.sell_price is not None:
-        raise InputError("The price file does not say whether it is per MWh or per kWh. Give --price-unit.")
+    unit, currencies = prices.attrs.get("unit"), {prices.attrs.get("currency"), site.currency} - {None}
+    if len(currencies) > 1 and not ("$" in currencies and currencies & {"USD", "AUD", "CAD", "NZD"}):
+        message = (
+            f"The prices are in {prices.attrs['currency']} and the scenario in {site.currency}. None is converted."
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
     factor = KWH_PER_UNIT[site.price_unit] / KWH_PER_UNIT[unit] if unit and site.price_unit else 1.0
     return slot_means(prices.tz_convert(site.zone), site.slot_minutes) * factor
+
+
+def _price_notes(prices: pd.Series, carried: int, cost: Array, scenario: Scenario) -> list[str]:
+    outside = (cost < scenario.cost.min()) | (cost > scenario.cost.max())
+    notes = [
+        f"Slots with no price, which take the last one known: {carried:,}.",
+        f"Slots with a cost beyond every fitted state's, which are paid as recorded: {outside.sum():,}.",
+    ]
+    if prices.attrs.get("unit") is None:
+        notes.append("The prices name no unit, and are taken in that of the fit. Say otherwise with --price-unit.")
+    if outside.mean() > 0.5:
+        message = f"{outside.mean():.0%} of these prices lie outside the fitted range. Is it the same market and unit?"
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return notes
 
 
 def _carried_forward(prices: pd.Series, site: Site) -> pd.Series:

@@ -51,7 +51,7 @@ def scenario_grid(scenarios: Any, n_chargers: Any, max_active: Any, mean_cost: A
         raise InputError("Every max_active exceeds every n_chargers. Lower max_active or add chargers.")
     grid = list(dict.fromkeys(load_with(base, n_chargers=n, max_active=m, mean_cost=c) for base, n, m, c in points))
     if len({(s.name, s.n_chargers, s.max_active, s.mean_cost, s.discount) for s in grid}) < len(grid):
-        raise InputError("Two different scenarios have one name, so their rows would look alike. Rename one.")
+        raise InputError("Two different scenarios have one name. Rename one, with .replace(name=...) or fit --name.")
     return grid
 
 

@@ -127,7 +127,8 @@ def _refuse_skipped_hour(table: Table, stamps: pd.DataFrame, starts: pd.Series, 
     """Values in the hour that the clocks skip show that the file keeps another clock, so every summer stamp is off."""
     skipped = stamps[stamps["wall"].notna() & starts.isna() & stamps["value"].notna() & (stamps["value"] != 0)]
     if not skipped.empty:
+        option = "timezone= (--price-timezone)" if request.subject == "prices" else request.option("timezone")
         raise InputError(
             f"{table.source} has a value at {skipped['wall'].iloc[0]}, in an hour that the clock change skips. Its "
-            f"times probably ignore summer time: give {request.option('timezone')} a fixed offset, such as '+10:00'."
+            f"times probably ignore summer time: give {option} a fixed offset, such as '+10:00'."
         )

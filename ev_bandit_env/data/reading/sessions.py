@@ -170,8 +170,9 @@ def _check_swapped_dates(rows: pd.DataFrame, stay: pd.Series, request: Request) 
         request.report.doubt(
             f"Day and month seem to be swapped in dates up to the 12th: {mended:,} stay(s) last weeks or end before "
             "they start, and would be ordinary with the two exchanged. Other sessions on such dates keep their time "
-            "of day and their stay, but may be on the wrong date and weekday. Check "
-            f"{request.option('date_order')} if the year comes last, or else correct the export."
+            "of day and their stay, but may be on the wrong date and weekday, which stretches the log and lowers its "
+            f"rates per day. If the file puts the year last, check {request.option('date_order')}. If it puts the "
+            "year first, no option helps: the export itself must be corrected."
         )
 
 

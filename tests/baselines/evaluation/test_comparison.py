@@ -103,6 +103,8 @@ def test_the_same_seed_gives_the_same_numbers_whoever_else_is_compared():
 
 
 class Batched:
+    batched = True
+
     def predict(self, observation, state=None, episode_start=None, deterministic=False):
         assert deterministic
         assert (state is None) == episode_start.all()
@@ -123,6 +125,21 @@ class Masked:
 def test_a_users_own_policies_that_ask_for_everything_equal_llf():
     returns = compare(TINY, {"llf": "llf", "a": Batched(), "b": OneAtATime(), "c": Masked()}, 5).returns
     assert returns.eq(returns["llf"], axis=0).all(axis=None)
+
+
+class AboveTheMean:
+    """Written for one observation. On a batch it runs without error, and takes its mean across the episodes."""
+
+    def predict(self, observation):
+        return observation[..., 3:6] > observation[..., 3:6].mean()
+
+
+def test_a_policy_that_would_mix_up_a_batch_is_asked_one_observation_at_a_time():
+    declared = AboveTheMean()
+    declared.batched = False
+    with pytest.warns(UserWarning, match="one at a time"):
+        returns = compare(TINY, {"found out": AboveTheMean(), "declared": declared}, 5).returns
+    assert returns["found out"].equals(returns["declared"])
 
 
 def test_a_replay_is_scored_against_hindsight_and_uncontrolled_charging():

@@ -112,6 +112,7 @@ def test_stamps_in_utc_alone_are_remarked():
         (hourly([50] * 96), {"solar_kw": 5}, "together"),
         (hourly([50] * 96), {"power_limit_kw": 3}, "less than one charger"),
         (hourly([50] * 96), {"weekday": True}, "Did you mean 'weekdays'"),
+        (hourly([50] * 96), {"column": "LMP"}, "reader's option"),
         (hourly([-5] * 96), {}, "--sell-price"),
         (hourly([50] * 96).tz_localize(None), {}, "time zone"),
         (hourly([50] * 96).between_time("00:00", "20:00"), {}, "no price for 21:00"),
@@ -129,7 +130,7 @@ def test_a_replay_rounds_caps_and_turns_away(site):
         ("2025-02-03 08:31", "2025-02-03 11:00", 16, "C"),  # takes the charger that B has left
         ("2025-02-03 10:00", "2025-02-03 12:00", 10, "D"),  # finds none free
     )
-    with pytest.warns(DataWarning, match="Capping"):
+    with pytest.warns(DataWarning, match="Capping"), pytest.warns(DataWarning, match="--cap-hours"):
         replay = make_replay(site, sessions=sessions)
     assert (len(replay), replay.cost) == (24, None)
     assert replay.lead_time[8:11].tolist() == [[6, 1], [0, 2], [0, 0]]
@@ -137,6 +138,7 @@ def test_a_replay_rounds_caps_and_turns_away(site):
     assert any("no free charger changed the energy by -10 kWh" in note for note in replay.notes)
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the fitted range")
 def test_short_gaps_take_the_last_price_and_long_ones_drop_the_day(site):
     prices = hourly(np.arange(72.0))
     replay = make_replay(site, prices.drop(prices.index[[5, 6, 7, 30, 31, 32, 33]]))
@@ -145,11 +147,19 @@ def test_short_gaps_take_the_last_price_and_long_ones_drop_the_day(site):
     assert "leaving out 1 with gaps" in replay.notes[0]
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the fitted range")
 def test_a_replay_follows_the_local_clock_and_converts_units(site):
     spring = make_replay(site, hourly([0.15] * 23, start="2025-03-30", unit="kWh"))
     assert spring.period.tolist() == [0, 1, *range(3, 24)]
     np.testing.assert_allclose(spring.cost, 1)
     assert make_replay(site, hourly([1] * 25, start="2025-10-26")).period.tolist() == [0, 1, 2, *range(2, 24)]
+
+
+def test_prices_from_another_market_are_remarked(site):
+    euros, dollars = site.replace(site={**site.site.to_dict(), "currency": "EUR"}), hourly([500] * 24)
+    dollars.attrs["currency"] = "USD"
+    with pytest.warns(DataWarning, match="None is converted"), pytest.warns(DataWarning, match="100% of these"):
+        make_replay(euros, dollars)
 
 
 def test_a_replay_that_cannot_be_made_says_why(site):
