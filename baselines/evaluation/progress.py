@@ -15,8 +15,10 @@ Advance = Callable[[str, float], None]
 def progress_bar(total: float, shown: bool) -> Iterator[Advance]:
     """Yield a function of (what is being done, how much more is finished)."""
     console = Console(stderr=True)
+    if not (shown and (console.is_terminal or console.is_jupyter)):
+        yield lambda label, amount: None
+        return
     columns = TextColumn("{task.description:<24}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    visible = shown and (console.is_terminal or console.is_jupyter)
-    with Progress(*columns, console=console, transient=True, disable=not visible) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task("", total=total)
         yield lambda label, amount: bar.update(task, description=printable(label), advance=amount)

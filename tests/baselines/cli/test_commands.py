@@ -81,7 +81,8 @@ def test_compare_runs_on_raw_caiso_files(run, real_data, files, flags):
     scores = json.loads(run(f"compare --prices {paths} {flags} --timezone America/Los_Angeles {quick}").out)["policies"]
     assert scores["whittle"]["profit_per_slot"] > scores["llf"]["profit_per_slot"]
     if bundled := {"caiso_bayshore*": "caiso-2016", "eia*": "caiso-2024"}.get(files):
-        assert scores["llf"] == pytest.approx(json.loads(run(f"compare -s {bundled} {quick}").out)["policies"]["llf"])
+        same = json.loads(run(f"compare -s {bundled} {quick}").out)["policies"]
+        assert scores["whittle"]["plain_return"] == pytest.approx(same["whittle"]["plain_return"])
 
 
 @pytest.mark.parametrize(
