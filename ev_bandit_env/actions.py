@@ -7,11 +7,14 @@ import numpy as np
 from ev_bandit_env.arrays import Array
 from ev_bandit_env.errors import InputError
 
-_INT8 = np.dtype(np.int8)
+INT8 = np.dtype(np.int8)
 
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
-    """An int8 copy of `action`, which must have this shape and hold only 0 and 1."""
+    """`action` as int8. It must have this shape and hold only 0 and 1."""
+    usual = type(action) is np.ndarray and action.dtype is INT8 and action.shape == shape
+    if usual and action.view(np.uint8).max() <= 1:
+        return action
     try:
         array = np.asarray(action)
     except (TypeError, ValueError):
@@ -27,13 +30,3 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
             "Threshold scores or probabilities first."
         )
     return array.astype(np.int8)
-
-
-def request_bytes(action: Any, shape: tuple[int, ...]) -> bytes:
-    """The bytes of `checked_action`, by a shorter way for the usual int8 array."""
-    if type(action) is np.ndarray and action.dtype is _INT8 and action.shape == shape:
-        request = action.tobytes()
-        strays = request.translate(None, b"\0\1") if len(request) < 4096 else action.view(np.uint8).max() > 1
-        if not strays:
-            return request
-    return checked_action(action, shape).tobytes()

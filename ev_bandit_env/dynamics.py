@@ -1,6 +1,6 @@
 """The rules of the model, written once, as a compiled kernel over a batch of lots.
 
-Nothing here checks its input: `Lots` does that. Each stage runs over a block of lanes, and lists the chargers that
+`Lots` checks what comes in. Each stage runs over a block of lanes, and lists the chargers that
 need more work instead of branching on them, since mispredicted branches would take most of the time.
 """
 
@@ -74,6 +74,23 @@ def step(model: Model, recording: Recording, batch: Batch, first: int, last: int
         _admit(model, recording, batch, free)
         for lane in range(start, stop):
             encode(model.coding, batch.state, lane, batch.cost[lane], batch.observation[lane])
+
+
+@lean_kernel
+def step_single(model: Model, recording: Recording, batch: Batch, action: Array) -> tuple[float, float, int]:
+    """Check an int8 action and step a batch of one, as doing the check in Python would take longer than the step.
+
+    Return the margin, the penalty and the unmet demand. A bad action changes nothing, and gives an unmet demand of -1.
+    """
+    valid = len(action) == batch.active.shape[1]
+    for request in action:
+        valid &= (request == 0) | (request == 1)
+    if not valid:
+        return 0.0, 0.0, -1
+    for i in range(len(action)):
+        batch.active[0, i] = action[i]
+    step(model, recording, batch, np.int64(0), np.int64(1))
+    return batch.outcome[0, MARGIN], batch.outcome[0, PENALTY], int(batch.outcome[0, UNMET])
 
 
 @lean_kernel
@@ -158,11 +175,11 @@ def _settle(model: Model, batch: Batch, free: Array) -> None:
     """Pay the penalties of the EVs that leave. A charger that was empty has counted down to -1."""
     for j in range(len(free)):
         lane, i = _place(free, j)
-        leaves, left = batch.state.lead_time[lane, i] == 0, batch.state.demand[lane, i]
+        leaves, left = batch.state.lead_time[lane, i] + 1, batch.state.demand[lane, i]
         batch.outcome[lane, PENALTY] += model.penalty[np.uint64(left)]
         batch.outcome[lane, UNMET] += left
         batch.outcome[lane, DEPARTED] += leaves
-        batch.outcome[lane, FINISHED] += leaves & (left == 0)
+        batch.outcome[lane, FINISHED] += max(leaves - left, 0)
 
 
 @inlined

@@ -1,12 +1,15 @@
 """`EVCharging-v0`, the single environment."""
 
+import math
 from typing import Any
 
 import gymnasium
 from gymnasium import spaces
+from numpy import ndarray
 
+from ev_bandit_env.actions import INT8, checked_action
 from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.dynamics import MARGIN, PENALTY, UNMET
 from ev_bandit_env.lots import Lots
 from ev_bandit_env.observation import observation_space
 from ev_bandit_env.rendering import RENDER_METADATA, checked_render_mode, render
@@ -58,18 +61,19 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
         self.action_space = spaces.MultiBinary(self.scenario.n_chargers)
         self.observation_space = observation_space(self.scenario)
         self._lots = Lots(self.scenario, 1, projection, replay)
-        self._shape = (self.scenario.n_chargers,)
         self._started = False
-        self._bind_rows()
+        self._slots_left = 0.0  # until the end of a replay
+        self._bound: tuple[Any, ...] | None = None
 
-    def _bind_rows(self) -> None:
-        """Keep views of the one lane, as indexing it in each step would take a fifth of the time."""
-        batch = self._lots.batch
-        self._rows = batch.observation[0], batch.active[0], batch.outcome[0]
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_bound": None}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._bind_rows()
+    def _bind(self) -> tuple[Any, ...]:
+        """What each step needs, looked up once, since a small lot's step is mostly overhead."""
+        lots = self._lots
+        stepper = None if lots.projection == "raise" else lots.single_stepper()
+        self._bound = stepper, lots.batch.observation[0].copy, lots.batch.active[0].copy
+        return self._bound
 
     @property
     def state(self) -> State:
@@ -84,21 +88,27 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
             self._lots.seed([int(self.np_random.integers(2**63))])
         self._lots.reset(options=options)
         self._lots.batch.active[...] = 0
-        self._started = True
-        return self._rows[0].copy(), {}
+        replay, self._started = self._lots.replay, True
+        self._slots_left = math.inf if replay is None else float(len(replay) - self._lots.batch.slot[0])
+        return self._lots.batch.observation[0].copy(), {}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        lots = self._lots
-        if not self._started:
-            raise gymnasium.error.ResetNeeded("Call reset() before step().")
-        if lots.replay is not None and lots.batch.slot[0] >= len(lots.replay):
-            raise InputError("The replay has ended. Call reset() when a step returns truncated=True.")
-        lots.step(action, self._shape)
-        observation, active, outcome = self._rows
-        margin, penalty, unmet, _, _, _ = outcome.tolist()
-        info = {"active": active.copy(), "margin": margin, "penalty": penalty, "unmet_demand": int(unmet)}
-        truncated = lots.replay is not None and bool(lots.batch.slot[0] >= len(lots.replay))
-        return observation.copy(), margin - penalty, False, truncated, info
+        if self._slots_left <= 0.0:
+            raise gymnasium.error.ResetNeeded("Call reset() first, and again when a replay has ended.")
+        stepper, observation, active = self._bound or self._bind()
+        usual = stepper and type(action) is ndarray and action.dtype is INT8 and action.ndim == 1
+        margin, penalty, unmet = stepper(action) if usual else (0.0, 0.0, -1)
+        if unmet < 0:
+            margin, penalty, unmet = self._step_carefully(action)
+        self._slots_left -= 1.0
+        info = {"active": active(), "margin": margin, "penalty": penalty, "unmet_demand": unmet}
+        return observation(), margin - penalty, False, self._slots_left == 0.0, info
+
+    def _step_carefully(self, action: Any) -> tuple[float, float, int]:
+        """Convert the action, or say what is wrong with it."""
+        self._lots.step(checked_action(action, (self.scenario.n_chargers,))[None])
+        outcome = self._lots.batch.outcome[0].tolist()
+        return outcome[MARGIN], outcome[PENALTY], int(outcome[UNMET])
 
     def action_masks(self) -> Array:
         """bool [2N]: (may be off, may be on) for each charger in turn, as MaskablePPO expects."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ev_bandit_env import dynamics
-from ev_bandit_env.actions import request_bytes
-from ev_bandit_env.arrays import Array
+from ev_bandit_env.actions import checked_action
+from ev_bandit_env.arrays import Array, frozen
 from ev_bandit_env.compiled import specialised
 from ev_bandit_env.errors import InputError, check_keys, unknown, whole_number
 from ev_bandit_env.observation import LOT_FEATURES, blank_state, coding
@@ -51,7 +51,7 @@ class Lots:
         self.batch = _batch(self.lanes, scenario.n_chargers)
         self._next_keys = np.zeros(self.lanes, np.uint64)
         self._spans = _spans(self.lanes, scenario.n_chargers, threads)
-        self._bound: tuple[memoryview, Callable[[], object]] | None = None
+        self._calls: list[Callable[[], None]] | None = None
 
     @classmethod
     def started(cls, scenario: Scenario, seeds: Sequence[int], **arguments: Any) -> "Lots":
@@ -62,7 +62,7 @@ class Lots:
         return lots
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_bound": None}
+        return {**vars(self), "_calls": None}
 
     @property
     def state(self) -> State:
@@ -80,7 +80,7 @@ class Lots:
         batch.key[lanes] = self._next_keys[lanes]
         batch.slot[lanes] = start
         self._next_keys[lanes] += _EPISODE_STRIDE
-        dynamics.reset(self._model, self._recording, batch, lanes)
+        dynamics.reset(*self._bundles, lanes)
         if fields:
             for name, values in fields.items():
                 getattr(batch.state, name)[lanes] = values[lanes]
@@ -97,22 +97,25 @@ class Lots:
             raise InputError('The option "start" is for replays. Set a period with {"state": {"period": ...}}.')
         return checked_fields(options.get("state", {}), self.scenario, self.lanes), 0
 
-    def step(self, action: Any, shape: tuple[int, ...] | None = None) -> None:
-        """Advance every lane by one slot. `action` has the shape [lane, charger], or `shape` if that is given."""
-        request = request_bytes(action, shape or self.batch.active.shape)
+    def step(self, action: Any) -> None:
+        """Advance every lane by one slot, given requests as [lane, charger]."""
+        request = checked_action(action, self.batch.active.shape)
         if self.projection == "raise":
-            self._refuse_overload(np.frombuffer(request, np.int8).reshape(self.lanes, -1))
-        inbox, run = self._bound or self._bind()
-        inbox[:] = request
-        run()
+            self._refuse_overload(request)
+        self.batch.active[...] = request
+        if self._calls is None:
+            compiled = specialised(dynamics.step, *self._bundles, 0, 0)
+            self._calls = [partial(compiled, *self._bundles, *span) for span in self._spans]
+        run_together(self._calls)
 
-    def _bind(self) -> tuple[memoryview, Callable[[], object]]:
-        """Where the request goes and the call that steps, made once, as a small lot's step is mostly overhead."""
-        bundles = self._model, self._recording, self.batch
-        compiled = specialised(dynamics.step, *bundles, 0, 0)
-        calls = [partial(compiled, *bundles, *span) for span in self._spans]
-        self._bound = self.batch.active.data.cast("B"), calls[0] if len(calls) == 1 else partial(run_together, calls)
-        return self._bound
+    def single_stepper(self) -> Callable[[Array], tuple[float, float, int]]:
+        """`dynamics.step_single` for these lots, which must be one lane. Give it only int8 arrays of one dimension."""
+        any_layout = frozen(np.zeros(4, np.int8))[::2]
+        return partial(specialised(dynamics.step_single, *self._bundles, any_layout), *self._bundles)
+
+    @property
+    def _bundles(self) -> tuple[dynamics.Model, dynamics.Recording, dynamics.Batch]:
+        return self._model, self._recording, self.batch
 
     def _refuse_overload(self, request: Array) -> None:
         load = int((request & (self.batch.state.demand > 0)).sum(axis=1).max())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import inlined, lean_kernel
+from ev_bandit_env.compiled import inlined
 
 CHARGER_BITS = 20  # holds scenario.MAX_CHARGERS
 CHARGER_MASK = (1 << CHARGER_BITS) - 1
@@ -21,10 +21,16 @@ def laxity_rank(lead_time: int, demand: int) -> int:
     return ((lead_time - demand + 1024) << 10) | (1023 - demand)
 
 
-@lean_kernel
+@inlined
 def move_best_first(tickets: Array, count: int, keep: int) -> None:
     """Reorder tickets[:count] so that the `keep` lowest come first: quickselect, with no branch on the data."""
     low, high, noise = 0, count, 0
+    while 0 < high - keep <= 3:  # with few to drop, taking out the worst is quicker
+        high -= 1
+        worst = tickets[np.uint64(high)]
+        for i in range(high):
+            worst, tickets[i] = max(worst, tickets[i]), min(worst, tickets[i])
+        tickets[np.uint64(high)] = worst
     while low < keep < high:
         noise = (noise * 1103515245 + 12345) & 0x7FFFFFFF
         at = low + ((noise * (high - low)) >> 31)

@@ -36,6 +36,8 @@ def usable_cores() -> int:
 
 def run_together(calls: Sequence[Callable[[], Result]]) -> list[Result]:
     """Make the first call in this thread and the others beside it, and wait for all. Calls must not nest."""
+    if len(calls) == 1:
+        return [calls[0]()]
     others = [_pool(os.getpid()).submit(call) for call in calls[1:]]
     return [calls[0](), *(other.result() for other in others)]
 

@@ -24,7 +24,7 @@ def test_recorded_prices_and_evs_are_paid_as_recorded():
     seen = np.array([first, steps[0][0], steps[1][0]])
     assert decode_observation(SCENARIO, seen).price_state.tolist() == [0, 1, 1]
     assert seen[:, 4].tolist() == pytest.approx([0.1, 0.4, 1])
-    with pytest.raises(InputError, match="ended"):
+    with pytest.raises(gym.error.ResetNeeded, match="ended"):
         env.step([1, 1])
 
 
