@@ -17,7 +17,14 @@ cost, moves = np.sort(random.lognormal(-0.4, 0.6, (96, 8))), random.dirichlet(np
 lot = Scenario.build(max_lead_time=48, max_demand=32, penalty=0.05, discount=0.99975)
 whittle_table(lot.replace(prices={"cost": cost, "transition": moves, "initial": moves[0, 0]}))
 """
-CONGESTION = "from baselines import make_policy; make_policy('congestion', 'caiso-2016')"
+CONGESTION = """
+import time
+from baselines import make_policy
+make_policy("congestion", "constant-cost")  # loads the kernels
+start = time.perf_counter()
+make_policy("congestion", "caiso-2016")
+print(f"{'congestion table with its bound, less start-up':<56}{time.perf_counter() - start:>7.2f} s")
+"""
 JOBS = [
     ("first env step, compiling", ["-c", FIRST_STEP]),
     ("first env step, compiled", ["-c", FIRST_STEP]),
@@ -25,7 +32,6 @@ JOBS = [
     ("compare, compiled", [*COMMAND, "compare"]),
     ("compare -p llf, 9,206 slots", [*COMMAND, "compare", "-p", "llf"]),
     ("compare -p llf, 92,099 slots", [*COMMAND, "compare", "-p", "llf", "--discount", "0.9999"]),
-    ("congestion table, with start-up", ["-c", CONGESTION]),
     ("Whittle table: 96 periods, 8 prices, T <= 48, B <= 32", ["-c", QUARTER_HOURS]),
     ("--help", [*COMMAND, "--help"]),
 ]
@@ -41,6 +47,7 @@ def main() -> None:
                 sys.exit(f"{label} failed")
             megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
             print(f"{label:<56}{time.perf_counter() - start:>7.2f} s{megabytes:>7.0f} MB", flush=True)
+        subprocess.run([sys.executable, "-c", CONGESTION], env=environment, check=True)
 
 
 if __name__ == "__main__":

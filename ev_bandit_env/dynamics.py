@@ -61,19 +61,7 @@ class Batch(NamedTuple):
 @lean_kernel
 def step(model: Model, recording: Recording, batch: Batch, first: int, last: int) -> None:
     """Advance lanes [first, last) by one slot."""
-    n_chargers = batch.active.shape[1]
-    scratch, stride = batch.scratch[first * n_chargers :], max(1, BLOCK // n_chargers)
-    for start in range(first, last, stride):
-        stop = min(start + stride, last)
-        _project(model, batch, start, stop, scratch)
-        free = scratch[: _charge(batch, start, stop, scratch)]
-        _settle(model, batch, free)
-        for lane in range(start, stop):
-            batch.slot[lane] += 1
-            _next_period(model, recording, batch, lane)
-        _admit(model, recording, batch, free)
-        for lane in range(start, stop):
-            encode(model.coding, batch.state, lane, batch.cost[lane], batch.observation[lane])
+    _step(model, recording, batch, first, last)
 
 
 @lean_kernel
@@ -89,7 +77,7 @@ def step_single(model: Model, recording: Recording, batch: Batch, action: Array)
         return 0.0, 0.0, -1
     for i in range(len(action)):
         batch.active[0, i] = action[i]
-    step(model, recording, batch, np.int64(0), np.int64(1))
+    _step(model, recording, batch, 0, 1)
     return batch.outcome[0, MARGIN], batch.outcome[0, PENALTY], int(batch.outcome[0, UNMET])
 
 
@@ -110,6 +98,23 @@ def reset(model: Model, recording: Recording, batch: Batch, lanes: Array) -> Non
 def observe(model: Model, batch: Batch, lanes: Array) -> None:
     for lane in lanes:
         encode(model.coding, batch.state, lane, batch.cost[lane], batch.observation[lane])
+
+
+@inlined
+def _step(model: Model, recording: Recording, batch: Batch, first: int, last: int) -> None:
+    n_chargers = batch.active.shape[1]
+    scratch, stride = batch.scratch[first * n_chargers :], max(1, BLOCK // n_chargers)
+    for start in range(first, last, stride):
+        stop = min(start + stride, last)
+        _project(model, batch, start, stop, scratch)
+        free = scratch[: _charge(batch, start, stop, scratch)]
+        _settle(model, batch, free)
+        for lane in range(start, stop):
+            batch.slot[lane] += 1
+            _next_period(model, recording, batch, lane)
+        _admit(model, recording, batch, free)
+        for lane in range(start, stop):
+            encode(model.coding, batch.state, lane, batch.cost[lane], batch.observation[lane])
 
 
 @inlined
