@@ -46,6 +46,7 @@ def compare(
     episodes: 100 by default. With a replay 5, or 1 if nothing in it is drawn.
     bounds: from lp, congestion, information (the default three) and optimum. With a replay, only hindsight.
     replay: run on recorded history. The score is then the plain sum of rewards, and `uncontrolled` is added.
+    projection: the env's, for policies that ask for more than M.
     """
     trial = _trial(Scenario.load(scenario), episodes, seed, replay, projection)
     entrants = checked_entrants(default_policies(trial.scenario) if policies is None else policies)
