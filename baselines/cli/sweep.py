@@ -140,7 +140,7 @@ def paper(
 ) -> None:
     """Remake the paper's Figures 3 to 6, and the price-scale sweep.
 
-    Each is written as a PNG and a CSV file. It takes about four minutes on two cores.
+    Each is written as a PNG and a CSV file. It takes about six minutes of processor time.
     """
     from baselines.evaluation.export import write_csv, write_figure
     from baselines.evaluation.paper import paper_figures
