@@ -1,4 +1,4 @@
-"""Turning a user's nested lists into checked, read-only arrays."""
+"""Small array helpers, chiefly for turning a user's nested lists into checked, read-only arrays."""
 
 from typing import Any
 
@@ -14,6 +14,12 @@ MAX_MAGNITUDE = 1e9
 def frozen(array: Array) -> Array:
     array.setflags(write=False)
     return array
+
+
+def spread(counts: Array) -> tuple[Array, Array]:
+    """(i, j) for every j < counts[i]."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
 def number_array(name: str, value: Any, *axes: str) -> Array:

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from baselines.bounds.paths import Path, unroll
-from ev_bandit_env.arrays import Array
+from ev_bandit_env.arrays import Array, spread
 from ev_bandit_env.errors import InputError, whole_number
 from ev_bandit_env.lots import Lots
 from ev_bandit_env.replay import Replay
@@ -41,9 +41,9 @@ def _best_total(scenario: Scenario, path: Path) -> float:
     (first, lead_time, demand), slots = path.evs().T, len(path.cost) - 1
     if not len(first):
         return 0.0
-    charged_ev, offset = _spread(np.minimum(lead_time, slots - first))
+    charged_ev, offset = spread(np.minimum(lead_time, slots - first))
     slot = first[charged_ev] + offset
-    unmet_ev, step = _spread(demand)
+    unmet_ev, step = spread(demand)
     leaves = (first + lead_time <= slots)[unmet_ev]  # an EV still parked at the end costs nothing
     costs = np.concatenate([path.cost[slot] - 1, np.diff(scenario.penalty)[step] * leaves])
     by_ev = _incidence(np.concatenate([charged_ev, unmet_ev]), len(demand), len(costs))
@@ -52,12 +52,6 @@ def _best_total(scenario: Scenario, path: Path) -> float:
     if not solved.success:
         raise RuntimeError(f"The hindsight LP failed: {solved.message}")
     return float(-solved.fun)
-
-
-def _spread(counts: Array) -> tuple[Array, Array]:
-    """(i, j) for every j < counts[i]."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
 def _incidence(row_of_column: Array, rows: int, columns: int) -> sparse.csr_array:

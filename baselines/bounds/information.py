@@ -10,9 +10,8 @@ import numpy as np
 
 from baselines.bounds.fines import fitted_fines, reference_paths
 from baselines.bounds.paths import Path
-from baselines.bounds.regret import Estimate, estimate, horizon, ledger
+from baselines.bounds.regret import Estimate, episode_seeds, estimate, horizon, ledger
 from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import whole_number
 from ev_bandit_env.lots import Lots
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.threads import run_together, usable_cores
@@ -23,8 +22,8 @@ WINDOW = 1024  # slots planned at once, which keeps memory flat in the horizon
 
 def information_bound(scenario: ScenarioLike, *, episodes: int = 100, seed: int = 0) -> Estimate:
     """The bound as (mean, ci95), from the episodes seeded `seed`, `seed` + 1, ... Never above `congestion_bound`."""
-    loaded, first = Scenario.load(scenario), whole_number("seed", seed, 0)
-    mean, ci95 = estimate(bound_samples(loaded, range(first, first + whole_number("episodes", episodes, 2, 1_000_000))))
+    loaded = Scenario.load(scenario)
+    mean, ci95 = estimate(bound_samples(loaded, episode_seeds(episodes, seed, fewest=2)))
     return Estimate(min(mean, ledger(loaded).bound), ci95)
 
 

@@ -20,12 +20,13 @@ from baselines.bounds.relaxed import congestion_relaxation
 from baselines.index.values import tolled
 from ev_bandit_env.arrays import Array
 from ev_bandit_env.compiled import kernel
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.errors import InputError, whole_number
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.state import State
 
 TAIL = 1e-4  # simulate until discount^t falls to this
 MAX_HORIZON = 10_000_000
+MAX_EPISODES = 1_000_000
 
 
 class Estimate(NamedTuple):
@@ -40,6 +41,12 @@ def estimate(samples: Array) -> Estimate:
     count = len(samples)
     spread = stdtrit(count - 1, 0.975) * np.std(samples, ddof=1) / math.sqrt(count) if count > 1 else math.nan
     return Estimate(float(np.mean(samples)), float(spread))
+
+
+def episode_seeds(episodes: int, seed: int, fewest: int) -> range:
+    """Episode i is the env seeded `seed` + i."""
+    count, first = whole_number("episodes", episodes, fewest, MAX_EPISODES), whole_number("seed", seed, 0)
+    return range(first, first + count)
 
 
 def horizon(scenario: Scenario) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from baselines.bounds.hindsight import hindsight_optimum
 from baselines.bounds.information import bound_samples
 from baselines.bounds.optimum import optimum
+from baselines.bounds.regret import episode_seeds
 from baselines.bounds.relaxed import congestion_bound, lp_bound
 from baselines.evaluation.caller import check_predictor
 from baselines.evaluation.luck import without_luck
@@ -19,11 +20,10 @@ from baselines.evaluation.rollout import Totals, Trial
 from baselines.policies.registry import PAPER_POLICIES, check_policy_name, make_policy
 from baselines.rl import bundled_agent_fits
 from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError, unknown, whole_number
+from ev_bandit_env.errors import InputError, unknown
 from ev_bandit_env.replay import Replay, check_fit
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
 
-MAX_EPISODES = 1_000_000
 _EXACT_BOUNDS = {"lp": lp_bound, "congestion": congestion_bound, "optimum": optimum}
 _MODEL_BOUNDS = ("lp", "congestion", "information", "optimum")
 
@@ -56,7 +56,7 @@ def compare(
     with progress_bar(len(entrants) + len(bound_names), progress) as advance:
         for label, entrant in entrants.items():  # first, since any of them may refuse the scenario
             advance(label, 0)
-            entrants[label] = make_policy(entrant, trial.scenario, seed=seed) if isinstance(entrant, str) else entrant
+            entrants[label] = as_policy(entrant, trial.scenario, seed)
         samples = {}
         for name in bound_names:
             advance(f"{name} bound", 0)
@@ -71,14 +71,16 @@ def default_policies(scenario: Scenario) -> list[str]:
 
 
 def _trial(scenario: Scenario, episodes: int | None, seed: int, replay: Replay | None, projection: str) -> Trial:
-    count = whole_number("episodes", (5 if replay else 100) if episodes is None else episodes, 1, MAX_EPISODES)
+    default = 100
     if replay is not None:
         check_fit(replay, scenario)
         certain = replay.lead_time is not None and (replay.cost is not None or scenario.n_price_states == 1)
-        if episodes is None and certain:
-            count = 1
-    first = whole_number("seed", seed, 0)
-    return Trial(scenario, range(first, first + count), replay, projection)
+        default = 1 if certain else 5
+    return Trial(scenario, episode_seeds(default if episodes is None else episodes, seed, fewest=1), replay, projection)
+
+
+def as_policy(entrant: Any, scenario: Scenario, seed: int) -> Any:
+    return make_policy(entrant, scenario, seed=seed) if isinstance(entrant, str) else entrant
 
 
 def checked_entrants(policies: Any) -> dict[str, Any]:

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from baselines.evaluation.caller import Caller
-from baselines.evaluation.comparison import checked_entrants
-from baselines.policies.registry import make_policy
+from baselines.evaluation.comparison import as_policy, checked_entrants
 from ev_bandit_env.arrays import Array
 from ev_bandit_env.dynamics import MARGIN, PENALTY
 from ev_bandit_env.errors import whole_number
@@ -44,7 +43,7 @@ def plot_schedule(
     )
     edges = np.arange(slots + 1), np.arange(loaded.n_chargers + 1) - 0.5
     for axes, (label, entrant) in zip(panels[1:], entrants.items(), strict=True):
-        policy = make_policy(entrant, loaded, seed=seed) if isinstance(entrant, str) else entrant
+        policy = as_policy(entrant, loaded, seed)
         played = _play(Lots.started(loaded, [seed]), policy, whole_number("day", day, 0, 10_000) * slots, slots)
         axes.pcolormesh(
             *edges,

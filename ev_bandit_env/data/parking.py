@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.arrays import Array
+from ev_bandit_env.arrays import Array, spread
 from ev_bandit_env.data.clock import day_of, nearest_slot
 from ev_bandit_env.data.reading import DataWarning
 from ev_bandit_env.errors import InputError
@@ -35,9 +35,8 @@ def logged_days(sessions: pd.DataFrame) -> pd.DatetimeIndex:
     """The local days from the first arrival to the last, less the gaps."""
     busy = day_of(pd.DatetimeIndex(sessions["arrival"])).unique().sort_values()
     ahead = np.append((busy[1:] - busy[:-1]).days, 1)
-    lengths = np.where(ahead > GAP_DAYS, 1, ahead)
-    offsets = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    return busy.repeat(lengths) + offsets * np.timedelta64(1, "D")
+    latest, days_since = spread(np.where(ahead > GAP_DAYS, 1, ahead))
+    return busy[latest] + days_since * np.timedelta64(1, "D")
 
 
 def charger_count(sessions: pd.DataFrame) -> int:

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.bounds.regret import horizon
-from baselines.evaluation.comparison import MAX_EPISODES
+from baselines.bounds.regret import episode_seeds, horizon
 from baselines.evaluation.sweeps.cells import TRAINED, Cell
 from baselines.policies.registry import PAPER_POLICIES, POLICY_NAMES
 from baselines.rl.extra import require_extra
@@ -85,5 +84,9 @@ def cell_grid(
     _check_count(len(scenarios) * len(entrants))
     for scenario in scenarios:
         horizon(scenario)
-    days = whole_number("episodes", episodes, 2, MAX_EPISODES), whole_number("seed", seed, 0)
-    return [Cell(scenario, *entrant, *days) for scenario in scenarios for entrant in dict.fromkeys(entrants)]
+    seeds = episode_seeds(episodes, seed, fewest=2)
+    return [
+        Cell(scenario, *entrant, len(seeds), seeds.start)
+        for scenario in scenarios
+        for entrant in dict.fromkeys(entrants)
+    ]
