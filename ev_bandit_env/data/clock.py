@@ -33,11 +33,13 @@ def nearest_slot(stamps: pd.DatetimeIndex, slot_minutes: int) -> pd.DatetimeInde
     return floor_to_slot(stamps + pd.Timedelta(minutes=slot_minutes / 2), slot_minutes)
 
 
-def slot_means(series: pd.Series, slot_minutes: int) -> pd.Series:
-    """The mean of a series in each slot that has a value. An interval longer than a slot fills all that it covers."""
+def slot_means(recorded: pd.Series, site: Site) -> pd.Series:
+    """The mean in each local slot that has a value. An interval longer than a slot fills all that it covers."""
+    series, slot_minutes = recorded.tz_convert(site.zone), site.slot_minutes
     steps = (series.index[1:] - series.index[:-1]).total_seconds() / 60
-    interval = series.attrs.get("interval_minutes") or (steps.min() if len(steps) else slot_minutes)
-    covered = max(1, int(min(interval, steps.min()) if len(steps) else interval) // slot_minutes)
+    stated = series.attrs.get("interval_minutes")
+    interval = min(steps.min(), stated or np.inf) if len(steps) else stated or slot_minutes
+    covered = max(1, int(interval) // slot_minutes)
     within = np.tile(np.arange(covered), len(series)) * np.timedelta64(slot_minutes, "m")
     slots = floor_to_slot(series.index.repeat(covered) + within, slot_minutes)
     return pd.Series(series.to_numpy(float).repeat(covered), slots).groupby(level=0).mean()

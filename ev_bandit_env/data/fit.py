@@ -34,9 +34,9 @@ def fit_scenario(prices: Any = None, sessions: Any = None, *, solar: Any = None,
     `prices`, `sessions` and `solar` are paths, or what the readers return. `settings` are the fields of `FitSettings`.
     With no prices the cost is constant, and with no log the arrivals are the paper's.
     """
-    for option in sorted(_READER_OPTIONS & set(settings)):
+    if misplaced := _READER_OPTIONS & set(settings):
         raise InputError(
-            f"{option}= is a reader's option. Call read_prices or read_sessions with it, and fit the result."
+            f"{min(misplaced)}= is a reader's option. Call read_prices or read_sessions with it, and fit the result."
         )
     check_keys("fit setting", settings, [], [field.name for field in fields(FitSettings)])
     chosen = FitSettings(**settings)
@@ -134,18 +134,18 @@ class _Fitter:
         return chargers_within(limit, self.site, n_chargers)
 
     def _fit_prices(self, max_active: int) -> tuple[Prices, pd.Series | None]:
-        settings, minutes = self.settings, self.settings.slot_minutes
+        settings, solar = self.settings, None if self.solar is None else slot_means(self.solar, self.site)
         if self.prices is None:
             flat = (
                 (settings.mean_cost or 0.5) if settings.adder is None else settings.adder / (settings.sell_price or 1)
             )
             self.notes.append(f"There are no prices, so power costs {flat:.0%} of the selling price at all times.")
             self.site = replace(self.site, price_offset=flat)
-            if self.solar is None:
+            if solar is None:
                 return Prices.constant(flat), None
-            by_slot = slot_means(self.solar.tz_convert(self.site.zone), minutes) * 0
+            by_slot = solar * 0
         else:
-            by_slot = slot_means(self.prices.tz_convert(self.site.zone), minutes)
+            by_slot = slot_means(self.prices, self.site)
             by_slot = by_slot[self.span.holds(by_slot.index, "prices")]
             self.notes.append(
                 f"Prices: {len(by_slot):,} slots from {date_range_text(by_slot.index)}, "
@@ -158,9 +158,9 @@ class _Fitter:
                 )
                 warnings.warn(message, DataWarning, stacklevel=2)
         if self.solar is not None:
-            self._set_solar(self.solar, by_slot.index, max_active)
-        costs = costs_of(by_slot, self.solar, self.site)
-        return fit_price_chain(costs, minutes, settings.price_states), costs
+            self._set_solar(solar, float(self.solar.max()), by_slot.index, max_active)
+        costs = costs_of(by_slot, solar, self.site)
+        return fit_price_chain(costs, settings.slot_minutes, settings.price_states), costs
 
     def _set_tariff(self, prices: pd.Series, unit: str | None) -> None:
         settings = self.settings
@@ -188,11 +188,11 @@ class _Fitter:
             )
         self.site = replace(self.site, price_scale=scale, price_offset=offset, price_unit=unit)
 
-    def _set_solar(self, solar: pd.Series, slots: pd.DatetimeIndex, max_active: int) -> None:
+    def _set_solar(self, solar: pd.Series, peak: float, slots: pd.DatetimeIndex, max_active: int) -> None:
         limit = max_active * (self.site.charger_kw or DEFAULT_CHARGER_KW)
-        share, scale = fit_solar(solar, self.site, (self.settings.solar_kw or 0.0) / limit)
+        share, scale = fit_solar(solar, peak, self.site, (self.settings.solar_kw or 0.0) / limit)
         self.site = replace(self.site, solar_share=share, solar_scale=scale)
-        matched = slots.isin(slot_means(solar.tz_convert(self.site.zone), self.site.slot_minutes).index).mean()
+        matched = slots.isin(solar.index).mean()
         self.notes.append(
             f"Solar covers {np.mean(share):.0%} of the {limit:g} kW limit on average. {matched:.0%} of the slots have "
             "a reading of their own, and the others take the mean for their time of day."

@@ -38,11 +38,12 @@ def make_replay(
     series, log = as_series(prices, read_prices, site.zone), as_sessions(sessions, site.zone)
     by_slot = None if series is None else _in_site_terms(series, site)
     log = None if log is None else localised(log, site.zone)
-    slots, notes = _covered_slots(by_slot, log, site, Span(start, end))
+    carried = None if by_slot is None else _carried_forward(by_slot, site)
+    slots, notes = _covered_slots(carried, log, site, Span(start, end))
     parts = {}
-    if by_slot is not None:
-        known = _carried_forward(by_slot, site).reindex(slots)
-        parts["cost"] = cost = costs_of(known, as_series(solar, read_solar, site.zone), site).to_numpy()
+    if by_slot is not None and carried is not None:
+        sunshine = None if solar is None else slot_means(as_series(solar, read_solar, site.zone), site)
+        parts["cost"] = cost = costs_of(carried.reindex(slots), sunshine, site).to_numpy()
         notes += _price_notes(series, (~slots.isin(by_slot.index)).sum(), cost, loaded)
     if log is not None:
         parked = park(log, slots, site, Room(loaded.n_chargers, loaded.max_lead_time, loaded.max_demand))
@@ -82,7 +83,7 @@ def _in_site_terms(prices: pd.Series, site: Site) -> pd.Series:
         )
         warnings.warn(message, DataWarning, stacklevel=3)
     factor = KWH_PER_UNIT[site.price_unit] / KWH_PER_UNIT[unit] if unit and site.price_unit else 1.0
-    return slot_means(prices.tz_convert(site.zone), site.slot_minutes) * factor
+    return slot_means(prices, site) * factor
 
 
 def _price_notes(prices: pd.Series, carried: int, cost: Array, scenario: Scenario) -> list[str]:
@@ -105,12 +106,11 @@ def _carried_forward(prices: pd.Series, site: Site) -> pd.Series:
 
 
 def _covered_slots(
-    prices: pd.Series | None, log: pd.DataFrame | None, site: Site, span: Span
+    carried: pd.Series | None, log: pd.DataFrame | None, site: Site, span: Span
 ) -> tuple[pd.DatetimeIndex, list[str]]:
     covers = {}
-    if prices is not None:
-        known = _carried_forward(prices, site).notna()
-        whole = known.groupby(day_of(known.index)).all()
+    if carried is not None:
+        whole = carried.notna().groupby(day_of(carried.index)).all()
         covers["prices"] = whole.index[whole]
         if not whole.any():
             raise InputError(f"The prices cover no whole day, even with gaps of {CARRY_HOURS} hours filled. Give more.")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.arrays import Array
-from ev_bandit_env.data.clock import period_of, slot_means
+from ev_bandit_env.data.clock import period_of
 from ev_bandit_env.errors import InputError
 from ev_bandit_env.site import Site
 
@@ -12,7 +12,7 @@ KWH_PER_UNIT = {"kWh": 1.0, "MWh": 1000.0}
 
 
 def costs_of(prices: pd.Series, solar: pd.Series | None, site: Site) -> pd.Series:
-    """`prices` has one value a slot, in the site's unit. Solar makes its share of the power free."""
+    """Both series have one value a slot, and prices are in the site's unit. Solar makes its share free."""
     grid = site.price_offset + (site.price_scale or 0.0) * prices
     return grid * (1 - _solar_share(prices.index, solar, site))
 
@@ -24,19 +24,15 @@ def _solar_share(slots: pd.DatetimeIndex, solar: pd.Series | None, site: Site) -
     typical = np.array(site.solar_share)[period_of(slots, site.slot_minutes)]
     if solar is None or site.solar_scale is None:
         return typical
-    recorded = _recorded_share(solar, site, site.solar_scale).reindex(slots).to_numpy()
+    recorded = (solar * site.solar_scale).clip(0, 1).reindex(slots).to_numpy()
     return np.where(np.isnan(recorded), typical, recorded)
 
 
-def _recorded_share(solar: pd.Series, site: Site, scale: float) -> pd.Series:
-    return (slot_means(solar.tz_convert(site.zone), site.slot_minutes) * scale).clip(0, 1)
-
-
-def fit_solar(solar: pd.Series, site: Site, plant_over_limit: float) -> tuple[tuple[float, ...], float]:
-    """The site's `solar_share` and `solar_scale`, taking the series' peak as the plant's full output."""
-    if solar.max() <= 0:
+def fit_solar(solar: pd.Series, peak: float, site: Site, plant_over_limit: float) -> tuple[tuple[float, ...], float]:
+    """The site's `solar_share` and `solar_scale`, from a value a slot. `peak` stands for the plant's full output."""
+    if peak <= 0:
         raise InputError("The solar series is never above zero. Choose another with --solar-column or --solar-where.")
-    scale = plant_over_limit / float(solar.max())
-    share = _recorded_share(solar, site, scale)
+    scale = plant_over_limit / peak
+    share = (solar * scale).clip(0, 1)
     typical = share.groupby(period_of(share.index, site.slot_minutes)).mean()
     return tuple(typical.reindex(range(1440 // site.slot_minutes), fill_value=0.0)), scale
