@@ -16,8 +16,8 @@ from baselines.policies.base import Policy
 from baselines.rl import train_agent
 from baselines.rl.settings import NETS
 from ev_bandit_env import Scenario, State
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.files import write_text
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.files import write_text
 
 REFERENCE = "whittle-lllp"
 BASELINES = {name: name for name in ("llf", REFERENCE, "congestion")}

@@ -2,11 +2,11 @@
 
 import gymnasium
 
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.observation import decode_observation
-from ev_bandit_env.replay import Replay
+from ev_bandit_env.engine.observation import decode_observation
+from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.state import State
+from ev_bandit_env.scenario.replay import Replay
+from ev_bandit_env.support.errors import InputError
 
 __all__ = ["InputError", "Replay", "Scenario", "State", "decode_observation"]
 

@@ -9,16 +9,16 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ev_bandit_env.actions import checked_action
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.dynamics import MARGIN, PENALTY, UNMET
-from ev_bandit_env.errors import InputError, unknown, whole_number
-from ev_bandit_env.lots import Lots
-from ev_bandit_env.observation import observation_space
-from ev_bandit_env.rendering import RENDER_METADATA, checked_render_mode, render
-from ev_bandit_env.replay import Replay
+from ev_bandit_env.engine.actions import checked_action
+from ev_bandit_env.engine.dynamics import MARGIN, PENALTY, UNMET
+from ev_bandit_env.engine.lots import Lots
+from ev_bandit_env.engine.observation import observation_space
+from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode, render
+from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, ScenarioLike, load_with
-from ev_bandit_env.state import State
+from ev_bandit_env.scenario.replay import Replay
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, unknown, whole_number
 
 _NEVER = np.iinfo(np.int64).max // 2
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ev_bandit_env import Scenario, State
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.lots import Lots
 
 REFERENCE = Path(__file__).parent / "reference"
 

@@ -15,9 +15,9 @@ from baselines.bounds.planner import Window, least_regret
 from baselines.bounds.regret import horizon, ledger
 from baselines.index.congestion import auction, congestion_index
 from baselines.index.values import Values, tolled
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import Scenario, arrival_table, law_of_charger
+from ev_bandit_env.support.arrays import Array
 
 SEED = 2**71  # of days that no evaluation is likely to use
 TRAINING_WINDOWS = 128

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ev_bandit_env.arrays import Array
 from ev_bandit_env.scenario import Scenario, arrival_table, law_of_charger
+from ev_bandit_env.support.arrays import Array
 
 
 def discounted_visits(scenario: Scenario) -> Array:

@@ -5,11 +5,11 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from baselines.bounds.paths import Path, unroll
-from ev_bandit_env.arrays import Array, spread
-from ev_bandit_env.errors import InputError, whole_number
-from ev_bandit_env.lots import Lots
-from ev_bandit_env.replay import Replay
+from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import Scenario, ScenarioLike
+from ev_bandit_env.scenario.replay import Replay
+from ev_bandit_env.support.arrays import Array, spread
+from ev_bandit_env.support.errors import InputError, whole_number
 
 MAX_CHARGER_SLOTS = 20_000_000
 

@@ -11,10 +11,10 @@ import numpy as np
 from baselines.bounds.fines import fitted_fines, reference_paths
 from baselines.bounds.paths import Path
 from baselines.bounds.regret import Estimate, episode_seeds, estimate, horizon, ledger
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import Scenario, ScenarioLike
-from ev_bandit_env.threads import run_together, usable_cores
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.threads import run_together, usable_cores
 
 ITERATIONS = 100
 WINDOW = 1024  # slots planned at once, which keeps memory flat in the horizon

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError
 from ev_bandit_env.scenario import Scenario, ScenarioLike, arrival_table, law_of_charger
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 
 MAX_CHARGERS = 16
 MAX_STATE_ACTIONS = 30_000_000

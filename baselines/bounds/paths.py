@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.lots import Lots
+from ev_bandit_env.support.arrays import Array
 
 
 class Path(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.bounds.regret import Ledger
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import inlined, kernel, lean_kernel
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined, kernel, lean_kernel
 
 HOT, COLD = 0.1, 0.002  # the first and last temperatures of the smoothed choice, in units of the selling price
 MOMENTUM = 0.85

@@ -18,11 +18,11 @@ from scipy.special import stdtrit
 
 from baselines.bounds.relaxed import congestion_relaxation
 from baselines.index.values import tolled
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import kernel
-from ev_bandit_env.errors import InputError, whole_number
+from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.state import State
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.errors import InputError, whole_number
 
 TAIL = 1e-4  # simulate until discount^t falls to this
 MAX_HORIZON = 10_000_000

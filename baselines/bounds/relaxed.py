@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 
 from baselines.bounds.flows import discounted_arrivals, discounted_visits
 from baselines.index.values import backward, discounted_load, tolled
-from ev_bandit_env.arrays import Array
 from ev_bandit_env.scenario import Scenario, ScenarioLike
+from ev_bandit_env.support.arrays import Array
 
 TEMPERATURES = (1e-1, 2e-2, 4e-3, 8e-4, 1e-4, 1e-5, 1e-6)  # of the smoothed max, in units of the selling price
 

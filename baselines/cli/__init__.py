@@ -45,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(1)
         except (ValueError, OSError) as error:
-            from ev_bandit_env.errors import InputError
+            from ev_bandit_env.support.errors import InputError
 
             if not isinstance(error, InputError | OSError):
                 raise

@@ -70,7 +70,7 @@ def compare(
 
 
 def _modelled(lot: ScenarioFlags, files: FileFlags) -> "Scenario":
-    from ev_bandit_env.errors import InputError
+    from ev_bandit_env.support.errors import InputError
 
     if files == FileFlags():
         return lot.load()

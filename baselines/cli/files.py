@@ -80,7 +80,7 @@ class FileFlags:
 
 
 def _pairs(flag: str, texts: list[str] | None) -> dict[str, str] | None:
-    from ev_bandit_env.errors import InputError
+    from ev_bandit_env.support.errors import InputError
 
     if not texts:
         return None

@@ -69,9 +69,9 @@ class ScenarioFlags:
 
     def load(self, base: "Scenario | None" = None) -> "Scenario":
         """The scenario that the flags name, or else `base`, with the flags' changes."""
-        from ev_bandit_env.errors import InputError
         from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, load_with
-        from ev_bandit_env.site import chargers_within
+        from ev_bandit_env.scenario.units import chargers_within
+        from ev_bandit_env.support.errors import InputError
 
         scenario = Scenario.load((base or DEFAULT_SCENARIO) if self.scenario is None else self.scenario)
         max_active = self.max_active
@@ -96,7 +96,7 @@ def name_list(values: list[str] | None) -> list[str] | None:
 
 def number_list(flag: str, text: str, kind: type) -> list[Any]:
     """Numbers with commas between. Whole numbers may come as ranges, such as 2:8, which include both ends."""
-    from ev_bandit_env.errors import InputError
+    from ev_bandit_env.support.errors import InputError
 
     try:
         if kind is not int:
@@ -113,8 +113,8 @@ def number_list(flag: str, text: str, kind: type) -> list[Any]:
 def check_outputs(*paths: Path | None, figure: Path | None = None, inputs: Sequence[Path | str | None] = ()) -> None:
     """Fail before the work rather than after it, and never write over an input."""
     from baselines.evaluation.export import check_figure_path
-    from ev_bandit_env.errors import InputError
-    from ev_bandit_env.files import check_writable
+    from ev_bandit_env.support.errors import InputError
+    from ev_bandit_env.support.files import check_writable
 
     if figure is not None:
         check_figure_path(figure)

@@ -8,14 +8,14 @@ from typing import Any
 
 
 def say(*remarks: object) -> None:
-    from ev_bandit_env.text import printable
+    from ev_bandit_env.support.text import printable
 
     for remark in remarks:
         print(printable(remark), file=sys.stderr)
 
 
 def show(*lines: object) -> None:
-    from ev_bandit_env.text import printable
+    from ev_bandit_env.support.text import printable
 
     for line in lines:
         print(printable(line))
@@ -23,7 +23,7 @@ def show(*lines: object) -> None:
 
 def deliver(text: str, path: Path | None) -> None:
     """Write a file, or print if the path is `-`."""
-    from ev_bandit_env.files import write_text
+    from ev_bandit_env.support.files import write_text
 
     if str(path) == "-":
         print(text, end="")
@@ -38,7 +38,7 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], labels: in
     from rich.table import Table
     from rich.text import Text
 
-    from ev_bandit_env.text import printable
+    from ev_bandit_env.support.text import printable
 
     table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False)
     for place, header in enumerate(headers):

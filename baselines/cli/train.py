@@ -50,7 +50,7 @@ def train(
     from baselines.evaluation import training
     from baselines.rl.checkpoint import CHECKPOINT_FILE, read_checkpoint
     from baselines.rl.settings import TrainSettings
-    from ev_bandit_env.text import printable
+    from ev_bandit_env.support.text import printable
 
     base = read_checkpoint(output).agent.settings if resume else TrainSettings()
     settings = replace(base, **{name: value for name, value in asdict(flags).items() if value is not None})

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from baselines.policies.base import Predictor
-from ev_bandit_env.actions import checked_action
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.actions import checked_action
+from ev_bandit_env.engine.lots import Lots
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 
 TRIAL_SLOTS = 24
 

@@ -19,10 +19,10 @@ from baselines.evaluation.result import Comparison, summarise
 from baselines.evaluation.rollout import Totals, Trial
 from baselines.policies.registry import PAPER_POLICIES, check_policy_name, make_policy
 from baselines.rl import bundled_agent_fits
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError, unknown
-from ev_bandit_env.replay import Replay, check_fit
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
+from ev_bandit_env.scenario.replay import Replay, check_fit
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, unknown
 
 _EXACT_BOUNDS = {"lp": lp_bound, "congestion": congestion_bound, "optimum": optimum}
 _MODEL_BOUNDS = ("lp", "congestion", "information", "optimum")

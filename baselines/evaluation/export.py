@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.files import PathLike, check_writable, replacing, write_text
-from ev_bandit_env.text import csv_text
+from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.files import PathLike, check_writable, replacing, write_text
+from ev_bandit_env.support.text import csv_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

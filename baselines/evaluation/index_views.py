@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 
 from baselines.index.congestion import congestion_index
 from baselines.index.whittle import whittle_table
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import unknown, whole_number
-from ev_bandit_env.figures import new_figure
 from ev_bandit_env.scenario import Scenario, ScenarioLike
-from ev_bandit_env.text import plot_text
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import unknown, whole_number
+from ev_bandit_env.support.figures import new_figure
+from ev_bandit_env.support.text import plot_text
 
 
 def _table(scenario: Scenario, policy: str) -> Array:

@@ -15,9 +15,9 @@ from baselines.policies.base import Predictor
 from baselines.policies.registry import make_policy
 from baselines.rl.agent import Agent
 from baselines.rl.seeds import validation_seeds
-from ev_bandit_env.figures import new_figure
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.text import plot_text
+from ev_bandit_env.support.figures import new_figure
+from ev_bandit_env.support.text import plot_text
 
 EPISODES = 128
 SLOTS = 1000

@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines.bounds.flows import discounted_demand, discounted_visits
 from baselines.bounds.regret import horizon, ledger
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.lots import Lots, batches
+from ev_bandit_env.engine.lots import Lots, batches
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.arrays import Array
 
 MIN_EPISODES = 30  # with fewer, fitting the slopes adds more noise than it removes
 

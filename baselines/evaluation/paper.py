@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from baselines.evaluation.sweeps.plots import add_legend, draw_bound, draw_policies
 from baselines.evaluation.sweeps.run import sweep
 from baselines.policies.registry import PAPER_POLICIES
-from ev_bandit_env.errors import unknown
-from ev_bandit_env.figures import new_figure
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.errors import unknown
+from ev_bandit_env.support.figures import new_figure
 
 _MONEY = ["discounted_return", "ci95", "lp_bound", "congestion_bound"]
 

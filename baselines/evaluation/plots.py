@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from ev_bandit_env.figures import new_figure
-from ev_bandit_env.text import plot_text
+from ev_bandit_env.support.figures import new_figure
+from ev_bandit_env.support.text import plot_text
 
 if TYPE_CHECKING:
     from baselines.evaluation.result import Comparison

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from ev_bandit_env.text import printable
+from ev_bandit_env.support.text import printable
 
 Advance = Callable[[str, float], None]
 

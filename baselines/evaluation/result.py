@@ -12,11 +12,11 @@ from baselines.bounds.flows import discounted_demand
 from baselines.bounds.regret import Estimate, estimate
 from baselines.evaluation.export import csv_of
 from baselines.evaluation.rollout import Totals, Trial
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.dynamics import DEPARTED, FINISHED, LOAD, MARGIN, PENALTY, UNMET
-from ev_bandit_env.errors import unknown
-from ev_bandit_env.files import PathLike, write_text
+from ev_bandit_env.engine.dynamics import DEPARTED, FINISHED, LOAD, MARGIN, PENALTY, UNMET
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import unknown
+from ev_bandit_env.support.files import PathLike, write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,12 +10,12 @@ from baselines.bounds.regret import horizon, ledger, slot_regret
 from baselines.evaluation.caller import Caller
 from baselines.evaluation.luck import without_luck
 from baselines.policies.base import Predictor
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.dynamics import LOAD, MARGIN, PENALTY
-from ev_bandit_env.lots import Lots, batches
-from ev_bandit_env.replay import Replay
+from ev_bandit_env.engine.dynamics import LOAD, MARGIN, PENALTY
+from ev_bandit_env.engine.lots import Lots, batches
+from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.state import State
+from ev_bandit_env.scenario.replay import Replay
+from ev_bandit_env.support.arrays import Array
 
 _TICK = 256  # slots between reports of progress
 

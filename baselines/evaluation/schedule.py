@@ -10,13 +10,13 @@ from matplotlib.patches import Patch
 
 from baselines.evaluation.caller import Caller
 from baselines.evaluation.comparison import as_policy, checked_entrants
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.dynamics import MARGIN, PENALTY
-from ev_bandit_env.errors import whole_number
-from ev_bandit_env.figures import new_figure
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
+from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
-from ev_bandit_env.text import plot_text
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import whole_number
+from ev_bandit_env.support.figures import new_figure
+from ev_bandit_env.support.text import plot_text
 
 _KEY = {"empty": "#ffffff", "full": "#dddddd", "waiting": "#9ecae1", "charging": "#009e73"}
 

@@ -16,9 +16,9 @@ from baselines.rl.board import Record, board, require_tensorboard
 from baselines.rl.checkpoint import CHECKPOINT_FILE, Checkpoint, Point, read_checkpoint
 from baselines.rl.extra import require_extra
 from baselines.rl.settings import TrainSettings
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.files import PathLike, check_writable
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
+from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.files import PathLike, check_writable
 
 if TYPE_CHECKING:
     from baselines.rl.learner import Learner

@@ -12,11 +12,11 @@ import numpy as np
 
 from baselines.bounds.relaxed import congestion_relaxation
 from baselines.index.values import Values, backward
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import kernel
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.lots import Lots
+from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.state import State
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import kernel
 
 ROUNDS = 24
 EDGE_ROUNDS = 18  # after these, the levels stay as they are

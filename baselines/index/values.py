@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.arrays import Array
 
 
 class Values(NamedTuple):

@@ -10,11 +10,11 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array, frozen
-from ev_bandit_env.compiled import kernel, lean_kernel
-from ev_bandit_env.errors import InputError
 from ev_bandit_env.scenario import Scenario, ScenarioLike
-from ev_bandit_env.threads import run_together, usable_cores
+from ev_bandit_env.support.arrays import Array, frozen
+from ev_bandit_env.support.compiled import kernel, lean_kernel
+from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.threads import run_together, usable_cores
 
 MAX_KINK_VALUES = 200_000_000  # 1.6 GB
 

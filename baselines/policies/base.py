@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.observation import decode
+from ev_bandit_env.engine.observation import decode
+from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.state import State
+from ev_bandit_env.support.arrays import Array
 
 NOISE = 1e-9  # indices and gains that differ by less than this are equal
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from baselines.policies.table import TablePolicy
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import inlined, kernel
-from ev_bandit_env.selection import CHARGER_MASK, laxity_rank, ticket
-from ev_bandit_env.state import State
+from ev_bandit_env.engine.selection import CHARGER_MASK, laxity_rank, ticket
+from ev_bandit_env.engine.state import State
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined, kernel
 
 _LEAD_TIME, _DEMAND, _PARKED, _ON = range(4)  # the columns that describe a group of EVs with equal (T, B)
 

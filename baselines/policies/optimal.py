@@ -4,9 +4,9 @@ import numpy as np
 
 from baselines.bounds.optimum import solve
 from baselines.policies.base import Policy
-from ev_bandit_env.arrays import Array
+from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.state import State
+from ev_bandit_env.support.arrays import Array
 
 
 class OptimalPolicy(Policy):

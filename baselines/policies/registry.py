@@ -9,8 +9,8 @@ from baselines.policies.lllp import InterchangePolicy
 from baselines.policies.optimal import OptimalPolicy
 from baselines.policies.table import CongestionPolicy, TablePolicy, edf_table, llf_table
 from baselines.policies.valley import ValleyFillingPolicy
-from ev_bandit_env.errors import unknown, whole_number
 from ev_bandit_env.scenario import Scenario, ScenarioLike
+from ev_bandit_env.support.errors import unknown, whole_number
 
 PAPER_POLICIES = ("edf", "llf", "valley-filling", "whittle", "whittle-lllp")
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from baselines.index.congestion import congestion_index, situations
 from baselines.policies.base import NOISE, Policy
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import kernel
+from ev_bandit_env.engine.selection import CHARGER_MASK, move_best_first, ticket
+from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.selection import CHARGER_MASK, move_best_first, ticket
-from ev_bandit_env.state import State
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import kernel
 
 
 class Ranking(NamedTuple):

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.policies.base import NOISE, Policy
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import inlined, kernel, lean_kernel
+from ev_bandit_env.engine.selection import CHARGER_MASK, laxity_rank, ticket
+from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.selection import CHARGER_MASK, laxity_rank, ticket
-from ev_bandit_env.state import State
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined, kernel, lean_kernel
 
 
 class _Prospects(NamedTuple):

@@ -14,11 +14,11 @@ from baselines.rl.features import features
 from baselines.rl.fit import check_transfer
 from baselines.rl.nets import actor_shapes, mlp_logits, shared_logits
 from baselines.rl.settings import TrainSettings
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError, check_format, check_keys, whole_number
-from ev_bandit_env.files import PathLike
-from ev_bandit_env.observation import decode
+from ev_bandit_env.engine.observation import decode
 from ev_bandit_env.scenario import Scenario, ScenarioLike
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, check_format, check_keys, whole_number
+from ev_bandit_env.support.files import PathLike
 
 FORMAT = 1
 AGENT_FILE = "agent.npz"

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.files import MAX_JSON_BYTES, PathLike, replacing
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.files import MAX_JSON_BYTES, PathLike, replacing
 
 HEADER = "agent.json"
 _ADVICE = "Give a file that `ev-bandit train` or agent.save() wrote."

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from baselines.rl.extra import has_module
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 Record = Callable[[int, Mapping[str, float]], None]
 

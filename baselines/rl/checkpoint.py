@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from baselines.rl.agent import Agent, read_agent, write_agent
 from baselines.rl.settings import TrainSettings
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError, check_keys, finite_number, whole_number
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, check_keys, finite_number, whole_number
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _FREE_ON_RESUME = ("steps", "threads")

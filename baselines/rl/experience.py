@@ -9,8 +9,8 @@ from torch import Tensor
 from baselines.rl.seeds import training_seeds
 from baselines.rl.settings import TrainSettings
 from baselines.rl.vec_env import EVChargingVecEnv
-from ev_bandit_env.arrays import Array
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.arrays import Array
 
 
 class TrainingEnv(EVChargingVecEnv):

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 
 def has_module(name: str) -> bool:

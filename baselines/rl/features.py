@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.observation import FORECAST, Decoded, coding
+from ev_bandit_env.engine.observation import FORECAST, Decoded, coding
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.arrays import Array
 
 EV_FEATURES = 8
 HARMONICS = 4

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError
 from ev_bandit_env.scenario import Scenario, arrival_table
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 
 _SIZES = {
     "n_periods": "periods",

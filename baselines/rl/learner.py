@@ -17,10 +17,10 @@ from baselines.rl.archive import check_arrays
 from baselines.rl.experience import GroupedBuffer, TrainingEnv, reward_scale
 from baselines.rl.settings import TrainSettings
 from baselines.rl.shared_policy import SharedPolicy
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.observation import observation_space
+from ev_bandit_env.engine.observation import observation_space
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 
 MAX_ROLLOUT_NUMBERS = 2**28
 _NEVER = 2  # as a log_interval, since each call of learn() is one iteration

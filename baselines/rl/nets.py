@@ -11,9 +11,9 @@ import numpy as np
 
 from baselines.rl.features import EV_FEATURES, LOT_FEATURES, Features
 from baselines.rl.settings import TrainSettings
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.observation import observation_space
+from ev_bandit_env.engine.observation import observation_space
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.arrays import Array
 
 Weights = Mapping[str, Any]
 Shapes = dict[str, tuple[int, ...]]

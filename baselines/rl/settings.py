@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ev_bandit_env.errors import InputError, finite_number, unknown, whole_number
+from ev_bandit_env.support.errors import InputError, finite_number, unknown, whole_number
 
 NETS = ("shared", "mlp")
 PROJECTIONS = ("llf", "random")

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from baselines.rl.features import Features, features
 from baselines.rl.nets import shared_logits, shared_shapes, shared_value
-from ev_bandit_env.observation import decode
+from ev_bandit_env.engine.observation import decode
 from ev_bandit_env.scenario import Scenario
 
 _GAINS = {"ev1_weight": 0.5, "lot2_weight": 0.01}  # small last layers: every EV starts near a coin toss

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from baselines.rl.extra import require_extra
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, ScenarioLike
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.vector import EVChargingVectorEnv
 
 try:

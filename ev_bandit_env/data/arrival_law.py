@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.laws import Arrivals
+from ev_bandit_env.scenario.distributions import Arrivals
+from ev_bandit_env.support.arrays import Array
 
 PRIOR_CHANCES = 20  # each period's probability borrows as much as this many free charger-slots from its neighbours
 PRIOR_EVS = 5  # and its (T, B) law as much as this many EVs

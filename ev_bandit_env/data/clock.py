@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.site import Site
+from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 
 MAX_DAYS = 20_000
 

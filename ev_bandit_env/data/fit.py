@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.arrays import Array
 from ev_bandit_env.data.arrival_law import fit_arrival_law
 from ev_bandit_env.data.clock import Span, date_range_text, period_of, slot_means, slots_of_days
 from ev_bandit_env.data.fit_report import Fit, logged_profile
@@ -19,10 +18,11 @@ from ev_bandit_env.data.reading import DataWarning, read_prices, read_sessions, 
 from ev_bandit_env.data.reading.zones import site_zone
 from ev_bandit_env.data.settings import FitSettings
 from ev_bandit_env.data.tariff import KWH_PER_UNIT, costs_of, fit_solar
-from ev_bandit_env.errors import InputError, check_keys
-from ev_bandit_env.laws import Arrivals, Prices
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.site import Site, chargers_within
+from ev_bandit_env.scenario.distributions import Arrivals, Prices
+from ev_bandit_env.scenario.units import Site, chargers_within
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, check_keys
 
 DEFAULT_CHARGER_KW = 6.6
 _READER_OPTIONS = {name for read in (read_prices, read_sessions) for name in signature(read).parameters} - {"timezone"}

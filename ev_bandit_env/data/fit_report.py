@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.arrays import Array
 from ev_bandit_env.data.clock import day_of, nearest_slot, period_of
-from ev_bandit_env.laws import stationary_laws
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.site import Site
-from ev_bandit_env.text import plot_text
+from ev_bandit_env.scenario.distributions import stationary_laws
+from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.text import plot_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,7 +105,7 @@ class Fit:
 
     def plot(self) -> "Figure":
         """Data beside model: occupancy and arrivals by hour, stays, demands, and costs by hour."""
-        from ev_bandit_env.figures import new_figure
+        from ev_bandit_env.support.figures import new_figure
 
         count = (0 if self._logged is None else 4) + (self._costs is not None)
         rows, columns = {1: (1, 1), 4: (2, 2), 5: (2, 3)}[count]

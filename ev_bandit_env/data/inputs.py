@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.reading import read_sessions
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 
 def as_series(source: Any, read: Callable[..., pd.Series], timezone: str | tzinfo | None) -> pd.Series | None:

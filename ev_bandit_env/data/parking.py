@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.arrays import Array, spread
 from ev_bandit_env.data.clock import day_of, nearest_slot
 from ev_bandit_env.data.reading import DataWarning
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.lots import MAX_BATCH_CHARGERS
-from ev_bandit_env.site import Site
+from ev_bandit_env.engine.lots import MAX_BATCH_CHARGERS
+from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.support.arrays import Array, spread
+from ev_bandit_env.support.errors import InputError
 
 GAP_DAYS = 7  # this many days in a row with no arrival are a gap in the log, not a quiet spell
 WARN_SHARE = 0.1  # of the energy, or of the occupancy

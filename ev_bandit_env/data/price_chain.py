@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.arrays import Array
 from ev_bandit_env.data.clock import period_of
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.laws import Prices, stationary_laws
+from ev_bandit_env.scenario.distributions import Prices, stationary_laws
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 
 
 def fit_price_chain(costs: pd.Series, slot_minutes: int, states: int) -> Prices:

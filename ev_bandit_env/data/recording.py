@@ -5,16 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from ev_bandit_env.arrays import Array
 from ev_bandit_env.data.clock import Span, date_range_text, day_of, period_of, slot_means, slots_of_days
 from ev_bandit_env.data.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.parking import Room, logged_days, park
 from ev_bandit_env.data.reading import DataWarning, read_prices, read_solar
 from ev_bandit_env.data.tariff import KWH_PER_UNIT, costs_of
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.replay import Replay
 from ev_bandit_env.scenario import Scenario, ScenarioLike
-from ev_bandit_env.site import Site
+from ev_bandit_env.scenario.replay import Replay
+from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 
 CARRY_HOURS = 3  # the last known price stands in for this long; a day with a longer gap is left out
 

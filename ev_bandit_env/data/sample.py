@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.files import PathLike, write_text
+from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.files import PathLike, write_text
 
 _FOLDER = Path(__file__).parent / "made_up"
 

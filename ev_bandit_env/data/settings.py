@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ev_bandit_env.errors import InputError, finite_number, whole_number
-from ev_bandit_env.laws import MAX_PRICE_STATES
 from ev_bandit_env.scenario import MAX_CHARGERS
+from ev_bandit_env.scenario.distributions import MAX_PRICE_STATES
+from ev_bandit_env.support.errors import InputError, finite_number, whole_number
 
 SLOT_MINUTES = (60, 30, 15)
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.arrays import Array
 from ev_bandit_env.data.clock import period_of
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.site import Site
+from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 
 KWH_PER_UNIT = {"kWh": 1.0, "MWh": 1000.0}
 

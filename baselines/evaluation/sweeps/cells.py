@@ -12,7 +12,7 @@ from baselines.evaluation.comparison import compare
 from baselines.rl import BUNDLED_AGENT, train_agent
 from baselines.rl.settings import TrainSettings
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.threads import one_core
+from ev_bandit_env.support.threads import one_core
 
 TRAINED = {"ppo-shared": "shared", "ppo-mlp": "mlp"}  # policies that are trained afresh in each cell, and their nets
 LABELS = ["scenario", "n_chargers", "max_active", "mean_cost", "discount", "policy", "training_seed"]

@@ -12,8 +12,8 @@ from baselines.evaluation.sweeps.cells import TRAINED, Cell
 from baselines.policies.registry import PAPER_POLICIES, POLICY_NAMES
 from baselines.rl.extra import require_extra
 from baselines.rl.settings import TrainSettings
-from ev_bandit_env.errors import InputError, unknown, whole_number
 from ev_bandit_env.scenario import MAX_CHARGERS, Scenario, load_with
+from ev_bandit_env.support.errors import InputError, unknown, whole_number
 
 MAX_CELLS = 100_000
 

@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from baselines.evaluation.plots import BOUND_STYLES, OTHER_COLOUR, POLICY_COLOURS
-from ev_bandit_env.errors import InputError, unknown
-from ev_bandit_env.figures import new_figure
-from ev_bandit_env.text import plot_text
+from ev_bandit_env.support.errors import InputError, unknown
+from ev_bandit_env.support.figures import new_figure
+from ev_bandit_env.support.text import plot_text
 
 AXES = {"max_active": "chargers on at most, M", "n_chargers": "chargers, N", "mean_cost": "mean cost / selling price"}
 MAX_PANELS = 24

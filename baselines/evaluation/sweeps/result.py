@@ -9,8 +9,8 @@ from baselines.evaluation.export import write_csv
 from baselines.evaluation.sweeps.cells import LABELS, Row
 from baselines.evaluation.sweeps.plots import plot_sweep
 from baselines.evaluation.sweeps.store import Store
-from ev_bandit_env.errors import InputError, finite_number
-from ev_bandit_env.files import PathLike
+from ev_bandit_env.support.errors import InputError, finite_number
+from ev_bandit_env.support.files import PathLike
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,9 +9,9 @@ from baselines.evaluation.sweeps.result import Sweep, tabulate
 from baselines.evaluation.sweeps.store import Store
 from baselines.evaluation.sweeps.workers import run_locally, run_on_cluster
 from baselines.rl.settings import TrainSettings
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.files import PathLike
 from ev_bandit_env.scenario import DEFAULT_SCENARIO
+from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.files import PathLike
 
 
 def sweep(

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from baselines.evaluation.sweeps.cells import LABELS, Cell, Row
-from ev_bandit_env.errors import InputError, check_format
-from ev_bandit_env.files import PathLike, check_writable, read_json, write_text
+from ev_bandit_env.support.errors import InputError, check_format
+from ev_bandit_env.support.files import PathLike, check_writable, read_json, write_text
 
 FORMAT = 1
 _NUMBERS = ["n_chargers", "max_active", "discounted_return", "ci95", "demand_met", "lp_bound", "congestion_bound"]

@@ -7,8 +7,8 @@ from typing import Any
 import joblib
 
 from baselines.evaluation.sweeps.cells import Cell, Row, run_cell
-from ev_bandit_env.errors import InputError, whole_number
-from ev_bandit_env.threads import usable_cores
+from ev_bandit_env.support.errors import InputError, whole_number
+from ev_bandit_env.support.threads import usable_cores
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 60  # how long a cluster may have no worker

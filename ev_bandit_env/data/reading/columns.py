@@ -11,7 +11,7 @@ from ev_bandit_env.data.reading.report import NotFoundError, listing, quoted
 from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.table import Table, as_label, to_cell
 from ev_bandit_env.data.reading.vocabulary import says, words
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 Names = str | Sequence[str]
 Where = Mapping[str, object]

@@ -13,7 +13,7 @@ from ev_bandit_env.data.reading.stamps import read_stamps, seconds
 from ev_bandit_env.data.reading.table import Table, plain_numbers
 from ev_bandit_env.data.reading.time_columns import side
 from ev_bandit_env.data.reading.vocabulary import says
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 HOUR = 3600
 

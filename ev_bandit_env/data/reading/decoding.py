@@ -4,7 +4,7 @@ import codecs
 import re
 
 from ev_bandit_env.data.reading.request import Request
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

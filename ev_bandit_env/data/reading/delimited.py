@@ -14,7 +14,7 @@ from ev_bandit_env.data.reading.limits import Budget, check_columns
 from ev_bandit_env.data.reading.report import NotFoundError, quoted
 from ev_bandit_env.data.reading.spellings import is_date
 from ev_bandit_env.data.reading.table import Table
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 _SEPARATORS = "\t;|,"
 _RARE_SEPARATORS = "^~ "

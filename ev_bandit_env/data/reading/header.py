@@ -11,7 +11,7 @@ from ev_bandit_env.data.reading.numerals import MISSING, is_number
 from ev_bandit_env.data.reading.report import NotFoundError
 from ev_bandit_env.data.reading.spellings import is_clock, is_date
 from ev_bandit_env.data.reading.table import Cell, Table, to_cell, unique_names
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 HEAD_ROWS = 200
 HOUR_LABEL = re.compile(r"(?:(?P<word>he|hb|h|hr|hour(?: ending)?|hora|ora|stunde)[ _]?)?(?P<number>\d\d?)h?", re.I)

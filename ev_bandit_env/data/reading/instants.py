@@ -15,7 +15,7 @@ from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.stamps import seconds
 from ev_bandit_env.data.reading.table import Table
 from ev_bandit_env.data.reading.vocabulary import says
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 _ABOUT_ZONE = rf"{vocabulary.ZONE}|\b(times|timestamps|stamps|hours|dates) (are|in)\b|\ball (times|hours)"
 

@@ -15,7 +15,7 @@ from ev_bandit_env.data.reading.stamps import read_stamps, seconds
 from ev_bandit_env.data.reading.table import Table
 from ev_bandit_env.data.reading.time_columns import end_column, side, without_totals
 from ev_bandit_env.data.reading.vocabulary import says
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 
 def read_intervals(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_UNPACKED_BYTES = 512 * 2**20

@@ -5,7 +5,7 @@ from ev_bandit_env.data.reading.columns import Names, absent, all_named, named, 
 from ev_bandit_env.data.reading.report import quoted
 from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.table import Table
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 _EVENTS = {
     "arrival": (vocabulary.PLUG_IN, vocabulary.START),

@@ -13,7 +13,7 @@ from ev_bandit_env.data.reading.report import NotFoundError, quoted
 from ev_bandit_env.data.reading.spellings import is_date
 from ev_bandit_env.data.reading.table import Table, to_cell, unique_names
 from ev_bandit_env.data.reading.vocabulary import says
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 Record = dict[str, Any]
 Path = tuple[str, ...]

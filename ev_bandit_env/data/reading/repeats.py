@@ -7,7 +7,7 @@ from ev_bandit_env.data.reading.columns import not_saying, saying
 from ev_bandit_env.data.reading.report import listing, quoted
 from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.table import Table
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 _MANY_REVISED = 0.1
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 MANY_DROPPED = 0.05
 

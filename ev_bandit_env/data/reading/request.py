@@ -5,7 +5,7 @@ from datetime import tzinfo
 from typing import Literal
 
 from ev_bandit_env.data.reading.report import Report
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 Subject = Literal["prices", "solar", "sessions"]
 

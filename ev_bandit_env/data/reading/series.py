@@ -19,7 +19,7 @@ from ev_bandit_env.data.reading.table import Table
 from ev_bandit_env.data.reading.time_columns import in_long_form, time_columns
 from ev_bandit_env.data.reading.value_column import value_column
 from ev_bandit_env.data.reading.zones import site_zone
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 _DEAR_KWH = 3.0
 _LARGE_CURRENCIES = (None, "$", "USD", "EUR", "GBP", "CHF", "AUD", "CAD", "NZD")

@@ -18,7 +18,7 @@ from ev_bandit_env.data.reading.stamps import survey_date_order
 from ev_bandit_env.data.reading.stays import read_stays
 from ev_bandit_env.data.reading.table import Table, as_label
 from ev_bandit_env.data.reading.zones import site_zone
-from ev_bandit_env.errors import InputError, finite_number
+from ev_bandit_env.support.errors import InputError, finite_number
 
 COLUMNS = ["arrival", "departure", "energy_kwh", "charger"]
 _PLAUSIBLE_MEDIAN_KWH = (0.1, 1000)

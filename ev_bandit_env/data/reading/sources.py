@@ -21,9 +21,9 @@ from ev_bandit_env.data.reading.report import NotFoundError, quoted
 from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.table import Table, unique_names
 from ev_bandit_env.data.reading.workbook import chosen_sheets, read_workbook
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.files import PathLike
-from ev_bandit_env.text import printable
+from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.files import PathLike
+from ev_bandit_env.support.text import printable
 
 Source: TypeAlias = PathLike | pd.DataFrame | pd.Series
 Sources: TypeAlias = Source | Iterable[Source]

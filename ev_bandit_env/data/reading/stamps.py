@@ -13,7 +13,7 @@ from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.spellings import DAY, fields, is_date
 from ev_bandit_env.data.reading.table import EPOCH_SECONDS, SERIAL_DAYS, Table, plain_numbers
 from ev_bandit_env.data.reading.vocabulary import says
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 YEARS = (1980, 2199)
 _SERIAL_1970 = 25_569

@@ -14,7 +14,7 @@ from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.stamps import calendar_dates, read_stamps, seconds
 from ev_bandit_env.data.reading.table import Table
 from ev_bandit_env.data.reading.vocabulary import DURATION, says
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 _SECONDS_IN = {r"\b(s|secs?|seconds?)\b": 1, r"\b(mins?|minutes?|minuten)\b": 60, r"\b(h|hrs?|hours?|stunden)\b": 3600}
 _DAYS = r"^(?:([0-9]{1,4}) ?d(?:ays?)?,? ?)?"

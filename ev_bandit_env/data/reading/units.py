@@ -9,7 +9,7 @@ from ev_bandit_env.data.reading.report import listing, quoted
 from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.table import Table
 from ev_bandit_env.data.reading.vocabulary import words
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 _CODES = "eur usd gbp chf aud cad nzd sek nok dkk pln czk huf ron bgn jpy cny krw inr brl mxn zar sgd"
 _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {

@@ -16,7 +16,7 @@ from ev_bandit_env.data.reading.header import table_from_grid
 from ev_bandit_env.data.reading.report import NotFoundError, listing, quoted
 from ev_bandit_env.data.reading.request import Request
 from ev_bandit_env.data.reading.table import Table
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 
 def read_workbook(source: str, content: bytes, request: Request, budget: limits.Budget) -> list[Table]:

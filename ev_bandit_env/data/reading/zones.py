@@ -7,7 +7,7 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from ev_bandit_env.data.reading.vocabulary import words
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 _HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "UT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2},

@@ -6,7 +6,7 @@ from lots_for_tests import random_scenario
 
 from baselines import hindsight_optimum
 from ev_bandit_env import InputError, Replay, Scenario
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.lots import Lots
 
 
 @pytest.mark.parametrize("seed", range(8))

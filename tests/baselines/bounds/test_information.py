@@ -11,7 +11,7 @@ from baselines.bounds.paths import unroll
 from baselines.bounds.planner import least_regret
 from baselines.bounds.regret import estimate, ledger, slot_regret
 from ev_bandit_env import Scenario
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.lots import Lots
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 from baselines import TrainSettings, compare, load_sweep, paper_figures, sweep
 from baselines.evaluation.sweeps import cells, workers
 from ev_bandit_env import InputError, Scenario
-from ev_bandit_env.threads import usable_cores
+from ev_bandit_env.support.threads import usable_cores
 
 TINY = reference("tiny")[0]
 SMALL = {"scenarios": TINY, "policies": ["llf", "congestion"], "max_active": "all", "episodes": 30, "jobs": 1}

@@ -5,7 +5,7 @@ from valley_lp import expected_margins, solve_plan
 
 from baselines import make_policy
 from ev_bandit_env import Scenario
-from ev_bandit_env.observation import decode
+from ev_bandit_env.engine.observation import decode
 
 
 def plans(scenario, states):

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from ev_bandit_env.data.reading import DataWarning, limits, read_prices
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 ONE, TWO = "2024-01-13T00:00Z", "2024-01-13T01:00Z"

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ev_bandit_env.data.reading import DataWarning, read_prices, read_solar
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 TIMES = list(pd.date_range("2024-01-13 05:00", periods=30, freq="h").strftime("%Y-%m-%dT%H:%MZ"))

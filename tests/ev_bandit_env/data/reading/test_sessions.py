@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ev_bandit_env.data.reading import DataWarning, read_sessions
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 STAY = "2024-03-13 22:00,2024-03-14 06:30"

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from ev_bandit_env.data.reading import DataWarning, read_prices, read_solar
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 BERLIN, CHICAGO = "Europe/Berlin", "America/Chicago"

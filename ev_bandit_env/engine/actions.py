@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 
 INT8 = np.dtype(np.int8)
 

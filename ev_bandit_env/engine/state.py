@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import InputError, check_keys
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, check_keys
 
 
 class State(NamedTuple):

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 MAX_JSON_BYTES = 256 * 2**20

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.support.errors import InputError
 
 Array = NDArray[Any]
 MAX_MAGNITUDE = 1e9

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array, frozen
-from ev_bandit_env.errors import InputError, check_format, check_keys, finite_number, unknown, whole_number
-from ev_bandit_env.files import PathLike, read_json, write_text
-from ev_bandit_env.laws import Arrivals, Prices, penalty_array, stationary_laws
-from ev_bandit_env.site import Site
+from ev_bandit_env.scenario.distributions import Arrivals, Prices, penalty_array, stationary_laws
+from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.support.arrays import Array, frozen
+from ev_bandit_env.support.errors import InputError, check_format, check_keys, finite_number, unknown, whole_number
+from ev_bandit_env.support.files import PathLike, read_json, write_text
 
 FORMAT = 1
 DEFAULT_SCENARIO = "caiso-2016"
-BUNDLED = Path(__file__).parent / "scenarios"
+BUNDLED = Path(__file__).parent / "bundled"
 MAX_CHARGERS = 1_000_000
 MAX_PERIODS = 2016
 MAX_TABLE_ENTRIES = 20_000_000

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array, check_distributions, frozen, number_array
-from ev_bandit_env.errors import InputError, check_keys, finite_number, whole_number
+from ev_bandit_env.support.arrays import Array, check_distributions, frozen, number_array
+from ev_bandit_env.support.errors import InputError, check_keys, finite_number, whole_number
 
 MAX_PRICE_STATES = 128
 MAX_SLOTS = 1000  # of lead time, and of demand

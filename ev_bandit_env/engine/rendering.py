@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.errors import unknown
-from ev_bandit_env.lots import Lots
+from ev_bandit_env.engine.lots import Lots
+from ev_bandit_env.engine.state import State, one_lane
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.state import State, one_lane
-from ev_bandit_env.text import plot_text, printable
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import unknown
+from ev_bandit_env.support.text import plot_text, printable
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 _BAR_WIDTH = 48

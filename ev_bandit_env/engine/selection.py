@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import inlined
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined
 
 CHARGER_BITS = 20  # holds scenario.MAX_CHARGERS
 CHARGER_MASK = (1 << CHARGER_BITS) - 1

@@ -8,7 +8,7 @@ import pytest
 from lots_for_tests import REFERENCE, random_scenario, reference
 
 from ev_bandit_env import InputError, Scenario
-from ev_bandit_env.files import replacing
+from ev_bandit_env.support.files import replacing
 
 BUNDLED = ["caiso-2016", "caiso-2024", "constant-cost", "jpl-2019"]
 

@@ -6,8 +6,8 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from ev_bandit_env.arrays import number_array
-from ev_bandit_env.errors import InputError, check_keys, finite_number, unknown, whole_number
+from ev_bandit_env.support.arrays import number_array
+from ev_bandit_env.support.errors import InputError, check_keys, finite_number, unknown, whole_number
 
 
 @dataclass(frozen=True)

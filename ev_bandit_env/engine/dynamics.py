@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import inlined, lean_kernel
-from ev_bandit_env.observation import Coding, encode
-from ev_bandit_env.sampling import ARRIVAL, PRICE, PROJECTION, draw, draw_guided, fork
-from ev_bandit_env.selection import CHARGER_BITS, CHARGER_MASK, laxity_rank, move_best_first, ticket
-from ev_bandit_env.state import State
+from ev_bandit_env.engine.observation import Coding, encode
+from ev_bandit_env.engine.sampling import ARRIVAL, PRICE, PROJECTION, draw, draw_guided, fork
+from ev_bandit_env.engine.selection import CHARGER_BITS, CHARGER_MASK, laxity_rank, move_best_first, ticket
+from ev_bandit_env.engine.state import State
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined, lean_kernel
 
 MARGIN, PENALTY, UNMET, LOAD, DEPARTED, FINISHED = range(6)  # the columns of Batch.outcome
 OUTCOMES = 6

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import inlined
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined
 
 PRICE, ARRIVAL, PROJECTION = 0, 1, 2  # independent streams within a slot
 

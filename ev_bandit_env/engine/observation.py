@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from ev_bandit_env.arrays import Array
-from ev_bandit_env.compiled import inlined, lean_kernel
-from ev_bandit_env.errors import InputError
+from ev_bandit_env.engine.state import State, one_lane
 from ev_bandit_env.scenario import Scenario, ScenarioLike
-from ev_bandit_env.state import State, one_lane
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.errors import InputError
 
 COST, FORECAST, PRICE_STATE, SINE, COSINE = range(5)  # offsets from 2N
 LOT_FEATURES = 5

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ev_bandit_env.arrays import Array, frozen, number_array
-from ev_bandit_env.errors import InputError
-from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.scenario.model import Scenario
+from ev_bandit_env.support.arrays import Array, frozen, number_array
+from ev_bandit_env.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ev_bandit_env import dynamics
-from ev_bandit_env.actions import checked_action
-from ev_bandit_env.arrays import Array, frozen
-from ev_bandit_env.compiled import specialised
-from ev_bandit_env.errors import InputError, check_keys, unknown, whole_number
-from ev_bandit_env.observation import LOT_FEATURES, blank_state, coding
-from ev_bandit_env.replay import Replay, check_fit, price_states
-from ev_bandit_env.sampling import cumulative, guide_table, seed_key
+from ev_bandit_env.engine import dynamics
+from ev_bandit_env.engine.actions import checked_action
+from ev_bandit_env.engine.observation import LOT_FEATURES, blank_state, coding
+from ev_bandit_env.engine.sampling import cumulative, guide_table, seed_key
+from ev_bandit_env.engine.state import State, checked_fields
 from ev_bandit_env.scenario import Scenario, arrival_table, law_of_charger
-from ev_bandit_env.state import State, checked_fields
-from ev_bandit_env.threads import run_together, usable_cores
+from ev_bandit_env.scenario.replay import Replay, check_fit, price_states
+from ev_bandit_env.support.arrays import Array, frozen
+from ev_bandit_env.support.compiled import specialised
+from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
+from ev_bandit_env.support.threads import run_together, usable_cores
 
 PROJECTIONS = ("llf", "random", "raise")
 MAX_BATCH_CHARGERS = 50_000_000
