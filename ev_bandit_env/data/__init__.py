@@ -1,8 +1,8 @@
 """From a site's files to a scenario and a replay: read, fit, record."""
 
-from ev_bandit_env.data.fit import FitSettings, fit_scenario
+from ev_bandit_env.data.fitting.fit_scenario import FitSettings, fit_scenario
+from ev_bandit_env.data.fitting.make_replay import make_replay
 from ev_bandit_env.data.reading import DataWarning, read_prices, read_sessions, read_solar
-from ev_bandit_env.data.recording import make_replay
 from ev_bandit_env.data.sample import write_sample_files
 
 __all__ = [

@@ -1,0 +1,89 @@
+"""The units and currencies that headers, cells and titles name."""
+
+import re
+from dataclasses import dataclass
+
+from ev_bandit_env.data.reading.columns.lookup import saying
+from ev_bandit_env.data.reading.common import vocabulary
+from ev_bandit_env.data.reading.common.notes import listing, quoted
+from ev_bandit_env.data.reading.common.options import Request
+from ev_bandit_env.data.reading.common.vocabulary import words
+from ev_bandit_env.data.reading.tables.table import Table
+from ev_bandit_env.support.errors import InputError
+
+_CODES = "eur usd gbp chf aud cad nzd sek nok dkk pln czk huf ron bgn jpy cny krw inr brl mxn zar sgd"
+_CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
+    **{"€": "EUR", "euro": "EUR", "euros": "EUR", "eurocent": "EUR", "£": "GBP", "pence": "GBP"},
+    **{"$": "$", "dollar": "$", "dollars": "$"},
+}
+_HUNDREDTHS = r"\b((euro ?)?cents?|centimes?|pence|rappen)\b|¢|\b(p|c|cts?|ore|øre|rp|snt|gr)( [€$]| eur)?( per)? kwh"
+_BARE_HUNDREDTHS = re.compile(r"[(\[](p|c|ct|[öø]re)[)\]]", re.IGNORECASE)
+_PER = {"MWh": r"\bmwhr?\b|megawatt|per mw\b", "kWh": r"\bkwhr?\b|kilowatt"}
+_MEASURES = {unit.lower(): unit for unit in ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")}
+KWH_PER = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`divisor` turns the file's numbers into `currency` per `name`: 100 for cents."""
+
+    name: str | None
+    currency: str | None = None
+    divisor: int = 1
+
+
+def clues(table: Table, name: str, beside: str, request: Request) -> list[str]:
+    """The texts that may name a column's unit, the nearest first: its cells, its header, unit columns, the titles."""
+    stated = []
+    for column in saying(table.of_kind("text"), vocabulary.UNIT):
+        labels = table.labels(column)
+        if len({words(label) for label in labels}) > 1 and any(_currency(x) or measure([x]) for x in labels):
+            raise InputError(
+                f"{table.source} mixes {listing(labels)} in {quoted(column)}. Keep one with {request.option('where')}."
+            )
+        stated += labels[:1]
+    return [f"({beside})", name, " ".join(stated), *table.preamble]
+
+
+def measure(texts: list[str]) -> str | None:
+    """The unit of power or energy in the first text that names exactly one."""
+    for text in texts:
+        spelled = re.sub(r"watt ?hours?", "wh", words(text)).replace("kilowh", "kwh").replace("megawh", "mwh")
+        found = {_MEASURES[word] for word in spelled.split() if word in _MEASURES}
+        if len(found) == 1:
+            return found.pop()
+    return None
+
+
+def price_unit(texts: list[str], given: str | None, request: Request) -> Unit:
+    """What a price is per, its currency, and whether it is in hundredths of that."""
+    stated = next(filter(_per, texts), "")
+    name = _per(stated)
+    if given and name and given != name:
+        request.report.doubt(
+            f"The file says per {name}, but prices are taken per {given}, as {request.option('unit')} asks."
+        )
+    nearest_money = next((text for text in texts if _currency(text) or _in_hundredths(text)), "")
+    in_hundredths = _in_hundredths(stated) or (name != "MWh" and _in_hundredths(nearest_money))
+    if in_hundredths:
+        request.report.doubt(
+            "Prices are in cents, pence or the like, and are divided by 100 into whole currency units."
+        )
+    return Unit(given or name, next(filter(None, map(_currency, texts)), None), 100 if in_hundredths else 1)
+
+
+def _per(text: str) -> str | None:
+    found = [name for name, pattern in _PER.items() if re.search(pattern, words(text))]
+    return found[0] if len(found) == 1 else None
+
+
+def _in_hundredths(text: str) -> bool:
+    return bool(re.search(_HUNDREDTHS, words(text)) or _BARE_HUNDREDTHS.search(text))
+
+
+def _currency(text: str) -> str | None:
+    """A dollar sign stays a sign, since many currencies share it."""
+    if re.search(r"\bp per kwh", words(text)):
+        return "GBP"
+    found = [_CURRENCIES[word] for word in words(text).split() if word in _CURRENCIES]
+    return max(found, key=len, default=None)

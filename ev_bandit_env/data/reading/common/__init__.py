@@ -1,0 +1,1 @@
+"""What every layer of a reader uses: the call's options, its notes, size limits and the words of headers."""

@@ -1,0 +1,185 @@
+"""Charging logs."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ev_bandit_env.data.reading.columns import unit_names as units
+from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, read_numbers, select
+from ev_bandit_env.data.reading.columns.utc_times import result_zone
+from ev_bandit_env.data.reading.columns.wall_times import survey_date_order
+from ev_bandit_env.data.reading.common.notes import listing, quoted
+from ev_bandit_env.data.reading.common.options import Request
+from ev_bandit_env.data.reading.logs.log_columns import charger_columns, energy_column
+from ev_bandit_env.data.reading.logs.stays import read_stays
+from ev_bandit_env.data.reading.spelling.numerals import MISSING
+from ev_bandit_env.data.reading.spelling.zones import site_zone
+from ev_bandit_env.data.reading.tables.sources import Sources, load
+from ev_bandit_env.data.reading.tables.table import Table, as_label
+from ev_bandit_env.support.errors import InputError, finite_number
+
+COLUMNS = ["arrival", "departure", "energy_kwh", "charger"]
+_PLAUSIBLE_MEDIAN_KWH = (0.1, 1000)
+_SHORT_STAY_HOURS = 48
+_ABSURD_STAY_HOURS = 20 * 24
+
+
+def read_sessions(
+    path_or_paths: Sources,
+    timezone: str | dt.tzinfo | None = None,
+    *,
+    where: Where | None = None,
+    arrival_column: Names | None = None,
+    departure_column: Names | None = None,
+    energy_column: str | None = None,
+    charger_column: Names | None = None,
+    energy_unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    max_stay_hours: float = 168.0,
+) -> pd.DataFrame:
+    """Read a charging log from CSV, JSON or xlsx files, gzip or zip archives of them, or DataFrames.
+
+    Args:
+        timezone: The site's zone, as an IANA name or an offset such as "+10:00". Stamps that name no zone are read
+            in it, and the result is given in it.
+        where: Column to value, or to a list of values, to keep part of the log.
+        arrival_column: A column of stamps, or a pair: the date and the time.
+        departure_column: The same, or a column with the length of each stay.
+        energy_column: The column of delivered energy.
+        charger_column: One column, or a pair such as station and connector.
+        energy_unit: "kWh" or "Wh".
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        decimal: The decimal mark, "." or ",".
+        encoding: The code page of a file that is not Unicode.
+        sheet: A workbook's sheet, by name or by position from 0.
+        max_stay_hours: Longer stays are dropped as errors.
+
+    Returns:
+        The columns arrival and departure (tz-aware), energy_kwh and charger (text, missing if the log names none),
+        sorted by arrival. The attrs are "notes", "dropped" (reason to count) and "rows" (those read, after `where`).
+
+    Raises:
+        InputError: A file is unreadable or ambiguous. The message names the option that settles it.
+    """
+    request = Request("sessions", site_zone(timezone), date_order, decimal, encoding, sheet)
+    unit = request.choice("energy_unit", energy_unit, "kWh", "Wh")
+    longest = finite_number(request.option("max_stay_hours"), max_stay_hours, positive=True)
+    wanted = _Wanted(arrival_column, departure_column, energy_column, charger_column, unit, longest)
+    return _read_log(path_or_paths, where, wanted, request)
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    arrival: Names | None
+    departure: Names | None
+    energy: str | None
+    charger: Names | None
+    unit: str | None
+    longest: float
+
+
+def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: Request) -> pd.DataFrame:
+    tables = load(sources, request)
+    survey_date_order(tables, request)
+    pieces = read_each(select(tables, where, request), lambda table: _read_piece(table, wanted, request), request)
+    rows = pd.concat([rows for rows, _ in pieces], ignore_index=True)
+    log = _usable_rows(rows, wanted.longest, request)
+    if log.empty:
+        raise InputError(
+            f"No session of {tables[0].source} can be used: {request.report.reasons()}. Check "
+            f"{request.option('arrival_column')}, {request.option('departure_column')}, "
+            f"{request.option('energy_column')} and {request.option('max_stay_hours')}."
+        )
+    log = log[COLUMNS].sort_values("arrival", kind="stable", ignore_index=True)
+    zone = result_zone([zone for _, zone in pieces], request)
+    for name in ("arrival", "departure"):
+        log[name] = log[name].dt.tz_localize("UTC").dt.tz_convert(zone)
+    _check_scale(log["energy_kwh"], request)
+    request.report.close(len(rows))
+    log.attrs = {"notes": request.report.notes, "dropped": request.report.dropped, "rows": len(rows)}
+    return log
+
+
+def _read_piece(table: Table, wanted: _Wanted, request: Request) -> tuple[pd.DataFrame, dt.tzinfo | None]:
+    energy = energy_column(table, wanted.energy, request)
+    rows, zone = read_stays(table, wanted.arrival, wanted.departure, request)
+    rows["energy_kwh"] = _energy_kwh(table, energy, wanted.unit, request)
+    rows["charger"] = _chargers(table, wanted.charger, request)
+    # Equal rows of one table that name no charger may be different EVs, so each gets its own number.
+    rows["copy"] = rows.groupby(COLUMNS[:3], dropna=False).cumcount().where(rows["charger"].isna(), 0)
+    return rows, zone
+
+
+def _energy_kwh(table: Table, name: str, given: str | None, request: Request) -> np.ndarray:
+    numbers = read_numbers(table, name, request, small=(given or units.measure([name])) == "kWh")
+    stated = units.measure([numbers.unit, name]) or units.measure(units.clues(table, name, "", request))
+    unit = given or stated
+    if unit not in units.KWH_PER:
+        raise InputError(
+            f"{quoted(name)} of {table.source} does not name a unit of energy. "
+            f"Give {request.option('energy_unit')} 'kWh' or 'Wh'."
+        )
+    if stated in units.KWH_PER and stated != unit:
+        request.report.doubt(
+            f"The file says {stated}, but energy is read in {unit}, as {request.option('energy_unit')} asks."
+        )
+    request.report.note(f"Energy comes from {quoted(name)}, in {unit}.")
+    return numbers.values / 1000 if unit == "Wh" else numbers.values * units.KWH_PER[unit]
+
+
+def _chargers(table: Table, given: Names | None, request: Request) -> pd.Series:
+    names = charger_columns(table, given, request)
+    if not names:
+        request.report.note(f"No column is recognised as the charger; {request.option('charger_column')} names one.")
+        return pd.Series([None] * len(table), dtype=object)
+    request.report.note(f"Chargers come from {listing(names)}.")
+    rows = zip(*(table.texts(name) for name in names), strict=True)
+    joined = [" / ".join(as_label(part) for part in row if part.lower() not in MISSING) or None for row in rows]
+    return pd.Series(joined, dtype=object)
+
+
+def _usable_rows(rows: pd.DataFrame, longest: float, request: Request) -> pd.DataFrame:
+    """A row with several faults counts under the first."""
+    stay = (rows["departure"] - rows["arrival"]).dt.total_seconds() / 3600
+    _check_swapped_dates(rows, stay, request)
+    faults = {
+        "time skipped by a clock change": rows["skipped"],
+        "no start": rows["arrival"].isna(),
+        "no end": rows["departure"].isna(),
+        "end before start": stay < 0,
+        "no energy": ~(rows["energy_kwh"] > 0),
+        "no stay": stay == 0,
+        f"stay over {longest:g} h": stay > longest,
+        "duplicate": rows.duplicated([*COLUMNS, "copy"]),
+    }
+    for reason, faulty in faults.items():
+        rows = request.report.drop(rows, faulty.loc[rows.index], reason)
+    return rows
+
+
+def _check_swapped_dates(rows: pd.DataFrame, stay: pd.Series, request: Request) -> None:
+    """Stays of weeks, or negative ones, that become ordinary when day and month change places."""
+    absurd = stay.abs() > _ABSURD_STAY_HOURS
+    mended = int((absurd & rows["swapped_stay"].between(0, _SHORT_STAY_HOURS)).sum())
+    if mended and 4 * mended >= absurd.sum():
+        request.report.doubt(
+            f"Day and month seem to be swapped in dates up to the 12th: {mended:,} stay(s) last weeks or end before "
+            "they start, and would be ordinary with the two exchanged. Other sessions on such dates keep their time "
+            "of day and their stay, but may be on the wrong date and weekday, which stretches the log and lowers its "
+            f"rates per day. If the file puts the year last, check {request.option('date_order')}. If it puts the "
+            "year first, no option helps: the export itself must be corrected."
+        )
+
+
+def _check_scale(energy: pd.Series, request: Request) -> None:
+    low, high = _PLAUSIBLE_MEDIAN_KWH
+    if not low <= energy.median() <= high:
+        request.report.doubt(
+            f"The median session takes {energy.median():g} kWh, which is unlikely. "
+            f"Check {request.option('energy_unit')} and {request.option('decimal')}."
+        )

@@ -1,0 +1,1 @@
+"""From columns to a series over time, such as prices."""

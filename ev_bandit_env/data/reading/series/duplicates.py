@@ -1,0 +1,89 @@
+"""Intervals that occur more than once: copies, revisions, or several series in one long table."""
+
+import pandas as pd
+
+from ev_bandit_env.data.reading.columns.lookup import not_saying, saying
+from ev_bandit_env.data.reading.common import vocabulary
+from ev_bandit_env.data.reading.common.notes import listing, quoted
+from ev_bandit_env.data.reading.common.options import Request
+from ev_bandit_env.data.reading.tables.table import Table
+from ev_bandit_env.support.errors import InputError
+
+_MANY_REVISED = 0.1
+
+
+def one_per_interval(rows: pd.DataFrame, tables: list[Table], taken: set[str], request: Request) -> pd.DataFrame:
+    """Rows with distinct starts. `rows` says which `table` and `row` each came from; `taken` are the columns read."""
+    report = request.report
+    rows = report.drop(rows, rows.duplicated(["start", "value"], keep="last"), "duplicate")
+    clashing = rows[rows.duplicated("start", keep=False)]
+    if clashing.empty:
+        return rows
+    times = clashing["start"].nunique()
+    labels = _telling_labels(clashing, tables, taken)
+    share = times / rows["start"].nunique()
+    if labels or share == 1 or (times > 2 and share > _MANY_REVISED):
+        raise _several_series(clashing, tables, labels, request)
+    report.doubt(
+        f"Rows disagree on the value of {times:,} interval(s), the first at {clashing['start'].min()} UTC. "
+        "The last row of each is kept."
+    )
+    return report.drop(rows, rows.duplicated("start", keep="last"), "replaced by a later row")
+
+
+def check_one_place(tables: list[Table], request: Request) -> None:
+    """Warn of a series that is pieced together from several nodes, which shows in no clash of times."""
+    places: dict[str, set[str]] = {}
+    for table in tables:
+        for name in not_saying(saying(table.names, vocabulary.PLACE), f"{vocabulary.ZONE}|{vocabulary.PRICE}"):
+            if table.kind(name) == "text":
+                places.setdefault(name, set()).update(table.labels(name))
+    for name, labels in places.items():
+        if len(labels) > 1:
+            request.report.doubt(
+                f"The series joins rows of {listing(sorted(labels))} in {quoted(name)}. "
+                f"{request.option('where')} keeps one."
+            )
+            return
+
+
+def _telling_labels(clashing: pd.DataFrame, tables: list[Table], taken: set[str]) -> dict[str, list[str]]:
+    """The columns that tell clashing rows apart, each with its values. Text columns if there are any."""
+    pieces = []
+    for number, rows in clashing.groupby("table"):
+        table = tables[number]
+        names = [name for name in table.of_kind("text") if name not in taken]
+        names += saying(table.of_kind("number"), f"{vocabulary.COUNTER}|{vocabulary.PLACE}")
+        pieces.append(pd.DataFrame({name: table.texts(name)[rows["row"]] for name in names}, index=rows.index))
+    cells = pd.concat(pieces).fillna("")
+    most = 2 * clashing["start"].value_counts().max()
+    starts = clashing["start"]
+    telling = [
+        name
+        for name in cells
+        if cells[name].nunique() <= most and (cells[name].groupby(starts).nunique() > 1).mean() > 0.5
+    ]
+    if starts.nunique() == 1:
+        telling = not_saying(telling, vocabulary.COUNTER)
+    worded = [name for name in telling if not cells[name].str.isdigit().all()]
+    return {name: sorted(cells[name].unique()) for name in worded or telling}
+
+
+def _several_series(
+    clashing: pd.DataFrame, tables: list[Table], labels: dict[str, list[str]], request: Request
+) -> InputError:
+    first = clashing[clashing["start"] == clashing["start"].min()]
+    involved = [tables[number] for number in first["table"].unique()]
+    problem = (
+        f"There are several values for {first['start'].iloc[0]} UTC in {' and '.join(t.source for t in involved[:3])}"
+    )
+    if labels:
+        choices = "; ".join(f"{quoted(name)} is one of {listing(values, 12)}" for name, values in labels.items())
+        return InputError(f"{problem}. Choose one series with {request.option('where')}: {choices}.")
+    if len(involved) > 1:
+        fix = f"Choose a sheet with {request.option('sheet')}" if involved[0].sheet else "Give the files of one series"
+        return InputError(f"{problem}. {fix}.")
+    return InputError(
+        f"{problem}, and no column tells them apart. If the time of day is in another column, name the date and that "
+        f"column with {request.option('time_column')}; otherwise keep one series with {request.option('where')}."
+    )

@@ -1,0 +1,134 @@
+"""The interval that each row of a series covers."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from ev_bandit_env.data.reading.columns.utc_times import instants, own_zone
+from ev_bandit_env.data.reading.columns.wall_times import read_stamps, seconds
+from ev_bandit_env.data.reading.common.notes import listing, quoted
+from ev_bandit_env.data.reading.common.options import Request
+from ev_bandit_env.data.reading.common.vocabulary import says
+from ev_bandit_env.data.reading.series.lengths import interval_lengths, without_overlaps
+from ev_bandit_env.data.reading.series.numbered_hours import counted_starts, is_counted
+from ev_bandit_env.data.reading.series.series_columns import end_column, side, without_totals
+from ev_bandit_env.data.reading.spelling.dates import DAY
+from ev_bandit_env.data.reading.tables.table import Table
+from ev_bandit_env.support.errors import InputError
+
+
+def read_intervals(
+    table: Table, names: list[str], values: np.ndarray, marks: str | None, request: Request
+) -> tuple[pd.DataFrame, dt.tzinfo | None]:
+    """Each row's `start` (UTC), `length` (seconds) and `value`, and the zone that the table names.
+
+    `marks` is the caller's word on whether stamps are starts or ends.
+    """
+    table = without_totals(table, names)
+    if is_counted(table, names):
+        stamps, ends = counted_starts(table, names, marks, request), False
+    else:
+        stamps = _late_midnights(read_stamps(table, names, request))
+        ends = _are_ends(table, names, stamps, marks, request)
+        if not ends and stamps["length"].isna().all() and (others := end_column(table, names)):
+            stamps["length"] = _stated_lengths(stamps, read_stamps(table, others, request), len(others) == 2)
+    stamps["value"] = values
+    stamps["length"] = interval_lengths(_nominal(stamps), stamps["length"], ends)
+    if stamps["length"].isna().all() and stamps["wall"].notna().any():
+        raise InputError(f"{table.source} has only one time, so the length of its interval is unknown. Export more.")
+    starts = _starts_from_ends(table, names, stamps, request) if ends else _locate(table, names, stamps, request)
+    _refuse_skipped_hour(table, stamps, starts, request)
+    rows = pd.DataFrame({"start": starts, "length": without_overlaps(starts, stamps["length"]), "value": values})
+    return rows, own_zone(table, stamps)
+
+
+def _late_midnights(stamps: pd.DataFrame) -> pd.DataFrame:
+    """Where every 00:00 follows the last hour of its own date, in rows that otherwise run forward, it means 24:00."""
+    midnight = stamps["clock"] == 0
+    step = stamps["wall"].diff().dt.total_seconds()
+    if not midnight.any() or not step[midnight].between(-DAY + 1, -DAY + 3600).all() or (step < 0).mean() > 0.2:
+        return stamps
+    return stamps.assign(
+        wall=stamps["wall"] + seconds(midnight * float(DAY)), clock=stamps["clock"].mask(midnight, DAY)
+    )
+
+
+def _nominal(stamps: pd.DataFrame) -> pd.Series:
+    """Times on one steady clock if every stamp has an offset, and otherwise as written."""
+    has_offsets = stamps["offset"][stamps["wall"].notna()].notna().all()
+    return stamps["wall"] - seconds(stamps["offset"]) if has_offsets else stamps["wall"]
+
+
+def _stated_lengths(starts: pd.DataFrame, ends: pd.DataFrame, same_date: bool) -> pd.Series:
+    lengths = (_nominal(ends) - _nominal(starts)).dt.total_seconds()
+    return lengths % DAY if same_date else lengths
+
+
+def _are_ends(table: Table, names: list[str], stamps: pd.DataFrame, marks: str | None, request: Request) -> bool:
+    if stamps["length"].notna().any():
+        marks, reason = "start", "they open ranges"
+    elif marks:
+        reason = "that was asked for"
+        if side(names[-1]) not in (None, marks):
+            request.report.doubt(f"{quoted(names[-1])} is taken for each interval's {marks}, despite its header.")
+    elif marks := side(names[-1]):
+        reason = "the header says so"
+    else:
+        marks, reason = _side_by_content(table, names, stamps, request)
+    request.report.note(f"Times come from {listing(names)} and mark each interval's {marks}, because {reason}.")
+    return marks == "end"
+
+
+def _side_by_content(table: Table, names: list[str], stamps: pd.DataFrame, request: Request) -> tuple[str, str]:
+    times = pd.DatetimeIndex(np.unique(stamps["wall"].dropna().to_numpy()))
+    if (stamps["clock"] == DAY).any() and not (stamps["clock"] == 0).any():
+        return "end", "days end at 24:00"
+    if len(times) > 1 and table.kind(names[-1]) != "date":
+        opening, closing = times[0] - times[0].normalize(), times[-1] - times[-1].normalize()
+        if opening == times[1] - times[0] and not closing and not end_column(table, names):
+            return "end", "they run from one step after midnight to midnight"
+        if len(names) == 1 and says(names[0], "settlement"):
+            if not opening:
+                raise InputError(
+                    f"{quoted(names[0])} of {table.source} may mark each interval's start or its end. "
+                    f"Give {request.option('stamps')} 'start' or 'end'."
+                )
+            return "end", "an interval is settled at its end"
+    return "start", f"nothing says otherwise; {request.option('stamps')} changes that"
+
+
+def _locate(table: Table, names: list[str], stamps: pd.DataFrame, request: Request) -> pd.Series:
+    """UTC instants. In the hour that a clock change repeats, the order of the rows tells the two passes apart."""
+    earlier, later = instants(table, names, stamps, request)
+    twice = stamps[earlier < later]
+    if twice.empty:
+        return earlier
+    request.report.note("In the hour that a clock change repeats, the order of the rows tells which pass is which.")
+    steps = stamps["wall"].diff().dt.total_seconds()
+    if (steps < 0).sum() > 2 * (steps > 0).sum():
+        twice = twice[::-1]
+    first = twice.groupby("wall")["value"].transform("first")
+    differs = (twice["value"] != first) & twice["value"].notna()
+    any_differs = differs.groupby(twice["wall"]).transform("any")
+    second_pass = differs.where(any_differs, twice.groupby("wall").cumcount() % 2 == 1)
+    return earlier.mask(second_pass.reindex(stamps.index, fill_value=False), later)
+
+
+def _starts_from_ends(table: Table, names: list[str], stamps: pd.DataFrame, request: Request) -> pd.Series:
+    """At a clock change, an end is written on the new clock or on the old one. Take the reading that fits."""
+    length = seconds(stamps["length"])
+    on_new_clock = _locate(table, names, stamps, request) - length
+    on_old_clock = _locate(table, names, stamps.assign(wall=stamps["wall"] - length), request)
+    return max(on_new_clock, on_old_clock, key=lambda starts: starts[stamps["value"].notna()].nunique())
+
+
+def _refuse_skipped_hour(table: Table, stamps: pd.DataFrame, starts: pd.Series, request: Request) -> None:
+    """Values in the hour that the clocks skip show that the file keeps another clock, so every summer stamp is off."""
+    skipped = stamps[stamps["wall"].notna() & starts.isna() & stamps["value"].notna() & (stamps["value"] != 0)]
+    if not skipped.empty:
+        option = "timezone= (--price-timezone)" if request.subject == "prices" else request.option("timezone")
+        raise InputError(
+            f"{table.source} has a value at {skipped['wall'].iloc[0]}, in an hour that the clock change skips. Its "
+            f"times probably ignore summer time: give {option} a fixed offset, such as '+10:00'."
+        )

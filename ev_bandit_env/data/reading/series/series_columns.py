@@ -1,0 +1,144 @@
+"""Which columns of a series hold its times."""
+
+import datetime as dt
+from dataclasses import replace
+from string import ascii_letters
+
+import numpy as np
+import pandas as pd
+
+from ev_bandit_env.data.reading.columns.lookup import Names, absent, all_named, not_saying, only, saying
+from ev_bandit_env.data.reading.common import vocabulary
+from ev_bandit_env.data.reading.common.options import Request
+from ev_bandit_env.data.reading.common.vocabulary import says
+from ev_bandit_env.data.reading.spelling.dates import fields, is_date
+from ev_bandit_env.data.reading.spelling.numerals import is_number
+from ev_bandit_env.data.reading.spelling.zones import zone_in
+from ev_bandit_env.data.reading.tables.header import HOUR_LABEL, is_hour_label
+from ev_bandit_env.data.reading.tables.table import Table, plain_numbers, unique_names
+
+_DATE_PARTS = (r"^(year|yr|jahr|ano|anno|annee)$", r"^(month|monat|mes|mese|mois)$", r"^(day|tag|dia|giorno|jour)$")
+
+
+def side(name: str) -> str | None:
+    """Whether a header speaks of an interval's start or of its end."""
+    start, end = says(name, vocabulary.START), says(name, vocabulary.END)
+    return None if start == end else "start" if start else "end"
+
+
+def in_long_form(table: Table) -> Table:
+    """A table with one date column and one time in each row, however the file spreads them out."""
+    return _bare_hours(_hours_as_rows(_with_date(table)))
+
+
+def without_totals(table: Table, names: list[str]) -> Table:
+    """Blank the time of day in rows that have no date, such as totals, so that it says nothing about the others."""
+    if len(names) < 2 or table.kind(names[1]) != "number":
+        return table
+    codes, cells = table.distinct(names[0])
+    dated = np.array([is_date(cell) or is_number(cell) for cell in cells])[codes]
+    return replace(table, frame=table.frame.assign(**{names[1]: table.frame[names[1]].where(dated, "")}))
+
+
+def _with_date(table: Table) -> Table:
+    """Join columns of year, month and day."""
+    parts = [saying(table.names, pattern) for pattern in _DATE_PARTS]
+    if not all(parts) or table.of_kind("stamp", "date"):
+        return table
+    year, month, day = (table.texts(names[0]) for names in parts)
+    name = unique_names([*table.names, "date"])[-1]
+    return replace(table, frame=table.frame.assign(**{name: pd.Series(year + "-" + month + "-" + day, dtype=object)}))
+
+
+def _bare_hours(table: Table) -> Table:
+    """Turn hours written like 'HE01' or 'H1' into numbers."""
+    for name in saying(table.of_kind("text"), vocabulary.HOUR):
+        if all(HOUR_LABEL.fullmatch(str(cell)) for cell in table.sample(name)):
+            hours = pd.Series([text.strip(ascii_letters + " _") for text in table.texts(name)], dtype=object)
+            table = replace(table, frame=table.frame.assign(**{name: hours}))
+    return table
+
+
+def _hours_as_rows(table: Table) -> Table:
+    """Turn a row for each day, with a column for each hour, into a row for each hour."""
+    hours = [name for name in table.names if is_hour_label(name)]
+    if len(hours) < 23 or not table.of_kind("date"):
+        return table
+    others = [name for name in table.names if name not in hours]
+    kept = [name for name in others if table.kind(name) != "number" or says(name, vocabulary.COUNTER)]
+    labels = [HOUR_LABEL.fullmatch(name) for name in hours]
+    word = (labels[0] and labels[0]["word"]) or ""
+    names = unique_names([*kept, "hour ending" if side(word) == "end" else "hour", "value"])
+    times = np.array([label["number"] if label else name for label, name in zip(labels, hours, strict=True)], object)
+    columns = [table.frame[name].to_numpy().repeat(len(hours)) for name in kept]
+    columns += [np.tile(times, len(table)), table.frame[hours].to_numpy().ravel()]
+    return replace(table, frame=pd.DataFrame(dict(zip(names, columns, strict=True)), dtype=object))
+
+
+def time_columns(table: Table, given: Names | None, request: Request) -> list[str]:
+    """A column of stamps, or a date column and then its column of clock times, hours or periods."""
+    if given is not None:
+        names = all_named(table, given, "time_column", request)
+        if len(names) == 2:
+            return names if table.kind(names[0]) in ("date", "stamp") else names[::-1]
+        return [*names, *_within_day(table, request)] if table.kind(names[0]) == "date" else names
+    stamps, dates = table.of_kind("stamp"), table.of_kind("date")
+    if found := not_saying(stamps, vocabulary.BOOKKEEPING) or ([] if dates else stamps):
+        return [_best(table, found, request)]
+    if not dates:
+        raise absent(table, "column of dates and times that is recognised", "time_column", request)
+    return [_best(table, not_saying(dates, vocabulary.BOOKKEEPING) or dates, request), *_within_day(table, request)]
+
+
+def end_column(table: Table, names: list[str]) -> list[str]:
+    """The columns that hold each interval's end on the same clock as `names` holds its start, if there are any."""
+    last = names[-1]
+    found = [
+        name
+        for name in not_saying(table.of_kind(table.kind(last)), vocabulary.BOOKKEEPING)
+        if side(name) == "end"
+        and (_is_absolute(table, name), zone_in(name)) == (_is_absolute(table, last), zone_in(last))
+    ]
+    usable = len(found) == 1 and side(last) != "end" and table.kind(last) in ("stamp", "clock")
+    return [*names[:-1], *found] if usable else []
+
+
+def _within_day(table: Table, request: Request) -> list[str]:
+    if clocks := not_saying(
+        table.of_kind("clock"), f"{vocabulary.BOOKKEEPING}|{vocabulary.DURATION}|{vocabulary.ZONE}"
+    ):
+        return [_best(table, clocks, request)]
+    numbers = not_saying(table.of_kind("number"), rf"{vocabulary.PRICE}|\b[km]wh?\b")
+    counts = [name for name in numbers if says(name, r"^(start |end )?time$") or _is_count(table, name)]
+    found = saying(counts, vocabulary.HOUR) or saying(counts, vocabulary.PERIOD)
+    return [_best(table, found, request)] if found else []
+
+
+def _is_count(table: Table, name: str) -> bool:
+    return bool((plain_numbers(np.array([str(cell) for cell in table.sample(name)], object)).dropna() % 1 == 0).all())
+
+
+def _is_absolute(table: Table, name: str) -> bool:
+    """Whether a column's times are instants, which no clock change can blur."""
+    cells = table.sample(name)
+    if table.kind(name) == "stamp" and not any(map(is_date, cells)):
+        return bool(plain_numbers(np.array([str(cell) for cell in cells], object)).max() > 1e8)
+    parts = fields(np.array([str(cell) for cell in cells], object))
+    return zone_in(name) is dt.UTC or (parts["offset"].notna() | (parts["abbreviation"] != "")).mean() > 0.5
+
+
+def _best(table: Table, names: list[str], request: Request) -> str:
+    """Instants before local times, and starts before ends. Columns that tie must tell the same times."""
+    ranks = {name: (not _is_absolute(table, name), ["start", None, "end"].index(side(name))) for name in names}
+    best = [name for name in names if ranks[name] == min(ranks.values())]
+    if len(best) > 1 and all(_agree(table, best[0], name) for name in best[1:]):
+        return best[0]
+    return only(table, best, "time columns", "time_column", request)
+
+
+def _agree(table: Table, one: str, other: str) -> bool:
+    """Whether two columns show the same time of day in UTC, in each of the first rows."""
+    first, second = (fields(table.texts(name)[:500]) for name in (one, other))
+    clocks = [(parts["clock"] - parts["offset"].fillna(0)) % 86_400 for parts in (first, second)]
+    same_text = (table.texts(one) == table.texts(other)).all()
+    return same_text or (_is_absolute(table, one) and clocks[0].notna().any() and clocks[0].equals(clocks[1]))

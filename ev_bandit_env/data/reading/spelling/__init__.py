@@ -1,0 +1,1 @@
+"""How one cell spells a number, a date or a time zone."""
