@@ -10,19 +10,19 @@ if TYPE_CHECKING:
     from baselines.bounds.hindsight import hindsight_optimum
     from baselines.bounds.information import information_bound
     from baselines.bounds.optimum import optimum
-    from baselines.bounds.relaxed import congestion_bound, lp_bound
     from baselines.evaluation.comparison import compare
-    from baselines.evaluation.index_views import plot_index
-    from baselines.evaluation.paper import paper_figures
-    from baselines.evaluation.schedule import plot_schedule
-    from baselines.evaluation.sweeps.result import load_sweep
-    from baselines.evaluation.sweeps.run import sweep
-    from baselines.evaluation.training import train
+    from baselines.figures.index_views import plot_index
+    from baselines.figures.paper import paper_figures
+    from baselines.figures.schedule import plot_schedule
+    from baselines.index.tolls import congestion_bound, lp_bound
     from baselines.index.whittle import whittle_table
-    from baselines.policies.registry import make_policy
+    from baselines.registry import make_policy
     from baselines.rl.agent import load_agent
     from baselines.rl.settings import TrainSettings
     from baselines.rl.vec_env import EVChargingVecEnv as EVChargingVecEnv
+    from baselines.sweeps.run_sweep import sweep
+    from baselines.sweeps.sweep_result import load_sweep
+    from baselines.training.run_training import train
 
 # EVChargingVecEnv is left out, so that `from baselines import *` works without the extra rl.
 __all__ = [
@@ -48,19 +48,19 @@ _HOMES = {
     "EVChargingVecEnv": "rl.vec_env",
     "TrainSettings": "rl.settings",
     "compare": "evaluation.comparison",
-    "congestion_bound": "bounds.relaxed",
+    "congestion_bound": "index.tolls",
     "hindsight_optimum": "bounds.hindsight",
     "information_bound": "bounds.information",
     "load_agent": "rl.agent",
-    "load_sweep": "evaluation.sweeps.result",
-    "lp_bound": "bounds.relaxed",
-    "make_policy": "policies.registry",
+    "load_sweep": "sweeps.sweep_result",
+    "lp_bound": "index.tolls",
+    "make_policy": "registry",
     "optimum": "bounds.optimum",
-    "paper_figures": "evaluation.paper",
-    "plot_index": "evaluation.index_views",
-    "plot_schedule": "evaluation.schedule",
-    "sweep": "evaluation.sweeps.run",
-    "train": "evaluation.training",
+    "paper_figures": "figures.paper",
+    "plot_index": "figures.index_views",
+    "plot_schedule": "figures.schedule",
+    "sweep": "sweeps.run_sweep",
+    "train": "training.run_training",
     "whittle_table": "index.whittle",
 }
 

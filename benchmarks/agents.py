@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines import TrainSettings, compare, load_agent, train
-from baselines.evaluation.export import write_figure
+from baselines.output.export import write_figure
 from baselines.policies.base import Policy
 from baselines.rl import train_agent
 from baselines.rl.settings import NETS

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from baselines.bounds.fines import fitted_fines, reference_paths
 from baselines.bounds.paths import Path
+from baselines.bounds.penalties import fitted_fines, reference_paths
 from baselines.bounds.regret import Estimate, episode_seeds, estimate, horizon, ledger
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import Scenario, ScenarioLike

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from baselines.bounds.relaxed import congestion_relaxation
+from baselines.index.tolls import congestion_relaxation
 from baselines.index.values import tolled
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from baselines.cli.files import FileFlags
+from baselines.cli.file_flags import FileFlags
 from baselines.cli.options import ScenarioFlags, check_outputs, name_list, with_flag_groups
 from baselines.cli.printing import deliver, say
 from baselines.cli.scoreboard import show_comparison
@@ -52,7 +52,7 @@ def compare(
     ev-bandit compare -s site.json --replay --prices prices.csv --sessions log.csv --start 2025-05
     """
     from baselines.evaluation import comparison
-    from baselines.evaluation.export import write_figure
+    from baselines.output.export import write_figure
 
     check_outputs(json_file, csv_file, figure=plot, inputs=[lot.scenario, *files.paths, *(agent or [])])
     scenario, recorded = _replayed(lot, files) if replay else (_modelled(lot, files), None)

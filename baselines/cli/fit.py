@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from baselines.cli.files import FileFlags
+from baselines.cli.file_flags import FileFlags
 from baselines.cli.options import check_outputs, with_flag_groups
 from baselines.cli.printing import number, show, show_table
 
@@ -50,7 +50,7 @@ def fit(
     ev-bandit fit --prices prices.csv --sessions log.csv --timezone Europe/Berlin \\
         --charger-kw 7.4 --power-limit-kw 45 --sell-price 0.30 --adder 0.12 -o site.json --plot fit.png
     """
-    from baselines.evaluation.export import write_figure
+    from baselines.output.export import write_figure
     from ev_bandit_env.data import fit_scenario
 
     check_outputs(output, figure=plot, inputs=files.paths)

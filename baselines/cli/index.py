@@ -23,8 +23,8 @@ def index(
 
     There is a row for each period, price state, lead time and demand. Example: ev-bandit index -o whittle.csv
     """
-    from baselines.evaluation.export import csv_of, write_figure
-    from baselines.evaluation.index_views import index_frame, plot_index
+    from baselines.figures.index_views import index_frame, plot_index
+    from baselines.output.export import csv_of, write_figure
 
     check_outputs(output, figure=plot, inputs=[lot.scenario])
     scenario = lot.load()

@@ -112,7 +112,7 @@ def number_list(flag: str, text: str, kind: type) -> list[Any]:
 
 def check_outputs(*paths: Path | None, figure: Path | None = None, inputs: Sequence[Path | str | None] = ()) -> None:
     """Fail before the work rather than after it, and never write over an input."""
-    from baselines.evaluation.export import check_figure_path
+    from baselines.output.export import check_figure_path
     from ev_bandit_env.support.errors import InputError
     from ev_bandit_env.support.files import check_writable
 

@@ -63,10 +63,10 @@ def sweep(
     ev-bandit sweep -s caiso-2016 caiso-2024 -M 2:8 --csv sweep.csv --plot sweep.png
     ev-bandit sweep -s site.json --meet 0.98
     """
-    from baselines.evaluation.export import csv_of, write_figure
-    from baselines.evaluation.sweeps import result
-    from baselines.evaluation.sweeps.run import sweep as run_sweep
+    from baselines.output.export import csv_of, write_figure
     from baselines.rl.settings import TrainSettings
+    from baselines.sweeps import sweep_result as result
+    from baselines.sweeps.run_sweep import sweep as run_sweep
     from ev_bandit_env.scenario import DEFAULT_SCENARIO
 
     check_outputs(csv_file, figure=plot, inputs=scenario or [])
@@ -142,8 +142,8 @@ def paper(
 
     Each is written as a PNG and a CSV file. It takes about six minutes of processor time.
     """
-    from baselines.evaluation.export import write_csv, write_figure
-    from baselines.evaluation.paper import paper_figures
+    from baselines.figures.paper import paper_figures
+    from baselines.output.export import write_csv, write_figure
 
     output.mkdir(parents=True, exist_ok=True)
     for name, (figure, table) in paper_figures(name_list(figures), quick=quick, **run.options()).items():

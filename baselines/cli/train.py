@@ -47,9 +47,9 @@ def train(
 
     It needs the extra rl. docs/agents.md gives every default. Example: ev-bandit train -s caiso-2024 -o runs/mine
     """
-    from baselines.evaluation import training
     from baselines.rl.checkpoint import CHECKPOINT_FILE, read_checkpoint
     from baselines.rl.settings import TrainSettings
+    from baselines.training import run_training as training
     from ev_bandit_env.support.text import printable
 
     base = read_checkpoint(output).agent.settings if resume else TrainSettings()

@@ -1,1 +1,1 @@
-"""Scoring policies: comparisons, sweeps and their plots."""
+"""Scoring policies on a scenario: `compare`, and the statistics behind it."""

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from baselines.bounds.flows import discounted_demand
 from baselines.bounds.regret import Estimate, estimate
-from baselines.evaluation.export import csv_of
 from baselines.evaluation.rollout import Totals, Trial
+from baselines.index.flows import discounted_demand
+from baselines.output.export import csv_of
 from ev_bandit_env.engine.dynamics import DEPARTED, FINISHED, LOAD, MARGIN, PENALTY, UNMET
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
@@ -58,7 +58,7 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Each policy's score with its interval, against the bounds."""
-        from baselines.evaluation.plots import plot_comparison
+        from baselines.output.styles import plot_comparison
 
         return plot_comparison(self)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.bounds.regret import horizon, ledger, slot_regret
 from baselines.evaluation.caller import Caller
-from baselines.evaluation.luck import without_luck
+from baselines.evaluation.control_variates import without_luck
 from baselines.policies.base import Predictor
 from ev_bandit_env.engine.dynamics import LOAD, MARGIN, PENALTY
 from ev_bandit_env.engine.lots import Lots, batches

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.relaxed import congestion_relaxation
+from baselines.index.tolls import congestion_relaxation
 from baselines.index.values import Values, backward
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.state import State

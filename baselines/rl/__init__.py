@@ -5,8 +5,8 @@ from pathlib import Path
 
 from baselines.rl.agent import Agent, moved, read_agent
 from baselines.rl.extra import has_extra, require_extra
-from baselines.rl.fit import novelties, obstacles
 from baselines.rl.settings import TrainSettings
+from baselines.rl.transfer import novelties, obstacles
 from ev_bandit_env.scenario import Scenario
 
 BUNDLED_AGENT = Path(__file__).with_name("caiso-2016.npz")

@@ -11,9 +11,9 @@ import numpy as np
 from baselines.rl.archive import check_arrays, read_archive, write_archive
 from baselines.rl.extra import require_extra
 from baselines.rl.features import features
-from baselines.rl.fit import check_transfer
 from baselines.rl.nets import actor_shapes, mlp_logits, shared_logits
 from baselines.rl.settings import TrainSettings
+from baselines.rl.transfer import check_transfer
 from ev_bandit_env.engine.observation import decode
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.arrays import Array

@@ -6,8 +6,8 @@ from lots_for_tests import random_scenario, reference
 
 from baselines import compare, congestion_bound, information_bound, optimum
 from baselines.bounds import information
-from baselines.bounds.fines import _stays, fitted_fines, reference_paths
 from baselines.bounds.paths import unroll
+from baselines.bounds.penalties import _stays, fitted_fines, reference_paths
 from baselines.bounds.planner import least_regret
 from baselines.bounds.regret import estimate, ledger, slot_regret
 from ev_bandit_env import Scenario

@@ -7,7 +7,7 @@ from lots_for_tests import random_scenario, reference
 from one_charger import charger_mdp
 
 from baselines import compare, congestion_bound, information_bound, lp_bound, optimum
-from baselines.policies.registry import PAPER_POLICIES
+from baselines.registry import PAPER_POLICIES
 from ev_bandit_env import InputError, Scenario
 
 

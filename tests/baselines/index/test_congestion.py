@@ -4,7 +4,7 @@ from lots_for_tests import random_scenario
 
 from baselines import compare
 from baselines.index.congestion import congestion_index
-from baselines.policies.registry import PAPER_POLICIES
+from baselines.registry import PAPER_POLICIES
 from ev_bandit_env import Scenario
 from ev_bandit_env.data import fit_scenario, write_sample_files
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from baselines.evaluation.plots import BOUND_STYLES, OTHER_COLOUR, POLICY_COLOURS
+from baselines.output.styles import BOUND_STYLES, OTHER_COLOUR, POLICY_COLOURS
 from ev_bandit_env.support.errors import InputError, unknown
 from ev_bandit_env.support.figures import new_figure
 from ev_bandit_env.support.text import plot_text

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from baselines.bounds.flows import discounted_arrivals, discounted_visits
+from baselines.index.flows import discounted_arrivals, discounted_visits
 from baselines.index.values import backward, discounted_load, tolled
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.arrays import Array

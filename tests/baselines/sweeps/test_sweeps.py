@@ -13,7 +13,7 @@ from lots_for_tests import REFERENCE, reference
 from threadpoolctl import threadpool_info
 
 from baselines import TrainSettings, compare, load_sweep, paper_figures, sweep
-from baselines.evaluation.sweeps import cells, workers
+from baselines.sweeps import cells, workers
 from ev_bandit_env import InputError, Scenario
 from ev_bandit_env.support.threads import usable_cores
 

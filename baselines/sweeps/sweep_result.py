@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.figure import Figure
 
-from baselines.evaluation.export import write_csv
-from baselines.evaluation.sweeps.cells import LABELS, Row
-from baselines.evaluation.sweeps.plots import plot_sweep
-from baselines.evaluation.sweeps.store import Store
+from baselines.output.export import write_csv
+from baselines.sweeps.cells import LABELS, Row
+from baselines.sweeps.store import Store
+from baselines.sweeps.sweep_plots import plot_sweep
 from ev_bandit_env.support.errors import InputError, finite_number
 from ev_bandit_env.support.files import PathLike
 

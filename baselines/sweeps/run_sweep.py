@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from baselines.evaluation.progress import progress_bar
-from baselines.evaluation.sweeps.cells import Cell, release
-from baselines.evaluation.sweeps.grid import cell_grid, scenario_grid
-from baselines.evaluation.sweeps.result import Sweep, tabulate
-from baselines.evaluation.sweeps.store import Store
-from baselines.evaluation.sweeps.workers import run_locally, run_on_cluster
+from baselines.output.progress import progress_bar
 from baselines.rl.settings import TrainSettings
+from baselines.sweeps.cells import Cell, release
+from baselines.sweeps.grid import cell_grid, scenario_grid
+from baselines.sweeps.store import Store
+from baselines.sweeps.sweep_result import Sweep, tabulate
+from baselines.sweeps.workers import run_locally, run_on_cluster
 from ev_bandit_env.scenario import DEFAULT_SCENARIO
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.files import PathLike

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from baselines.bounds.regret import episode_seeds, horizon
-from baselines.evaluation.sweeps.cells import TRAINED, Cell
-from baselines.policies.registry import PAPER_POLICIES, POLICY_NAMES
+from baselines.registry import PAPER_POLICIES, POLICY_NAMES
 from baselines.rl.extra import require_extra
 from baselines.rl.settings import TrainSettings
+from baselines.sweeps.cells import TRAINED, Cell
 from ev_bandit_env.scenario import MAX_CHARGERS, Scenario, load_with
 from ev_bandit_env.support.errors import InputError, unknown, whole_number
 

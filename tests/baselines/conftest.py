@@ -10,7 +10,7 @@ from ev_bandit_env import Scenario
 
 @pytest.fixture(scope="session")
 def tiny():
-    return Scenario.load(Path(__file__).parents[2] / "reference" / "tiny.json")
+    return Scenario.load(Path(__file__).parents[1] / "reference" / "tiny.json")
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from baselines.evaluation.sweeps.cells import LABELS, Cell, Row
+from baselines.sweeps.cells import LABELS, Cell, Row
 from ev_bandit_env.support.errors import InputError, check_format
 from ev_bandit_env.support.files import PathLike, check_writable, read_json, write_text
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import joblib
 
-from baselines.evaluation.sweeps.cells import Cell, Row, run_cell
+from baselines.sweeps.cells import Cell, Row, run_cell
 from ev_bandit_env.support.errors import InputError, whole_number
 from ev_bandit_env.support.threads import usable_cores
 

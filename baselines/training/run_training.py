@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from baselines.bounds.regret import ledger
-from baselines.evaluation.export import write_csv, write_figure
-from baselines.evaluation.learning_curve import Training, baseline_scores, validation_score
-from baselines.evaluation.progress import Advance, progress_bar
+from baselines.output.export import write_csv, write_figure
+from baselines.output.progress import Advance, progress_bar
 from baselines.rl.agent import AGENT_FILE
 from baselines.rl.board import Record, board, require_tensorboard
 from baselines.rl.checkpoint import CHECKPOINT_FILE, Checkpoint, Point, read_checkpoint
 from baselines.rl.extra import require_extra
 from baselines.rl.settings import TrainSettings
+from baselines.training.learning_curve import Training, baseline_scores, validation_score
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.files import PathLike, check_writable

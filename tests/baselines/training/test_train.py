@@ -9,8 +9,8 @@ pytest.importorskip("stable_baselines3")
 
 from baselines import compare, load_agent, make_policy, train
 from baselines.cli import main
-from baselines.evaluation.learning_curve import validation_score
 from baselines.rl import train_agent
+from baselines.training.learning_curve import validation_score
 from ev_bandit_env import InputError, Scenario
 
 

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from baselines.bounds.regret import Estimate, estimate, horizon, ledger
-from baselines.evaluation.plots import BOUND_STYLES, POLICY_COLOURS
 from baselines.evaluation.rollout import Trial
+from baselines.output.styles import BOUND_STYLES, POLICY_COLOURS
 from baselines.policies.base import Predictor
-from baselines.policies.registry import make_policy
+from baselines.registry import make_policy
 from baselines.rl.agent import Agent
 from baselines.rl.seeds import validation_seeds
 from ev_bandit_env.scenario import Scenario

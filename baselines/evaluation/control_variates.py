@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from baselines.bounds.flows import discounted_demand, discounted_visits
 from baselines.bounds.regret import horizon, ledger
+from baselines.index.flows import discounted_demand, discounted_visits
 from ev_bandit_env.engine.lots import Lots, batches
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array

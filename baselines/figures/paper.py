@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from baselines.evaluation.sweeps.plots import add_legend, draw_bound, draw_policies
-from baselines.evaluation.sweeps.run import sweep
-from baselines.policies.registry import PAPER_POLICIES
+from baselines.registry import PAPER_POLICIES
+from baselines.sweeps.run_sweep import sweep
+from baselines.sweeps.sweep_plots import add_legend, draw_bound, draw_policies
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.errors import unknown
 from ev_bandit_env.support.figures import new_figure

@@ -1,0 +1,1 @@
+"""`train`: PPO with a learning curve, checkpoints and logs."""
