@@ -65,13 +65,13 @@ def sweep(
     """
     from baselines.output.export import csv_of, write_figure
     from baselines.rl.settings import TrainSettings
-    from baselines.sweeps import sweep_result as result
+    from baselines.sweeps import sweep_result
     from baselines.sweeps.run_sweep import sweep as run_sweep
     from ev_bandit_env.scenario import DEFAULT_SCENARIO
 
     check_outputs(csv_file, figure=plot, inputs=scenario or [])
     if meet is not None:
-        result.check_share(meet)
+        sweep_result.check_share(meet)
         max_active = max_active or "all"
     swept = run_sweep(
         [ScenarioFlags(name, discount=discount, penalty=penalty).load() for name in scenario or [DEFAULT_SCENARIO]],

@@ -49,14 +49,14 @@ def train(
     """
     from baselines.rl.checkpoint import CHECKPOINT_FILE, read_checkpoint
     from baselines.rl.settings import TrainSettings
-    from baselines.training import run_training as training
+    from baselines.training import run_training
     from ev_bandit_env.support.text import printable
 
     base = read_checkpoint(output).agent.settings if resume else TrainSettings()
     settings = replace(base, **{name: value for name, value in asdict(flags).items() if value is not None})
     scenario, folder = None if lot == ScenarioFlags() else lot.load(), printable(shlex.quote(str(output)))
     try:
-        result = training.train(
+        result = run_training.train(
             scenario, settings, output=output, resume=resume, tensorboard=tensorboard, progress=True
         )
     except KeyboardInterrupt:

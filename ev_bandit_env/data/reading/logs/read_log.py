@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.reading.columns import unit_names as units
+from ev_bandit_env.data.reading.columns import unit_names
 from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, read_numbers, select
 from ev_bandit_env.data.reading.columns.utc_times import result_zone
 from ev_bandit_env.data.reading.columns.wall_times import survey_date_order
@@ -116,20 +116,20 @@ def _read_piece(table: Table, wanted: _Wanted, request: Request) -> tuple[pd.Dat
 
 
 def _energy_kwh(table: Table, name: str, given: str | None, request: Request) -> np.ndarray:
-    numbers = read_numbers(table, name, request, small=(given or units.measure([name])) == "kWh")
-    stated = units.measure([numbers.unit, name]) or units.measure(units.clues(table, name, "", request))
+    numbers = read_numbers(table, name, request, small=(given or unit_names.measure([name])) == "kWh")
+    stated = unit_names.measure([numbers.unit, name]) or unit_names.measure(unit_names.clues(table, name, "", request))
     unit = given or stated
-    if unit not in units.KWH_PER:
+    if unit not in unit_names.KWH_PER:
         raise InputError(
             f"{quoted(name)} of {table.source} does not name a unit of energy. "
             f"Give {request.option('energy_unit')} 'kWh' or 'Wh'."
         )
-    if stated in units.KWH_PER and stated != unit:
+    if stated in unit_names.KWH_PER and stated != unit:
         request.report.doubt(
             f"The file says {stated}, but energy is read in {unit}, as {request.option('energy_unit')} asks."
         )
     request.report.note(f"Energy comes from {quoted(name)}, in {unit}.")
-    return numbers.values / 1000 if unit == "Wh" else numbers.values * units.KWH_PER[unit]
+    return numbers.values / 1000 if unit == "Wh" else numbers.values * unit_names.KWH_PER[unit]
 
 
 def _chargers(table: Table, given: Names | None, request: Request) -> pd.Series:

@@ -10,8 +10,8 @@ from ev_bandit_env.data.reading.columns.wall_times import read_stamps, seconds
 from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says
-from ev_bandit_env.data.reading.series.lengths import interval_lengths, without_overlaps
 from ev_bandit_env.data.reading.series.numbered_hours import counted_starts, is_counted
+from ev_bandit_env.data.reading.series.resolution import interval_lengths, without_overlaps
 from ev_bandit_env.data.reading.series.series_columns import end_column, side, without_totals
 from ev_bandit_env.data.reading.spelling.dates import DAY
 from ev_bandit_env.data.reading.tables.table import Table

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.reading.columns import unit_names as units
+from ev_bandit_env.data.reading.columns import unit_names
 from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, read_numbers, select
 from ev_bandit_env.data.reading.columns.utc_times import result_zone
 from ev_bandit_env.data.reading.columns.wall_times import seconds, survey_date_order
@@ -15,8 +15,7 @@ from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.series.duplicates import check_one_place, one_per_interval
 from ev_bandit_env.data.reading.series.intervals import read_intervals
-from ev_bandit_env.data.reading.series.series_columns import in_long_form, time_columns
-from ev_bandit_env.data.reading.series.value_column import value_column
+from ev_bandit_env.data.reading.series.series_columns import in_long_form, time_columns, value_column
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.data.reading.tables.sources import Sources, load
 from ev_bandit_env.data.reading.tables.table import Table
@@ -107,7 +106,7 @@ class _Piece:
     table: Table
     column: str
     rows: pd.DataFrame
-    unit: units.Unit
+    unit: unit_names.Unit
     zone: dt.tzinfo | None
 
 
@@ -139,20 +138,22 @@ def _read_piece(table: Table, wanted: _Wanted, request: Request) -> _Piece:
     column = value_column(table, wanted.column, times, request)
     request.report.note(f"Values come from {quoted(column)}.")
     numbers = read_numbers(table, column, request)
-    clues = units.clues(table, column, numbers.unit, request)
+    clues = unit_names.clues(table, column, numbers.unit, request)
     is_price = request.subject == "prices"
-    unit = units.price_unit(clues, wanted.unit, request) if is_price else units.Unit(units.measure(clues))
+    unit = (
+        unit_names.price_unit(clues, wanted.unit, request) if is_price else unit_names.Unit(unit_names.measure(clues))
+    )
     rows, zone = read_intervals(table, times, numbers.values / unit.divisor, wanted.marks, request)
     return _Piece(table, column, rows.assign(unreadable=numbers.unreadable), unit, zone)
 
 
-def _common_unit(pieces: list[_Piece]) -> units.Unit:
+def _common_unit(pieces: list[_Piece]) -> unit_names.Unit:
     names = {piece.unit.name for piece in pieces} - {None}
     currencies = {piece.unit.currency for piece in pieces} - {None}
     for found in (names, currencies):
         if len(found) > 1:
             raise InputError(f"The files are in different units: {listing(sorted(map(str, found)))}. Read them apart.")
-    return units.Unit(next(iter(names), None), next(iter(currencies), None))
+    return unit_names.Unit(next(iter(names), None), next(iter(currencies), None))
 
 
 def _usable_rows(pieces: list[_Piece], request: Request) -> pd.DataFrame:
@@ -176,7 +177,7 @@ def _usable_rows(pieces: list[_Piece], request: Request) -> pd.DataFrame:
     return rows.sort_values("start", ignore_index=True)
 
 
-def _at_finest(rows: pd.DataFrame, unit: units.Unit, request: Request) -> tuple[pd.DataFrame, int]:
+def _at_finest(rows: pd.DataFrame, unit: unit_names.Unit, request: Request) -> tuple[pd.DataFrame, int]:
     """Rows of one length, and that length in seconds. A longer row is repeated; if it is energy, it is shared out."""
     lengths = np.ceil(rows["length"]).to_numpy(np.int64)
     interval = int(np.gcd.reduce(lengths))
@@ -197,7 +198,7 @@ def _at_finest(rows: pd.DataFrame, unit: units.Unit, request: Request) -> tuple[
     return rows.drop_duplicates("start", keep="last").sort_values("start"), interval
 
 
-def _check_scale(series: pd.Series, unit: units.Unit, request: Request) -> None:
+def _check_scale(series: pd.Series, unit: unit_names.Unit, request: Request) -> None:
     typical = series.median()
     if (
         request.subject == "prices"
