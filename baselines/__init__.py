@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from baselines.bounds.hindsight import hindsight_optimum
     from baselines.bounds.information import information_bound
     from baselines.bounds.optimum import optimum
+    from baselines.bounds.relaxed import congestion_bound, lp_bound
     from baselines.evaluation.comparison import compare
     from baselines.figures.index_views import plot_index
     from baselines.figures.paper import paper_figures
     from baselines.figures.schedule import plot_schedule
-    from baselines.index.tolls import congestion_bound, lp_bound
     from baselines.index.whittle import whittle_table
     from baselines.registry import make_policy
     from baselines.rl.agent import load_agent
@@ -48,12 +48,12 @@ _HOMES = {
     "EVChargingVecEnv": "rl.vec_env",
     "TrainSettings": "rl.settings",
     "compare": "evaluation.comparison",
-    "congestion_bound": "index.tolls",
+    "congestion_bound": "bounds.relaxed",
     "hindsight_optimum": "bounds.hindsight",
     "information_bound": "bounds.information",
     "load_agent": "rl.agent",
     "load_sweep": "sweeps.sweep_result",
-    "lp_bound": "index.tolls",
+    "lp_bound": "bounds.relaxed",
     "make_policy": "registry",
     "optimum": "bounds.optimum",
     "paper_figures": "figures.paper",

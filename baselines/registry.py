@@ -1,4 +1,4 @@
-"""Policies by name."""
+"""Policies by name: the rules of `policies`, and the bundled agent of `rl`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,17 +9,11 @@ from baselines.policies.lllp import InterchangePolicy
 from baselines.policies.optimal import OptimalPolicy
 from baselines.policies.table import CongestionPolicy, TablePolicy, edf_table, llf_table
 from baselines.policies.valley import ValleyFillingPolicy
+from baselines.rl import bundled_agent
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.errors import unknown, whole_number
 
 PAPER_POLICIES = ("edf", "llf", "valley-filling", "whittle", "whittle-lllp")
-
-
-def _bundled_agent(scenario: Scenario) -> Any:
-    """Imported here, since agents are built on this package's `Policy`."""
-    from baselines.rl import bundled_agent
-
-    return bundled_agent(scenario)
 
 
 _MAKERS: dict[str, Callable[[Scenario], Any]] = {
@@ -30,7 +24,7 @@ _MAKERS: dict[str, Callable[[Scenario], Any]] = {
     "whittle-lllp": lambda scenario: InterchangePolicy(scenario, whittle_table(scenario)),
     "congestion": CongestionPolicy,
     "optimal": OptimalPolicy,
-    "ppo": _bundled_agent,
+    "ppo": bundled_agent,
 }
 POLICY_NAMES = ("random", *_MAKERS)
 

@@ -11,11 +11,11 @@ from baselines.bounds.hindsight import hindsight_optimum
 from baselines.bounds.information import bound_samples
 from baselines.bounds.optimum import optimum
 from baselines.bounds.regret import episode_seeds
+from baselines.bounds.relaxed import congestion_bound, lp_bound
 from baselines.evaluation.caller import check_predictor
 from baselines.evaluation.control_variates import without_luck
 from baselines.evaluation.result import Comparison, summarise
 from baselines.evaluation.rollout import Totals, Trial
-from baselines.index.tolls import congestion_bound, lp_bound
 from baselines.output.progress import progress_bar
 from baselines.registry import PAPER_POLICIES, check_policy_name, make_policy
 from baselines.rl import bundled_agent_fits

@@ -58,9 +58,12 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Each policy's score with its interval, against the bounds."""
-        from baselines.output.styles import plot_comparison
+        from baselines.output.score_bars import plot_scores
 
-        return plot_comparison(self)
+        scenario, (unit, label) = self.scenario, self.score_unit
+        title = f"{scenario.name}: {scenario.n_chargers} chargers, at most {scenario.max_active} on"
+        bounds = {name: value * unit for name, value in self.bounds.items()}
+        return plot_scores(self.table.iloc[:, 0] * unit, self.table["ci95"] * unit, bounds, label, title)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with None for what is undefined."""

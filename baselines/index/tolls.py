@@ -1,4 +1,4 @@
-"""The bounds that replace the power limit with tolls: the paper's LP bound and the congestion bound.
+"""The search for tolls (Lagrange multipliers) that stand in for the power limit.
 
 For any tolls >= 0, what the EVs earn on their own after paying them, plus M tolls a slot, is an upper bound.
 """
@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from baselines.index.flows import discounted_arrivals, discounted_visits
 from baselines.index.values import backward, discounted_load, tolled
-from ev_bandit_env.scenario import Scenario, ScenarioLike
+from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 
 TEMPERATURES = (1e-1, 2e-2, 4e-3, 8e-4, 1e-4, 1e-5, 1e-6)  # of the smoothed max, in units of the selling price
@@ -20,16 +20,6 @@ TEMPERATURES = (1e-1, 2e-2, 4e-3, 8e-4, 1e-4, 1e-5, 1e-6)  # of the smoothed max
 class Relaxation(NamedTuple):
     bound: float
     tolls: Array  # [period, price state]
-
-
-def lp_bound(scenario: ScenarioLike) -> float:
-    """Equation (6): the best discounted return of all N chargers from reset, if M need only hold on average."""
-    return lp_relaxation(Scenario.load(scenario)).bound
-
-
-def congestion_bound(scenario: ScenarioLike) -> float:
-    """The same, if M must hold on average in each period and price state. It is never above `lp_bound`."""
-    return congestion_relaxation(Scenario.load(scenario)).bound
 
 
 class _Dual:
