@@ -17,12 +17,12 @@ def reference(name):
 
 
 def random_scenario(
-    seed, *, n_chargers=3, max_active=1, periods=2, states=2, lead_time=4, demand=3, laws=1, discount=0.9
+    seed, *, n_chargers=3, max_active=1, periods=2, states=2, lead_time=4, demand=3, distributions=1, discount=0.9
 ):
     """Periodic everything, costs below 0 and above 1, demands that exceed the stay, and a random convex penalty."""
     random = np.random.default_rng(seed)
 
-    def law():
+    def distribution():
         pmf = np.zeros((periods, lead_time + 1, demand + 1))
         pmf[:, 1:] = random.dirichlet(np.full(lead_time * (demand + 1), 0.7), periods).reshape(periods, lead_time, -1)
         return {"probability": random.uniform(0.2, 1, periods), "pmf": pmf}
@@ -33,7 +33,15 @@ def random_scenario(
         "initial": random.dirichlet(np.ones(states)),
     }
     penalty = np.append(0, np.cumsum(np.sort(random.uniform(0, 1.2, demand))))
-    return Scenario(n_chargers, max_active, discount, penalty, prices, [law() for _ in range(laws)], f"random-{seed}")
+    return Scenario(
+        n_chargers,
+        max_active,
+        discount,
+        penalty,
+        prices,
+        [distribution() for _ in range(distributions)],
+        f"random-{seed}",
+    )
 
 
 def random_states(scenario, count, seed=0):

@@ -7,9 +7,9 @@ from scipy.linalg import block_diag
 from scipy.optimize import linprog
 
 
-def charger_mdp(scenario, law=0):
-    """States (period, price state, T, B), transitions [action, from, to], rewards [action, state], the law at reset."""
-    arrivals, periods = scenario.arrivals[law], scenario.n_periods
+def charger_mdp(scenario, distribution=0):
+    """States (period, price state, T, B), transitions [action, from, to], rewards [action, state], the distribution at reset."""
+    arrivals, periods = scenario.arrivals[distribution], scenario.n_periods
     cells = [(0, 0), *product(range(1, scenario.max_lead_time + 1), range(scenario.max_demand + 1))]
     states = [(h, k, *cell) for h in range(periods) for k in range(scenario.n_price_states) for cell in cells]
 
@@ -17,8 +17,8 @@ def charger_mdp(scenario, law=0):
         rho, pmf = arrivals.probability[h % len(arrivals.probability)], arrivals.pmf[h % len(arrivals.pmf)]
         return np.array([1 - rho, *(rho * pmf[cell] for cell in cells[1:])])
 
-    def lot(h, prices, cell_law):
-        return np.einsum("h,k,c->hkc", np.eye(periods)[h % periods], prices, cell_law).ravel()
+    def lot(h, prices, cell_distribution):
+        return np.einsum("h,k,c->hkc", np.eye(periods)[h % periods], prices, cell_distribution).ravel()
 
     moves, rewards = np.zeros((2, len(states), len(states))), np.zeros((2, len(states)))
     for action, (i, (h, k, t, b)) in product((0, 1), enumerate(states)):

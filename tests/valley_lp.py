@@ -5,11 +5,11 @@ from scipy.optimize import linprog
 
 
 def expected_margins(scenario, period, price_state):
-    law, margins = np.eye(scenario.n_price_states)[price_state], []
+    distribution, margins = np.eye(scenario.n_price_states)[price_state], []
     for ahead in range(scenario.max_lead_time):
         h = (period + ahead) % scenario.n_periods
-        margins.append(scenario.discount**ahead * (1 - law @ scenario.cost[h]))
-        law = law @ scenario.transition[h]
+        margins.append(scenario.discount**ahead * (1 - distribution @ scenario.cost[h]))
+        distribution = distribution @ scenario.transition[h]
     return np.array(margins)
 
 

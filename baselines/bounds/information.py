@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from baselines.bounds.paths import Path
-from baselines.bounds.penalties import fitted_fines, reference_paths
+from baselines.bounds.penalties import fitted_penalties, reference_paths
 from baselines.bounds.regret import Estimate, episode_seeds, estimate, horizon, ledger
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import Scenario, ScenarioLike
@@ -60,11 +60,11 @@ def _window_regrets(scenario: Scenario, seeds: range, counts: list[int]) -> list
 
 
 def _least_regrets(scenario: Scenario, paths: list[Path], joins_midway: bool) -> Array:
-    fines, regrets, threads = fitted_fines(scenario), np.empty(len(paths)), min(usable_cores(), len(paths))
+    penalties, regrets, threads = fitted_penalties(scenario), np.empty(len(paths)), min(usable_cores(), len(paths))
 
     def share(thread: int) -> None:
         for at in range(thread, len(paths), threads):
-            regrets[at] = fines.least_regret(paths[at], joins_midway, ITERATIONS)
+            regrets[at] = penalties.least_regret(paths[at], joins_midway, ITERATIONS)
 
     run_together([partial(share, thread) for thread in range(threads)])
     return regrets

@@ -1,6 +1,6 @@
 """The exact optimum of a small lot, by value iteration over which EVs are parked rather than where.
 
-Chargers with the same arrival law are interchangeable, so a lot is a multiset of cells for each law. A cell is one
+Chargers with the same arrival distribution are one class, and a lot is a multiset of cells for each. A cell is one
 charger's (T, B), with 0 for empty. One further cell, "undrawn", marks a charger whose next arrival is still to come,
 so that the expectation over arrivals can be taken one charger at a time.
 """
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.scenario import Scenario, ScenarioLike, arrival_table, law_of_charger
+from ev_bandit_env.scenario import Scenario, ScenarioLike, arrival_table, charger_classes
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -32,8 +32,8 @@ class Multisets:
     def __init__(self, scenario: Scenario) -> None:
         self.demands = scenario.max_demand + 1
         self.undrawn = 1 + scenario.max_lead_time * self.demands
-        self.law = law_of_charger(scenario)
-        self.groups = [np.flatnonzero(self.law == law) for law in range(self.law.max() + 1)]
+        self.charger_class = charger_classes(scenario)
+        self.groups = [np.flatnonzero(self.charger_class == kind) for kind in range(self.charger_class.max() + 1)]
         self.sizes = [comb(self.undrawn + len(group), len(group)) for group in self.groups]
         choose = [[comb(cell + j, j + 1) for cell in range(self.undrawn + 1)] for j in range(len(self.groups[0]))]
         self._choose = np.array(choose, np.int64)
@@ -42,7 +42,7 @@ class Multisets:
         return np.where(lead_time > 0, 1 + (lead_time - 1) * self.demands + demand, 0)
 
     def sorted_order(self, cells: Array) -> Array:
-        """[lot, place]: the charger that takes each place when the chargers of each law are sorted by cell."""
+        """[lot, place]: the charger that takes each place when the chargers of each class are sorted by cell."""
         order = np.empty(cells.shape, np.int64)
         for group in self.groups:
             order[:, group] = group[np.argsort(cells[:, group], axis=1, kind="stable")]
@@ -57,8 +57,8 @@ class Multisets:
         return number
 
     def all(self) -> Array:
-        """[number, charger]: every lot, sorted within each law."""
-        lots = np.empty((prod(self.sizes), len(self.law)), np.int64)
+        """[number, charger]: every lot, sorted within each class."""
+        lots = np.empty((prod(self.sizes), len(self.charger_class)), np.int64)
         picks = np.indices(self.sizes).reshape(len(self.sizes), -1)
         for group, pick in zip(self.groups, picks, strict=True):
             lots[:, group] = np.array(list(combinations_with_replacement(range(self.undrawn + 1), len(group))))[pick]
@@ -77,7 +77,7 @@ def _check_size(scenario: Scenario) -> None:
     if n > MAX_CHARGERS:
         raise InputError(f"The exact optimum takes at most {MAX_CHARGERS} chargers, and this lot has {n:,}. {advice}")
     cells = 1 + scenario.max_lead_time * (scenario.max_demand + 1)
-    states = prod(comb(cells + int(k), int(k)) for k in np.bincount(law_of_charger(scenario))) * scenario.cost.size
+    states = prod(comb(cells + int(k), int(k)) for k in np.bincount(charger_classes(scenario))) * scenario.cost.size
     actions = sum(comb(n, load) for load in range(scenario.max_active + 1))
     if states * (actions + n) > MAX_STATE_ACTIONS:
         raise InputError(
@@ -112,21 +112,21 @@ class _Bellman:
         return allowed, self.multisets.number(after), penalty[:, None]
 
     def _draw(self, lots: Array, rows: Array) -> tuple[Array, Array, Array]:
-        """For these lots, the law of one undrawn charger, and [row, cell] the lot after it draws that cell."""
+        """For these lots, the class of one undrawn charger, and [row, cell] the lot after it draws that cell."""
         partial, each = lots[rows], np.arange(len(rows))
         charger = partial.argmax(axis=1)
         outcomes = np.empty((len(rows), self.multisets.undrawn), np.int64)
         for cell in range(self.multisets.undrawn):
             partial[each, charger] = cell
             outcomes[:, cell] = self.multisets.number(partial)
-        return rows, self.multisets.law[charger], outcomes
+        return rows, self.multisets.charger_class[charger], outcomes
 
     def before_arrivals(self, period: int, value: Array) -> Array:
-        """Extend the values of the drawn lots to all lots, by the arrival laws of `period`."""
+        """Extend the values of the drawn lots to all lots, by the arrival distributions of `period`."""
         extended = np.zeros((self.count, value.shape[1]))
         extended[self.drawn] = value
-        for rows, law, outcomes in self._draws:
-            extended[rows] = np.einsum("rc,rck->rk", self._arrivals[law, period], extended[outcomes])
+        for rows, kind, outcomes in self._draws:
+            extended[rows] = np.einsum("rc,rck->rk", self._arrivals[kind, period], extended[outcomes])
         return extended
 
     def backup(self, period: int, following: Array) -> tuple[Array, Array]:

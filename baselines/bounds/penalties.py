@@ -1,7 +1,7 @@
-"""Fines for foreseeing how crowded the lot will be, which tighten the information bound.
+"""Information-relaxation penalties for foreseeing how crowded the lot will be. They tighten the information bound.
 
 Regret already charges a planner for knowing the next price, but not for knowing the next arrivals, nor for what a
-price means to a crowded lot. A fine is (a table of the EV's next state) x (a shock with mean zero given the past).
+price means to a crowded lot. A penalty is (a table of the EV's next state) x (a shock with mean zero given the past).
 So it costs a causal policy nothing on average, and any weights give a valid bound. They are fitted on other days.
 """
 
@@ -16,7 +16,7 @@ from baselines.bounds.regret import horizon, ledger
 from baselines.index.congestion import auction, congestion_index
 from baselines.index.values import Values, tolled
 from ev_bandit_env.engine.lots import Lots
-from ev_bandit_env.scenario import Scenario, arrival_table, law_of_charger
+from ev_bandit_env.scenario import Scenario, arrival_table, charger_classes
 from ev_bandit_env.support.arrays import Array
 
 SEED = 2**71  # of days that no evaluation is likely to use
@@ -37,7 +37,7 @@ class _Shocks(NamedTuple):
     backlog: Array  # [slot, trait + 1]: what stays on, which is known before the next price; and a constant
 
 
-class Fines:
+class ForesightPenalties:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._tables = _tables(scenario)  # [period, price state, table, T, B]
@@ -49,18 +49,18 @@ class Fines:
         self._weights = np.zeros((2 * TRAITS + 1, self._tables.shape[2]))  # [shock, table]
 
     def least_regret(self, path: Path, joins_midway: bool, iterations: int) -> float:
-        """The planner's floor with fines, less the reference policy's fines, which have mean zero but like noise."""
+        """The planner's floor with penalties, less the reference policy's penalties, which have mean zero but like noise."""
         window, stays = self._window(path, joins_midway), _stays(path)
         floor = least_regret(ledger(self.scenario), window, iterations, np.zeros((0, 0, 0)))
-        return floor - (self.scenario.discount ** stays[0] * window.fine[stays]).sum()
+        return floor - (self.scenario.discount ** stays[0] * window.penalty[stays]).sum()
 
     def _window(self, path: Path, joins_midway: bool) -> Window:
         shocks, (next_tables, expected) = self._shocks(path), self._tables_along(path)
         by_arrivals, by_price = shocks.arrivals @ self._weights[:TRAITS], shocks.backlog @ self._weights[TRAITS:]
-        fine = np.einsum("su,sutb->stb", by_arrivals + by_price, next_tables)
-        fine -= np.einsum("su,sutb->stb", by_price, expected)
+        penalty = np.einsum("su,sutb->stb", by_arrivals + by_price, next_tables)
+        penalty -= np.einsum("su,sutb->stb", by_price, expected)
         lot = self.scenario.n_chargers, self.scenario.discount
-        return Window(path.period, path.price_state, path.evs(), np.ascontiguousarray(fine), joins_midway, *lot)
+        return Window(path.period, path.price_state, path.evs(), np.ascontiguousarray(penalty), joins_midway, *lot)
 
     def _tables_along(self, path: Path) -> tuple[Array, Array]:
         period, state = path.period, path.price_state
@@ -68,7 +68,7 @@ class Fines:
 
     def _shocks(self, path: Path) -> _Shocks:
         traits, free = self._traits[path.lead_time[1:], path.demand[1:]], path.lead_time[:-1, :, None] <= 1
-        expected = self._mean_traits[path.period[:-1, None], law_of_charger(self.scenario)]
+        expected = self._mean_traits[path.period[:-1, None], charger_classes(self.scenario)]
         backlog = (traits * ~free).sum(axis=1) - self._usual_backlog[path.period[:-1]]
         return _Shocks(((traits - expected) * free).sum(axis=1), np.column_stack([backlog, np.ones(len(backlog))]))
 
@@ -91,7 +91,7 @@ class Fines:
     def _gradient(self, path: Path) -> Array:
         """Of `least_regret`, by the weights."""
         window = self._window(path, joins_midway=False)
-        occupancy = np.zeros_like(window.fine)
+        occupancy = np.zeros_like(window.penalty)
         least_regret(ledger(self.scenario), window, TRAINING_ITERATIONS, occupancy)
         np.subtract.at(occupancy, _stays(path), 1)
         weight = self.scenario.discount ** np.arange(len(occupancy))[:, None]
@@ -101,12 +101,12 @@ class Fines:
 
 
 @lru_cache(maxsize=2)
-def fitted_fines(scenario: Scenario) -> Fines:
-    fines = Fines(scenario)
-    if scenario.n_chargers <= 50:  # a larger lot is so predictable that fines gain nothing
+def fitted_penalties(scenario: Scenario) -> ForesightPenalties:
+    penalties = ForesightPenalties(scenario)
+    if scenario.n_chargers <= 50:  # a larger lot is so predictable that penalties gain nothing
         slots = min(horizon(scenario), max(4 * scenario.max_lead_time, 4800 // max(scenario.n_chargers, 10)))
-        fines.fit(reference_paths(Lots.started(scenario, range(SEED, SEED + TRAINING_WINDOWS)), slots))
-    return fines
+        penalties.fit(reference_paths(Lots.started(scenario, range(SEED, SEED + TRAINING_WINDOWS)), slots))
+    return penalties
 
 
 def _stays(path: Path) -> tuple[Array, Array, Array]:
@@ -116,7 +116,7 @@ def _stays(path: Path) -> tuple[Array, Array, Array]:
 
 
 def _mean_regret(scenario: Scenario, paths: list[Path]) -> float:
-    """The reference policy's regret per charger-slot, less each stay's last slot. It sets the fines' scale."""
+    """The reference policy's regret per charger-slot, less each stay's last slot. It sets the penalties' scale."""
     books, total = ledger(scenario), 0.0
     for path in paths:
         excess = books.excess[

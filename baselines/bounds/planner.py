@@ -23,7 +23,7 @@ class Window(NamedTuple):
     period: Array  # [slot]
     price_state: Array  # [slot]
     evs: Array  # [EV, (first slot, lead time, demand)]
-    fine: Array  # [slot, T, B]: a further charge on an EV that ends the slot in this state
+    penalty: Array  # [slot, T, B]: a further charge on an EV that ends the slot in this state
     joins_midway: bool  # then an EV parked in slot 0 may have had any part of its demand already
     n_chargers: int
     discount: float
@@ -41,7 +41,7 @@ class _Plan(NamedTuple):
 @kernel
 def least_regret(books: Ledger, window: Window, iterations: int, occupancy: Array) -> float:
     """The floor, discounted to the window's start. `occupancy` gets the last smoothed plan's, unless it is empty."""
-    slots, table = len(window.fine), window.fine.shape[1:]
+    slots, table = len(window.penalty), window.penalty.shape[1:]
     plan = _Plan(np.zeros(slots), np.zeros(slots), occupancy[:0], np.zeros(table), np.zeros(table), np.zeros(table[1]))
     recording = _Plan(plan.surcharge, plan.load, occupancy, plan.regret, plan.charging, plan.mass)
     settled, velocity = np.zeros(slots), np.zeros(slots)
@@ -91,12 +91,12 @@ def _look_back(
     for s in range(stay - 1, -1, -1):
         t = first + s
         excess = books.excess[window.period[t], window.price_state[t], lead_time - s]
-        fine, later, surcharge = window.fine[t, lead_time - s - 1], plan.regret[s + 1], plan.surcharge[t]
+        penalty, later, surcharge = window.penalty[t, lead_time - s - 1], plan.regret[s + 1], plan.surcharge[t]
         regret, charging = plan.regret[s], plan.charging[s]
         regret[0], least = 0.0, max(1, lowest - s)
-        waits = window.discount * later[least - 1] + fine[least - 1]
+        waits = window.discount * later[least - 1] + penalty[least - 1]
         for b in range(np.uint64(least), np.uint64(demand + 1)):
-            takes, waits = waits + surcharge - excess[b], window.discount * later[b] + fine[b]
+            takes, waits = waits + surcharge - excess[b], window.discount * later[b] + penalty[b]
             chance = min(1.0, max(0.0, (waits - takes) * sharpness + 0.5))
             regret[b] = max(excess[b], 0.0) + waits - chance * (waits - takes + temperature * (1 - chance))
             charging[b] = chance

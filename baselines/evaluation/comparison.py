@@ -13,7 +13,7 @@ from baselines.bounds.optimum import optimum
 from baselines.bounds.regret import episode_seeds
 from baselines.bounds.relaxed import congestion_bound, lp_bound
 from baselines.evaluation.caller import check_predictor
-from baselines.evaluation.control_variates import without_luck
+from baselines.evaluation.control_variates import with_control_variates
 from baselines.evaluation.result import Comparison, summarise
 from baselines.evaluation.rollout import Totals, Trial
 from baselines.output.progress import progress_bar
@@ -116,7 +116,7 @@ def _bound_names(trial: Trial, bounds: Sequence[str] | None) -> list[str]:
 def _bound_samples(trial: Trial, name: str) -> float | Array:
     """An exact bound, or its value on each of the trial's episodes."""
     if name == "information":
-        return without_luck(bound_samples(trial.scenario, trial.seeds), trial.scenario, trial.seeds)
+        return with_control_variates(bound_samples(trial.scenario, trial.seeds), trial.scenario, trial.seeds)
     if name == "hindsight":
         return np.array([hindsight_optimum(trial.scenario, trial.replay, seed=seed) for seed in trial.seeds])
     return _EXACT_BOUNDS[name](trial.scenario)

@@ -1,4 +1,4 @@
-"""Taking the luck of the draw out of an estimate: were these days dear or cheap, busy or quiet?"""
+"""Control variates: taking out of an estimate whether its days were dear or cheap, busy or quiet."""
 
 from functools import lru_cache
 
@@ -13,23 +13,23 @@ from ev_bandit_env.support.arrays import Array
 MIN_EPISODES = 30  # with fewer, fitting the slopes adds more noise than it removes
 
 
-def without_luck(samples: Array, scenario: Scenario, seeds: range) -> Array:
-    """Subtract from each episode's sample what its luck explains.
+def with_control_variates(samples: Array, scenario: Scenario, seeds: range) -> Array:
+    """Subtract from each episode's sample what its controls explain.
 
-    Luck has mean zero, and the slopes for each episode are fitted on the other episodes, so the mean stays unbiased.
+    Controls have mean zero, and each episode's slopes are fitted on the other episodes, so the mean stays unbiased.
     """
     if len(seeds) < MIN_EPISODES or not np.ptp(samples):
         return samples
-    luck = _luck(scenario, seeds)
-    design, centred = np.column_stack([np.ones(len(luck)), luck]), samples - samples.mean()
+    controls = _controls(scenario, seeds)
+    design, centred = np.column_stack([np.ones(len(controls)), controls]), samples - samples.mean()
     gram = design.T @ design - design[:, :, None] * design[:, None, :]
     moments = design.T @ centred - design * centred[:, None]
     slopes = np.einsum("eij,ej->ei", np.linalg.pinv(gram, 1e-9, hermitian=True), moments)[:, 1:]
-    return samples - (slopes * luck).sum(axis=1)
+    return samples - (slopes * controls).sum(axis=1)
 
 
 @lru_cache(maxsize=2)
-def _luck(scenario: Scenario, seeds: range) -> Array:
+def _controls(scenario: Scenario, seeds: range) -> Array:
     """[episode, kind]: discounted sums of cost, of cost above the selling price, of tolls and of demand, less means."""
     by_state = np.stack([scenario.cost, np.maximum(scenario.cost - 1, 0), ledger(scenario).tolls], axis=-1)
     means = np.append(np.einsum("hk,hkf->f", discounted_visits(scenario), by_state), discounted_demand(scenario))

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.bounds.regret import horizon, ledger, slot_regret
 from baselines.evaluation.caller import Caller
-from baselines.evaluation.control_variates import without_luck
+from baselines.evaluation.control_variates import with_control_variates
 from baselines.policies.base import Predictor
 from ev_bandit_env.engine.dynamics import LOAD, MARGIN, PENALTY
 from ev_bandit_env.engine.lots import Lots, batches
@@ -46,7 +46,11 @@ class Trial:
         """`advance` is told of each share of the work as it is done."""
         parts = [self._run_batch(policy, seeds, advance) for seeds in batches(self.scenario, self.seeds)]
         totals = Totals(*map(np.concatenate, zip(*parts, strict=True)))
-        return totals if self.replay else totals._replace(score=without_luck(totals.score, self.scenario, self.seeds))
+        return (
+            totals
+            if self.replay
+            else totals._replace(score=with_control_variates(totals.score, self.scenario, self.seeds))
+        )
 
     def _run_batch(self, policy: Predictor, seeds: range, advance: Callable[[float], None]) -> Totals:
         lots = Lots.started(self.scenario, seeds, projection=self.projection, replay=self.replay, threads=None)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ev_bandit_env.scenario import Scenario, arrival_table, law_of_charger
+from ev_bandit_env.scenario import Scenario, arrival_table, charger_classes
 from ev_bandit_env.support.arrays import Array
 
 
@@ -16,11 +16,13 @@ def discounted_visits(scenario: Scenario) -> Array:
 def discounted_arrivals(scenario: Scenario) -> Array:
     """[T, period, price state, B]: the discounted number of EVs that begin their stay there, over all chargers."""
     total = np.zeros((scenario.max_lead_time + 1, *scenario.cost.shape, scenario.max_demand + 1))
-    entering = np.roll(arrival_table(scenario), 1, axis=1)  # an EV first seen in period h follows the law of h - 1
-    for law, chargers in zip(entering, np.bincount(law_of_charger(scenario)), strict=False):
-        stays = law[:, 1:].sum(axis=2)
-        stays[:, 0] += law[:, 0, 0]  # an empty charger draws again after one slot
-        total += chargers * np.einsum("hk,htb->thkb", _renewals(scenario, stays), law)
+    entering = np.roll(
+        arrival_table(scenario), 1, axis=1
+    )  # an EV first seen in period h follows the distribution of h - 1
+    for distribution, chargers in zip(entering, np.bincount(charger_classes(scenario)), strict=False):
+        stays = distribution[:, 1:].sum(axis=2)
+        stays[:, 0] += distribution[:, 0, 0]  # an empty charger draws again after one slot
+        total += chargers * np.einsum("hk,htb->thkb", _renewals(scenario, stays), distribution)
     return total
 
 

@@ -1,4 +1,4 @@
-"""What PPO learns from: the training days, and advantages with the luck of the day taken out."""
+"""What PPO learns from: the training days, and advantages against a baseline from the same day."""
 
 from typing import Any
 

@@ -34,7 +34,7 @@ class TrainSettings:
     width: units in each hidden layer.
     lanes: lots simulated side by side.
     lanes_per_seed: lanes that meet the same arrivals and prices. Each one's advantage is measured against the
-        others', which cancels the luck of the day. 1 turns this off.
+        others', which cancels the noise of the day's draws. 1 turns this off.
     rollout_slots: slots of each lane between updates (PPO's `n_steps`).
     batch_size: steps in one gradient step.
     epochs: passes over each rollout.

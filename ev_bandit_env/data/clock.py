@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.scenario.units import SiteUnits
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -33,7 +33,7 @@ def nearest_slot(stamps: pd.DatetimeIndex, slot_minutes: int) -> pd.DatetimeInde
     return floor_to_slot(stamps + pd.Timedelta(minutes=slot_minutes / 2), slot_minutes)
 
 
-def slot_means(recorded: pd.Series, site: Site) -> pd.Series:
+def slot_means(recorded: pd.Series, site: SiteUnits) -> pd.Series:
     """The mean in each local slot that has a value. An interval longer than a slot fills all that it covers."""
     series, slot_minutes = recorded.tz_convert(site.zone), site.slot_minutes
     steps = (series.index[1:] - series.index[:-1]).total_seconds() / 60
@@ -45,7 +45,7 @@ def slot_means(recorded: pd.Series, site: Site) -> pd.Series:
     return pd.Series(series.to_numpy(float).repeat(covered), slots).groupby(level=0).mean()
 
 
-def slots_of_days(days: pd.DatetimeIndex, site: Site) -> pd.DatetimeIndex:
+def slots_of_days(days: pd.DatetimeIndex, site: SiteUnits) -> pd.DatetimeIndex:
     """The start of every slot in these local days, which have 23 or 25 hours at a clock change."""
     if (days.max() - days.min()).days > MAX_DAYS:
         raise InputError(f"The data run from {days.min():%Y} to {days.max():%Y}. Choose a span with start and end.")

@@ -27,16 +27,16 @@ class Model(NamedTuple):
     random_projection: bool
     penalty: Array  # [B]
     cost: Array  # [period, price state]
-    price_cdf: Array  # [period, price state + 1, next price state]; the extra row is the initial law
-    law: Array  # [charger]
-    law_row: Array  # [period that begins, law]: its row in the next two, where equal laws share one
+    price_cdf: Array  # [period, price state + 1, next price state]; the extra row is the initial distribution
+    charger_class: Array  # [charger]
+    class_row: Array  # [period that begins, class]: its row in the next two, where equal distributions share one
     arrival_cdf: Array  # [row, cell]
     arrival_guide: Array  # [row, part]
     cells: Array  # [cell, (T, B)]
     coding: Coding
 
 
-class Recording(NamedTuple):
+class ReplayArrays(NamedTuple):
     """A replay, with one closing row for the last observation. A part that is not recorded has no rows."""
 
     calendar: Array  # [slot, (period, price state)]
@@ -50,7 +50,7 @@ class Batch(NamedTuple):
     state: State
     key: Array  # uint64: the episode's random key
     arrival_key: Array  # uint64: the key of this slot's arrivals
-    slot: Array  # slots since reset, or the position in a recording
+    slot: Array  # slots since reset, or the position in a replay
     cost: Array
     active: Array  # int8 [lane, charger]: the request going in, what was switched on coming out
     outcome: Array  # [lane, OUTCOMES]
@@ -59,13 +59,13 @@ class Batch(NamedTuple):
 
 
 @lean_kernel
-def step(model: Model, recording: Recording, batch: Batch, first: int, last: int) -> None:
+def step(model: Model, recorded: ReplayArrays, batch: Batch, first: int, last: int) -> None:
     """Advance lanes [first, last) by one slot."""
-    _step(model, recording, batch, first, last)
+    _step(model, recorded, batch, first, last)
 
 
 @lean_kernel
-def step_single(model: Model, recording: Recording, batch: Batch, action: Array) -> tuple[float, float, int]:
+def step_single(model: Model, recorded: ReplayArrays, batch: Batch, action: Array) -> tuple[float, float, int]:
     """Check an int8 action and step a batch of one, as doing the check in Python would take longer than the step.
 
     Return the margin, the penalty and the unmet demand. A bad action changes nothing, and gives an unmet demand of -1.
@@ -77,21 +77,24 @@ def step_single(model: Model, recording: Recording, batch: Batch, action: Array)
         return 0.0, 0.0, -1
     for i in range(len(action)):
         batch.active[0, i] = action[i]
-    _step(model, recording, batch, 0, 1)
+    _step(model, recorded, batch, 0, 1)
     return batch.outcome[0, MARGIN], batch.outcome[0, PENALTY], int(batch.outcome[0, UNMET])
 
 
 @lean_kernel
-def reset(model: Model, recording: Recording, batch: Batch, lanes: Array) -> None:
+def reset(model: Model, recorded: ReplayArrays, batch: Batch, lanes: Array) -> None:
     """Start the given lanes in period 0, as if the last period had just ended with every charger free."""
     periods, price_states = model.cost.shape
     free = batch.scratch[: batch.active.shape[1]]
     for lane in lanes:
-        batch.state.period[lane], batch.state.price_state[lane] = periods - 1, price_states  # the initial law's row
-        _next_period(model, recording, batch, lane)
+        batch.state.period[lane], batch.state.price_state[lane] = (
+            periods - 1,
+            price_states,
+        )  # the initial distribution's row
+        _next_period(model, recorded, batch, lane)
         for i in range(len(free)):
             free[i] = ticket(lane, i)
-        _admit(model, recording, batch, free)
+        _admit(model, recorded, batch, free)
 
 
 @lean_kernel
@@ -101,7 +104,7 @@ def observe(model: Model, batch: Batch, lanes: Array) -> None:
 
 
 @inlined
-def _step(model: Model, recording: Recording, batch: Batch, first: int, last: int) -> None:
+def _step(model: Model, recorded: ReplayArrays, batch: Batch, first: int, last: int) -> None:
     n_chargers = batch.active.shape[1]
     scratch, stride = batch.scratch[first * n_chargers :], max(1, BLOCK // n_chargers)
     for start in range(first, last, stride):
@@ -111,8 +114,8 @@ def _step(model: Model, recording: Recording, batch: Batch, first: int, last: in
         _settle(model, batch, free)
         for lane in range(start, stop):
             batch.slot[lane] += 1
-            _next_period(model, recording, batch, lane)
-        _admit(model, recording, batch, free)
+            _next_period(model, recorded, batch, lane)
+        _admit(model, recorded, batch, free)
         for lane in range(start, stop):
             encode(model.coding, batch.state, lane, batch.cost[lane], batch.observation[lane])
 
@@ -188,15 +191,15 @@ def _settle(model: Model, batch: Batch, free: Array) -> None:
 
 
 @inlined
-def _next_period(model: Model, recording: Recording, batch: Batch, lane: int) -> None:
+def _next_period(model: Model, recorded: ReplayArrays, batch: Batch, lane: int) -> None:
     """Move the period and the price on to those of `batch.slot`."""
     state, key = batch.state, fork(batch.key[lane], batch.slot[lane])
-    ended, row = state.period[lane], min(batch.slot[lane], len(recording.calendar) - 1)
+    ended, row = state.period[lane], min(batch.slot[lane], len(recorded.calendar) - 1)
     period = ended + 1 if ended + 1 < len(model.cost) else 0
-    if len(recording.calendar):
-        period = recording.calendar[row, 0]
-    if len(recording.cost):
-        price_state, cost = recording.calendar[row, 1], recording.cost[row]
+    if len(recorded.calendar):
+        period = recorded.calendar[row, 0]
+    if len(recorded.cost):
+        price_state, cost = recorded.calendar[row, 1], recorded.cost[row]
     else:
         price_state = draw(model.price_cdf[ended, state.price_state[lane]], fork(key, PRICE))
         cost = model.cost[period, price_state]
@@ -205,17 +208,17 @@ def _next_period(model: Model, recording: Recording, batch: Batch, lane: int) ->
 
 
 @inlined
-def _admit(model: Model, recording: Recording, batch: Batch, free: Array) -> None:
+def _admit(model: Model, recorded: ReplayArrays, batch: Batch, free: Array) -> None:
     """Give each free charger its next EV, or none."""
     lead_time, demand = batch.state.lead_time, batch.state.demand
-    if len(recording.arrivals):
+    if len(recorded.arrivals):
         for j in range(len(free)):
             lane, i = _place(free, j)
-            row = min(batch.slot[lane], len(recording.arrivals) - 1)
-            lead_time[lane, i], demand[lane, i] = recording.arrivals[row, i, 0], recording.arrivals[row, i, 1]
+            row = min(batch.slot[lane], len(recorded.arrivals) - 1)
+            lead_time[lane, i], demand[lane, i] = recorded.arrivals[row, i, 0], recorded.arrivals[row, i, 1]
         return
     for j in range(len(free)):
         lane, i = _place(free, j)
-        law = model.law_row[np.uint64(batch.state.period[lane]), model.law[i]]
-        cell = draw_guided(model.arrival_cdf[law], model.arrival_guide[law], fork(batch.arrival_key[lane], i))
+        row = model.class_row[np.uint64(batch.state.period[lane]), model.charger_class[i]]
+        cell = draw_guided(model.arrival_cdf[row], model.arrival_guide[row], fork(batch.arrival_key[lane], i))
         lead_time[lane, i], demand[lane, i] = model.cells[cell, 0], model.cells[cell, 1]

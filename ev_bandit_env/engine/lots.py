@@ -12,7 +12,7 @@ from ev_bandit_env.engine.actions import checked_action
 from ev_bandit_env.engine.observation import LOT_FEATURES, blank_state, coding
 from ev_bandit_env.engine.sampling import cumulative, guide_table, seed_key
 from ev_bandit_env.engine.state import State, checked_fields
-from ev_bandit_env.scenario import Scenario, arrival_table, law_of_charger
+from ev_bandit_env.scenario import Scenario, arrival_table, charger_classes
 from ev_bandit_env.scenario.replay import Replay, check_fit, price_states
 from ev_bandit_env.support.arrays import Array, frozen
 from ev_bandit_env.support.compiled import specialised
@@ -47,7 +47,7 @@ class Lots:
             )
         self.scenario, self.projection, self.replay = scenario, projection, replay
         self._model = _model(scenario, projection)
-        self._recording = _recording(scenario, replay)
+        self._recorded = _replay_arrays(scenario, replay)
         self.batch = _batch(self.lanes, scenario.n_chargers)
         self._next_keys = np.zeros(self.lanes, np.uint64)
         self._spans = _spans(self.lanes, scenario.n_chargers, threads)
@@ -114,8 +114,8 @@ class Lots:
         return partial(specialised(dynamics.step_single, *self._bundles, any_layout), *self._bundles)
 
     @property
-    def _bundles(self) -> tuple[dynamics.Model, dynamics.Recording, dynamics.Batch]:
-        return self._model, self._recording, self.batch
+    def _bundles(self) -> tuple[dynamics.Model, dynamics.ReplayArrays, dynamics.Batch]:
+        return self._model, self._recorded, self.batch
 
     def _refuse_overload(self, request: Array) -> None:
         load = int((request & (self.batch.state.demand > 0)).sum(axis=1).max())
@@ -140,9 +140,9 @@ def batches(scenario: Scenario, seeds: range) -> list[range]:
 
 def _model(scenario: Scenario, projection: str) -> dynamics.Model:
     initial = np.broadcast_to(scenario.prices.initial, (scenario.n_periods, 1, scenario.n_price_states))
-    arrivals = np.roll(arrival_table(scenario), 1, axis=1).swapaxes(0, 1)  # [period that begins, law, T, B]
+    arrivals = np.roll(arrival_table(scenario), 1, axis=1).swapaxes(0, 1)  # [period that begins, class, T, B]
     possible = arrivals.any(axis=(0, 1))
-    rows, law_row = np.unique(arrivals[:, :, possible].reshape(-1, possible.sum()), axis=0, return_inverse=True)
+    rows, class_row = np.unique(arrivals[:, :, possible].reshape(-1, possible.sum()), axis=0, return_inverse=True)
     arrival_cdf = np.ascontiguousarray(cumulative(rows))
     return dynamics.Model(
         max_active=scenario.max_active,
@@ -150,8 +150,8 @@ def _model(scenario: Scenario, projection: str) -> dynamics.Model:
         penalty=scenario.penalty.copy(),
         cost=scenario.cost.copy(),
         price_cdf=np.ascontiguousarray(cumulative(np.concatenate([scenario.transition, initial], axis=1))),
-        law=law_of_charger(scenario).astype(np.uint32),
-        law_row=law_row.reshape(arrivals.shape[:2]).astype(np.uint32),
+        charger_class=charger_classes(scenario).astype(np.uint32),
+        class_row=class_row.reshape(arrivals.shape[:2]).astype(np.uint32),
         arrival_cdf=arrival_cdf,
         arrival_guide=guide_table(arrival_cdf),
         cells=np.ascontiguousarray(np.argwhere(possible), dtype=np.int32),
@@ -159,7 +159,7 @@ def _model(scenario: Scenario, projection: str) -> dynamics.Model:
     )
 
 
-def _recording(scenario: Scenario, replay: Replay | None) -> dynamics.Recording:
+def _replay_arrays(scenario: Scenario, replay: Replay | None) -> dynamics.ReplayArrays:
     calendar, cost, arrivals = np.zeros((0, 2), np.int64), np.zeros(0), np.zeros((0, scenario.n_chargers, 2), np.int32)
     if replay is not None:
         check_fit(replay, scenario)
@@ -171,7 +171,7 @@ def _recording(scenario: Scenario, replay: Replay | None) -> dynamics.Recording:
         if replay.lead_time is not None and replay.demand is not None:
             arrivals = np.zeros((len(replay) + 1, scenario.n_chargers, 2), np.int32)
             arrivals[:-1, :, 0], arrivals[:-1, :, 1] = replay.lead_time, replay.demand
-    return dynamics.Recording(calendar, cost, arrivals)
+    return dynamics.ReplayArrays(calendar, cost, arrivals)
 
 
 def _batch(lanes: int, n_chargers: int) -> dynamics.Batch:

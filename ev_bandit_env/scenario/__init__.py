@@ -10,7 +10,7 @@ from ev_bandit_env.scenario.model import (
     Scenario,
     ScenarioLike,
     arrival_table,
-    law_of_charger,
+    charger_classes,
     load_with,
 )
 
@@ -24,6 +24,6 @@ __all__ = [
     "Scenario",
     "ScenarioLike",
     "arrival_table",
-    "law_of_charger",
+    "charger_classes",
     "load_with",
 ]

@@ -1,4 +1,4 @@
-"""The two random parts of a scenario: the price chain and an arrival law."""
+"""The two random parts of a scenario: the price chain and an arrival distribution."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -101,17 +101,17 @@ def penalty_array(value: Any, max_demand: int) -> Array:
     return frozen(penalty)
 
 
-def stationary_laws(transition: Array) -> Array:
-    """[period, state]: the chain's long-run law in each period, from a uniform start if it has several."""
+def stationary_distributions(transition: Array) -> Array:
+    """[period, state]: the chain's long-run distribution in each period, from a uniform start if it has several."""
     states = transition.shape[1]
     cycle = np.eye(states)
     for matrix in transition:
         cycle = cycle @ matrix
-    limit = (cycle + np.eye(states)) / 2  # the lazy chain has the same long-run laws and cannot oscillate
+    limit = (cycle + np.eye(states)) / 2  # the lazy chain has the same long-run distributions and cannot oscillate
     for _ in range(50):
         limit = limit @ limit
         limit /= limit.sum(axis=1, keepdims=True)
-    laws = [limit.mean(axis=0)]
+    distributions = [limit.mean(axis=0)]
     for matrix in transition[:-1]:
-        laws.append(laws[-1] @ matrix)
-    return np.array(laws)
+        distributions.append(distributions[-1] @ matrix)
+    return np.array(distributions)

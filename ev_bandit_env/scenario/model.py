@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ev_bandit_env.scenario.distributions import Arrivals, Prices, penalty_array, stationary_laws
-from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.scenario.distributions import Arrivals, Prices, penalty_array, stationary_distributions
+from ev_bandit_env.scenario.units import SiteUnits
 from ev_bandit_env.support.arrays import Array, frozen
 from ev_bandit_env.support.errors import InputError, check_format, check_keys, finite_number, unknown, whole_number
 from ev_bandit_env.support.files import PathLike, read_json, write_text
@@ -40,7 +40,7 @@ class Scenario:
     arrivals: tuple[Arrivals, ...]
     name: str = "custom"
     source: str = ""
-    site: Site | None = None
+    site: SiteUnits | None = None
 
     def __post_init__(self) -> None:
         n_chargers = whole_number("n_chargers", self.n_chargers, 1, MAX_CHARGERS)
@@ -55,16 +55,16 @@ class Scenario:
             raise InputError(f"discount must lie strictly between 0 and 1, such as 0.999, not {discount:g}.")
         if not isinstance(self.name, str) or not isinstance(self.source, str):
             raise InputError("A scenario's name and source must be text.")
-        laws = self.arrivals if isinstance(self.arrivals, list | tuple) and self.arrivals else [self.arrivals]
-        arrivals = tuple(_part(Arrivals, law) for law in laws)
+        distributions = self.arrivals if isinstance(self.arrivals, list | tuple) and self.arrivals else [self.arrivals]
+        arrivals = tuple(_part(Arrivals, distribution) for distribution in distributions)
         checked = {
             "n_chargers": n_chargers,
             "max_active": max_active,
             "discount": discount,
-            "penalty": penalty_array(self.penalty, max(law.pmf.shape[2] for law in arrivals) - 1),
+            "penalty": penalty_array(self.penalty, max(distribution.pmf.shape[2] for distribution in arrivals) - 1),
             "prices": _part(Prices, self.prices),
             "arrivals": arrivals,
-            "site": None if self.site is None else _part(Site, self.site),
+            "site": None if self.site is None else _part(SiteUnits, self.site),
         }
         for key, value in checked.items():
             object.__setattr__(self, key, value)
@@ -79,14 +79,14 @@ class Scenario:
         entries = rows * (self.max_lead_time + 1) * (self.max_demand + 1)
         if entries > MAX_TABLE_ENTRIES:
             raise InputError(
-                f"periods x price states (or arrival laws) x lead times x demands is {entries:,}, over the limit of "
+                f"periods x price states (or arrival distributions) x lead times x demands is {entries:,}, over the limit of "
                 f"{MAX_TABLE_ENTRIES:,}. Use longer slots or fewer price states."
             )
 
     def _period_axes(self) -> list[tuple[str, int]]:
         axes = [("prices.cost", len(self.prices.cost)), ("prices.transition", len(self.prices.transition))]
-        for law in self.arrivals:
-            axes += [("arrivals.probability", len(law.probability)), ("arrivals.pmf", len(law.pmf))]
+        for distribution in self.arrivals:
+            axes += [("arrivals.probability", len(distribution.probability)), ("arrivals.pmf", len(distribution.pmf))]
         return axes
 
     @classmethod
@@ -143,7 +143,7 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """The file format, as plain lists and numbers."""
-        laws = [_lists(law) for law in self.arrivals]
+        distributions = [_lists(distribution) for distribution in self.arrivals]
         return {
             "format": FORMAT,
             "name": self.name,
@@ -154,7 +154,7 @@ class Scenario:
             "penalty": self.penalty.tolist(),
             **({"site": json.loads(json.dumps(self.site.to_dict()))} if self.site else {}),
             "prices": _lists(self.prices),
-            "arrivals": laws[0] if len(laws) == 1 else laws,
+            "arrivals": distributions[0] if len(distributions) == 1 else distributions,
         }
 
     def save(self, path: PathLike) -> None:
@@ -187,7 +187,7 @@ class Scenario:
 
     @cached_property
     def max_lead_time(self) -> int:
-        return max(law.pmf.shape[1] for law in self.arrivals) - 1
+        return max(distribution.pmf.shape[1] for distribution in self.arrivals) - 1
 
     @property
     def max_demand(self) -> int:
@@ -207,7 +207,7 @@ class Scenario:
     @cached_property
     def mean_cost(self) -> float:
         """The long-run mean of the cost."""
-        return float((stationary_laws(self.transition) * self.cost).sum() / self.n_periods)
+        return float((stationary_distributions(self.transition) * self.cost).sum() / self.n_periods)
 
     @cached_property
     def digest(self) -> str:
@@ -245,18 +245,18 @@ def load_with(source: ScenarioLike, **changes: Any) -> Scenario:
 
 
 def arrival_table(scenario: Scenario) -> Array:
-    """[law, period, T, B]: the law of what a free charger holds after that period, with (0, 0) for nothing."""
+    """[class, period, T, B]: the distribution of what a free charger holds after that period, with (0, 0) for nothing."""
     shape = (len(scenario.arrivals), scenario.n_periods, scenario.max_lead_time + 1, scenario.max_demand + 1)
     table = np.zeros(shape)
-    for rows, law in zip(table, scenario.arrivals, strict=True):
-        pmf = law.pmf / law.pmf.sum(axis=(1, 2), keepdims=True)
-        rows[:, : pmf.shape[1], : pmf.shape[2]] = law.probability[:, None, None] * pmf
-        rows[:, 0, 0] = 1 - law.probability
+    for rows, distribution in zip(table, scenario.arrivals, strict=True):
+        pmf = distribution.pmf / distribution.pmf.sum(axis=(1, 2), keepdims=True)
+        rows[:, : pmf.shape[1], : pmf.shape[2]] = distribution.probability[:, None, None] * pmf
+        rows[:, 0, 0] = 1 - distribution.probability
     return table
 
 
-def law_of_charger(scenario: Scenario) -> Array:
-    """[charger]: which arrival law each charger follows."""
+def charger_classes(scenario: Scenario) -> Array:
+    """[charger]: which arrival distribution each charger follows."""
     return np.arange(scenario.n_chargers) % len(scenario.arrivals)
 
 

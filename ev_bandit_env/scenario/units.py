@@ -11,7 +11,7 @@ from ev_bandit_env.support.errors import InputError, check_keys, finite_number, 
 
 
 @dataclass(frozen=True)
-class Site:
+class SiteUnits:
     """A recorded price p becomes the cost (1 - solar share) * (price_offset + price_scale * p)."""
 
     slot_minutes: int = 60
@@ -74,7 +74,7 @@ class Site:
         return None if self.sell_price is None or self.kwh_per_slot is None else self.sell_price * self.kwh_per_slot
 
 
-def chargers_within(limit_kw: float, site: Site | None, n_chargers: int) -> int:
+def chargers_within(limit_kw: float, site: SiteUnits | None, n_chargers: int) -> int:
     """The M that a power limit allows."""
     if site is None or site.charger_kw is None:
         raise InputError("This scenario has no charger power, so give its limit in chargers, with --max-active.")

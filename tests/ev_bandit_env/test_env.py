@@ -20,7 +20,7 @@ EDGE_CASES = [
     Scenario.build(max_active=10),
     Scenario.build(arrival_probability=0),
     Scenario.build(cost=[-2, 0.5, 30]),
-    random_scenario(1, n_chargers=7, max_active=2, periods=5, states=3, laws=3),
+    random_scenario(1, n_chargers=7, max_active=2, periods=5, states=3, distributions=3),
 ]
 
 
@@ -84,18 +84,18 @@ def test_every_step_follows_the_rules(scenario, projection, seed, eagerness):
         assert after.period == (period + 1) % scenario.n_periods
 
 
-def test_draws_follow_each_chargers_law_and_the_price_chain():
-    scenario = random_scenario(3, n_chargers=3, periods=3, states=3, lead_time=2, demand=2, laws=2)
+def test_draws_follow_each_chargers_distribution_and_the_price_chain():
+    scenario = random_scenario(3, n_chargers=3, periods=3, states=3, lead_time=2, demand=2, distributions=2)
     envs = gym.make_vec("EVCharging-v0", 20_000, scenario=scenario)
 
-    def check(state, ended, price_law):
+    def check(state, ended, price_distribution):
         for charger in range(3):
-            law = scenario.arrivals[charger % 2]
-            expected = law.probability[ended] * law.pmf[ended].ravel()
-            expected[0] = 1 - law.probability[ended]
+            distribution = scenario.arrivals[charger % 2]
+            expected = distribution.probability[ended] * distribution.pmf[ended].ravel()
+            expected[0] = 1 - distribution.probability[ended]
             seen = np.bincount(state.lead_time[:, charger] * 3 + state.demand[:, charger], minlength=9)
             assert chisquare(seen[expected > 0], expected[expected > 0] * 20_000).pvalue > 1e-3
-        assert chisquare(np.bincount(state.price_state), price_law * 20_000).pvalue > 1e-3
+        assert chisquare(np.bincount(state.price_state), price_distribution * 20_000).pvalue > 1e-3
 
     envs.reset(seed=0)
     check(envs.state, 2, scenario.prices.initial)

@@ -1,4 +1,4 @@
-"""Fitting the arrival law: the chance that a free charger gets an EV, and that EV's (T, B), by time of day."""
+"""Fitting the arrival distribution: the chance that a free charger gets an EV, and that EV's (T, B), by time of day."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ev_bandit_env.scenario.distributions import Arrivals
 from ev_bandit_env.support.arrays import Array
 
 PRIOR_CHANCES = 20  # each period's probability borrows as much as this many free charger-slots from its neighbours
-PRIOR_EVS = 5  # and its (T, B) law as much as this many EVs
+PRIOR_EVS = 5  # and its (T, B) distribution as much as this many EVs
 NEIGHBOUR_HOURS = 1.0  # a neighbour's weight falls by e in this time
 
 
@@ -17,7 +17,7 @@ def parked_count(lead_time: Array) -> Array:
     return np.cumsum(np.count_nonzero(lead_time, axis=1) - leaves)
 
 
-def fit_arrival_law(period: Array, lead_time: Array, demand: Array, periods: int) -> Arrivals:
+def fit_arrivals(period: Array, lead_time: Array, demand: Array, periods: int) -> Arrivals:
     """`period` is by slot, and the arrivals are [slot, charger]. An EV first seen in period h counts for h - 1."""
     drawn_in = (period - 1) % periods
     free = lead_time.shape[1] - parked_count(lead_time) + np.count_nonzero(lead_time, axis=1)

@@ -4,20 +4,20 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.clock import period_of
-from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.scenario.units import SiteUnits
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
 KWH_PER_UNIT = {"kWh": 1.0, "MWh": 1000.0}
 
 
-def costs_of(prices: pd.Series, solar: pd.Series | None, site: Site) -> pd.Series:
+def costs_of(prices: pd.Series, solar: pd.Series | None, site: SiteUnits) -> pd.Series:
     """Both series have one value a slot, and prices are in the site's unit. Solar makes its share free."""
     grid = site.price_offset + (site.price_scale or 0.0) * prices
     return grid * (1 - _solar_share(prices.index, solar, site))
 
 
-def _solar_share(slots: pd.DatetimeIndex, solar: pd.Series | None, site: Site) -> Array:
+def _solar_share(slots: pd.DatetimeIndex, solar: pd.Series | None, site: SiteUnits) -> Array:
     """The recorded share in slots that have one, and the typical share for the time of day in the others."""
     if site.solar_share is None:
         return np.zeros(len(slots))
@@ -28,7 +28,9 @@ def _solar_share(slots: pd.DatetimeIndex, solar: pd.Series | None, site: Site) -
     return np.where(np.isnan(recorded), typical, recorded)
 
 
-def fit_solar(solar: pd.Series, peak: float, site: Site, plant_over_limit: float) -> tuple[tuple[float, ...], float]:
+def fit_solar(
+    solar: pd.Series, peak: float, site: SiteUnits, plant_over_limit: float
+) -> tuple[tuple[float, ...], float]:
     """The site's `solar_share` and `solar_scale`, from a value a slot. `peak` stands for the plant's full output."""
     if peak <= 0:
         raise InputError("The solar series is never above zero. Choose another with --solar-column or --solar-where.")

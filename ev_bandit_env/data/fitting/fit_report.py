@@ -10,8 +10,8 @@ import pandas as pd
 from ev_bandit_env.data.clock import day_of, nearest_slot, period_of
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.scenario.distributions import stationary_laws
-from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.scenario.distributions import stationary_distributions
+from ev_bandit_env.scenario.units import SiteUnits
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.text import plot_text
 
@@ -40,7 +40,7 @@ class Profile(NamedTuple):
         }
 
 
-def logged_profile(log: pd.DataFrame, used: pd.DataFrame, slots: pd.DatetimeIndex, site: Site) -> Profile:
+def logged_profile(log: pd.DataFrame, used: pd.DataFrame, slots: pd.DatetimeIndex, site: SiteUnits) -> Profile:
     """From the log as it is, before any rounding or cap. Occupancy is counted in the middle of each slot."""
     periods, period = 1440 // site.slot_minutes, period_of(slots, site.slot_minutes)
     middles = (slots + pd.Timedelta(minutes=site.slot_minutes / 2)).as_unit("ns")
@@ -57,7 +57,7 @@ def logged_profile(log: pd.DataFrame, used: pd.DataFrame, slots: pd.DatetimeInde
     )
 
 
-def simulated_profile(scenario: Scenario, site: Site, days: int = 20) -> Profile:
+def simulated_profile(scenario: Scenario, site: SiteUnits, days: int = 20) -> Profile:
     """From the env itself, once the empty start has worn off."""
     lots = Lots.started(scenario, range(int(np.clip(5000 // scenario.n_chargers, 4, 200))))
     state, idle, periods = lots.batch.state, np.zeros_like(lots.batch.active), scenario.n_periods
@@ -86,8 +86,8 @@ class Fit:
     _costs: pd.Series | None
 
     @property
-    def _site(self) -> Site:
-        return self.scenario.site or Site()
+    def _site(self) -> SiteUnits:
+        return self.scenario.site or SiteUnits()
 
     @cached_property
     def _simulated(self) -> Profile:
@@ -132,7 +132,7 @@ def _by_hour(axes: Any, data: Array, model: Array, label: str) -> Array:
     return hours
 
 
-def _draw_use(panels: Any, data: Profile, model: Profile, site: Site) -> None:
+def _draw_use(panels: Any, data: Profile, model: Profile, site: SiteUnits) -> None:
     hours = site.slot_minutes / 60
     _by_hour(panels[0], data.occupancy, model.occupancy, "EVs parked")
     _by_hour(panels[1], data.arrivals / hours, model.arrivals / hours, "arrivals per hour")
@@ -145,11 +145,11 @@ def _draw_use(panels: Any, data: Profile, model: Profile, site: Site) -> None:
         axes.set(xlabel=label, ylabel="share of EVs")
 
 
-def _draw_costs(axes: Any, costs: pd.Series, scenario: Scenario, site: Site) -> None:
+def _draw_costs(axes: Any, costs: pd.Series, scenario: Scenario, site: SiteUnits) -> None:
     unit = site.sell_price or 1.0
     label = f"cost ({site.currency or 'money'} per kWh)" if site.sell_price else "cost / selling price"
     by_period = (costs * unit).groupby(period_of(costs.index, site.slot_minutes))
-    mean = (stationary_laws(scenario.transition) * scenario.cost).sum(axis=1)
+    mean = (stationary_distributions(scenario.transition) * scenario.cost).sum(axis=1)
     hours = _by_hour(axes, by_period.mean().to_numpy(), mean * unit, plot_text(label))
     axes.fill_between(hours, by_period.quantile(1 / 16), by_period.quantile(15 / 16), color=_DATA, alpha=0.25, lw=0)
     axes.plot(hours, scenario.cost[:, [0, -1]] * unit, color=_MODEL, linestyle=":")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.clock import Span, date_range_text, period_of, slot_means, slots_of_days
-from ev_bandit_env.data.fitting.arrivals import fit_arrival_law
+from ev_bandit_env.data.fitting.arrivals import fit_arrivals
 from ev_bandit_env.data.fitting.costs import KWH_PER_UNIT, costs_of, fit_solar
 from ev_bandit_env.data.fitting.fit_report import Fit, logged_profile
 from ev_bandit_env.data.fitting.fit_settings import FitSettings
@@ -20,7 +20,7 @@ from ev_bandit_env.data.reading import DataWarning, read_prices, read_sessions, 
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.scenario.distributions import Arrivals, Prices
-from ev_bandit_env.scenario.units import Site, chargers_within
+from ev_bandit_env.scenario.units import SiteUnits, chargers_within
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, check_keys
 
@@ -56,7 +56,7 @@ class _Fitter:
     ) -> None:
         self.settings, self.prices, self.log, self.solar = settings, prices, log, solar
         self.span, self.notes = Span(settings.start, settings.end), list[str]()
-        self.site = Site(
+        self.site = SiteUnits(
             slot_minutes=settings.slot_minutes,
             timezone=self._timezone(),
             charger_kw=self._charger_kw(),
@@ -99,11 +99,11 @@ class _Fitter:
         return settings.charger_kw
 
     def _paper_arrivals(self) -> tuple[int, Arrivals, None]:
-        """The paper's law, with its stays, demands and idle times kept in hours."""
-        self.notes.append("There is no log, so arrivals follow the paper's law.")
+        """The paper's distribution, with its stays, demands and idle times kept in hours."""
+        self.notes.append("There is no log, so arrivals follow the paper's distribution.")
         per_hour = 60 // self.settings.slot_minutes
-        law = Arrivals.uniform(0.7 / (0.7 + 0.3 * per_hour), 12 * per_hour, 9 * per_hour)
-        return self.settings.n_chargers or 10, law, None
+        distribution = Arrivals.uniform(0.7 / (0.7 + 0.3 * per_hour), 12 * per_hour, 9 * per_hour)
+        return self.settings.n_chargers or 10, distribution, None
 
     def _fit_arrivals(self, log: pd.DataFrame) -> tuple[int, Arrivals, Any]:
         settings, site = self.settings, self.site
@@ -123,8 +123,8 @@ class _Fitter:
             *parked.notes,
         ]
         period = period_of(slots, site.slot_minutes)
-        law = fit_arrival_law(period, parked.lead_time, parked.demand, 1440 // site.slot_minutes)
-        return room.n_chargers, law, logged_profile(log, parked.sessions, slots, site)
+        distribution = fit_arrivals(period, parked.lead_time, parked.demand, 1440 // site.slot_minutes)
+        return room.n_chargers, distribution, logged_profile(log, parked.sessions, slots, site)
 
     def _max_active(self, n_chargers: int) -> int:
         limit = self.settings.power_limit_kw

@@ -12,7 +12,7 @@ from ev_bandit_env.data.fitting.parking import Room, logged_days, park
 from ev_bandit_env.data.reading import DataWarning, read_prices, read_solar
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.scenario.replay import Replay
-from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.scenario.units import SiteUnits
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -55,7 +55,7 @@ def make_replay(
     return Replay(period_of(slots, site.slot_minutes) % loaded.n_periods, notes=tuple(notes), **parts)
 
 
-def _checked_site(scenario: Scenario, prices: Any, sessions: Any, solar: Any) -> Site:
+def _checked_site(scenario: Scenario, prices: Any, sessions: Any, solar: Any) -> SiteUnits:
     site, name = scenario.site, repr(scenario.name)
     if prices is None and sessions is None:
         raise InputError("There is nothing to replay. Give prices (--prices), a charging log (--sessions) or both.")
@@ -74,7 +74,7 @@ def _checked_site(scenario: Scenario, prices: Any, sessions: Any, solar: Any) ->
     return site
 
 
-def _in_site_terms(prices: pd.Series, site: Site) -> pd.Series:
+def _in_site_terms(prices: pd.Series, site: SiteUnits) -> pd.Series:
     """One price a slot, in the unit that the scenario was fitted in."""
     unit, currencies = prices.attrs.get("unit"), {prices.attrs.get("currency"), site.currency} - {None}
     if len(currencies) > 1 and not ("$" in currencies and currencies & {"USD", "AUD", "CAD", "NZD"}):
@@ -100,13 +100,13 @@ def _price_notes(prices: pd.Series, carried: int, cost: Array, scenario: Scenari
     return notes
 
 
-def _carried_forward(prices: pd.Series, site: Site) -> pd.Series:
+def _carried_forward(prices: pd.Series, site: SiteUnits) -> pd.Series:
     every_slot = slots_of_days(pd.date_range(*day_of(prices.index[[0, -1]])), site)
     return prices.reindex(every_slot).ffill(limit=max(1, CARRY_HOURS * 60 // site.slot_minutes))
 
 
 def _covered_slots(
-    carried: pd.Series | None, log: pd.DataFrame | None, site: Site, span: Span
+    carried: pd.Series | None, log: pd.DataFrame | None, site: SiteUnits, span: Span
 ) -> tuple[pd.DatetimeIndex, list[str]]:
     covers = {}
     if carried is not None:

@@ -10,7 +10,7 @@ import pandas as pd
 from ev_bandit_env.data.clock import day_of, nearest_slot
 from ev_bandit_env.data.reading import DataWarning
 from ev_bandit_env.engine.lots import MAX_BATCH_CHARGERS
-from ev_bandit_env.scenario.units import Site
+from ev_bandit_env.scenario.units import SiteUnits
 from ev_bandit_env.support.arrays import Array, spread
 from ev_bandit_env.support.errors import InputError
 
@@ -46,7 +46,7 @@ def charger_count(sessions: pd.DataFrame) -> int:
     return int(max(peak, sessions["charger"].nunique() if "charger" in sessions else 0))
 
 
-def park(sessions: pd.DataFrame, slots: pd.DatetimeIndex, site: Site, room: Room) -> Parked:
+def park(sessions: pd.DataFrame, slots: pd.DatetimeIndex, site: SiteUnits, room: Room) -> Parked:
     """Round each session to whole slots, cap it, and give it the lowest free charger or turn it away."""
     if len(slots) * room.n_chargers > MAX_BATCH_CHARGERS:
         raise InputError(

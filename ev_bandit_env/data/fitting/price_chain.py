@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.clock import period_of
-from ev_bandit_env.scenario.distributions import Prices, stationary_laws
+from ev_bandit_env.scenario.distributions import Prices, stationary_distributions
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -30,7 +30,7 @@ def fit_price_chain(costs: pd.Series, slot_minutes: int, states: int) -> Prices:
     never_left = moves.sum(axis=2, keepdims=True) == 0
     moves += never_left * np.roll(share, -1, axis=0)[:, None, :]
     transition = moves / moves.sum(axis=2, keepdims=True)
-    return Prices(cost, transition, stationary_laws(transition)[0], edges)
+    return Prices(cost, transition, stationary_distributions(transition)[0], edges)
 
 
 def _quantile_bins(values: Array, states: int) -> tuple[Array, Array, Array, Array]:

@@ -46,14 +46,14 @@ def test_the_reference_optimum():
 @pytest.mark.parametrize("seed", range(6))
 def test_the_optimum_equals_value_iteration_without_symmetry(seed):
     scenario = random_scenario(
-        seed, max_active=seed % 4, periods=1 + seed % 2, lead_time=2, demand=2, laws=1 + seed % 3
+        seed, max_active=seed % 4, periods=1 + seed % 2, lead_time=2, demand=2, distributions=1 + seed % 3
     )
     assert optimum(scenario) == pytest.approx(brute_force(scenario), abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_policies_the_optimum_and_the_bounds_stand_in_order(seed):
-    scenario = random_scenario(seed, max_active=1 + seed % 2, laws=1 + seed // 3)
+    scenario = random_scenario(seed, max_active=1 + seed % 2, distributions=1 + seed // 3)
     best, information = optimum(scenario), information_bound(scenario, episodes=1000)
     table = compare(scenario, [*PAPER_POLICIES, "random", "congestion", "optimal"], 2000, bounds=["optimum"]).table
     assert (table["discounted_return"] <= best + 1.5 * table["ci95"] + 1e-3).all()

@@ -22,7 +22,7 @@ def test_the_reference_bounds_at_constant_cost():
 
 @pytest.mark.parametrize("seed", range(15))
 def test_both_bounds_equal_explicit_lps(seed):
-    sizes = {"periods": 1 + seed % 3, "states": 1 + seed % 4, "laws": 1 + seed % 2, "max_active": seed % 5}
+    sizes = {"periods": 1 + seed % 3, "states": 1 + seed % 4, "distributions": 1 + seed % 2, "max_active": seed % 5}
     scenario = random_scenario(seed, n_chargers=5, **sizes, discount=0.99 if seed > 10 else 0.9)
     assert lp_bound(scenario) == pytest.approx(occupation_lp(scenario, by_price_state=False), abs=1e-6)
     exact = occupation_lp(scenario, by_price_state=True)
@@ -35,12 +35,12 @@ def test_a_closed_form_when_every_ev_wants_one_slot_and_leaves():
     assert lp_bound(Scenario.build(arrival_probability=0)) == 0
 
 
-def test_laws_that_no_charger_follows_change_nothing():
-    scenario = random_scenario(0, n_chargers=2, laws=3)
+def test_distributions_that_no_charger_follows_change_nothing():
+    scenario = random_scenario(0, n_chargers=2, distributions=3)
     assert lp_bound(scenario) == lp_bound(scenario.replace(arrivals=scenario.arrivals[:2]))
 
 
-@pytest.mark.parametrize("scenario", [Scenario.load().replace(discount=0.95), random_scenario(4, laws=2)])
+@pytest.mark.parametrize("scenario", [Scenario.load().replace(discount=0.95), random_scenario(4, distributions=2)])
 def test_whittle_meets_the_bound_with_no_limit(scenario):
     scenario = scenario.replace(max_active=scenario.n_chargers)
     table = compare(scenario, ["whittle", "congestion"], 3000).table

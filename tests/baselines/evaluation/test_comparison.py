@@ -72,7 +72,7 @@ def test_the_estimate_is_unbiased_and_its_interval_covers():
 
 
 def test_the_estimate_agrees_with_plain_rewards_for_poor_policies_too():
-    table = compare(random_scenario(3, laws=2), ["random", "edf"], 20_000, bounds=["lp"]).table
+    table = compare(random_scenario(3, distributions=2), ["random", "edf"], 20_000, bounds=["lp"]).table
     assert ((table["discounted_return"] - table["plain_return"]).abs() < 1.5 * table["plain_return_ci95"]).all()
 
 

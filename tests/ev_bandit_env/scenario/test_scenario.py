@@ -23,7 +23,7 @@ def edited(path, value):
     return data
 
 
-@pytest.mark.parametrize("source", [*BUNDLED, random_scenario(0, laws=2)])
+@pytest.mark.parametrize("source", [*BUNDLED, random_scenario(0, distributions=2)])
 def test_a_saved_scenario_loads_equal(source, tmp_path):
     scenario = Scenario.load(source)
     scenario.save(tmp_path / "s.json")

@@ -76,10 +76,10 @@ def test_solar_makes_its_share_of_the_limit_free():
 
 def test_a_regular_commuter_gives_a_nearly_certain_arrival():
     fit = fit_scenario(sessions=commuters(pd.date_range("2025-01-01", periods=365)), charger_kw=10)
-    law = fit.scenario.arrivals[0]
-    assert law.probability[7] > 0.95  # the EV is first seen at 8:00, on both sides of the clock changes
+    distribution = fit.scenario.arrivals[0]
+    assert distribution.probability[7] > 0.95  # the EV is first seen at 8:00, on both sides of the clock changes
     assert fit.table.loc["arrivals per day", "model"] == pytest.approx(1, abs=0.05)
-    np.testing.assert_allclose(law.pmf[:, 4, 2], 1)
+    np.testing.assert_allclose(distribution.pmf[:, 4, 2], 1)
     assert "Rounding to whole slots of charge changed the energy by -365 kWh (-4.76%; 365 kWh up or down)." in fit.notes
 
 
