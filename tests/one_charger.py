@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 
 def charger_mdp(scenario, distribution=0):
-    """States (period, price state, T, B), transitions [action, from, to], rewards [action, state], the distribution at reset."""
+    """States (period, price state, T, B), transitions [action, from, to], rewards [action, state], and the start."""
     arrivals, periods = scenario.arrivals[distribution], scenario.n_periods
     cells = [(0, 0), *product(range(1, scenario.max_lead_time + 1), range(scenario.max_demand + 1))]
     states = [(h, k, *cell) for h in range(periods) for k in range(scenario.n_price_states) for cell in cells]

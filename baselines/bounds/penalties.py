@@ -49,7 +49,7 @@ class ForesightPenalties:
         self._weights = np.zeros((2 * TRAITS + 1, self._tables.shape[2]))  # [shock, table]
 
     def least_regret(self, path: Path, joins_midway: bool, iterations: int) -> float:
-        """The planner's floor with penalties, less the reference policy's penalties, which have mean zero but like noise."""
+        """The planner's floor with penalties, less the reference policy's own, which have mean zero but like noise."""
         window, stays = self._window(path, joins_midway), _stays(path)
         floor = least_regret(ledger(self.scenario), window, iterations, np.zeros((0, 0, 0)))
         return floor - (self.scenario.discount ** stays[0] * window.penalty[stays]).sum()

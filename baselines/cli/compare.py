@@ -79,12 +79,12 @@ def _modelled(lot: ScenarioFlags, files: FileFlags) -> "Scenario":
             f"{_misplaced(lot, files)} Add --replay to run a scenario on recorded files, or make a scenario from them "
             "with `ev-bandit fit`."
         )
-    from ev_bandit_env.data import fit_scenario
+    from ev_bandit_env.data.fitting.fit_scenario import DEFAULT_MEAN_COST, fit_scenario
 
     fit = fit_scenario(
         **files.read(), name=files.prices[0].name, timezone=files.timezone, start=files.start, end=files.end
     )
-    say(*(note for note in fit.notes if note.startswith("Prices")), "Costs are scaled to a mean of 0.8.")
+    say(fit.price_note, f"Costs are scaled to a mean of {DEFAULT_MEAN_COST:g}.")
     return lot.load(fit.scenario)
 
 

@@ -144,8 +144,9 @@ def paper(
     """
     from baselines.figures.paper import paper_figures
     from baselines.output.export import write_csv, write_figure
+    from ev_bandit_env.support.files import make_folder
 
-    output.mkdir(parents=True, exist_ok=True)
+    make_folder(output)
     for name, (figure, table) in paper_figures(name_list(figures), quick=quick, **run.options()).items():
         write_figure(figure, output / f"{name}.png")
         write_csv(table, output / f"{name}.csv")

@@ -7,7 +7,7 @@ from typing import Any
 
 from baselines.sweeps.cells import LABELS, Cell, Row
 from ev_bandit_env.support.errors import InputError, check_format
-from ev_bandit_env.support.files import PathLike, check_writable, read_json, write_text
+from ev_bandit_env.support.files import PathLike, make_folder, read_json, write_text
 
 FORMAT = 1
 _NUMBERS = ["n_chargers", "max_active", "discounted_return", "ci95", "demand_met", "lp_bound", "congestion_bound"]
@@ -18,11 +18,7 @@ class Store:
         self.folder = Path(folder)
 
     def prepare(self) -> None:
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot keep cells in {self.folder}: {error.strerror}. Choose another folder.") from None
-        check_writable(self.folder / "cell.json")
+        make_folder(self.folder, "cell.json")
 
     def put(self, cell: Cell, row: Row) -> None:
         record = {"format": FORMAT, "settings": cell.settings, "row": row}

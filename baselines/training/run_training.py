@@ -18,7 +18,7 @@ from baselines.rl.settings import TrainSettings
 from baselines.training.learning_curve import Training, baseline_scores, validation_score
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
 from ev_bandit_env.support.errors import InputError
-from ev_bandit_env.support.files import PathLike, check_writable
+from ev_bandit_env.support.files import PathLike, make_folder
 
 if TYPE_CHECKING:
     from baselines.rl.learner import Learner
@@ -45,7 +45,7 @@ def train(
     saved = read_checkpoint(folder) if folder and resume else None
     learner = _learner(scenario, settings, saved)
     if folder:
-        _make_folder(folder)
+        make_folder(folder, CHECKPOINT_FILE, AGENT_FILE, "curve.csv", "curve.png")
     curve, logs = list(saved.curve) if saved else [], folder / "tensorboard" if folder and tensorboard else None
     with progress_bar(learner.settings.steps, progress) as advance, board(logs, learner.steps) as record:
         advance("baselines", learner.steps)
@@ -81,15 +81,6 @@ def _checked_folder(output: PathLike | None, resume: bool, tensorboard: bool) ->
     if tensorboard:
         require_tensorboard()
     return folder
-
-
-def _make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another output.") from error
-    for name in (CHECKPOINT_FILE, AGENT_FILE, "curve.csv", "curve.png"):
-        check_writable(folder / name)
 
 
 def _learner(scenario: ScenarioLike | None, settings: TrainSettings | None, saved: Checkpoint | None) -> "Learner":

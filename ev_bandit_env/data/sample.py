@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ev_bandit_env.support.errors import InputError
-from ev_bandit_env.support.files import PathLike, write_text
+from ev_bandit_env.support.files import PathLike, make_folder, write_text
 
 _FOLDER = Path(__file__).parent / "made_up"
 
@@ -19,7 +19,7 @@ def write_sample_files(folder: PathLike = ".") -> tuple[Path, Path]:
     for target, text in zip(targets, texts, strict=True):
         if target.is_file() and target.read_bytes() != text.encode():
             raise InputError(f"{target} exists and holds something else. Move it, or choose another folder.")
-    Path(folder).mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     for target, text in zip(targets, texts, strict=True):
         write_text(target, text)
     return prices, sessions

@@ -87,10 +87,8 @@ def reset(model: Model, recorded: ReplayArrays, batch: Batch, lanes: Array) -> N
     periods, price_states = model.cost.shape
     free = batch.scratch[: batch.active.shape[1]]
     for lane in lanes:
-        batch.state.period[lane], batch.state.price_state[lane] = (
-            periods - 1,
-            price_states,
-        )  # the initial distribution's row
+        batch.state.period[lane] = periods - 1
+        batch.state.price_state[lane] = price_states  # the initial distribution's row
         _next_period(model, recorded, batch, lane)
         for i in range(len(free)):
             free[i] = ticket(lane, i)

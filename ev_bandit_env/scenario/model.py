@@ -79,7 +79,7 @@ class Scenario:
         entries = rows * (self.max_lead_time + 1) * (self.max_demand + 1)
         if entries > MAX_TABLE_ENTRIES:
             raise InputError(
-                f"periods x price states (or arrival distributions) x lead times x demands is {entries:,}, over the limit of "
+                f"periods x price states (or charger classes) x lead times x demands is {entries:,}, over the limit of "
                 f"{MAX_TABLE_ENTRIES:,}. Use longer slots or fewer price states."
             )
 
@@ -245,7 +245,7 @@ def load_with(source: ScenarioLike, **changes: Any) -> Scenario:
 
 
 def arrival_table(scenario: Scenario) -> Array:
-    """[class, period, T, B]: the distribution of what a free charger holds after that period, with (0, 0) for nothing."""
+    """[class, period, T, B]: the chances of what a free charger holds after that period, with (0, 0) for nothing."""
     shape = (len(scenario.arrivals), scenario.n_periods, scenario.max_lead_time + 1, scenario.max_demand + 1)
     table = np.zeros(shape)
     for rows, distribution in zip(table, scenario.arrivals, strict=True):

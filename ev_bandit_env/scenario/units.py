@@ -1,13 +1,13 @@
-"""What ties a scenario to a real place: its clock, its units and its tariff."""
+"""`scenario.site`: the clock, the units and the price scale that tie a scenario to a real place."""
 
-import re
 from dataclasses import asdict, dataclass, fields
-from datetime import timedelta, timezone, tzinfo
+from datetime import tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from ev_bandit_env.support.arrays import number_array
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, unknown, whole_number
+from ev_bandit_env.support.offsets import fixed_offset
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class SiteUnits:
         _ = self.zone
 
     @classmethod
-    def from_dict(cls, data: Any) -> "Site":
+    def from_dict(cls, data: Any) -> "SiteUnits":
         check_keys("site", data, [], [field.name for field in fields(cls)])
         return cls(**data)
 
@@ -54,10 +54,7 @@ class SiteUnits:
     @property
     def zone(self) -> tzinfo:
         try:
-            if offset := re.fullmatch(r"(?:UTC)?([+-])(\d\d):(\d\d)", self.timezone):
-                delta = timedelta(hours=int(offset[2]), minutes=int(offset[3]))
-                return timezone(delta if offset[1] == "+" else -delta)
-            return ZoneInfo(self.timezone)
+            return fixed_offset(self.timezone, most_hours=24) or ZoneInfo(self.timezone)
         except (KeyError, OSError, TypeError, ValueError):
             raise InputError(
                 f"Unknown time zone {self.timezone!r}. Give a name such as Europe/Berlin or an offset such as +10:00."

@@ -28,6 +28,18 @@ def check_writable(path: PathLike) -> Path:
     return target
 
 
+def make_folder(path: PathLike, *names: str) -> Path:
+    """Make an output folder, and check that files of these names can be written in it."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from error
+    for name in names:
+        check_writable(folder / name)
+    return folder
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which takes the place of `path` only if the block succeeds."""

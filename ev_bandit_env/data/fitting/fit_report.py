@@ -84,6 +84,7 @@ class Fit:
     notes: list[str]
     _logged: Profile | None
     _costs: pd.Series | None
+    price_note: str = ""  # the note that says which prices were used
 
     @property
     def _site(self) -> SiteUnits:

@@ -25,6 +25,7 @@ from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, check_keys
 
 DEFAULT_CHARGER_KW = 6.6
+DEFAULT_MEAN_COST = 0.8
 _READER_OPTIONS = {name for read in (read_prices, read_sessions) for name in signature(read).parameters} - {"timezone"}
 
 
@@ -56,6 +57,7 @@ class _Fitter:
     ) -> None:
         self.settings, self.prices, self.log, self.solar = settings, prices, log, solar
         self.span, self.notes = Span(settings.start, settings.end), list[str]()
+        self.price_note = ""
         self.site = SiteUnits(
             slot_minutes=settings.slot_minutes,
             timezone=self._timezone(),
@@ -77,7 +79,7 @@ class _Fitter:
         self.notes.append(f"Days and hours are those of {self.site.timezone}.")
         if scenario.n_periods * (scenario.n_price_states * scenario.max_demand * scenario.max_lead_time) ** 2 > 3e10:
             self.notes.append("The Whittle table will take minutes. A lower --cap-hours or --price-states shortens it.")
-        return Fit(scenario, self.notes, profile, costs)
+        return Fit(scenario, self.notes, profile, costs, self.price_note)
 
     def _timezone(self) -> str:
         if self.settings.timezone is not None:
@@ -147,10 +149,11 @@ class _Fitter:
         else:
             by_slot = slot_means(self.prices, self.site)
             by_slot = by_slot[self.span.holds(by_slot.index, "prices")]
-            self.notes.append(
+            self.price_note = (
                 f"Prices: {len(by_slot):,} slots from {date_range_text(by_slot.index)}, "
                 f"with a mean of {by_slot.mean():.5g}."
             )
+            self.notes.append(self.price_note)
             self._set_tariff(by_slot, self.prices.attrs.get("unit"))
             if len(by_slot) * settings.slot_hours / 24 < 3 * settings.price_states:
                 message = (
@@ -165,7 +168,7 @@ class _Fitter:
     def _set_tariff(self, prices: pd.Series, unit: str | None) -> None:
         settings = self.settings
         if settings.sell_price is None:
-            mean_cost = settings.mean_cost or 0.8
+            mean_cost = settings.mean_cost or DEFAULT_MEAN_COST
             if prices.mean() <= 0:
                 raise InputError("The mean price is not above zero, so it sets no scale. Give --sell-price.")
             self.notes.append(

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from ev_bandit_env.data.reading.common.vocabulary import words
 from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.offsets import fixed_offset
 
 _HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "UT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2},
@@ -29,7 +30,6 @@ _REGIONS = {
     "America/Chicago": r"central (prevailing )?time|\b(cpt|cdt)\b",
     "America/New_York": r"(?<!australian )eastern (prevailing )?time|\b(ept|edt)\b|\bet$",
 }
-_OFFSET = r"([-+])(\d\d?)(?::?([0-5]\d))?"
 _OPTION = "timezone= (--timezone)"
 
 
@@ -59,11 +59,8 @@ def exact_zone(text: str) -> dt.tzinfo | None:
     text = text.strip()
     if text.upper() in ("UTC", "GMT", "Z"):
         return dt.UTC
-    if offset := re.fullmatch(rf"(?:UTC|GMT)? ?{_OFFSET}", text, re.IGNORECASE):
-        minutes = int(offset[1] + "1") * (60 * int(offset[2]) + int(offset[3] or 0))
-        return dt.timezone(dt.timedelta(minutes=minutes)) if abs(minutes) <= 14 * 60 else None
     name = _iana_names().get(text.lower())
-    return ZoneInfo(name) if name else None
+    return fixed_offset(text) or (ZoneInfo(name) if name else None)
 
 
 def abbreviations(zone: dt.tzinfo | None) -> dict[str | None, dt.timedelta | None]:
