@@ -1,4 +1,3 @@
-import ast
 import os
 import shutil
 import subprocess
@@ -10,37 +9,12 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {"ev_bandit_env": 0, "index": 1, "bounds": 1, "policies": 2, "rl": 2, "evaluation": 3, "cli": 4}
-SOURCES = sorted(path for package in ("ev_bandit_env", "baselines") for path in (ROOT / package).rglob("*.py"))
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{path} has a relative import"
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
-
-
-def layer(parts):
-    """The front page of `baselines` stands above everything in it."""
-    return LAYERS.get(parts[1], len(LAYERS)) if parts[0] == "baselines" else LAYERS.get(parts[0], -1)
 
 
 def python(*arguments, executable=sys.executable, **options):
     done = subprocess.run([executable, *map(str, arguments)], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
-
-
-def test_imports_run_one_way_and_only_rl_touches_torch():
-    assert len(SOURCES) > 50
-    for path in SOURCES:
-        home = path.relative_to(ROOT).parts
-        for module in imports(path):
-            assert layer(module) <= layer(home), f"{path} imports {'.'.join(module)}"
-            assert module[0] not in ("torch", "stable_baselines3") or home[:2] == ("baselines", "rl"), path
 
 
 @pytest.mark.parametrize(

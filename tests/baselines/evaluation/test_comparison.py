@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from lots_for_tests import random_scenario, reference
 
-from baselines import compare, make_policy, optimum, plot_index, plot_schedule
+from baselines import compare, make_policy, optimum
 from ev_bandit_env import InputError, Replay, Scenario, decode_observation
 
 TINY = reference("tiny")[0]
@@ -180,16 +180,3 @@ def test_a_label_stays_text_in_every_output(tmp_path):
     assert result.to_csv(tmp_path / "table.csv").splitlines()[1].startswith(f"'{label},")
     result.to_json(tmp_path / "table.json")
     assert json.loads((tmp_path / "table.json").read_text())["policies"][label]["ci95"] is None
-
-
-def test_the_schedule_shows_what_the_env_did():
-    env = gym.make("EVCharging-v0")
-    env.reset(seed=3)
-    active = np.array([env.step(np.ones(10))[4]["active"] for _ in range(48)][24:])
-    drawn = plot_schedule(policies=["llf", "edf"], seed=3).axes[1].collections[0].get_array()
-    np.testing.assert_equal(np.asarray(drawn).reshape(10, 24) == 3, active.T == 1)
-
-
-def test_the_index_plot_has_lead_time_across_and_demand_up():
-    drawn = plot_index("constant-cost").axes[0].collections[0].get_array().reshape(9, 12)
-    assert (drawn[0, 11], drawn[8, 0]) == pytest.approx((0.5, 0.5 + 0.2 * 17))

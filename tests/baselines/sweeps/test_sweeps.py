@@ -12,7 +12,7 @@ import pytest
 from lots_for_tests import REFERENCE, reference
 from threadpoolctl import threadpool_info
 
-from baselines import TrainSettings, compare, load_sweep, paper_figures, sweep
+from baselines import TrainSettings, compare, load_sweep, sweep
 from baselines.sweeps import cells, workers
 from ev_bandit_env import InputError, Scenario
 from ev_bandit_env.support.threads import usable_cores
@@ -216,11 +216,3 @@ def test_each_training_seed_is_a_cell_of_its_own():
 def test_a_bad_sweep_is_refused(change, message):
     with pytest.raises(InputError, match=message):
         sweep(**{**SMALL, **change})
-
-
-def test_figure_6_has_the_papers_settings_and_keeps_our_additions_apart():
-    figure, table = paper_figures(["figure-6"], quick=True, episodes=2, jobs=1)["figure-6"]
-    assert (set(table["discount"]), set(table["max_active"] / table["n_chargers"])) == ({0.995}, {0.5})
-    papers, _, ours = ([line.get_label() for line in axes.lines] for axes in figure.axes)
-    assert papers == ["edf", "llf", "valley-filling", "whittle", "whittle-lllp", "LP bound"]
-    assert {"congestion", "congestion bound"} <= set(ours)

@@ -36,7 +36,7 @@ def test_a_format_1_file_opens_whole():
 
 
 def test_a_format_1_file_with_every_optional_key_opens_whole():
-    path = REFERENCE.parent / "stored" / "site-format-1.json"
+    path = REFERENCE.parent / "stored" / "scenario-format-1.json"
     assert Scenario.load(path).to_dict() == json.loads(path.read_text())
 
 
