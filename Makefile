@@ -46,7 +46,7 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[rl,cluster,dev]'
+	$(INSTALL) --editable '.[rl,cluster,multiagent,dev]'
 	touch $@ $(VENV)/.core
 
 # Numba's cache misses a change to a function that a kernel in another file calls.

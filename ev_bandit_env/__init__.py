@@ -7,6 +7,7 @@ from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.scenario.replay import Replay
 from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.version import __version__ as __version__
 
 __all__ = ["InputError", "Replay", "Scenario", "State", "decode_observation"]
 

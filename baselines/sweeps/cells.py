@@ -4,8 +4,6 @@ import hashlib
 import json
 import threading
 from dataclasses import asdict, dataclass
-from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 from baselines.evaluation.comparison import compare
@@ -13,6 +11,7 @@ from baselines.rl import BUNDLED_AGENT, train_agent
 from baselines.rl.settings import TrainSettings
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.threads import one_core
+from ev_bandit_env.support.version import __version__
 
 TRAINED = {"ppo-shared": "shared", "ppo-mlp": "mlp"}  # policies that are trained afresh in each cell, and their nets
 LABELS = ["scenario", "n_chargers", "max_active", "mean_cost", "discount", "policy", "training_seed"]
@@ -21,9 +20,8 @@ _TRAINING = threading.Lock()  # torch's seed belongs to the process, which a Das
 Row = dict[str, Any]
 
 
-@cache
 def release() -> str:
-    return version("ev-bandit-env")
+    return __version__
 
 
 @dataclass(frozen=True)
