@@ -6,24 +6,23 @@ INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PACIFIC = --timezone America/Los_Angeles
 EIA_2024 = --prices $(DATA)/prices/eia_caiso_rt15min_2024Q*.csv --column "SP-15 LMP"
 EIA_CREDIT = CAISO real-time prices at SP-15 in 2024, published by the US EIA
-KERNELS = $(shell grep -rl ev_bandit_env.support.compiled --include='*.py' ev_bandit_env baselines)
 
 .PHONY: compare test bench notebooks scenarios
 
-compare: $(VENV)/.core $(VENV)/.kernels
+compare: $(VENV)/.core
 	$(BIN)/ev-bandit compare
 
-test: $(VENV)/.dev $(VENV)/.kernels
+test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	EV_BANDIT_QUICK=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --nbmake --nbmake-timeout 900 tests notebooks
 
-bench: $(VENV)/.dev $(VENV)/.kernels
+bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/footprint.py
 
-notebooks: $(VENV)/.dev $(VENV)/.kernels
+notebooks: $(VENV)/.dev
 	$(BIN)/pytest --nbmake --nbmake-timeout 900 --overwrite notebooks
 
 scenarios: $(VENV)/.core
@@ -48,8 +47,3 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[rl,cluster,multiagent,dev]'
 	touch $@ $(VENV)/.core
-
-# Numba's cache misses a change to a function that a kernel in another file calls.
-$(VENV)/.kernels: $(KERNELS) | $(BIN)/python
-	find ev_bandit_env baselines -name '*.nb[ic]' -delete
-	touch $@

@@ -17,7 +17,7 @@ from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode,
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, ScenarioLike, load_with
 from ev_bandit_env.scenario.replay import Replay
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import Array, owned
 from ev_bandit_env.support.errors import InputError, unknown, whole_number
 
 _NEVER = np.iinfo(np.int64).max // 2
@@ -64,6 +64,9 @@ class EVChargingVectorEnv(VectorEnv):
         self._last_slot = np.zeros(self.num_envs, np.int64)
         self._ended = np.zeros(self.num_envs, bool)  # truncated, and not yet reset
         self._started = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: owned(value) for name, value in state.items()})
 
     @property
     def state(self) -> State:

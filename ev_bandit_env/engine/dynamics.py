@@ -128,7 +128,7 @@ def _project(model: Model, batch: Batch, start: int, stop: int, tickets: Array) 
     for lane in range(start, stop):
         load = 0
         for j in range(lane * n_chargers, (lane + 1) * n_chargers):
-            load += active[j]
+            load += int(active[j])
         if load > model.max_active:
             _shed(model, batch, lane, tickets)
             load = model.max_active
@@ -143,7 +143,7 @@ def _shed(model: Model, batch: Batch, lane: int, tickets: Array) -> None:
     count = 0
     for i in range(len(active)):
         tickets[np.uint64(count)] = ticket(laxity_rank(lead_time[i], demand[i]), i)
-        count += active[i]
+        count += int(active[i])
     if model.random_projection:
         key = fork(fork(batch.key[lane], batch.slot[lane]), PROJECTION)
         for j in range(count):

@@ -14,7 +14,7 @@ from ev_bandit_env.engine.sampling import cumulative, guide_table, seed_key
 from ev_bandit_env.engine.state import State, checked_fields
 from ev_bandit_env.scenario import Scenario, arrival_table, charger_classes
 from ev_bandit_env.scenario.replay import Replay, check_fit, price_states
-from ev_bandit_env.support.arrays import Array, frozen
+from ev_bandit_env.support.arrays import Array, frozen, owned
 from ev_bandit_env.support.compiled import specialised
 from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
 from ev_bandit_env.support.threads import run_together, usable_cores
@@ -63,6 +63,9 @@ class Lots:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_calls": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: owned(value) for name, value in state.items()})
 
     @property
     def state(self) -> State:

@@ -64,8 +64,9 @@ def encode(code: Coding, state: State, lane: int, cost: float, out: Array) -> No
 @inlined
 def _level(scaled: float, top: int) -> int:
     """The whole number in [0, top] that `scaled` encodes, or -1."""
-    nearest = np.floor(scaled * top + 0.5)
-    return int(nearest) if (abs(scaled * top - nearest) < 1e-3) & (nearest >= 0) & (nearest <= top) else -1
+    level = np.float64(scaled) * top
+    nearest = np.floor(level + 0.5)
+    return int(nearest) if (abs(level - nearest) < 1e-3) & (nearest >= 0) & (nearest <= top) else -1
 
 
 @lean_kernel
@@ -89,7 +90,7 @@ def _decode(code: Coding, observations: Array, state: State, surprise: Array) ->
         for j in range(FORECAST, LOT_FEATURES):
             valid &= abs(lot[j] - expected[j]) < 1e-5
         state.period[lane], state.price_state[lane] = period, price_state
-        surprise[lane] = (lot[COST] - expected[COST]) * code.cost_scale
+        surprise[lane] = np.float64(lot[COST] - expected[COST]) * code.cost_scale
     return valid
 
 

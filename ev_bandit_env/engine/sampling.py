@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiled import inlined, wraps_around
 
 PRICE, ARRIVAL, PROJECTION = 0, 1, 2  # independent streams within a slot
 
 
 @inlined
+@wraps_around
 def fork(key: Any, counter: int) -> Any:
     """Output number `counter` of the SplitMix64 generator started at `key`, itself usable as a key."""
     z = np.uint64(key) + (np.uint64(counter) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)

@@ -1,5 +1,7 @@
 """Choosing the best M chargers in linear time. The projection and the index policies share it."""
 
+from typing import Any
+
 import numpy as np
 
 from ev_bandit_env.support.arrays import Array
@@ -10,9 +12,9 @@ CHARGER_MASK = (1 << CHARGER_BITS) - 1
 
 
 @inlined
-def ticket(rank: int, charger: int) -> int:
+def ticket(rank: int, charger: int) -> Any:
     """One integer that sorts by rank (lower is better) and then by charger number."""
-    return (rank << CHARGER_BITS) | charger
+    return (np.int64(rank) << CHARGER_BITS) | np.int64(charger)
 
 
 @inlined

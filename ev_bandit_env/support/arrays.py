@@ -16,6 +16,16 @@ def frozen(array: Array) -> Array:
     return array
 
 
+def owned(value: Any) -> Any:
+    """`value`, with a writable copy of each array in it or in its named tuples.
+
+    Unpickled arrays may be read-only or shared: joblib, Dask and Ray map large ones into memory.
+    """
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(owned, value))
+    return np.array(value) if isinstance(value, np.ndarray) else value
+
+
 def spread(counts: Array) -> tuple[Array, Array]:
     """(i, j) for every j < counts[i]."""
     owner = np.repeat(np.arange(len(counts)), counts)

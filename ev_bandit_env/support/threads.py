@@ -38,8 +38,18 @@ def run_together(calls: Sequence[Callable[[], Result]]) -> list[Result]:
     """Make the first call in this thread and the others beside it, and wait for all. Calls must not nest."""
     if len(calls) == 1:
         return [calls[0]()]
-    others = [_pool(os.getpid()).submit(call) for call in calls[1:]]
-    return [calls[0](), *(other.result() for other in others)]
+    others = [_start(call) for call in calls[1:]]
+    return [calls[0](), *(finish() for finish in others)]
+
+
+def _start(call: Callable[[], Result]) -> Callable[[], Result]:
+    """Python closes every pool when the main thread ends. A thread that outlives it does the work itself."""
+    try:
+        return _pool(os.getpid()).submit(call).result
+    except RuntimeError as error:
+        if "shutdown" not in str(error):
+            raise
+        return call
 
 
 @cache

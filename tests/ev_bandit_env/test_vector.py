@@ -1,6 +1,7 @@
 import copy
 
 import gymnasium as gym
+import joblib
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
@@ -79,3 +80,13 @@ def test_misuse_is_refused():
         envs.step(np.ones((500, 10)))
     with pytest.raises(InputError, match="fewer lanes"):
         gym.make_vec("EVCharging-v0", 100_000, n_chargers=100_000)
+
+
+def test_an_env_carries_on_in_a_joblib_worker_which_gets_its_arrays_read_only():
+    def play(envs):
+        return [envs.step(np.ones((16_384, 10), np.int8))[:4] for _ in range(4)]
+
+    envs = gym.make_vec("EVCharging-v0", 16_384, max_episode_steps=2)
+    envs.reset(seed=0)
+    (theirs,) = joblib.Parallel(2, max_nbytes=1)([joblib.delayed(play)(envs)])
+    np.testing.assert_equal(theirs, play(envs))
