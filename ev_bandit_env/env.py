@@ -4,10 +4,9 @@ import math
 from typing import Any
 
 import gymnasium
-from gymnasium import spaces
 from numpy import ndarray
 
-from ev_bandit_env.engine.actions import INT8, checked_action
+from ev_bandit_env.engine.actions import INT8, action_space, to_requests
 from ev_bandit_env.engine.dynamics import MARGIN, PENALTY, UNMET
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.observation import observation_space
@@ -25,6 +24,9 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
     `MultiBinary(N)`: the chargers to switch on. Chargers with no demand are dropped. If more than M remain,
     `projection` decides: "llf" keeps the least laxity, then the larger demand, then the lower charger number;
     "random" keeps a random M; "raise" refuses.
+
+    `action_form="discrete"` is the same as `MultiDiscrete([2] * N)`. `action_form="priority"` is a `Box(-1, 1)` of
+    priorities: of the EVs with demand and a priority above zero, the best M are served, with ties broken as by "llf".
 
     ## Observation
     `Box(2N + 5)`, float32 in [-1, 1]: the N lead times, the N demands, the cost, the cost expected next, the price
@@ -55,10 +57,11 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
         projection: str = "llf",
         replay: Replay | None = None,
         render_mode: str | None = None,
+        action_form: str = "binary",
     ) -> None:
         self.scenario = load_with(scenario, n_chargers=n_chargers, max_active=max_active)
         self.render_mode = checked_render_mode(render_mode)
-        self.action_space = spaces.MultiBinary(self.scenario.n_chargers)
+        self.action_form, self.action_space = action_form, action_space(action_form, self.scenario.n_chargers)
         self.observation_space = observation_space(self.scenario)
         self._lots = Lots(self.scenario, 1, projection, replay)
         self._started = False
@@ -71,7 +74,7 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
     def _bind(self) -> tuple[Any, ...]:
         """What each step needs, looked up once, since a small lot's step is mostly overhead."""
         lots = self._lots
-        stepper = None if lots.projection == "raise" else lots.single_stepper()
+        stepper = None if lots.projection == "raise" or self.action_form == "priority" else lots.single_stepper()
         self._bound = stepper, lots.batch.observation[0].copy, lots.batch.active[0].copy
         return self._bound
 
@@ -106,7 +109,8 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
 
     def _step_carefully(self, action: Any) -> tuple[float, float, int]:
         """Convert the action, or say what is wrong with it."""
-        self._lots.step(checked_action(action, (self.scenario.n_chargers,))[None])
+        state = one_lane(self._lots.batch.state)
+        self._lots.step(to_requests(action, self.action_form, state, self.scenario.max_active)[None])
         outcome = self._lots.batch.outcome[0].tolist()
         return outcome[MARGIN], outcome[PENALTY], int(outcome[UNMET])
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ev_bandit_env.engine.actions import checked_action
+from ev_bandit_env.engine.actions import action_space, to_requests
 from ev_bandit_env.engine.dynamics import MARGIN, PENALTY, UNMET
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.observation import observation_space
@@ -45,6 +44,7 @@ class EVChargingVectorEnv(VectorEnv):
         max_episode_steps: int | None = 168,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
+        action_form: str = "binary",
     ) -> None:
         self.scenario = load_with(scenario, n_chargers=n_chargers, max_active=max_active)
         self.render_mode = checked_render_mode(render_mode)
@@ -57,7 +57,7 @@ class EVChargingVectorEnv(VectorEnv):
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         unlimited = max_episode_steps in (None, -1)
         self._max_steps = _NEVER if unlimited else whole_number("max_episode_steps", max_episode_steps, 1, _NEVER)
-        self.single_action_space = spaces.MultiBinary(self.scenario.n_chargers)
+        self.action_form, self.single_action_space = action_form, action_space(action_form, self.scenario.n_chargers)
         self.single_observation_space = observation_space(self.scenario)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -112,13 +112,13 @@ class EVChargingVectorEnv(VectorEnv):
         lots, batch = self._lots, self._lots.batch
         if not self._started:
             raise gymnasium.error.ResetNeeded("Call reset() before step().")
-        stepping = ~self._ended
+        stepping, actions = ~self._ended, to_requests(actions, self.action_form, batch.state, self.scenario.max_active)
         if stepping.all():
             lots.step(actions)
         elif self.autoreset_mode is AutoresetMode.DISABLED:
             raise gymnasium.error.ResetNeeded('Reset the truncated lanes, with options={"reset_mask": truncated}.')
         else:
-            lots.step(checked_action(actions, batch.active.shape) * stepping[:, None])
+            lots.step(actions * stepping[:, None])
             self._restart(~stepping)
         rewards, info = batch.outcome[:, MARGIN] - batch.outcome[:, PENALTY], self._info(stepping)
         truncated = batch.slot >= self._last_slot

@@ -1,13 +1,51 @@
-"""Checking a caller's action before it reaches the kernel."""
+"""The forms that an action can take, and their way into the kernel's checked on/off requests."""
 
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
+from ev_bandit_env.engine.selection import CHARGER_MASK, laxity_rank, move_best_first, ticket
+from ev_bandit_env.engine.state import State
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.errors import InputError, unknown
 
 INT8 = np.dtype(np.int8)
+ACTION_FORMS = ("binary", "discrete", "priority")
+
+
+def action_space(form: str, n_chargers: int) -> spaces.Space[Any]:
+    if form == "binary":
+        return spaces.MultiBinary(n_chargers)
+    if form == "discrete":
+        return spaces.MultiDiscrete(np.full(n_chargers, 2))
+    if form == "priority":
+        return spaces.Box(-1, 1, (n_chargers,), np.float32)
+    raise unknown("action_form", form, ACTION_FORMS)
+
+
+def form_of(space: Any, n_chargers: int) -> str | None:
+    """The form that has this action space, as a trained model records it. None if there is none."""
+    return next((form for form in ACTION_FORMS if action_space(form, n_chargers) == space), None)
+
+
+def to_requests(action: Any, form: str, state: State, max_active: int) -> Array:
+    """An action of this form as int8 on/off requests, in the state of one lot or of a batch.
+
+    Of the EVs with demand and a priority above zero, the best `max_active` are switched on. Ties go to the least
+    laxity, then the larger demand, then the lower charger number.
+    """
+    shape = state.demand.shape
+    if form != "priority":
+        if form not in ACTION_FORMS:
+            raise unknown("action_form", form, ACTION_FORMS)
+        return checked_action(action, shape)
+    priority = np.atleast_2d(np.where(state.demand > 0, _checked_priorities(action, shape), 0))
+    last = -max(max_active, 1)
+    cutoff = np.partition(priority, last, axis=1)[:, last].copy()
+    lead_time, demand = np.atleast_2d(state.lead_time, state.demand)
+    return _best_by_priority(priority, cutoff, lead_time, demand, max_active).reshape(shape)
 
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
@@ -15,6 +53,29 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
     usual = type(action) is np.ndarray and action.dtype is INT8 and action.shape == shape
     if usual and action.view(np.uint8).max() <= 1:
         return action
+    array = _shaped(action, shape, "a 0 or 1")
+    valid = (array == 0) | (array == 1) if array.dtype.kind in "biuf" else np.zeros(shape, bool)
+    if not valid.all():
+        raise InputError(
+            f"The action holds {array[~valid].tolist()[0]!r}, but each entry must be 0 or 1. "
+            'Threshold scores or probabilities first, or make the env with action_form="priority".'
+        )
+    return array.astype(np.int8)
+
+
+def _checked_priorities(action: Any, shape: tuple[int, ...]) -> Array:
+    """Only their order and sign count, so values outside the Box are taken as they are."""
+    array = _shaped(action, shape, "a priority")
+    invalid = np.isnan(array) if array.dtype.kind in "biuf" else np.ones(shape, bool)
+    if invalid.any():
+        raise InputError(
+            f"The action holds {array[invalid].tolist()[0]!r}, but each priority must be a number. "
+            "Give 0 or less to keep a charger off."
+        )
+    return array.astype(np.float64)
+
+
+def _shaped(action: Any, shape: tuple[int, ...], entry: str) -> Array:
     try:
         array = np.asarray(action)
     except (TypeError, ValueError):
@@ -22,11 +83,22 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
             f"An action is an array of shape {shape}. Did you pass the (action, state) pair from predict()?"
         ) from None
     if array.shape != shape:
-        raise InputError(f"The action must have shape {shape}, a 0 or 1 for each charger, not {array.shape}.")
-    valid = (array == 0) | (array == 1) if array.dtype.kind in "biuf" else np.zeros(shape, bool)
-    if not valid.all():
-        raise InputError(
-            f"The action holds {array[~valid].tolist()[0]!r}, but each entry must be 0 or 1. "
-            "Threshold scores or probabilities first."
-        )
-    return array.astype(np.int8)
+        raise InputError(f"The action must have shape {shape}, {entry} for each charger, not {array.shape}.")
+    return array
+
+
+@kernel
+def _best_by_priority(priority: Array, cutoff: Array, lead_time: Array, demand: Array, max_active: int) -> Array:
+    """All above a lane's `cutoff`, its M-th highest priority, are served. Those at it compete for what is left."""
+    lanes, n_chargers = priority.shape
+    requests, tickets = np.zeros((lanes, n_chargers), np.int8), np.empty(n_chargers, np.int64)
+    for lane in range(lanes):
+        count = 0
+        for i in range(n_chargers):
+            tied = priority[lane, i] == cutoff[lane]
+            tickets[count] = ticket(tied * laxity_rank(lead_time[lane, i], demand[lane, i]), i)
+            count += (priority[lane, i] >= cutoff[lane]) & (priority[lane, i] > 0)
+        move_best_first(tickets, count, max_active)
+        for j in range(min(count, max_active)):
+            requests[lane, tickets[j] & CHARGER_MASK] = 1
+    return requests
