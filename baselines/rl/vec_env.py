@@ -1,12 +1,15 @@
 """The batch kernel as a Stable-Baselines3 `VecEnv`."""
 
 from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from baselines.rl.extra import require_extra
+from ev_bandit_env.engine.state import one_lane
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, ScenarioLike
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
@@ -18,6 +21,10 @@ except ImportError:
     require_extra()
     raise
 
+_SHARED_ATTRIBUTES = ("action_space", "metadata", "observation_space", "render_mode", "scenario")
+_METHODS = ("action_masks", "render", "get_wrapper_attr")
+_ATTRIBUTES = (*_SHARED_ATTRIBUTES, "spec", "state", *_METHODS)
+
 
 class EVChargingVecEnv(VecEnv):
     """`num_envs` lots for any Stable-Baselines3 algorithm, stepped in one call of the kernel.
@@ -25,13 +32,18 @@ class EVChargingVecEnv(VecEnv):
     It gives what a `DummyVecEnv` of `EVCharging-v0` gives, seed for seed. `options` are those of `gym.make_vec`:
     n_chargers, max_active, projection, replay, max_episode_steps, render_mode and threads. A truncated lane restarts
     in the same step, and its info holds `terminal_observation` and `TimeLimit.truncated`, from which PPO bootstraps.
+
+    `get_attr` and `env_method` answer for each lane as its own env would. A lane cannot be changed, stepped or reset
+    apart from the others.
     """
 
     def __init__(self, num_envs: int = 256, scenario: ScenarioLike = DEFAULT_SCENARIO, **options: Any) -> None:
         self._env = EVChargingVectorEnv(num_envs, scenario, autoreset_mode=AutoresetMode.DISABLED, **options)
         self.scenario, self.render_mode = self._env.scenario, self._env.render_mode
+        self._arguments = {"scenario": scenario, **options}
         self._started = False
         super().__init__(self._env.num_envs, self._env.single_observation_space, self._env.single_action_space)
+        self.metadata = {key: value for key, value in self._env.metadata.items() if key != "autoreset_mode"}
 
     def reset(self) -> Array:
         separately = any(self._options)
@@ -76,16 +88,42 @@ class EVChargingVecEnv(VecEnv):
         self._env.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        lanes = self._lanes(indices)
+        if attr_name in _METHODS:
+            return [partial(self._call_lane, attr_name, lane) for lane in lanes]
+        if attr_name == "state":
+            state = self._env.state
+            return [one_lane(state, lane) for lane in lanes]
+        if attr_name == "spec":
+            return [self._spec] * len(lanes)
+        if attr_name in _SHARED_ATTRIBUTES:
+            return [getattr(self, attr_name)] * len(lanes)
+        raise AttributeError(
+            f"The lanes have no {attr_name!r}, only {', '.join(_ATTRIBUTES)}. For separate envs, use make_vec_env."
+        )
+
+    @cached_property
+    def _spec(self) -> Any:
+        """That of one lane: `gymnasium.make(spec)` gives a single env with the same arguments."""
+        arguments: dict[str, Any] = {name: value for name, value in self._arguments.items() if name != "threads"}
+        return gymnasium.make("EVCharging-v0", **arguments).spec
+
+    def _lanes(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[lane] for lane in self._get_indices(indices)]
+
+    def _call_lane(self, method_name: str, lane: int, *arguments: Any, **more: Any) -> Any:
+        return self.env_method(method_name, *arguments, indices=lane, **more)[0]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise InputError(f"Cannot set {attr_name!r}: the lanes are one batch. Make a new EVChargingVecEnv instead.")
 
     def env_method(self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **more: Any) -> list[Any]:
-        if method_name not in ("action_masks", "render"):
-            raise InputError(f"The lanes have only action_masks and render. For {method_name!r}, use make_vec_env.")
-        answers = self.action_masks() if method_name == "action_masks" else self.get_images()
-        return [answers[lane] for lane in self._get_indices(indices)]
+        if method_name not in _METHODS:
+            raise InputError(f"The lanes have only {', '.join(_METHODS)}. For {method_name!r}, use make_vec_env.")
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(arguments[0] if arguments else more["name"], indices)
+        answers = (self.action_masks if method_name == "action_masks" else self.get_images)(*arguments, **more)
+        return [answers[lane] for lane in self._lanes(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False] * len(self._lanes(indices))

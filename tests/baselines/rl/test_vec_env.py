@@ -61,6 +61,29 @@ def test_it_renders_each_lane():
     assert first.shape == second.shape and first.shape[2] == 3
 
 
+@pytest.mark.parametrize("indices", [None, 1, [-1, 0]])
+def test_each_lane_has_the_attributes_and_methods_of_its_own_env(indices):
+    ours, theirs = pair(scenario="caiso-2024", max_active=3, max_episode_steps=9, render_mode="ansi")
+    for env in (ours, theirs):
+        env.reset()
+        env.step(np.ones((3, 10)))
+    assert ours.metadata == theirs.metadata and "render_fps" in ours.metadata
+    for name in ("action_space", "metadata", "observation_space", "render_mode", "scenario", "spec"):
+        assert ours.get_attr(name, indices) == theirs.get_attr(name, indices)
+    np.testing.assert_equal(ours.get_attr("state", indices), theirs.get_attr("state", indices))
+    for name, *arguments in (["action_masks"], ["render"], ["get_wrapper_attr", "state"]):
+        expected = theirs.env_method(name, *arguments, indices=indices)
+        np.testing.assert_equal(ours.env_method(name, *arguments, indices=indices), expected)
+        np.testing.assert_equal([method(*arguments) for method in ours.get_attr(name, indices)], expected)
+
+
+def test_a_lane_has_nothing_of_the_batchs():
+    env = EVChargingVecEnv(2, threads=1)
+    assert env.has_attr("spec") and not any(map(env.has_attr, ["num_envs", "step", "reset", "close", "seed"]))
+    with pytest.raises(IndexError):
+        env.get_attr("scenario", 2)
+
+
 def test_what_a_batch_cannot_do_is_refused():
     env = EVChargingVecEnv(2)
     with pytest.raises(InputError, match="one batch"):
