@@ -47,7 +47,8 @@ def train(
 
     It needs the extra rl. docs/agents.md gives every default. Example: ev-bandit train -s caiso-2024 -o runs/mine
     """
-    from baselines.rl.checkpoint import CHECKPOINT_FILE, read_checkpoint
+    from baselines.rl.agent import CHECKPOINT_FILE
+    from baselines.rl.checkpoint import read_checkpoint
     from baselines.rl.settings import TrainSettings
     from baselines.training import run_training
     from ev_bandit_env.support.text import printable

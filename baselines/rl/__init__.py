@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from baselines.rl.agent import Agent, moved, read_agent
-from baselines.rl.extra import has_extra, require_extra
+from baselines.rl.extra import require_extra
 from baselines.rl.settings import TrainSettings
 from baselines.rl.transfer import novelties, obstacles
 from ev_bandit_env.scenario import Scenario
@@ -18,20 +18,17 @@ def _bundled() -> Agent:
 
 
 def bundled_agent_fits(scenario: Scenario) -> bool:
-    """Whether the extra is installed, and this is the problem that the bundled agent was trained for, at any N.
+    """Whether this is the problem that the bundled agent was trained for, at any N.
 
     That is caiso-2016's prices, arrivals, penalty and discount, with M = N / 2. Elsewhere its score would say little
     about PPO, so it does not join a comparison unasked.
     """
-    if not has_extra():
-        return False
     known = _bundled().trained_on
     return not obstacles("shared", known, scenario) and not novelties(known, scenario)
 
 
 def bundled_agent(scenario: Scenario) -> Agent:
     """The policy `ppo`. It refuses a scenario that it cannot read, and warns of one that it was not trained for."""
-    require_extra()
     return moved(_bundled(), scenario, "The bundled agent 'ppo'")
 
 

@@ -4,13 +4,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
-from baselines.rl.agent import Agent, read_agent, write_agent
+from baselines.rl.agent import CHECKPOINT_FILE, Agent, read_agent, write_agent
 from baselines.rl.settings import TrainSettings
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, whole_number
 
-CHECKPOINT_FILE = "checkpoint.npz"
 _FREE_ON_RESUME = ("steps", "threads")
 
 

@@ -17,7 +17,7 @@ class TrainingEnv(EVChargingVecEnv):
     """Lanes in groups that share a seed. The task has no end, so an episode lasts until the next checkpoint."""
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
-        super().__init__(settings.lanes, scenario, projection=settings.projection, max_episode_steps=None, threads=1)
+        super().__init__(settings.lanes, scenario, projection=settings.projection, max_episode_steps=-1, threads=1)
         self._settings = settings
         self.steps_done = 0
 

@@ -12,13 +12,9 @@ def has_module(name: str) -> bool:
         return False
 
 
-def has_extra() -> bool:
-    return has_module("torch") and has_module("stable_baselines3")
-
-
 def require_extra() -> None:
-    if not has_extra():
+    if not (has_module("torch") and has_module("stable_baselines3")):
         raise InputError(
-            "PPO agents need the extra 'rl' (stable-baselines3 and torch). "
+            "Training needs the extra 'rl' (stable-baselines3 and torch). "
             'In the project\'s folder, run: pip install ".[rl]"'
         )

@@ -10,7 +10,6 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import set_random_seed
 
 from baselines.rl.agent import Agent
 from baselines.rl.archive import check_arrays
@@ -21,6 +20,7 @@ from ev_bandit_env.engine.observation import observation_space
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.version import __version__
 
 MAX_ROLLOUT_NUMBERS = 2**28
 _NEVER = 2  # as a log_interval, since each call of learn() is one iteration
@@ -31,6 +31,7 @@ _MLP_LAYERS = {"mlp0": "mlp_extractor.policy_net.0", "mlp1": "mlp_extractor.poli
 class Learner:
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
         self.scenario, self.settings, self.steps = scenario, settings, 0
+        self._version = __version__
         self._rollout = settings.lanes * settings.rollout_slots
         if self._rollout * observation_space(scenario).shape[0] > MAX_ROLLOUT_NUMBERS:
             raise InputError(
@@ -55,7 +56,7 @@ class Learner:
         """Train up to the next checkpoint. `advance` is told of the steps of each rollout."""
         model, settings = self.model, self.settings
         end = min(settings.steps, (self.steps // settings.checkpoint_steps + 1) * settings.checkpoint_steps)
-        self.env.steps_done, first = self.steps, True
+        self.env.steps_done, self._version, first = self.steps, __version__, True
         with self._own_state():
             while self.steps < end:
                 left = 1 - self.steps / settings.steps
@@ -66,13 +67,19 @@ class Learner:
 
     @contextmanager
     def _own_state(self) -> Iterator[None]:
-        """PPO draws from the process's generators. Seed them for this stage, then give the caller's state back."""
+        """PPO draws from the process's generators. Seed them for this stage, then give the caller's state back.
+
+        Only the CPU's generator is seeded: `torch.manual_seed` would also reseed those of the caller's GPUs.
+        """
         legacy: Any = np.random
         python_state, numpy_state, threads = random.getstate(), legacy.get_state(), torch.get_num_threads()
+        seed = int(np.random.SeedSequence([self.steps, 1, self.settings.seed]).generate_state(1)[0])
         with torch.random.fork_rng(devices=[]):
             try:
                 torch.set_num_threads(self.settings.threads)
-                set_random_seed(int(np.random.SeedSequence([self.steps, 1, self.settings.seed]).generate_state(1)[0]))
+                random.seed(seed)
+                legacy.seed(seed)
+                torch.default_generator.manual_seed(seed)
                 yield
             finally:
                 random.setstate(python_state)
@@ -91,7 +98,7 @@ class Learner:
                 for part in ("weight", "bias")
             }
         weights = {name: values.detach().numpy().copy() for name, values in actor.items()}
-        return Agent(self.scenario, self.scenario, self.settings, self.steps, weights)
+        return Agent(self.scenario, self.scenario, self.settings, self.steps, weights, self._version)
 
     def _tensors(self) -> dict[str, torch.Tensor]:
         """Every weight of actor and critic, and Adam's memory of it, which is zero before the first update."""
@@ -107,12 +114,12 @@ class Learner:
     def snapshot(self) -> dict[str, Array]:
         return {name: tensor.numpy().copy() for name, tensor in self._tensors().items()}
 
-    def restore(self, steps: int, snapshot: Mapping[str, Array]) -> None:
+    def restore(self, agent: Agent, snapshot: Mapping[str, Array]) -> None:
         tensors = self._tensors()
         check_arrays(snapshot, {name: tuple(tensor.shape) for name, tensor in tensors.items()})
         for name, tensor in tensors.items():
             tensor.copy_(torch.tensor(snapshot[name]))
-        self.steps = steps
+        self.steps, self._version = agent.steps, agent.version
 
 
 def _constant(value: float) -> Callable[[float], float]:

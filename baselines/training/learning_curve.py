@@ -68,6 +68,8 @@ class Training:
         style = BOUND_STYLES["congestion"]
         axes.axhline(self.bound, **{**style, "label": f"{style['label']} {self._number(self.bound)}"})
         title = f"{scenario.name}: {scenario.n_chargers} chargers, at most {scenario.max_active} on"
+        origin = f"projection {self.agent.settings.projection}, ev-bandit-env {self.agent.version}"
+        axes.text(0.99, 0.02, plot_text(origin), ha="right", size="small", color="grey", transform=axes.transAxes)
         axes.set(xlabel="training steps", ylabel="discounted return on unseen days", title=plot_text(title))
         self._crop(axes)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))

@@ -10,9 +10,9 @@ import pandas as pd
 from baselines.bounds.regret import ledger
 from baselines.output.export import write_csv, write_figure
 from baselines.output.progress import Advance, progress_bar
-from baselines.rl.agent import AGENT_FILE
+from baselines.rl.agent import AGENT_FILE, CHECKPOINT_FILE, Agent
 from baselines.rl.board import Record, board, require_tensorboard
-from baselines.rl.checkpoint import CHECKPOINT_FILE, Checkpoint, Point, read_checkpoint
+from baselines.rl.checkpoint import Checkpoint, Point, read_checkpoint
 from baselines.rl.extra import require_extra
 from baselines.rl.settings import TrainSettings
 from baselines.training.learning_curve import Training, baseline_scores, validation_score
@@ -57,9 +57,23 @@ def train(
     result = Training(learner.agent(), pd.DataFrame(curve), baselines, ledger(learner.scenario).bound)
     if folder:
         result.agent.save(folder / AGENT_FILE)
-        write_csv(result.curve, folder / "curve.csv")
+        write_csv(result.curve.assign(**_provenance(result.agent)), folder / "curve.csv")
         write_figure(result.plot(), folder / "curve.png")
     return result
+
+
+def _provenance(agent: Agent) -> dict[str, str | float]:
+    """Columns that say what a curve is of, so that those of many runs can be joined."""
+    scenario, settings = agent.trained_on, agent.settings
+    return {
+        "scenario": scenario.name,
+        **{name: getattr(scenario, name) for name in ("n_chargers", "max_active", "discount")},
+        "scenario_sha256": scenario.digest,
+        "projection": settings.projection,
+        "net": settings.net,
+        "training_seed": settings.seed,
+        "version": agent.version,
+    }
 
 
 def _checked_folder(output: PathLike | None, resume: bool, tensorboard: bool) -> Path | None:
@@ -97,7 +111,7 @@ def _learner(scenario: ScenarioLike | None, settings: TrainSettings | None, save
 
     learner = Learner(loaded, settings)
     if saved:
-        learner.restore(saved.agent.steps, saved.training)
+        learner.restore(saved.agent, saved.training)
     return learner
 
 

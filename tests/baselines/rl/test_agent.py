@@ -27,6 +27,11 @@ def test_format_1_agents_still_decide_as_they_did(net):
     assert agent.predict(recorded["observations"])[0].tolist() == recorded[net]
 
 
+def test_a_format_1_agent_keeps_its_release_when_saved_again(tmp_path):
+    load_agent(OLD_AGENT).save(tmp_path / "again.npz")
+    assert load_agent(tmp_path / "again.npz").version == "0.1.0"
+
+
 @pytest.mark.parametrize("net", ["shared", "mlp"])
 def test_an_agent_survives_saving(net, tiny, brief, observations, tmp_path):
     agent, seen = train_agent(tiny, replace(brief, net=net, seed=4)), observations(tiny)
@@ -116,7 +121,9 @@ def header(**changes):
         ({"agent.json": None}, "holds no agent.json"),
         ({"agent.json": "{"}, "damaged"),
         ({"agent.json": "[]"}, "not a valid agent"),
-        ({"agent.json": header(format=2)}, "Upgrade"),
+        ({"agent.json": header(format=3)}, "Upgrade"),
+        ({"agent.json": header(format=2)}, "lacks.*version"),
+        ({"agent.json": header(format=2, version=2)}, "version must be text"),
         ({"agent.json": header(settings={"net": "shared"})}, "settings lacks"),
         ({"agent.json": header(scenario=None)}, "not a valid scenario"),
         ({"agent.json": header(steps="many")}, "steps must be"),

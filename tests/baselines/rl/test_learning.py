@@ -72,6 +72,15 @@ def test_training_leaves_the_callers_generators_and_threads_alone(tiny, brief):
     assert state() == before
 
 
+def test_training_does_not_seed_the_callers_gpus(tiny, brief, monkeypatch):
+    seeded = []
+    monkeypatch.setattr(torch.cuda, "manual_seed_all", seeded.append)
+    train_agent(tiny, replace(brief, steps=1))
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(5)  # shows that this is the way to them
+    assert seeded == [5]
+
+
 def test_no_two_uses_share_a_seed():
     widest = TrainSettings(lanes=2**16, lanes_per_seed=1)
     spans = [range(2**100), validation_seeds(10**6)]

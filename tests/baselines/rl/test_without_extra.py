@@ -16,22 +16,18 @@ def no_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "baselines.rl.vec_env", raising=False)
 
 
-@pytest.mark.parametrize(
-    "ask",
-    [
-        lambda: baselines.make_policy("ppo", "caiso-2016"),
-        lambda: baselines.load_agent(BUNDLED_AGENT),
-        lambda: baselines.train("caiso-2016"),
-        lambda: baselines.EVChargingVecEnv(4),
-    ],
-)
-def test_asking_for_an_agent_says_what_to_install(ask):
+@pytest.mark.parametrize("ask", [lambda: baselines.train("caiso-2016"), lambda: baselines.EVChargingVecEnv(4)])
+def test_asking_to_train_says_what_to_install(ask):
     with pytest.raises(InputError, match=r'pip install "\.\[rl\]"'):
         ask()
 
 
-def test_the_default_comparison_leaves_the_agent_out():
-    assert "ppo" not in default_policies(Scenario.load())
+def test_agents_load_save_and_are_compared(tmp_path):
+    assert "ppo" in default_policies(Scenario.load())
+    baselines.load_agent(BUNDLED_AGENT).save(tmp_path / "copy.npz")
+    policies = {"ppo": "ppo", "copy": baselines.load_agent(tmp_path / "copy.npz"), "llf": "llf"}
+    ppo, copy, llf = baselines.compare("caiso-2016", policies, 2, bounds=["lp"]).table["discounted_return"]
+    assert ppo == copy > llf
 
 
 def test_the_command_says_what_to_install_and_writes_nothing(tmp_path, capsys):

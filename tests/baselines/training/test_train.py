@@ -1,5 +1,7 @@
+import json
 import shutil
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,9 @@ from baselines import compare, load_agent, make_policy, train
 from baselines.cli import main
 from baselines.rl import train_agent
 from baselines.training.learning_curve import validation_score
-from ev_bandit_env import InputError, Scenario
+from ev_bandit_env import InputError, Scenario, __version__
+
+STORED = Path(__file__).parents[2] / "stored" / "run-format-1"
 
 
 @pytest.fixture(scope="module")
@@ -44,8 +48,45 @@ def test_a_run_leaves_its_agent_and_curve(finished):
     folder, result = finished
     assert {path.name for path in folder.iterdir()} == {"agent.npz", "checkpoint.npz", "curve.csv", "curve.png"}
     assert result.curve["steps"].tolist() == [0, 256, 512, 768]
-    pd.testing.assert_frame_equal(pd.read_csv(folder / "curve.csv"), result.curve)
+    pd.testing.assert_frame_equal(pd.read_csv(folder / "curve.csv").iloc[:, :4], result.curve)
     assert load_agent(folder).steps == load_agent(folder / "checkpoint.npz").steps == 768
+
+
+def test_every_file_of_a_run_names_the_version_the_projection_and_the_task(tiny, brief, tmp_path):
+    result = train(tiny, replace(brief, steps=1, projection="random"), output=tmp_path)
+    for name in ("agent.npz", "checkpoint.npz"):
+        header = json.loads(np.load(tmp_path / name)["agent.json"])
+        assert (header["version"], header["settings"]["projection"]) == (__version__, "random")
+        assert Scenario.from_dict(header["scenario"]) == tiny
+    rows = pd.read_csv(tmp_path / "curve.csv")[["version", "projection", "scenario", "n_chargers", "scenario_sha256"]]
+    assert rows.to_numpy().tolist() == [[__version__, "random", tiny.name, 3, tiny.digest]] * 2
+    axes = result.plot().axes[0]
+    assert tiny.name in axes.get_title()
+    assert f"projection random, ev-bandit-env {__version__}" in [text.get_text() for text in axes.texts]
+
+
+def test_a_format_1_run_resumes_to_the_agent_that_its_own_release_reached(tmp_path):
+    shutil.copy(STORED / "checkpoint.npz", tmp_path)
+    assert run_command("-o", tmp_path, "--resume") == 0
+    agent = load_agent(tmp_path)
+    assert (agent.settings, agent.version) == (load_agent(STORED).settings, __version__)
+    reached, expected = np.load(tmp_path / "agent.npz"), np.load(STORED / "agent.npz")
+    for name in set(expected) - {"agent.json"}:
+        np.testing.assert_allclose(reached[name], expected[name], atol=1e-4)
+
+
+def test_an_unfinished_run_points_to_its_checkpoint(finished, tmp_path):
+    shutil.copy(finished[0] / "checkpoint.npz", tmp_path)
+    for path in (tmp_path, tmp_path / "agent.npz"):
+        with pytest.raises(InputError, match=r"not finished.*give .*checkpoint\.npz.*--resume"):
+            load_agent(path)
+
+
+def test_an_agent_that_its_run_has_overtaken_opens_with_a_warning(finished, tiny, brief, tmp_path):
+    shutil.copy(finished[0] / "checkpoint.npz", tmp_path)
+    train_agent(tiny, replace(brief, steps=256)).save(tmp_path / "agent.npz")
+    with pytest.warns(UserWarning, match=r"after 256 steps.*on to 768.*checkpoint\.npz"):
+        assert load_agent(tmp_path).steps == 256
 
 
 def test_the_plot_shows_the_curve_the_baselines_and_the_bound(finished):
