@@ -48,7 +48,7 @@ def clues(table: Table, name: str, beside: str, request: Request) -> list[str]:
 def measure(texts: list[str]) -> str | None:
     """The unit of power or energy in the first text that names exactly one."""
     for text in texts:
-        spelled = re.sub(r"watt ?hours?", "wh", words(text)).replace("kilowh", "kwh").replace("megawh", "mwh")
+        spelled = re.sub(r"\b(?:(k)ilo ?|(m)ega ?|(g)iga ?)?watts?\b", r"\1\2\3w", words(text))
         found = {_MEASURES[word] for word in spelled.split() if word in _MEASURES}
         if len(found) == 1:
             return found.pop()

@@ -7,9 +7,10 @@ from typing import Literal
 from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.support.errors import InputError
 
-Subject = Literal["prices", "solar", "sessions"]
+Subject = Literal["prices", "solar", "load", "sessions"]
 
-# The flags that are not simply the keyword with dashes. None stands for a keyword that has no flag.
+# The flags that are not simply the keyword with dashes. None stands for a keyword that has no flag, as all of a
+# building's load: only a site file names one.
 _FLAGS: dict[Subject, dict[str, str | None]] = {
     "prices": {"where": "--where COLUMN=VALUE", "unit": "--price-unit"},
     "solar": {
@@ -18,6 +19,7 @@ _FLAGS: dict[Subject, dict[str, str | None]] = {
         "time_column": "--solar-time-column",
         "stamps": "--solar-stamps",
         "sheet": None,
+        "cumulative": "--solar-cumulative",
     },
     "sessions": {"where": "--session-where COLUMN=VALUE", "sheet": "--session-sheet"},
 }
@@ -42,7 +44,8 @@ class Request:
 
     def option(self, keyword: str) -> str:
         """An option as Python and the command line spell it."""
-        flag = _FLAGS[self.subject].get(keyword, "--" + keyword.replace("_", "-"))
+        flags = _FLAGS.get(self.subject)
+        flag = flags and flags.get(keyword, "--" + keyword.replace("_", "-"))
         spelled = "where={COLUMN: VALUE}" if keyword == "where" else f"{keyword}="
         return f"{spelled} ({flag})" if flag else spelled
 

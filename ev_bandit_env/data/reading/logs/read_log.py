@@ -3,17 +3,17 @@
 import datetime as dt
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.reading.columns import unit_names
-from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, read_numbers, select
+from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, select
 from ev_bandit_env.data.reading.columns.utc_times import result_zone
 from ev_bandit_env.data.reading.columns.wall_times import survey_date_order
-from ev_bandit_env.data.reading.common.notes import listing, quoted
+from ev_bandit_env.data.reading.common.notes import listing
 from ev_bandit_env.data.reading.common.options import Request
+from ev_bandit_env.data.reading.logs.energy import delivered_kwh
 from ev_bandit_env.data.reading.logs.log_columns import charger_columns, energy_column
-from ev_bandit_env.data.reading.logs.stays import read_stays
+from ev_bandit_env.data.reading.logs.statements import KEYWORDS, blank_unusable, read_statements
+from ev_bandit_env.data.reading.logs.stays import Arrivals, departure_columns, read_stays
 from ev_bandit_env.data.reading.spelling.numerals import MISSING
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.data.reading.tables.sources import Sources, load
@@ -35,6 +35,9 @@ def read_sessions(
     departure_column: Names | None = None,
     energy_column: str | None = None,
     charger_column: Names | None = None,
+    stated_departure_column: Names | None = None,
+    stated_energy_column: str | None = None,
+    charging_end_column: Names | None = None,
     energy_unit: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -52,6 +55,9 @@ def read_sessions(
         departure_column: The same, or a column with the length of each stay.
         energy_column: The column of delivered energy.
         charger_column: One column, or a pair such as station and connector.
+        stated_departure_column: When the driver said that they would leave, in any form of `departure_column`.
+        stated_energy_column: The energy that the driver asked for.
+        charging_end_column: When the EV stopped drawing power, or for how long it drew.
         energy_unit: "kWh" or "Wh".
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
         decimal: The decimal mark, "." or ",".
@@ -61,7 +67,9 @@ def read_sessions(
 
     Returns:
         The columns arrival and departure (tz-aware), energy_kwh and charger (text, missing if the log names none),
-        sorted by arrival. The attrs are "notes", "dropped" (reason to count) and "rows" (those read, after `where`).
+        sorted by arrival. Where the log has them, stated_departure, stated_kwh and charging_end follow, NaT or NaN
+        for a session that lacks one. The attrs are "notes", "dropped" (reason to count) and "rows" (those read, after
+        `where`).
 
     Raises:
         InputError: A file is unreadable or ambiguous. The message names the option that settles it.
@@ -69,7 +77,8 @@ def read_sessions(
     request = Request("sessions", site_zone(timezone), date_order, decimal, encoding, sheet)
     unit = request.choice("energy_unit", energy_unit, "kWh", "Wh")
     longest = finite_number(request.option("max_stay_hours"), max_stay_hours, positive=True)
-    wanted = _Wanted(arrival_column, departure_column, energy_column, charger_column, unit, longest)
+    stated = dict(zip(KEYWORDS, (stated_departure_column, stated_energy_column, charging_end_column), strict=True))
+    wanted = _Wanted(arrival_column, departure_column, energy_column, charger_column, stated, unit, longest)
     return _read_log(path_or_paths, where, wanted, request)
 
 
@@ -79,6 +88,7 @@ class _Wanted:
     departure: Names | None
     energy: str | None
     charger: Names | None
+    stated: dict[str, Names | None]
     unit: str | None
     longest: float
 
@@ -95,9 +105,10 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
             f"{request.option('arrival_column')}, {request.option('departure_column')}, "
             f"{request.option('energy_column')} and {request.option('max_stay_hours')}."
         )
-    log = log[COLUMNS].sort_values("arrival", kind="stable", ignore_index=True)
+    log = blank_unusable(log, wanted.longest, request).filter([*COLUMNS, *KEYWORDS])
+    log = log.sort_values("arrival", kind="stable", ignore_index=True)
     zone = result_zone([zone for _, zone in pieces], request)
-    for name in ("arrival", "departure"):
+    for name in log.select_dtypes("datetime"):
         log[name] = log[name].dt.tz_localize("UTC").dt.tz_convert(zone)
     _check_scale(log["energy_kwh"], request)
     request.report.close(len(rows))
@@ -107,29 +118,15 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
 
 def _read_piece(table: Table, wanted: _Wanted, request: Request) -> tuple[pd.DataFrame, dt.tzinfo | None]:
     energy = energy_column(table, wanted.energy, request)
-    rows, zone = read_stays(table, wanted.arrival, wanted.departure, request)
-    rows["energy_kwh"] = _energy_kwh(table, energy, wanted.unit, request)
+    arrivals = Arrivals(table, wanted.arrival, request)
+    departures = departure_columns(table, wanted.departure, request)
+    rows = read_stays(table, arrivals, departures, request)
+    rows["energy_kwh"], unit = delivered_kwh(table, energy, wanted.unit, request)
     rows["charger"] = _chargers(table, wanted.charger, request)
     # Equal rows of one table that name no charger may be different EVs, so each gets its own number.
     rows["copy"] = rows.groupby(COLUMNS[:3], dropna=False).cumcount().where(rows["charger"].isna(), 0)
-    return rows, zone
-
-
-def _energy_kwh(table: Table, name: str, given: str | None, request: Request) -> np.ndarray:
-    numbers = read_numbers(table, name, request, small=(given or unit_names.measure([name])) == "kWh")
-    stated = unit_names.measure([numbers.unit, name]) or unit_names.measure(unit_names.clues(table, name, "", request))
-    unit = given or stated
-    if unit not in unit_names.KWH_PER:
-        raise InputError(
-            f"{quoted(name)} of {table.source} does not name a unit of energy. "
-            f"Give {request.option('energy_unit')} 'kWh' or 'Wh'."
-        )
-    if stated in unit_names.KWH_PER and stated != unit:
-        request.report.doubt(
-            f"The file says {stated}, but energy is read in {unit}, as {request.option('energy_unit')} asks."
-        )
-    request.report.note(f"Energy comes from {quoted(name)}, in {unit}.")
-    return numbers.values / 1000 if unit == "Wh" else numbers.values * unit_names.KWH_PER[unit]
+    stated = read_statements(table, arrivals, [*arrivals.names, *departures, energy], unit, wanted.stated, request)
+    return rows.join(stated), arrivals.zone
 
 
 def _chargers(table: Table, given: Names | None, request: Request) -> pd.Series:

@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 
-import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.reading.columns.lookup import Names, absent, all_named, read_numbers
@@ -11,7 +10,7 @@ from ev_bandit_env.data.reading.columns.utc_times import instants, own_zone
 from ev_bandit_env.data.reading.columns.wall_times import calendar_dates, read_stamps, seconds
 from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
-from ev_bandit_env.data.reading.common.vocabulary import DURATION, says
+from ev_bandit_env.data.reading.common.vocabulary import DURATION, TIME_CHARGING, says
 from ev_bandit_env.data.reading.logs.log_columns import duration_column, event_columns, lone_stamp
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
@@ -24,42 +23,56 @@ _DURATIONS = (
 )
 
 
-def read_stays(
-    table: Table, arrival: Names | None, departure: Names | None, request: Request
-) -> tuple[pd.DataFrame, dt.tzinfo | None]:
-    """Each row's `arrival` and `departure` in UTC, and the zone that the table names.
+class Arrivals:
+    """When each row's EV came, and the later events that are read from there."""
+
+    def __init__(self, table: Table, given: Names | None, request: Request) -> None:
+        self.names = event_columns(table, "arrival", given, request) or lone_stamp(table)
+        if not self.names:
+            raise absent(table, "column of arrivals that is recognised", "arrival_column", request)
+        self.stamps = read_stamps(table, self.names, request)
+        self.times, later = instants(table, self.names, self.stamps, request)
+        self.zone: dt.tzinfo | None = own_zone(table, self.stamps)
+        _note_repeated_hour(self.times, later, request)
+
+    def after(self, table: Table, names: list[str], keyword: str, request: Request) -> tuple[pd.Series, pd.Series]:
+        """A later event in UTC, and as it is written. It is a stamp, a date and a time, a time of day or a duration."""
+        if is_duration(table, names):
+            times = self.times + seconds(_durations(table, names[0], keyword, request))
+            return times, pd.Series(pd.NaT, times.index, times.dtype)
+        if len(names) == 1 and table.kind(names[0]) == "clock":
+            names = [self.names[0], *names]
+        ends = _ends(table, self.names, names, self.stamps, request)
+        earlier, later = instants(table, names, ends, request)
+        _note_repeated_hour(earlier, later, request)
+        return earlier.mask(earlier <= self.times, later), ends["wall"]
+
+
+def departure_columns(table: Table, given: Names | None, request: Request) -> list[str]:
+    """The columns of departures, or else one of stays."""
+    names = [] if given is None else all_named(table, given, "departure_column", request)
+    if is_duration(table, names):
+        return names
+    return event_columns(table, "departure", given, request) or [duration_column(table, request)]
+
+
+def read_stays(table: Table, arrivals: Arrivals, departures: list[str], request: Request) -> pd.DataFrame:
+    """Each row's `arrival` and `departure` in UTC.
 
     `skipped` marks a time that a clock change skips. `swapped_stay` is the stay with day and month exchanged.
     """
-    arrivals = event_columns(table, "arrival", arrival, request) or lone_stamp(table)
-    if not arrivals:
-        raise absent(table, "column of arrivals that is recognised", "arrival_column", request)
-    stay = _named_duration(table, departure, request)
-    departures = [] if stay else event_columns(table, "departure", departure, request)
-    stay = stay or (None if departures else duration_column(table, request))
-    request.report.note(f"Arrivals come from {listing(arrivals)}, departures from {listing(departures or [stay])}.")
-    starts = read_stamps(table, arrivals, request)
-    came, came_later = instants(table, arrivals, starts, request)
-    rows = pd.DataFrame({"arrival": came, "skipped": starts["wall"].notna() & came.isna()})
-    _note_repeated_hour(came, came_later, request)
-    if stay:
-        rows["departure"] = came + seconds(_durations(table, stay, request))
-        return rows.assign(swapped_stay=np.nan), own_zone(table, starts)
-    ends = _ends(table, arrivals, departures, starts, request)
-    left, left_later = instants(table, departures, ends, request)
-    _note_repeated_hour(left, left_later, request)
-    rows["departure"] = left.mask(left <= came, left_later)
-    rows["skipped"] |= ends["wall"].notna() & left.isna()
-    rows["swapped_stay"] = (_swapped(ends["wall"]) - _swapped(starts["wall"])).dt.total_seconds() / 3600
-    return rows, own_zone(table, starts)
+    request.report.note(f"Arrivals come from {listing(arrivals.names)}, departures from {listing(departures)}.")
+    came, start = arrivals.times, arrivals.stamps["wall"]
+    left, end = arrivals.after(table, departures, "departure_column", request)
+    skipped = (start.notna() & came.isna()) | (end.notna() & left.isna())
+    swapped = (_swapped(end) - _swapped(start)).dt.total_seconds() / 3600
+    return pd.DataFrame({"arrival": came, "departure": left, "skipped": skipped, "swapped_stay": swapped})
 
 
-def _named_duration(table: Table, departure: Names | None, request: Request) -> str | None:
-    """The caller may name a column of stays in place of departures."""
-    names = [] if departure is None else all_named(table, departure, "departure_column", request)
+def is_duration(table: Table, names: list[str]) -> bool:
     if len(names) != 1 or table.kind(names[0]) in ("stamp", "date"):
-        return None
-    return names[0] if table.kind(names[0]) == "number" or says(names[0], f"{DURATION}|charging ?time") else None
+        return False
+    return table.kind(names[0]) == "number" or says(names[0], f"{DURATION}|{TIME_CHARGING}")
 
 
 def _ends(
@@ -70,7 +83,9 @@ def _ends(
     overnight = ends["wall"] < starts["wall"]
     if len(departures) == 2 and departures[0] == arrivals[0] and overnight.any():
         ends["wall"] = ends["wall"].mask(overnight, ends["wall"] + pd.Timedelta(days=1))
-        request.report.note("Departures have no date of their own, so one before its arrival is on the next day.")
+        request.report.note(
+            f"{quoted(departures[1])} has no date of its own, so a time before the arrival is the next day's."
+        )
     return ends
 
 
@@ -81,7 +96,7 @@ def _note_repeated_hour(earlier: pd.Series, later: pd.Series, request: Request) 
         )
 
 
-def _durations(table: Table, name: str, request: Request) -> pd.Series:
+def _durations(table: Table, name: str, keyword: str, request: Request) -> pd.Series:
     """Stays in seconds, from text or from numbers whose unit is in the header."""
     if table.kind(name) != "number":
         return _written_durations(pd.Series(table.texts(name))) / (60 if says(name, r"(?<!hh )\bmm ss") else 1)
@@ -89,7 +104,7 @@ def _durations(table: Table, name: str, request: Request) -> pd.Series:
     if len(scales) != 1:
         raise InputError(
             f"{quoted(name)} of {table.source} does not say whether it counts seconds, minutes or hours. Put the unit "
-            f"in its header, or name a column of departures with {request.option('departure_column')}."
+            f"in its header, or name a column of times with {request.option(keyword)}."
         )
     return pd.Series(read_numbers(table, name, request).values * scales[0])
 

@@ -23,7 +23,8 @@ def read_intervals(
 ) -> tuple[pd.DataFrame, dt.tzinfo | None]:
     """Each row's `start` (UTC), `length` (seconds) and `value`, and the zone that the table names.
 
-    `marks` is the caller's word on whether stamps are starts or ends.
+    `closing` says that a meter's reading in the row is taken at the interval's end. `marks` is the caller's word on
+    whether stamps are starts or ends.
     """
     table = without_totals(table, names)
     if is_counted(table, names):
@@ -33,6 +34,8 @@ def read_intervals(
         ends = _are_ends(table, names, stamps, marks, request)
         if not ends and stamps["length"].isna().all() and (others := end_column(table, names)):
             stamps["length"] = _stated_lengths(stamps, read_stamps(table, others, request), len(others) == 2)
+    from_zero = is_counted(table, names) and "0" in table.labels(names[1])
+    closing = ends or (stamps["length"].notna().any() and not from_zero)
     stamps["value"] = values
     stamps["length"] = interval_lengths(_nominal(stamps), stamps["length"], ends)
     if stamps["length"].isna().all() and stamps["wall"].notna().any():
@@ -40,7 +43,7 @@ def read_intervals(
     starts = _starts_from_ends(table, names, stamps, request) if ends else _locate(table, names, stamps, request)
     _refuse_skipped_hour(table, stamps, starts, request)
     rows = pd.DataFrame({"start": starts, "length": without_overlaps(starts, stamps["length"]), "value": values})
-    return rows, own_zone(table, stamps)
+    return rows.assign(closing=closing), own_zone(table, stamps)
 
 
 def _late_midnights(stamps: pd.DataFrame) -> pd.DataFrame:

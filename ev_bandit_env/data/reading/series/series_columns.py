@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.reading.columns.lookup import Names, absent, all_named, named, not_saying, only, saying
+from ev_bandit_env.data.reading.columns.unit_names import measure
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says
@@ -151,8 +152,11 @@ def value_column(table: Table, given: str | None, times: list[str], request: Req
     if given is not None:
         return named(table, given, "column", request)
     numbers = [name for name in table.of_kind("number") if name not in times]
-    what = "price" if request.subject == "prices" else "solar generation"
-    found = _prices(table, numbers) if request.subject == "prices" else _generation(numbers)
+    what = {"prices": "price", "solar": "solar generation", "load": "load"}[request.subject]
+    if request.subject == "prices":
+        found = _prices(table, numbers)
+    else:
+        found = _generation(numbers) if request.subject == "solar" else _load(numbers)
     if not found:
         raise absent(table, f"{what} column with numbers that is recognised", "column", request)
     return only(table, found, f"columns that may be the {what}", "column", request)
@@ -174,6 +178,13 @@ def _prices(table: Table, numbers: list[str]) -> list[str]:
 def _generation(numbers: list[str]) -> list[str]:
     possible = not_saying(_measured(numbers), vocabulary.NOT_SOLAR)
     return saying(numbers, vocabulary.SOLAR) or saying(possible, vocabulary.GENERATION) or possible
+
+
+def _load(numbers: list[str]) -> list[str]:
+    numbers = not_saying(numbers, vocabulary.NOT_LOAD)
+    with_unit = [name for name in numbers if measure([name])]
+    possible = [name for name in numbers if name in with_unit or name in _measured(numbers)]
+    return saying(possible, vocabulary.LOAD) or with_unit or possible
 
 
 def _measured(numbers: list[str]) -> list[str]:

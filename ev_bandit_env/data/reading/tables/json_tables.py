@@ -18,6 +18,7 @@ from ev_bandit_env.support.errors import InputError
 Record = dict[str, Any]
 Path = tuple[str, ...]
 _PROBE = 20
+_FIRST = "[0]."
 
 
 def read_records(source: str, text: str, budget: limits.Budget) -> list[Table]:
@@ -36,7 +37,9 @@ def read_records(source: str, text: str, budget: limits.Budget) -> list[Table]:
     for path, records in found.items():
         key = ".".join(path)
         name = f"{source}, key {quoted(key)}" if len(found) > 1 else source
-        tables.append(Table(name, _frame(source, records, budget), preamble, container=source, sheet=key))
+        frame = _frame(source, records, budget)
+        hidden = frozenset(column for column in frame.columns if _FIRST in column)
+        tables.append(Table(name, frame, preamble, container=source, sheet=key, hidden=hidden))
     return tables
 
 
@@ -70,7 +73,7 @@ def _search(
     if any(_is_dated(inherited | _flatten(source, record)) for record in probe):
         if len(inherited) * len(records) > limits.MAX_CELLS:
             raise limits.too_large(source, f"{limits.MAX_CELLS:,} cells")
-        yield path, [inherited | _flatten(source, record) for record in records]
+        yield path, [inherited | _flatten(source, record | _first_items(record)) for record in records]
     elif isinstance(node, dict):
         for key, child in node.items():
             yield from _search(source, child, (*path, key), inherited, depth + 1)
@@ -79,6 +82,12 @@ def _search(
             own = _flatten(source, child) if isinstance(child, dict) else {}
             limits.check_columns(source, len(own))
             yield from _search(source, child, path, inherited | own, depth + 1)
+
+
+def _first_items(record: Record) -> Record:
+    """Of a list such as a driver's inputs, the first item is what was known at the start. The others are edits."""
+    lists = {key: item for key, item in record.items() if isinstance(item, list) and item}
+    return {f"{key}[0]": item[0] for key, item in lists.items() if isinstance(item[0], dict)}
 
 
 def _as_records(node: Any) -> list[Record]:

@@ -66,6 +66,7 @@ class Table:
     """`source` names the table in messages. `preamble` is the text above its header.
 
     A table from an archive or a workbook has that `container`; `sheet` is its sheet, or its key in a JSON file.
+    `hidden` columns are the fields of the first item of a list inside each record. `names` leaves them out.
     """
 
     source: str
@@ -74,11 +75,12 @@ class Table:
     separator: str = ""
     container: str = ""
     sheet: str = ""
+    hidden: frozenset[str] = frozenset()
     _kinds: dict[str, Kind] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def names(self) -> list[str]:
-        return list(self.frame.columns)
+        return [name for name in self.frame.columns if name not in self.hidden]
 
     def __len__(self) -> int:
         return len(self.frame)

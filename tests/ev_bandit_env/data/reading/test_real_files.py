@@ -53,6 +53,17 @@ def test_clean_logs_keep_every_session(real_data, pattern, timezone, rows, kwh, 
     assert log["energy_kwh"].sum() == pytest.approx(kwh, abs=0.05)
 
 
+@pytest.mark.parametrize("site", ["jpl", "caltech"])
+def test_acn_sessions_state_something_exactly_where_they_are_claimed(real_data, site):
+    paths = sorted((real_data / "sessions").glob(f"*{site}*"))
+    raw = pd.concat(map(pd.read_csv, paths))
+    claimed = raw[raw["claimed"]]
+    for source in (paths, raw.drop(columns="claimed")):
+        log = read_sessions(source)
+        assert log["stated_kwh"].sum() == pytest.approx(claimed["requested_energy (kWh)"].sum())
+        assert log["stated_departure"].count() == len(claimed)
+
+
 def test_boulder_stamps_are_utc_despite_the_zone_beside_them(real_data):
     with pytest.warns(DataWarning, match="no energy"):
         log = read_sessions(real_data / "sessions" / "boulder_2021.csv")

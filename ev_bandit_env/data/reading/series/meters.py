@@ -1,0 +1,89 @@
+"""What a meter exports: mean power, the energy in each interval, or its running total."""
+
+import numpy as np
+import pandas as pd
+
+from ev_bandit_env.data.reading.columns.unit_names import measure
+from ev_bandit_env.data.reading.columns.wall_times import seconds
+from ev_bandit_env.data.reading.common.notes import quoted
+from ev_bandit_env.data.reading.common.options import Request
+from ev_bandit_env.data.reading.common.vocabulary import READING, says
+from ev_bandit_env.data.reading.tables.table import Table
+from ev_bandit_env.support.errors import InputError
+
+_KW_PER = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
+# A rating such as "supply: 100 kW" is no column's unit, and "kW/h" may be meant as power or as energy.
+_RATING = r"\d ?[kmg]?wh?\b|\b[kmg]?wh? \d"
+_PER_HOUR = r"\b[kmg]?w per h"
+_MANY_RISES = 20
+
+
+def load_unit(table: Table, column: str, clues: list[str], given: str | None, request: Request) -> str:
+    clear = [
+        text for text in clues if not says(text, _PER_HOUR) and not (text in table.preamble and says(text, _RATING))
+    ]
+    stated = measure(clear)
+    if given and stated and given != stated:
+        request.report.doubt(f"The file says {stated}, but it is read in {given}, as {request.option('unit')} asks.")
+    if not (unit := given or stated):
+        raise InputError(
+            f"{quoted(column)} of {table.source} names no unit. Give {request.option('unit')} 'kW', 'W' or 'MW' if it "
+            "holds power, or 'kWh', 'Wh' or 'MWh' if it holds each interval's energy or a meter's running total."
+        )
+    request.report.note(f"{quoted(column)} is in {unit}.")
+    return unit
+
+
+def in_kw(rows: pd.DataFrame, unit: str) -> pd.DataFrame:
+    hours = rows["length"] / 3600 if unit.endswith("h") else 1
+    return rows.assign(value=rows["value"] * _KW_PER[unit.removesuffix("h")] / hours)
+
+
+def is_cumulative(rows: pd.DataFrame, column: str, unit: str | None, given: object, request: Request) -> bool:
+    """Whether the sorted rows are a running total. One that seldom falls may be either, and needs the caller's word."""
+    option, is_power = request.option("cumulative"), unit in _KW_PER
+    if not isinstance(given, bool | None):
+        raise InputError(f"{option} must be true or false, not {given!r:.60}.")
+    if given and is_power:
+        raise InputError(f"{quoted(column)} is in {unit}, but a running total is energy. Check the unit and {option}.")
+    if given is not None:
+        return given
+    steps = np.diff(rows["value"])
+    rises, falls, named = int((steps > 0).sum()), int((steps < 0).sum()), says(column, READING)
+    creeps = not falls and rises > 1 and steps.max() < 0.02 * rows["value"].min()
+    if not (rises >= 8 * (falls + 1) or (rises > 4 * falls and named) or creeps):
+        return False
+    if is_power:
+        if rises >= _MANY_RISES:
+            request.report.doubt(f"{quoted(column)} keeps rising, like a meter's running total. Is it in {unit}?")
+        return False
+    if falls or not (named or rises >= _MANY_RISES):
+        raise InputError(
+            f"{quoted(column)} rises {rises:,} times and falls {falls:,} times, so it may be a meter's running total. "
+            f"Set {option} to true if it is, or to false if each number is the energy of its own interval."
+        )
+    if not named:
+        request.report.doubt(f"{quoted(column)} never falls, so it is read as a running total. {option} settles that.")
+    return True
+
+
+def between_readings(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """The energy from each reading to the next. A gap stays a gap, since its peak is unknown."""
+    request.report.note("The values are a meter's running total, so each interval gets the rise between two readings.")
+    moment = rows["start"] + seconds(rows["length"] * rows["closing"])
+    length = rows["length"].mask(rows["closing"], rows["length"].shift(-1))
+    span, rise = -moment.diff(-1).dt.total_seconds(), -rows["value"].diff(-1)
+    # One false reading makes a fall, with a rise of about its size just before it or as the next change.
+    changes = rise[rise != 0]
+    mirrored = [(changes.shift(by) / -changes).between(0.5, 2) for by in (1, -1)]
+    undone = (mirrored[0] | mirrored[1]) & (changes > 3 * changes.median())
+    faults = {
+        "meter reset or false reading": (rise < 0) | undone.reindex(rows.index, fill_value=False),
+        "gap in the readings": span > 1.5 * length,
+    }
+    rows = rows.assign(start=moment, length=length, value=rise * length / span)[span > 0]
+    for reason, faulty in faults.items():
+        rows = request.report.drop(rows, faulty.loc[rows.index], reason)
+    if rows.empty:
+        raise InputError(f"No two readings of the meter in a row can be used. Check {request.option('cumulative')}.")
+    return rows
