@@ -15,14 +15,6 @@ from ev_bandit_env.support.errors import InputError
 TRIAL_SLOTS = 24
 
 
-def check_predictor(name: object, policy: object) -> None:
-    if not callable(getattr(policy, "predict", None)) or isinstance(policy, type):
-        raise InputError(
-            f"The policy {name!r} must be a policy's name, or an object with a method predict(observation) that "
-            f"returns (action, None). It is {policy!r:.80}."
-        )
-
-
 class Caller:
     """Passes whichever of Stable-Baselines3's arguments `predict` names, and a batch if it can take one.
 

@@ -12,7 +12,7 @@ from baselines.bounds.information import bound_samples
 from baselines.bounds.optimum import optimum
 from baselines.bounds.regret import episode_seeds
 from baselines.bounds.relaxed import congestion_bound, lp_bound
-from baselines.evaluation.caller import check_predictor
+from baselines.evaluation.asking import check_predictor
 from baselines.evaluation.control_variates import with_control_variates
 from baselines.evaluation.result import Comparison, summarise
 from baselines.evaluation.rollout import Totals, Trial
