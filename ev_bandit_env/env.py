@@ -11,13 +11,14 @@ from ev_bandit_env.engine.dynamics import MARGIN, PENALTY, UNMET
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.observation import observation_space
 from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode, render
+from ev_bandit_env.engine.replays import ReplayLike, ReplayStart
 from ev_bandit_env.engine.state import State, one_lane
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, ScenarioLike, load_with
-from ev_bandit_env.scenario.replay import Replay
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.contracts import GymContracts
 
 
-class EVChargingEnv(gymnasium.Env[Array, Array]):
+class EVChargingEnv(GymContracts, gymnasium.Env[Array, Array]):
     """A car park with N chargers, of which at most M may be on (Yu, Xu and Tong, arXiv 1605.07578).
 
     ## Action
@@ -34,7 +35,7 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
 
     ## Reward
     Each charging EV earns 1 - cost. Each EV in its last slot then costs `penalty[demand left]`.
-    `info` has `active` (what was switched on), `margin`, `penalty` and `unmet_demand`.
+    `info` has `active` (what was switched on), `margin`, `penalty` and `unmet_demand`; all are zero at a reset.
 
     ## Start and end
     Period 0, a price state from `initial`, and an arrival drawn at every charger; `options={"state": {...}}`
@@ -43,7 +44,9 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
 
     ## Arguments
     `scenario` is a `Scenario`, a bundled name or a path; `n_chargers` and `max_active` override its own.
-    `replay` runs recorded prices or EVs in place of the model's; `options={"start": slot}` starts within it.
+    `replay` runs recorded prices or EVs in place of the model's. `replay_start` is the slot at which its episodes
+    start, some slots to draw one from by the seed, or "random" for any day's first. `options={"start": slot}` overrides
+    that for one episode.
     """
 
     metadata = RENDER_METADATA.copy()
@@ -55,16 +58,16 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
         n_chargers: int | None = None,
         max_active: int | None = None,
         projection: str = "llf",
-        replay: Replay | None = None,
+        replay: ReplayLike | None = None,
         render_mode: str | None = None,
         action_form: str = "binary",
+        replay_start: ReplayStart = 0,
     ) -> None:
         self.scenario = load_with(scenario, n_chargers=n_chargers, max_active=max_active)
         self.render_mode = checked_render_mode(render_mode)
         self.action_form, self.action_space = action_form, action_space(action_form, self.scenario.n_chargers)
         self.observation_space = observation_space(self.scenario)
-        self._lots = Lots(self.scenario, 1, projection, replay)
-        self._started = False
+        self._lots = Lots(self.scenario, 1, projection, replay, replay_start=replay_start)
         self._slots_left = 0.0  # until the end of a replay
         self._bound: tuple[Any, ...] | None = None
 
@@ -84,16 +87,13 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
         return one_lane(self._lots.state)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        if seed is not None:
-            self._lots.seed([seed])
-            super().reset(seed=int(seed))
-        elif not self._started:
-            self._lots.seed([int(self.np_random.integers(2**63))])
-        self._lots.reset(options=options)
-        self._lots.batch.active[...] = 0
-        replay, self._started = self._lots.replay, True
-        self._slots_left = math.inf if replay is None else float(len(replay) - self._lots.batch.slot[0])
-        return self._lots.batch.observation[0].copy(), {}
+        lots = self._lots
+        if seeds := self._lane_seeds(seed):
+            lots.seed([seeds[0]])
+        lots.reset(options=options)
+        self._slots_left = math.inf if lots.replay is None else float(len(lots.replay) - lots.batch.slot[0])
+        info = {"active": lots.batch.active[0].copy(), "margin": 0.0, "penalty": 0.0, "unmet_demand": 0}
+        return lots.batch.observation[0].copy(), info
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if self._slots_left <= 0.0:
@@ -110,7 +110,7 @@ class EVChargingEnv(gymnasium.Env[Array, Array]):
     def _step_carefully(self, action: Any) -> tuple[float, float, int]:
         """Convert the action, or say what is wrong with it."""
         state = one_lane(self._lots.batch.state)
-        self._lots.step(to_requests(action, self.action_form, state, self.scenario.max_active)[None])
+        self._lots.advance(to_requests(action, self.action_form, state, self.scenario.max_active)[None])
         outcome = self._lots.batch.outcome[0].tolist()
         return outcome[MARGIN], outcome[PENALTY], int(outcome[UNMET])
 

@@ -91,7 +91,9 @@ def reset(model: Model, recorded: ReplayArrays, batch: Batch, lanes: Array) -> N
         batch.state.price_state[lane] = price_states  # the initial distribution's row
         _next_period(model, recorded, batch, lane)
         for i in range(len(free)):
-            free[i] = ticket(lane, i)
+            free[i], batch.active[lane, i] = ticket(lane, i), 0
+        for column in range(OUTCOMES):
+            batch.outcome[lane, column] = 0.0
         _admit(model, recorded, batch, free)
 
 

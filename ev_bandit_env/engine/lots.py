@@ -10,10 +10,10 @@ import numpy as np
 from ev_bandit_env.engine import dynamics
 from ev_bandit_env.engine.actions import checked_action
 from ev_bandit_env.engine.observation import LOT_FEATURES, blank_state, coding
-from ev_bandit_env.engine.sampling import cumulative, guide_table, seed_key
+from ev_bandit_env.engine.replays import ReplayLike, ReplayStart, checked_replay, replay_arrays, start_slots
+from ev_bandit_env.engine.sampling import cumulative, draw_starts, guide_table, seed_key
 from ev_bandit_env.engine.state import State, checked_fields
 from ev_bandit_env.scenario import Scenario, arrival_table, charger_classes
-from ev_bandit_env.scenario.replay import Replay, check_fit, price_states
 from ev_bandit_env.support.arrays import Array, frozen, owned
 from ev_bandit_env.support.compiled import specialised
 from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
@@ -34,8 +34,9 @@ class Lots:
         scenario: Scenario,
         lanes: int,
         projection: str = "llf",
-        replay: Replay | None = None,
+        replay: ReplayLike | None = None,
         threads: int | None = 1,
+        replay_start: ReplayStart = 0,
     ) -> None:
         if projection not in PROJECTIONS:
             raise unknown("projection", projection, PROJECTIONS)
@@ -45,9 +46,9 @@ class Lots:
                 f"{lanes:,} lanes of {scenario.n_chargers:,} chargers exceed the limit of {MAX_BATCH_CHARGERS:,} "
                 "chargers in a batch. Use fewer lanes."
             )
-        self.scenario, self.projection, self.replay = scenario, projection, replay
+        self.scenario, self.projection, self.replay = scenario, projection, checked_replay(replay, scenario)
         self._model = _model(scenario, projection)
-        self._recorded = _replay_arrays(scenario, replay)
+        self._recorded, self._starts = replay_arrays(scenario, self.replay), start_slots(replay_start, self.replay)
         self.batch = _batch(self.lanes, scenario.n_chargers)
         self._next_keys = np.zeros(self.lanes, np.uint64)
         self._spans = _spans(self.lanes, scenario.n_chargers, threads)
@@ -78,10 +79,10 @@ class Lots:
 
     def reset(self, mask: Array | None = None, options: Mapping[str, Any] | None = None) -> None:
         """Start a new episode in the lanes where `mask` is true, or in all. `options` are those of the env's reset."""
-        fields, start = ({}, 0) if options is None else self._checked_options(options)
+        fields, starts = ({}, self._starts) if options is None else self._checked_options(options)
         batch, lanes = self.batch, np.arange(self.lanes) if mask is None else np.flatnonzero(mask)
         batch.key[lanes] = self._next_keys[lanes]
-        batch.slot[lanes] = start
+        batch.slot[lanes] = starts[0] if len(starts) == 1 else draw_starts(starts, batch.key[lanes])
         self._next_keys[lanes] += _EPISODE_STRIDE
         dynamics.reset(*self._bundles, lanes)
         if fields:
@@ -90,19 +91,24 @@ class Lots:
             batch.cost[lanes] = self.scenario.cost[batch.state.period[lanes], batch.state.price_state[lanes]]
         dynamics.observe(self._model, batch, lanes)
 
-    def _checked_options(self, options: Mapping[str, Any]) -> tuple[dict[str, Array], int]:
+    def _checked_options(self, options: Mapping[str, Any]) -> tuple[dict[str, Array], Array]:
         check_keys("reset option", options, [], ["state", "start"])
         if self.replay is not None:
             if "state" in options:
                 raise InputError('A replay sets its own state. Choose its first slot with options={"start": slot}.')
-            return {}, whole_number("start", options.get("start", 0), 0, len(self.replay) - 1)
+            if "start" in options:
+                return {}, np.array([whole_number("start", options["start"], 0, len(self.replay) - 1)])
+            return {}, self._starts
         if "start" in options:
             raise InputError('The option "start" is for replays. Set a period with {"state": {"period": ...}}.')
-        return checked_fields(options.get("state", {}), self.scenario, self.lanes), 0
+        return checked_fields(options["state"], self.scenario, self.lanes) if options else {}, self._starts
 
     def step(self, action: Any) -> None:
         """Advance every lane by one slot, given requests as [lane, charger]."""
-        request = checked_action(action, self.batch.active.shape)
+        self.advance(checked_action(action, self.batch.active.shape))
+
+    def advance(self, request: Array) -> None:
+        """`step`, for requests that `checked_action` or `to_requests` has returned."""
         if self.projection == "raise":
             self._refuse_overload(request)
         self.batch.active[...] = request
@@ -160,21 +166,6 @@ def _model(scenario: Scenario, projection: str) -> dynamics.Model:
         cells=np.ascontiguousarray(np.argwhere(possible), dtype=np.int32),
         coding=coding(scenario),
     )
-
-
-def _replay_arrays(scenario: Scenario, replay: Replay | None) -> dynamics.ReplayArrays:
-    calendar, cost, arrivals = np.zeros((0, 2), np.int64), np.zeros(0), np.zeros((0, scenario.n_chargers, 2), np.int32)
-    if replay is not None:
-        check_fit(replay, scenario)
-        calendar = np.zeros((len(replay) + 1, 2), np.int64)
-        calendar[:, 0] = np.append(replay.period, (replay.period[-1] + 1) % scenario.n_periods)
-        if replay.cost is not None:
-            cost = np.append(replay.cost, replay.cost[-1])
-            calendar[:, 1] = price_states(scenario, calendar[:, 0], cost)
-        if replay.lead_time is not None and replay.demand is not None:
-            arrivals = np.zeros((len(replay) + 1, scenario.n_chargers, 2), np.int32)
-            arrivals[:-1, :, 0], arrivals[:-1, :, 1] = replay.lead_time, replay.demand
-    return dynamics.ReplayArrays(calendar, cost, arrivals)
 
 
 def _batch(lanes: int, n_chargers: int) -> dynamics.Batch:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, wraps_around
+from ev_bandit_env.support.compiled import inlined, kernel, wraps_around
 
 PRICE, ARRIVAL, PROJECTION = 0, 1, 2  # independent streams within a slot
+START = 2**62  # the stream of a replay's start, beyond those of all slots
 
 
 @inlined
@@ -43,6 +44,15 @@ def draw_guided(cdf: Array, guide: Array, key: Any) -> Any:
     while cdf[outcome] <= u:
         outcome += np.uint64(1)
     return outcome
+
+
+@kernel
+def draw_starts(slots: Array, keys: Array) -> Array:
+    """For each episode's key, one of `slots`."""
+    starts = np.empty(len(keys), np.int64)
+    for i in range(len(keys)):
+        starts[i] = slots[int(uniform(fork(keys[i], START)) * len(slots))]
+    return starts
 
 
 def seed_key(seed: int) -> np.uint64:

@@ -1,1 +1,1 @@
-"""Helpers that know nothing of charging: errors, files, text, figures, threads and compiling."""
+"""Helpers that know nothing of charging: errors, files, text, figures, threads, compiling and Gymnasium's API."""

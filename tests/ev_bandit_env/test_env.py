@@ -223,3 +223,10 @@ def test_the_largest_sizes_still_decode_exactly():
         observation, _ = make(scenario).reset(options={"state": {**state, "demand": state["lead_time"]}})
         decoded = decode_observation(scenario, observation)
         assert (decoded.demand.tolist(), decoded.period) == (state["lead_time"], state.get("period", 0))
+
+
+def test_a_reset_gives_the_info_of_a_step_with_nothing_in_it():
+    env = started([1, 1], [2, 2], max_active=1)
+    stepped, fresh = env.step([1, 1])[4], env.reset()[1]
+    assert all(np.any(value) for value in stepped.values())
+    assert repr(fresh) == repr({key: 0 * value for key, value in stepped.items()})

@@ -5,26 +5,9 @@ import joblib
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
+from vector_results import same
 
 from ev_bandit_env import InputError
-
-
-def same(ours, theirs):
-    """Equal results, where an info's value counts only in the lanes that its mask marks."""
-    np.testing.assert_equal(ours[:-1], theirs[:-1])
-    check_info(ours[-1], theirs[-1])
-
-
-def check_info(ours, theirs):
-    present = {key for key in ours if not key.startswith("_") and ours[f"_{key}"].any()}
-    assert present == {key for key in theirs if not key.startswith("_")}
-    for key in present:
-        mask = theirs[f"_{key}"]
-        np.testing.assert_equal(ours[f"_{key}"], mask)
-        if key == "final_info":
-            check_info(ours[key], theirs[key])
-        else:
-            np.testing.assert_equal(list(ours[key][mask]), list(theirs[key][mask]))
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
@@ -52,11 +35,18 @@ def test_a_lane_does_not_depend_on_the_size_of_the_batch():
         np.testing.assert_equal(many.step(np.ones((9000, 10), np.int8))[0][8765], one.step(np.ones(10))[0])
 
 
-@pytest.mark.parametrize("limit", [None, -1])
-def test_the_time_limit_can_be_lifted(limit):
-    envs = gym.make_vec("EVCharging-v0", 2, max_episode_steps=limit)
+@pytest.mark.filterwarnings("ignore:max_episode_steps=None")
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
+@pytest.mark.parametrize(("limit", "ends"), [(None, [168]), (-1, []), (90, [90, 181])])
+def test_the_time_limit_means_what_it_does_in_gymnasium(mode, limit, ends):
+    envs = gym.make_vec("EVCharging-v0", 2, mode, max_episode_steps=limit)
     envs.reset(seed=[4, None])
-    assert not any(envs.step(np.ones((2, 10)))[3].any() for _ in range(200))
+    assert [step for step in range(1, 200) if envs.step(np.ones((2, 10)))[3].any()] == ends
+
+
+def test_whoever_gives_none_for_no_time_limit_is_told():
+    with pytest.warns(UserWarning, match="Give -1 for no limit"):
+        gym.make_vec("EVCharging-v0", 2, max_episode_steps=None)
 
 
 def test_results_outlast_the_next_step_and_a_copy_carries_on():

@@ -1,0 +1,55 @@
+"""A replay's way into the kernel: its arrays, and the slots at which its episodes may start."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ev_bandit_env.engine.dynamics import ReplayArrays
+from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.scenario.replay import Replay, check_fit, price_states
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, check_keys, whole_number
+
+ReplayLike = Replay | Mapping[str, Any]
+ReplayStart = int | str | Sequence[int] | Array
+
+
+def checked_replay(replay: ReplayLike | None, scenario: Scenario) -> Replay | None:
+    """A mapping holds a replay's fields, as a stored spec does."""
+    if isinstance(replay, Mapping):
+        check_keys("replay", replay, ["period"], [field.name for field in fields(Replay)[1:]])
+        replay = Replay(**{**replay, "notes": tuple(replay.get("notes", ()))})
+    if replay is not None:
+        check_fit(replay, scenario)
+    return replay
+
+
+def start_slots(start: ReplayStart, replay: Replay | None) -> Array:
+    """The slots from which each episode's first is drawn. "random" is the replay's first, and the first of each day."""
+    if replay is None:
+        if not (isinstance(start, int) and start == 0):
+            raise InputError("replay_start is for replays. Give a replay too, or leave it out.")
+        return np.zeros(1, np.int64)
+    if isinstance(start, str) and start == "random":
+        return np.union1d([0], np.flatnonzero(replay.period == 0))
+    slots = start if np.iterable(start) else [start]
+    checked = [] if isinstance(start, str) else [whole_number("replay_start", s, 0, len(replay) - 1) for s in slots]
+    if not checked:
+        raise InputError(f'replay_start must be a slot, some slots to draw from, or "random", not {start!r:.60}.')
+    return np.array(checked, np.int64)
+
+
+def replay_arrays(scenario: Scenario, replay: Replay | None) -> ReplayArrays:
+    calendar, cost, arrivals = np.zeros((0, 2), np.int64), np.zeros(0), np.zeros((0, scenario.n_chargers, 2), np.int32)
+    if replay is not None:
+        calendar = np.zeros((len(replay) + 1, 2), np.int64)
+        calendar[:, 0] = np.append(replay.period, (replay.period[-1] + 1) % scenario.n_periods)
+        if replay.cost is not None:
+            cost = np.append(replay.cost, replay.cost[-1])
+            calendar[:, 1] = price_states(scenario, calendar[:, 0], cost)
+        if replay.lead_time is not None and replay.demand is not None:
+            arrivals = np.zeros((len(replay) + 1, scenario.n_chargers, 2), np.int32)
+            arrivals[:-1, :, 0], arrivals[:-1, :, 1] = replay.lead_time, replay.demand
+    return ReplayArrays(calendar, cost, arrivals)

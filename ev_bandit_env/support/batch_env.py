@@ -1,0 +1,131 @@
+"""Gymnasium's vector API over any simulator that steps all its lanes at once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ev_bandit_env.support.arrays import Array, owned
+from ev_bandit_env.support.contracts import GymContracts
+from ev_bandit_env.support.errors import InputError, unknown, whole_number
+
+NEVER = np.iinfo(np.int64).max // 2
+
+
+class BatchEnv(GymContracts, VectorEnv, ABC):
+    """Seeds, `reset_mask`, the time limit and the three autoreset modes, as `SyncVectorEnv` has them.
+
+    A subclass supplies the four abstract methods. `max_episode_steps` is -1 for no time limit.
+    """
+
+    def __init__(
+        self,
+        num_envs: int,
+        observation_space: gymnasium.Space[Any],
+        action_space: gymnasium.Space[Any],
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int = -1,
+    ) -> None:
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.num_envs = num_envs
+        self.single_observation_space, self.single_action_space = observation_space, action_space
+        self.observation_space = batch_space(observation_space, num_envs)
+        self.action_space = batch_space(action_space, num_envs)
+        unlimited = max_episode_steps == -1
+        self._max_steps = NEVER if unlimited else whole_number("max_episode_steps", max_episode_steps, 1, NEVER)
+        self._all, self._none = np.ones(num_envs, bool), np.zeros(num_envs, bool)
+        self._steps = 0  # of the whole batch, ever
+        self._last_step = np.zeros(num_envs, np.int64)  # of each lane's episode, on that count
+        self._next_truncation = 0  # the least of those
+        self._ended: Array | None = None  # the lanes that have ended and are not yet reset, if there are any
+        self._started = False
+
+    @abstractmethod
+    def _seed_lanes(self, seeds: list[int], lanes: Array) -> None:
+        """Make the next episodes of these lanes depend on these seeds."""
+
+    @abstractmethod
+    def _reset_lanes(self, mask: Array, options: dict[str, Any] | None) -> Array | int:
+        """Start new episodes where `mask` is true. Return the steps after which those are truncated, or NEVER."""
+
+    @abstractmethod
+    def _step_lanes(self, actions: Any, ended: Array | None) -> tuple[Array, Array | None]:
+        """Check the actions, step, and return new arrays of rewards and of terminations, or None for no terminations.
+
+        The lanes in the mask `ended` are about to be reset, so it does not matter what happens in them.
+        """
+
+    @abstractmethod
+    def _observe(self) -> tuple[Array, dict[str, Array]]:
+        """New arrays of every lane's observation and info, after a step or a reset."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: owned(value) for name, value in state.items()})
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """`seed` is one number or one for each lane. `options["reset_mask"]` limits the reset to some lanes."""
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", self._all))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not (self._started or mask.all()):
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, and the first reset must cover every lane.")
+        self._restart(mask, seed, options)
+        self._started = True
+        return self._report(mask)
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        ended = self._ended
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("Call reset() before step().")
+        if ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise gymnasium.error.ResetNeeded('Reset the lanes that have ended, with options={"reset_mask": ended}.')
+        rewards, terminations = self._step_lanes(actions, ended)
+        terminated = self._none.copy() if terminations is None else terminations
+        self._steps += 1
+        if ended is not None:
+            self._restart(ended)
+            rewards[ended], terminated[ended] = 0, False
+        observations, info = self._report(self._all)
+        if self._steps < self._next_truncation and (terminations is None or not terminated.any()):
+            return observations, rewards, terminated, self._none.copy(), info
+        truncated = self._last_step <= self._steps
+        self._ended = terminated | truncated
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            observations, info = self._restart_at_once(self._ended)
+        return observations, rewards, terminated, truncated, info
+
+    def _restart(self, mask: Array, seed: Any = None, options: dict[str, Any] | None = None) -> None:
+        if seeds := self._lane_seeds(seed, mask):
+            self._seed_lanes(list(seeds.values()), np.array(list(seeds)))
+        self._last_step[mask] = self._steps + np.minimum(self._reset_lanes(mask, options), self._max_steps)
+        self._next_truncation = int(self._last_step.min())
+        if self._ended is not None:
+            waiting = self._ended & ~mask
+            self._ended = waiting if waiting.any() else None
+
+    def _restart_at_once(self, ended: Array) -> tuple[Array, dict[str, Any]]:
+        last, final_info = self._report(ended)
+        final_obs = np.full(self.num_envs, None, dtype=object)
+        for lane in np.flatnonzero(ended):
+            final_obs[lane] = last[lane]
+        self._restart(ended)
+        observations, info = self._report(self._all)
+        return observations, info | _marked({"final_obs": final_obs, "final_info": final_info}, ended)
+
+    def _report(self, present: Array) -> tuple[Array, dict[str, Any]]:
+        observations, info = self._observe()
+        return observations, _marked(info, present)
+
+
+def _marked(info: dict[str, Any], present: Array) -> dict[str, Any]:
+    """Gymnasium gives each key a mask of the lanes in which it holds."""
+    return info | {f"_{key}": present.copy() for key in info}
