@@ -9,6 +9,14 @@ from typer import Option
 
 from baselines.cli.printing import say
 
+# Each is its reader's keyword, less a prefix that names the files.
+_OWN_FLAGS = {
+    "prices": "column where time_column stamps price_unit price_timezone sheet",
+    "sessions": "arrival_column departure_column energy_column charger_column energy_unit max_stay_hours "
+    "session_where session_sheet session_timezone session_date_order session_decimal session_encoding",
+    "solar": "solar_column solar_where solar_time_column solar_stamps solar_timezone solar_sheet solar_cumulative",
+}
+
 
 @dataclass
 class FileFlags:
@@ -20,28 +28,35 @@ class FileFlags:
     timezone: Annotated[str | None, Option(help="The site's, as Europe/Berlin or +10:00.")] = None
     start: Annotated[str | None, Option(help="First local date used: 2016, 2016-05 or 2016-05-31.")] = None
     end: Annotated[str | None, Option(help="Last local date used, included.")] = None
-    date_order: Annotated[str | None, Option(help="dmy or mdy, for dates such as 01/02/2024.")] = None
+    date_order: Annotated[str | None, Option(help="dmy or mdy, for 01/02/2024; swapped repairs a log.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, Option(help="The code page of a file that is not Unicode, as cp1252.")] = None
     column: Annotated[str | None, Option(help="Prices: the column that holds them.")] = None
     where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Prices: keep only these rows.")] = None
     time_column: Annotated[str | None, Option(help="Prices: the column of stamps, or DATE,HOUR.")] = None
     stamps: Annotated[str | None, Option(help="Prices: whether a stamp is an interval's start or end.")] = None
-    price_unit: Annotated[str | None, Option(help="Prices: per MWh or kWh.")] = None
+    price_unit: Annotated[str | None, Option(help="Prices: MWh, kWh, ct/kWh, p/kWh or as EUR/MWh.")] = None
     price_timezone: Annotated[str | None, Option(help="Prices: the zone of their stamps, if not the site's.")] = None
-    sheet: Annotated[str | None, Option(help="Prices: the workbook's sheet.")] = None
+    sheet: Annotated[str | None, Option(help="Prices: the workbook's sheet, or the JSON key.")] = None
     arrival_column: Annotated[str | None, Option(help="Log: the column of arrivals, or DATE,TIME.")] = None
     departure_column: Annotated[str | None, Option(help="Log: the column of departures, or DATE,TIME.")] = None
-    energy_column: Annotated[str | None, Option(help="Log: the column of energy delivered.")] = None
-    charger_column: Annotated[str | None, Option(help="Log: the column that names the charger.")] = None
+    energy_column: Annotated[str | None, Option(help="Log: the energy, or meter readings as START,STOP.")] = None
+    charger_column: Annotated[str | None, Option(help="Log: the charger, or STATION,CONNECTOR.")] = None
     energy_unit: Annotated[str | None, Option(help="Log: kWh or Wh.")] = None
     session_where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Log: keep only these rows.")] = None
-    session_sheet: Annotated[str | None, Option(help="Log: the workbook's sheet.")] = None
+    session_sheet: Annotated[str | None, Option(help="Log: the workbook's sheet, or the JSON key.")] = None
+    session_timezone: Annotated[str | None, Option(help="Log: the zone of its stamps, if not the site's.")] = None
+    session_date_order: Annotated[str | None, Option(help="Log: in place of --date-order.")] = None
+    session_decimal: Annotated[str | None, Option(help="Log: in place of --decimal.")] = None
+    session_encoding: Annotated[str | None, Option(help="Log: in place of --encoding.")] = None
     max_stay_hours: Annotated[float, Option(help="Log: longer stays are dropped as faulty.")] = 168
     solar_column: Annotated[str | None, Option(help="Solar: the column of output.")] = None
     solar_where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Solar: keep only these rows.")] = None
     solar_time_column: Annotated[str | None, Option(help="Solar: the column of stamps, or DATE,HOUR.")] = None
     solar_stamps: Annotated[str | None, Option(help="Solar: whether a stamp is an interval's start or end.")] = None
+    solar_timezone: Annotated[str | None, Option(help="Solar: the zone of its stamps, often UTC.")] = None
+    solar_sheet: Annotated[str | None, Option(help="Solar: the workbook's sheet, or the JSON key.")] = None
+    solar_cumulative: Annotated[bool | None, Option(help="Solar: whether it is a meter's running total.")] = None
 
     @property
     def paths(self) -> list[Path]:
@@ -58,25 +73,42 @@ class FileFlags:
         return found
 
     def _read(self, timezone: str | None) -> dict[str, Any]:
+        """Every file is tried, so that one message has all that they need."""
         from ev_bandit_env.data import read_prices, read_sessions, read_solar
+        from ev_bandit_env.support.errors import InputError
 
-        shared: dict[str, Any] = {name: getattr(self, name) for name in ("date_order", "decimal", "encoding")}
-        shared["timezone"], found = self.timezone or timezone, {}
-        if self.prices:
-            more: dict[str, Any] = {"time_column": self.time_column, "stamps": self.stamps, "sheet": self.sheet}
-            where = _pairs("--where", self.where)
-            more |= shared | {"unit": self.price_unit, "timezone": self.price_timezone or shared["timezone"]}
-            found["prices"] = read_prices(self.prices, self.column, where, **more)
-        if self.sessions:
-            names = ["arrival_column", "departure_column", "energy_column", "charger_column", "energy_unit"]
-            more = {name: getattr(self, name) for name in (*names, "max_stay_hours")}
-            where = _pairs("--session-where", self.session_where)
-            found["sessions"] = read_sessions(self.sessions, where=where, sheet=self.session_sheet, **more, **shared)
-        if self.solar:
-            more = {"time_column": self.solar_time_column, "stamps": self.solar_stamps}
-            where = _pairs("--solar-where", self.solar_where)
-            found["solar"] = read_solar(self.solar, self.solar_column, where, **more, **shared)
+        readers: dict[str, Any] = {"prices": read_prices, "sessions": read_sessions, "solar": read_solar}
+        found, problems = {}, []
+        for kind, read in readers.items():
+            try:
+                options = self._options(kind, self.timezone or timezone)
+                if getattr(self, kind):
+                    found[kind] = read(getattr(self, kind), **options)
+            except InputError as error:
+                problems.append(str(error))
+        if problems:
+            raise InputError("\n".join(dict.fromkeys(problems)))
         return found
+
+    def _options(self, kind: str, site_timezone: str | None) -> dict[str, Any]:
+        """A reader's keywords. A flag for these files outranks the one for all."""
+        from ev_bandit_env.support.errors import InputError
+
+        options: dict[str, Any] = {"date_order": self.date_order, "decimal": self.decimal, "encoding": self.encoding}
+        options["site_timezone" if kind == "solar" else "timezone"] = site_timezone
+        if kind != "sessions" and self.sessions and self.date_order == "swapped":
+            options["date_order"] = None
+        for name in _OWN_FLAGS[kind].split():
+            value, flag = getattr(self, name), "--" + name.replace("_", "-")
+            if value == getattr(FileFlags, name):
+                continue
+            if not getattr(self, kind):
+                raise InputError(
+                    f"{flag} is about the files of --{kind}, and none is given. See --help for the others."
+                )
+            keyword = name.removeprefix(f"{kind.removesuffix('s')}_")
+            options[keyword] = _pairs(flag, value) if keyword == "where" else value
+        return options
 
 
 def _pairs(flag: str, texts: list[str] | None) -> dict[str, str] | None:

@@ -44,7 +44,8 @@ def fit(
 ) -> None:
     """Make a scenario from a site's prices, charging log or both.
 
-    Columns are recognised by meaning. Where a file is ambiguous, the message names the flag that settles it.
+    Columns are recognised by meaning. Where a file is ambiguous, the message names the flags that settle it. A
+    scenario has no demand charges and knows true departures: for a real site's bill, use backtest.
 
     \b
     ev-bandit fit --prices prices.csv --sessions log.csv --timezone Europe/Berlin \\

@@ -1,5 +1,6 @@
 """Putting time stamps on the model's grid of slots, which follows the site's local clock."""
 
+import calendar
 import re
 from typing import Any, NamedTuple
 
@@ -42,7 +43,27 @@ def slot_means(recorded: pd.Series, site: SiteUnits) -> pd.Series:
     covered = max(1, int(interval) // slot_minutes)
     within = np.tile(np.arange(covered), len(series)) * np.timedelta64(slot_minutes, "m")
     slots = floor_to_slot(series.index.repeat(covered) + within, slot_minutes)
-    return pd.Series(series.to_numpy(float).repeat(covered), slots).groupby(level=0).mean()
+    means = pd.Series(series.to_numpy(float).repeat(covered), slots).groupby(level=0).mean()
+    means.attrs = {"typical_year": recorded.attrs.get("typical_year", False)}
+    return means
+
+
+def in_years(series: pd.Series, first: int, last: int) -> pd.Series:
+    """A typical year repeated over these years, with 28 February for a missing 29th. Other series are unchanged."""
+    if not series.attrs.get("typical_year"):
+        return series
+    utc = series.tz_convert("UTC")
+    eve = utc[(utc.index.month == 2) & (utc.index.day == 28)]
+    copies = []
+    for year in range(first - 1, last + 2):
+        shift = pd.DateOffset(years=year - utc.index[len(utc) // 2].year)
+        copies.append(utc.set_axis(utc.index + shift))
+        if calendar.isleap(year):
+            copies.append(eve.set_axis(eve.index + shift + pd.Timedelta(days=1)))
+    joined = pd.concat(copies)
+    joined = joined[~joined.index.duplicated()].sort_index().tz_convert(series.index.tz)
+    joined.attrs = {**series.attrs, "typical_year": False}
+    return joined[(joined.index.year >= first) & (joined.index.year <= last)]
 
 
 def slots_of_days(days: pd.DatetimeIndex, site: SiteUnits) -> pd.DatetimeIndex:

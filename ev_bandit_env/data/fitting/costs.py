@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.clock import period_of
+from ev_bandit_env.data.clock import in_years, period_of
 from ev_bandit_env.scenario.units import SiteUnits
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
@@ -24,6 +24,7 @@ def _solar_share(slots: pd.DatetimeIndex, solar: pd.Series | None, site: SiteUni
     typical = np.array(site.solar_share)[period_of(slots, site.slot_minutes)]
     if solar is None or site.solar_scale is None:
         return typical
+    solar = in_years(solar, slots[0].year, slots[-1].year)
     recorded = (solar * site.solar_scale).clip(0, 1).reindex(slots).to_numpy()
     return np.where(np.isnan(recorded), typical, recorded)
 

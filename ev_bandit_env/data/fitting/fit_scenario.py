@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.clock import Span, date_range_text, period_of, slot_means, slots_of_days
+from ev_bandit_env.data.clock import Span, date_range_text, in_years, period_of, slot_means, slots_of_days
 from ev_bandit_env.data.fitting.arrivals import fit_arrivals
 from ev_bandit_env.data.fitting.costs import KWH_PER_UNIT, costs_of, fit_solar
 from ev_bandit_env.data.fitting.fit_report import Fit, logged_profile
@@ -26,6 +26,10 @@ from ev_bandit_env.support.errors import InputError, check_keys
 
 DEFAULT_CHARGER_KW = 6.6
 DEFAULT_MEAN_COST = 0.8
+MONEY_CAVEAT = (
+    "Money from this scenario leaves out demand charges, and assumes that each EV's true departure is known. "
+    "For a real site's bill, use ev-bandit backtest: see docs/site.md."
+)
 _READER_OPTIONS = {name for read in (read_prices, read_sessions) for name in signature(read).parameters} - {"timezone"}
 
 
@@ -76,6 +80,8 @@ class _Fitter:
         penalty = self._penalty(arrivals.pmf.shape[2] - 1)
         labels = settings.name, settings.source, self.site
         scenario = Scenario(n_chargers, max_active, discount, penalty, chain, (arrivals,), *labels)
+        if settings.sell_price is not None:
+            self.notes.append(MONEY_CAVEAT)
         self.notes.append(f"Days and hours are those of {self.site.timezone}.")
         if scenario.n_periods * (scenario.n_price_states * scenario.max_demand * scenario.max_lead_time) ** 2 > 3e10:
             self.notes.append("The Whittle table will take minutes. A lower --cap-hours or --price-states shortens it.")
@@ -187,7 +193,8 @@ class _Fitter:
         else:
             raise InputError(
                 "The price file does not say whether its prices are per MWh or per kWh. Give --price-unit MWh or "
-                "--price-unit kWh (unit= in read_prices)."
+                f"--price-unit kWh (unit= in read_prices), or ct/kWh or p/kWh for cents or pence. The median is "
+                f"{prices.median():g}."
             )
         self.site = replace(self.site, price_scale=scale, price_offset=offset, price_unit=unit)
 
@@ -195,7 +202,7 @@ class _Fitter:
         limit = max_active * (self.site.charger_kw or DEFAULT_CHARGER_KW)
         share, scale = fit_solar(solar, peak, self.site, (self.settings.solar_kw or 0.0) / limit)
         self.site = replace(self.site, solar_share=share, solar_scale=scale)
-        matched = slots.isin(solar.index).mean()
+        matched = slots.isin(in_years(solar, slots[0].year, slots[-1].year).index).mean()
         self.notes.append(
             f"Solar covers {np.mean(share):.0%} of the {limit:g} kW limit on average. {matched:.0%} of the slots have "
             "a reading of their own, and the others take the mean for their time of day."

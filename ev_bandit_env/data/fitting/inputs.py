@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.reading import read_sessions
+from ev_bandit_env.data.reading import read_sessions, read_solar
 from ev_bandit_env.support.errors import InputError
 
 
 def as_series(source: Any, read: Callable[..., pd.Series], timezone: str | tzinfo | None) -> pd.Series | None:
     if not isinstance(source, pd.Series):
-        return None if source is None else read(source, timezone=timezone)
+        return (
+            None
+            if source is None
+            else read(source, **{"site_timezone" if read is read_solar else "timezone": timezone})
+        )
     series = source.dropna().sort_index()
     stamped = isinstance(series.index, pd.DatetimeIndex) and series.index.tz is not None and series.index.is_unique
     if not (stamped and len(series) and series.dtype.kind in "iuf" and np.isfinite(series).all()):

@@ -41,14 +41,15 @@ def all_named(table: Table, names: Names, keyword: str, request: Request) -> lis
         names = names.split(",")
     given = list(names) if isinstance(names, list | tuple) else [names]
     if len(given) not in (1, 2):
-        raise InputError(f"{request.option(keyword)} takes one column, or a date column and a time column.")
+        raise InputError(f"{request.option(keyword)} takes one column or a pair, such as a date and a time.")
     return [named(table, name, keyword, request) for name in given]
 
 
 def only(table: Table, found: list[str], what: str, keyword: str, request: Request) -> str:
     if len(found) > 1:
-        raise InputError(
-            f"{table.source} has several {what}: {listing(found)}. Choose one with {request.option(keyword)}."
+        request.report.ask(
+            (keyword, *found),
+            f"{table.source} has several {what}: {listing(found)}. Choose one with {request.option(keyword)}.",
         )
     return found[0]
 
@@ -72,26 +73,31 @@ def read_each(tables: list[Table], read: Callable[[Table], Result], request: Req
     """`read` of each table. One sheet or archive member may lack what is wanted, if another has it."""
     results, lacking = [], []
     layouts: dict[str, dict[frozenset[str], str]] = {}
+    report = request.report
     for table in tables:
+        earlier = dict(report.questions)
         try:
             results.append(read(table))
         except NotFoundError as error:
             if not table.container:
                 raise
-            lacking.append((table, error))
+            lacking.append((table, error, report.questions))
+            report.questions = earlier
         else:
-            if table.sheet:
+            if table.sheet and table.container:
                 layouts.setdefault(table.container, {}).setdefault(frozenset(map(words, table.names)), table.sheet)
     if not results:
-        raise max(lacking, key=lambda pair: len(pair[0]))[1]
-    for table, _ in lacking:
-        tell = request.report.doubt if table.of_kind("stamp") else request.report.note
+        _, fault, report.questions = max(lacking, key=lambda skipped: len(skipped[0]))
+        raise fault
+    for table, *_ in lacking:
+        tell = report.doubt if table.of_kind("stamp") else report.note
         tell(f"Skipped {table.source}, which lacks the columns that are needed.")
     for container, sheets in layouts.items():
         if len(sheets) > 1:
-            raise InputError(
+            report.ask(
+                "sheet",
                 f"{container} has tables of different layouts: {listing(sheets.values())}. "
-                f"Choose one with {request.option('sheet')}."
+                f"Choose one with {request.option('sheet')}.",
             )
     return results
 
@@ -109,16 +115,20 @@ def _select(tables: list[Table], name: str, value: object, request: Request) -> 
     values = value if isinstance(value, list | tuple | set) else [value]
     wanted = {_comparable(item) for item in values}
     found = read_each(tables, lambda table: (table, named(table, name, "where", request)), request)
-    kept = []
+    kept, seen = [], set()
     for table, column in found:
         codes, cells = table.distinct(column)
-        kept.append(table.rows(np.array([_comparable(cell) in wanted for cell in cells], dtype=bool)[codes]))
+        labels = list(map(_comparable, cells))
+        seen.update(labels)
+        kept.append(table.rows(np.array([label in wanted for label in labels], dtype=bool)[codes]))
     if not any(kept):
         choices = sorted({label for table, column in found for label in table.labels(column)})
         raise InputError(
             f"No row of {found[0][0].source} has {listing(values)} in {quoted(found[0][1])}. "
             f"Give {request.option('where')} one of: {listing(choices)}."
         )
+    if unseen := [item for item in values if _comparable(item) not in seen]:
+        request.report.doubt(f"No row has {listing(unseen)} in {quoted(found[0][1])}. Check {request.option('where')}.")
     request.report.note(f"Kept the rows with {listing(values)} in {quoted(found[0][1])}.")
     return [table for table in kept if len(table)]
 
@@ -156,10 +166,17 @@ def _decimal_mark(table: Table, name: str, numerals: Numerals, small: bool, requ
     proofs, place, option = numerals.proofs(), f"{quoted(name)} of {table.source}", request.option("decimal")
     if request.decimal:
         if proofs and request.decimal not in proofs:
-            raise InputError(f"{place} holds {listing(proofs.values())}, which does not fit {option}. Leave it out.")
+            raise InputError(
+                f"{place} holds {listing(proofs.values())}, which does not fit {option}. Leave it out."
+                f"{request.alone('decimal')}"
+            )
         return request.decimal
     if len(proofs) > 1:
-        raise InputError(f"{place} mixes decimal marks: {listing(proofs.values())}. Give {option} '.' or ','.")
+        request.report.ask(
+            "decimal",
+            f"{place} mixes decimal marks: {listing(proofs.values())}. Export it with one, or give {option} '.' or "
+            "',' to drop the cells that have the other.",
+        )
     doubtful = numerals.doubtful()
     if proofs or not doubtful:
         return next(iter(proofs), ".")
@@ -171,9 +188,11 @@ def _decimal_mark(table: Table, name: str, numerals: Numerals, small: bool, requ
     others = [cell for other in table.of_kind("number") for cell in table.sample(other)]
     proofs = Numerals(np.array(others, dtype=object)).proofs()
     if len(proofs) != 1:
-        raise InputError(
+        request.report.ask(
+            "decimal",
             f"In {place}, the mark in {listing(doubtful.values())} may stand for decimals or for thousands. "
-            f"Name the decimal mark, '.' or ',', with {option}."
+            f"Name the decimal mark, '.' or ',', with {option}.",
         )
+        return "."
     request.report.note(f"The decimal mark is {listing(proofs)}, as in {listing(proofs.values())}.")
     return next(iter(proofs))

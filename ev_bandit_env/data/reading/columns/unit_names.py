@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ev_bandit_env.data.reading.columns.lookup import saying
+from ev_bandit_env.data.reading.columns.lookup import not_saying, saying
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
@@ -14,12 +14,15 @@ from ev_bandit_env.support.errors import InputError
 _CODES = "eur usd gbp chf aud cad nzd sek nok dkk pln czk huf ron bgn jpy cny krw inr brl mxn zar sgd"
 _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
     **{"€": "EUR", "euro": "EUR", "euros": "EUR", "eurocent": "EUR", "£": "GBP", "pence": "GBP"},
-    **{"$": "$", "dollar": "$", "dollars": "$"},
+    **{"$": "$", "dollar": "$", "dollars": "$", "¥": "¥", "円": "JPY", "yen": "JPY", "元": "CNY", "yuan": "CNY"},
+    **{"₩": "KRW", words("원"): "KRW", "₹": "INR", "zł": "PLN", "kc": "CZK"},
 }
 _HUNDREDTHS = r"\b((euro ?)?cents?|centimes?|pence|rappen)\b|¢|\b(p|c|cts?|ore|øre|rp|snt|gr)( [€$]| eur)?( per)? kwh"
 _BARE_HUNDREDTHS = re.compile(r"[(\[](p|c|ct|[öø]re)[)\]]", re.IGNORECASE)
+_RATING = r"\d ?[kmg]?wh?\b|\b[kmg]?wh? \d"  # "supply: 100 kW" gives no column's unit
 _PER = {"MWh": r"\bmwhr?\b|megawatt|per mw\b", "kWh": r"\bkwhr?\b|kilowatt"}
 _MEASURES = {unit.lower(): unit for unit in ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")}
+PRICE_UNITS = "'MWh', 'kWh', or 'ct/kWh' or 'p/kWh' for cents or pence"
 KWH_PER = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 
 
@@ -42,7 +45,8 @@ def clues(table: Table, name: str, beside: str, request: Request) -> list[str]:
                 f"{table.source} mixes {listing(labels)} in {quoted(column)}. Keep one with {request.option('where')}."
             )
         stated += labels[:1]
-    return [f"({beside})", name, " ".join(stated), *table.preamble]
+    titles = table.preamble if request.subject in ("prices", "sessions") else not_saying(table.preamble, _RATING)
+    return [f"({beside})", name, " ".join(stated), *titles]
 
 
 def measure(texts: list[str]) -> str | None:
@@ -56,20 +60,41 @@ def measure(texts: list[str]) -> str | None:
 
 
 def price_unit(texts: list[str], given: str | None, request: Request) -> Unit:
-    """What a price is per, its currency, and whether it is in hundredths of that."""
-    stated = next(filter(_per, texts), "")
+    """What a price is per, its currency, and whether it is in hundredths of that. `given` outranks `texts`."""
+    option, stated = request.option("unit"), next(filter(_per, texts), "")
     name = _per(stated)
-    if given and name and given != name:
-        request.report.doubt(
-            f"The file says per {name}, but prices are taken per {given}, as {request.option('unit')} asks."
-        )
-    nearest_money = next((text for text in texts if _currency(text) or _in_hundredths(text)), "")
+    nearest_money = next(filter(_is_money, texts), "")
     in_hundredths = _in_hundredths(stated) or (name != "MWh" and _in_hundredths(nearest_money))
+    if given and name and _per(given) != name:
+        request.report.doubt(f"The file says per {name}, but prices are taken per {_per(given)}, as {option} asks.")
+    if given and _is_money(given):
+        if nearest_money and in_hundredths != _in_hundredths(given):
+            request.report.doubt(f"The file says {quoted(nearest_money)}, but is read in {given}, as {option} asks.")
+        in_hundredths, tell = _in_hundredths(given), request.report.note
+    else:
+        tell = request.report.doubt
     if in_hundredths:
-        request.report.doubt(
-            "Prices are in cents, pence or the like, and are divided by 100 into whole currency units."
+        tell("Prices are in cents, pence or the like, and are divided by 100 into whole currency units.")
+    if not (given or name):
+        request.report.advice = f"The prices name no unit. For results in money, also give {option} {PRICE_UNITS}."
+    currency = next(filter(None, map(_currency, [given or "", *texts])), None)
+    return Unit(_per(given or "") or name, currency, 100 if in_hundredths else 1)
+
+
+def checked_price_unit(given: object, request: Request) -> str | None:
+    """Every word of the caller's unit must be known, since an unknown one may stand for hundredths."""
+    if given is None:
+        return None
+    money, _, energy = str(given).replace(" per ", "/").rpartition("/")
+    if energy.strip().lower() not in ("kwh", "mwh") or (money and not _is_money(str(given))):
+        raise InputError(
+            f"{request.option('unit')} must be {PRICE_UNITS}, or name a currency as in 'EUR/MWh', not {given!r:.60}."
         )
-    return Unit(given or name, next(filter(None, map(_currency, texts)), None), 100 if in_hundredths else 1)
+    return str(given)
+
+
+def _is_money(text: str) -> bool:
+    return bool(_currency(text)) or _in_hundredths(text)
 
 
 def _per(text: str) -> str | None:

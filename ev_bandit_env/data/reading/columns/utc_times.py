@@ -2,15 +2,17 @@
 
 import datetime as dt
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.reading.columns.lookup import saying
-from ev_bandit_env.data.reading.columns.wall_times import seconds
+from ev_bandit_env.data.reading.columns.lookup import not_saying, saying
+from ev_bandit_env.data.reading.columns.wall_times import read_stamps, seconds
 from ev_bandit_env.data.reading.common import vocabulary
-from ev_bandit_env.data.reading.common.notes import listing, quoted
+from ev_bandit_env.data.reading.common.notes import NotFoundError, listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says
 from ev_bandit_env.data.reading.spelling import zones
@@ -19,6 +21,23 @@ from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
 
 _ABOUT_ZONE = rf"{vocabulary.ZONE}|\b(times|timestamps|stamps|hours|dates) (are|in)\b|\ball (times|hours)"
+
+
+def find_columns(table: Table, request: Request, *finders: Callable[[], list[str]]) -> list[list[str]]:
+    """What each finder returns. If any lacks its column, the error names them all, and what the times will need."""
+    found, lacking = [], []
+    for finder in finders:
+        try:
+            found.append(finder())
+        except NotFoundError as error:
+            lacking.append(str(error))
+    if not lacking:
+        return found
+    for name in not_saying(table.of_kind("stamp") or table.of_kind("date"), vocabulary.BOOKKEEPING)[:1]:
+        with suppress(InputError):
+            instants(table, [name], read_stamps(table, [name], request), request)
+    columns = f" Its columns are {listing(table.names)}."
+    raise NotFoundError("\n".join([lacking[0], *(text.replace(columns, "") for text in lacking[1:])]))
 
 
 def stated_zone(table: Table) -> dt.tzinfo | None:
@@ -83,20 +102,38 @@ def _zone_of(table: Table, names: list[str], label: str, header: dt.tzinfo | Non
     if request.zone and standard in seasons and len(seasons) > 1 and not isinstance(header, ZoneInfo):
         request.report.doubt(
             f"{listing(names)} says {standard} and is read in {request.zone}, with its summer time. If the stamps "
-            f"keep {standard} all year, give {request.option('timezone')} that fixed offset."
+            f"keep {standard} all year, give {request.own_option('timezone')} that fixed offset."
         )
         return request.zone
     zone = header or (None if says(" ".join(names), "local") and request.zone else stated_zone(table))
     if zone:
         request.report.note(f"{listing(names)} is read in {zone}, which the file names.")
+    elif table.is_typical and request.zone:
+        zone = zones.standard_time(request.zone)
+        request.report.note(f"A typical year has no clock changes, so it is read in standard time, {zone}.")
+    elif saying(table.preamble, vocabulary.WRITES_UTC) and request.zone is not dt.UTC:
+        zone = dt.UTC
+        request.report.doubt(
+            f"{listing(names)} is read in UTC, since the file names a publisher that writes UTC. Giving "
+            f"{request.own_option('timezone')} 'UTC' confirms that."
+        )
     return zone or _site(table, names, "no time zone", request)
 
 
 def _site(table: Table, names: list[str], problem: str, request: Request) -> dt.tzinfo:
     if request.zone is None:
-        raise InputError(
-            f"The times in {listing(names)} of {table.source} have {problem}. Give {request.option('timezone')} an "
-            "IANA name such as 'Europe/Berlin', or a fixed offset such as '+10:00' if they ignore summer time."
+        request.report.ask(
+            "timezone",
+            f"The times in {listing(names)} of {table.source} have {problem}. Give {request.option('timezone')} the "
+            "zone that they are written in: 'UTC', an IANA name such as 'Europe/Berlin', or a fixed offset such as "
+            f"'+10:00' if they ignore summer time.{request.alone('timezone')}",
         )
-    request.report.note(f"{listing(names)} is read in {request.zone}.")
+        return dt.UTC
+    if request.is_assumed and not says(" ".join(names), "local"):
+        request.report.doubt(
+            f"{listing(names)} has {problem}, and is assumed to be in the site's, {request.zone}. Solar exports often "
+            f"keep UTC or standard time: give {request.own_option('timezone')} the zone of the stamps."
+        )
+    else:
+        request.report.note(f"{listing(names)} is read in {request.zone}.")
     return request.zone

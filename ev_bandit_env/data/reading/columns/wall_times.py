@@ -46,6 +46,9 @@ def read_stamps(table: Table, names: list[str], request: Request) -> pd.DataFram
     midnight = _dates(table, names[0], texts, parts, request)
     if not any(map(is_date, table.sample(names[0]))):
         midnight = _numeric_dates(texts, parts)
+    if request.date_order == "swapped":
+        request.report.note("Day and month are exchanged in dates up to the 12th, as was asked for.")
+        midnight = swapped(midnight)
     if len(names) == 2:
         parts = _clocks(table, names[1])
     clock = parts["clock"].fillna(0) if len(names) == 1 else parts["clock"]  # Spreadsheets leave 00:00 off a date.
@@ -66,25 +69,26 @@ def _proofs(parts: pd.DataFrame) -> dict[str, int]:
 def _date_order(place: str, texts: np.ndarray, parts: pd.DataFrame, request: Request) -> str:
     proofs = {order: texts[row] for order, row in _proofs(parts).items()}
     option = f"{request.option('date_order')} 'dmy' or 'mdy'"
-    if request.date_order:
+    if request.date_order in _ORDERS:
         if proofs and request.date_order not in proofs:
             raise InputError(
                 f"{place} holds {listing(proofs.values())}, which is not {_ORDERS[request.date_order]}. "
-                f"Correct {request.option('date_order')}."
+                f"Correct {request.option('date_order')}.{request.alone('date_order')}"
             )
-        return request.date_order
+        return str(request.date_order)
     if len(proofs) > 1:
         raise InputError(
-            f"{place} has both day-first and month-first dates: {listing(proofs.values())}. Give {option}."
+            f"{place} has both day-first and month-first dates: {listing(proofs.values())}. No one order is right "
+            "for those up to the 12th, so export it again with one."
         )
     two_way = parts["left"].notna() & (parts["left"] != parts["right"])
     if not two_way.any():
         return "dmy"
     orders = set(proofs) or request.orders or ({"dmy"} if parts["dotted"][two_way].all() else set())
     if len(orders) != 1:
-        raise InputError(
-            f"In {place}, {quoted(texts[two_way.argmax()])} may be day first or month first. Give {option}."
-        )
+        doubtful = quoted(texts[two_way.argmax()])
+        request.report.ask("date_order", f"In {place}, {doubtful} may be day first or month first. Give {option}.")
+        return "dmy"
     (order,) = orders
     reason = "as those past the 12th show" if proofs or request.orders else "as is usual with dots"
     request.report.note(f"Dates are {_ORDERS[order]}, {reason}.")
@@ -103,6 +107,12 @@ def calendar_dates(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Seri
     months = ((year - 1970) * 12 + month - 1).where(valid, 0).to_numpy(np.int64).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1).where(valid, 0).to_numpy(np.int64)
     return pd.Series(days.astype("M8[ns]"), index=year.index).where(valid & (days.astype("M8[M]") == months))
+
+
+def swapped(wall: pd.Series) -> pd.Series:
+    """The times with day and month exchanged, wherever that gives a date."""
+    exchanged = calendar_dates(wall.dt.year, wall.dt.day, wall.dt.month) + (wall - wall.dt.normalize())
+    return exchanged.fillna(wall)
 
 
 def _numeric_dates(texts: np.ndarray, parts: pd.DataFrame) -> pd.Series:

@@ -1,7 +1,8 @@
 """What a reader decided and what it left out, and the wording that its messages share."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from ev_bandit_env.support.errors import InputError
 
 MANY_DROPPED = 0.05
+_MOST_QUESTIONS = 10
 
 
 class DataWarning(UserWarning):
@@ -21,9 +23,30 @@ class NotFoundError(InputError):
 
 @dataclass
 class Report:
+    """`questions` are the choices that only the caller can make. `advice` goes with them, and needs no answer."""
+
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     dropped: dict[str, int] = field(default_factory=dict)
+    questions: dict[object, str] = field(default_factory=dict)
+    advice: str = ""
+
+    def ask(self, topic: object, sentence: str) -> None:
+        """Put a question, once for each topic. Reading goes on with any answer, only to find the other questions."""
+        self.questions.setdefault(topic, sentence)
+
+    @contextmanager
+    def asking(self) -> Iterator[None]:
+        """Raise all the questions as one error. Any other fault may come from a stand-in answer, so it waits."""
+        try:
+            yield
+        except InputError as error:
+            if not self.questions:
+                raise
+            if isinstance(error, NotFoundError):
+                self.ask(error, str(error))
+        if self.questions:
+            raise InputError("\n".join(list(self.questions.values())[:_MOST_QUESTIONS]) + f" {self.advice}".rstrip())
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:

@@ -14,7 +14,7 @@ def words(header: str) -> str:
     text = "".join(c for c in unicodedata.normalize("NFKD", header[:400]) if not unicodedata.combining(c))
     text = re.sub(r"(?i:[kmg]wh)|kW(?![a-z])", lambda unit: f" {unit[0].lower()} ", _SPLIT_UNIT.sub(r"\1\2", text))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).replace("/", " per ")
-    text = " ".join(re.findall(r"[^\W_]+|[$€£¥¢%]", text.casefold()))
+    text = " ".join(re.findall(r"[^\W_]+|[$€£¥₩₹¢%]", text.casefold()))
     return " ".join(_WATT_HOURS.sub(r" \1\2\3\4wh", text).split())
 
 
@@ -23,12 +23,13 @@ def says(header: str, pattern: str) -> bool:
 
 
 # Times
-START = r"start|begin|\b(from|von|ab|van|fra|fran|desde|hb)\b|debut|inicio|inizio|anfang"
+START = r"start|begin|\b(from|von|ab|van|fra|fran|desde|hb)\b|debut|demarr|inicio|inizio|anfang"
 END = r"\bend|end(ing|ed|time|date|e)?\b|stop|finish|\b(to|until|till?|bis|tot|fin|fine|final|hasta|he)\b|eind|slut"
-PLUG_IN = r"arriv|(?<!dis)(?<!de)connect(?!or)|(?<!un)plug(ged)? ?in|check ?in|ankunft|llegada|\bentry|\bin\b$"
+PLUG_IN = r"arriv|(?<!dis)(?<!de)connect(?!or|eur)|(?<!un)plug(ged)? ?in|check ?in|ankunft|llegada|\bentry|\bin\b$"
 PLUG_OUT = r"depart|disconnect|deconnect|unplug|plug(ged)? ?out|check ?out|abfahrt|salida|\bexit|\bout\b"
 TIME = rf"time|date|stamp|epoch|unix|\b(dt|ts|utc|day|dag|tag)\b|zeit|datum|fecha|\bdata\b$|{START}|{END}"
 BOOKKEEPING = r"creat|updat|modif|publish|export|retriev|insert|\brun\b"
+WRITES_UTC = r"\bpvgis"
 STATED = r"estimat|request|expect|\bplan(?!t)|schedul|target|desired|wanted|needed|\bstated|declared|wunsch|geplant"
 NOT_ACTUAL = rf"{STATED}|\bplan|forecast|reserv"
 HOUR = r"hour|\b(hr|he|hb|h)\b|stunde|heure|\b(hora|ora|uur|time|godzina)\b"
@@ -62,8 +63,12 @@ NOT_ENERGY = (
 CHARGED = rf"\bdone|fully charged|(?=.*({CHARGING}))(?=.*({END}|complet))"
 CLAIMED = r"^((is|was|user) )?(claimed|stated)$|^has (user )?(inputs?|request|statement)$"
 STATION = r"station|\bborne\b|saule|laadpaal"
-CHARGER = r"charger|evse|\bcp ?(id)?\b|charg(e|ing) ?(point|box)|wallbox|ladepunkt|cargador"
-CONNECTOR = r"connector|\bport ?(id|number)?\b|\bplug ?(id)?\b|socket|outlet|\bccs\b|anschluss|stecker|\bprise\b"
+CHARGER = (
+    r"charger|evse|\bcp ?(id)?\b|charg(e|ing) ?(point|box)|wallbox|ladepunkt|point de (re)?charge|\bpdc\b|cargador"
+)
+CONNECTOR = (
+    r"conn?ec?t+(or|eur)|\bport ?(id|number)?\b|\bplug ?(id)?\b|socket|outlet|\bccs\b|anschluss|stecker|\bprise\b"
+)
 BAY = r"\b(space|bay|stall|spot) ?(id)?\b"
 NOT_CHARGER = (
     r"typ|model|power|\bk?wh?\b|level|status|state|address|city|owner|vendor|operator|make|count\b|time|date"

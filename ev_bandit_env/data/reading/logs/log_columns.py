@@ -1,10 +1,13 @@
 """Which columns of a charging log hold the arrival, the departure, the energy and the charger."""
 
-from ev_bandit_env.data.reading.columns.lookup import Names, absent, all_named, named, not_saying, only, saying
+import pandas as pd
+
+from ev_bandit_env.data.reading.columns.lookup import Names, absent, all_named, not_saying, only, saying
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.notes import quoted
 from ev_bandit_env.data.reading.common.options import Request
-from ev_bandit_env.data.reading.tables.table import Table
+from ev_bandit_env.data.reading.common.vocabulary import says
+from ev_bandit_env.data.reading.tables.table import Table, as_label
 from ev_bandit_env.support.errors import InputError
 
 _EVENTS = {
@@ -13,6 +16,7 @@ _EVENTS = {
 }
 _ANY_EVENT = "|".join(pattern for patterns in _EVENTS.values() for pattern in patterns)
 _NOT_EVENT = rf"{vocabulary.NOT_ACTUAL}|{vocabulary.ZONE}|duration|modif|updat|\bdone"
+_MOST_CONNECTORS = 8
 
 
 def event_columns(table: Table, event: str, given: Names | None, request: Request) -> list[str]:
@@ -82,16 +86,6 @@ def duration_column(table: Table, request: Request) -> str:
     return only(table, found, "columns that may be the stay", "departure_column", request)
 
 
-def energy_column(table: Table, given: str | None, request: Request) -> str:
-    if given is not None:
-        return named(table, given, "energy_column", request)
-    found = not_saying(saying(table.of_kind("number"), vocabulary.ENERGY), vocabulary.NOT_ENERGY)
-    if not found:
-        raise absent(table, "column of delivered energy that is recognised", "energy_column", request)
-    found = saying(found, vocabulary.DELIVERED) or found
-    return only(table, found, "columns that may be the delivered energy", "energy_column", request)
-
-
 def charger_columns(table: Table, given: Names | None, request: Request) -> list[str]:
     """The columns that together name a place for one EV: a station, a charger and a connector, as far as there are."""
     if given is not None:
@@ -102,6 +96,22 @@ def charger_columns(table: Table, given: Names | None, request: Request) -> list
     stations = [name for name in saying(names, vocabulary.STATION) if name not in connectors + chargers]
     levels = [level for level in (stations, chargers, connectors) if level] or [saying(names, vocabulary.BAY)]
     return [_identifier(table, level) for level in levels if level]
+
+
+def check_connectors(table: Table, chargers: pd.Series, taken: list[str], is_sure: bool, request: Request) -> None:
+    """Tell of an unused column that splits the chargers in a few parts, and is named or numbered like connectors."""
+    for name in (name for name in table.of_kind("text", "number") if name not in taken):
+        labels = [as_label(cell) for cell in table.sample(name)]
+        is_named = says(name, vocabulary.CONNECTOR) and not says(name, f"{vocabulary.NOT_CHARGER}|duration")
+        if not (is_named or {"1", "2"} <= set(labels) <= set("1234") or {"A", "B"} <= set(labels) <= set("ABCD")):
+            continue
+        parts = pd.Series(table.texts(name)).replace("", None).groupby(chargers).nunique()
+        if 1 < parts.max() <= _MOST_CONNECTORS:
+            tell = request.report.note if is_sure else request.report.doubt
+            tell(
+                f"{quoted(name)} may name connectors, and is not used: it would make {parts.clip(lower=1).sum():,} "
+                f"chargers of {len(parts):,}. To use it, give {request.option('charger_column')} it and the station."
+            )
 
 
 def _identifier(table: Table, names: list[str]) -> str:

@@ -5,15 +5,22 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, select
-from ev_bandit_env.data.reading.columns.utc_times import result_zone
+from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, saying, select
+from ev_bandit_env.data.reading.columns.utc_times import find_columns, result_zone
 from ev_bandit_env.data.reading.columns.wall_times import survey_date_order
 from ev_bandit_env.data.reading.common.notes import listing
 from ev_bandit_env.data.reading.common.options import Request
-from ev_bandit_env.data.reading.logs.energy import delivered_kwh
-from ev_bandit_env.data.reading.logs.log_columns import charger_columns, energy_column
+from ev_bandit_env.data.reading.common.vocabulary import CONNECTOR
+from ev_bandit_env.data.reading.logs.energy import check_energy, delivered_kwh, energy_columns
+from ev_bandit_env.data.reading.logs.log_columns import charger_columns, check_connectors
 from ev_bandit_env.data.reading.logs.statements import KEYWORDS, blank_unusable, read_statements
-from ev_bandit_env.data.reading.logs.stays import Arrivals, departure_columns, read_stays
+from ev_bandit_env.data.reading.logs.stays import (
+    Arrivals,
+    arrival_columns,
+    check_swapped_dates,
+    departure_columns,
+    read_stays,
+)
 from ev_bandit_env.data.reading.spelling.numerals import MISSING
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.data.reading.tables.sources import Sources, load
@@ -21,9 +28,6 @@ from ev_bandit_env.data.reading.tables.table import Table, as_label
 from ev_bandit_env.support.errors import InputError, finite_number
 
 COLUMNS = ["arrival", "departure", "energy_kwh", "charger"]
-_PLAUSIBLE_MEDIAN_KWH = (0.1, 1000)
-_SHORT_STAY_HOURS = 48
-_ABSURD_STAY_HOURS = 20 * 24
 
 
 def read_sessions(
@@ -33,7 +37,7 @@ def read_sessions(
     where: Where | None = None,
     arrival_column: Names | None = None,
     departure_column: Names | None = None,
-    energy_column: str | None = None,
+    energy_column: Names | None = None,
     charger_column: Names | None = None,
     stated_departure_column: Names | None = None,
     stated_energy_column: str | None = None,
@@ -53,16 +57,17 @@ def read_sessions(
         where: Column to value, or to a list of values, to keep part of the log.
         arrival_column: A column of stamps, or a pair: the date and the time.
         departure_column: The same, or a column with the length of each stay.
-        energy_column: The column of delivered energy.
+        energy_column: The column of delivered energy, or a pair: a meter's readings at the start and the stop.
         charger_column: One column, or a pair such as station and connector.
         stated_departure_column: When the driver said that they would leave, in any form of `departure_column`.
         stated_energy_column: The energy that the driver asked for.
         charging_end_column: When the EV stopped drawing power, or for how long it drew.
         energy_unit: "kWh" or "Wh".
-        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024. "swapped" repairs a log whose dates up to the 12th
+            have day and month exchanged.
         decimal: The decimal mark, "." or ",".
         encoding: The code page of a file that is not Unicode.
-        sheet: A workbook's sheet, by name or by position from 0.
+        sheet: A workbook's sheet, by name or by position from 0, or the key of a list in JSON.
         max_stay_hours: Longer stays are dropped as errors.
 
     Returns:
@@ -72,7 +77,7 @@ def read_sessions(
         `where`).
 
     Raises:
-        InputError: A file is unreadable or ambiguous. The message names the option that settles it.
+        InputError: A file is unreadable or ambiguous. The message names every option that it needs.
     """
     request = Request("sessions", site_zone(timezone), date_order, decimal, encoding, sheet)
     unit = request.choice("energy_unit", energy_unit, "kWh", "Wh")
@@ -86,7 +91,7 @@ def read_sessions(
 class _Wanted:
     arrival: Names | None
     departure: Names | None
-    energy: str | None
+    energy: Names | None
     charger: Names | None
     stated: dict[str, Names | None]
     unit: str | None
@@ -94,9 +99,10 @@ class _Wanted:
 
 
 def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: Request) -> pd.DataFrame:
-    tables = load(sources, request)
-    survey_date_order(tables, request)
-    pieces = read_each(select(tables, where, request), lambda table: _read_piece(table, wanted, request), request)
+    with request.report.asking():
+        tables = load(sources, request)
+        survey_date_order(tables, request)
+        pieces = read_each(select(tables, where, request), lambda table: _read_piece(table, wanted, request), request)
     rows = pd.concat([rows for rows, _ in pieces], ignore_index=True)
     log = _usable_rows(rows, wanted.longest, request)
     if log.empty:
@@ -110,27 +116,34 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
     zone = result_zone([zone for _, zone in pieces], request)
     for name in log.select_dtypes("datetime"):
         log[name] = log[name].dt.tz_localize("UTC").dt.tz_convert(zone)
-    _check_scale(log["energy_kwh"], request)
+    check_energy(log, request)
     request.report.close(len(rows))
     log.attrs = {"notes": request.report.notes, "dropped": request.report.dropped, "rows": len(rows)}
     return log
 
 
 def _read_piece(table: Table, wanted: _Wanted, request: Request) -> tuple[pd.DataFrame, dt.tzinfo | None]:
-    energy = energy_column(table, wanted.energy, request)
-    arrivals = Arrivals(table, wanted.arrival, request)
-    departures = departure_columns(table, wanted.departure, request)
+    starts, departures, energy, chargers = find_columns(
+        table,
+        request,
+        lambda: arrival_columns(table, wanted.arrival, request),
+        lambda: departure_columns(table, wanted.departure, request),
+        lambda: energy_columns(table, wanted.energy, request),
+        lambda: charger_columns(table, wanted.charger, request),
+    )
+    arrivals, taken = Arrivals(table, starts, request), [*starts, *departures, *energy, *chargers]
     rows = read_stays(table, arrivals, departures, request)
     rows["energy_kwh"], unit = delivered_kwh(table, energy, wanted.unit, request)
-    rows["charger"] = _chargers(table, wanted.charger, request)
+    rows["charger"] = _chargers(table, chargers, request)
+    is_sure = wanted.charger is not None or bool(saying(chargers, CONNECTOR))
+    check_connectors(table, rows["charger"], taken, is_sure, request)
     # Equal rows of one table that name no charger may be different EVs, so each gets its own number.
     rows["copy"] = rows.groupby(COLUMNS[:3], dropna=False).cumcount().where(rows["charger"].isna(), 0)
-    stated = read_statements(table, arrivals, [*arrivals.names, *departures, energy], unit, wanted.stated, request)
+    stated = read_statements(table, arrivals, taken, unit, wanted.stated, request)
     return rows.join(stated), arrivals.zone
 
 
-def _chargers(table: Table, given: Names | None, request: Request) -> pd.Series:
-    names = charger_columns(table, given, request)
+def _chargers(table: Table, names: list[str], request: Request) -> pd.Series:
     if not names:
         request.report.note(f"No column is recognised as the charger; {request.option('charger_column')} names one.")
         return pd.Series([None] * len(table), dtype=object)
@@ -143,7 +156,7 @@ def _chargers(table: Table, given: Names | None, request: Request) -> pd.Series:
 def _usable_rows(rows: pd.DataFrame, longest: float, request: Request) -> pd.DataFrame:
     """A row with several faults counts under the first."""
     stay = (rows["departure"] - rows["arrival"]).dt.total_seconds() / 3600
-    _check_swapped_dates(rows, stay, request)
+    check_swapped_dates(rows, request)
     faults = {
         "time skipped by a clock change": rows["skipped"],
         "no start": rows["arrival"].isna(),
@@ -157,26 +170,3 @@ def _usable_rows(rows: pd.DataFrame, longest: float, request: Request) -> pd.Dat
     for reason, faulty in faults.items():
         rows = request.report.drop(rows, faulty.loc[rows.index], reason)
     return rows
-
-
-def _check_swapped_dates(rows: pd.DataFrame, stay: pd.Series, request: Request) -> None:
-    """Stays of weeks, or negative ones, that become ordinary when day and month change places."""
-    absurd = stay.abs() > _ABSURD_STAY_HOURS
-    mended = int((absurd & rows["swapped_stay"].between(0, _SHORT_STAY_HOURS)).sum())
-    if mended and 4 * mended >= absurd.sum():
-        request.report.doubt(
-            f"Day and month seem to be swapped in dates up to the 12th: {mended:,} stay(s) last weeks or end before "
-            "they start, and would be ordinary with the two exchanged. Other sessions on such dates keep their time "
-            "of day and their stay, but may be on the wrong date and weekday, which stretches the log and lowers its "
-            f"rates per day. If the file puts the year last, check {request.option('date_order')}. If it puts the "
-            "year first, no option helps: the export itself must be corrected."
-        )
-
-
-def _check_scale(energy: pd.Series, request: Request) -> None:
-    low, high = _PLAUSIBLE_MEDIAN_KWH
-    if not low <= energy.median() <= high:
-        request.report.doubt(
-            f"The median session takes {energy.median():g} kWh, which is unlikely. "
-            f"Check {request.option('energy_unit')} and {request.option('decimal')}."
-        )

@@ -13,7 +13,7 @@ from ev_bandit_env.data.reading.columns.lookup import Names, all_named, named, n
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.notes import Report, listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
-from ev_bandit_env.data.reading.logs.energy import in_kwh
+from ev_bandit_env.data.reading.logs.energy import MOST_KWH, in_kwh
 from ev_bandit_env.data.reading.logs.stays import Arrivals
 from ev_bandit_env.data.reading.spelling.numerals import MISSING
 from ev_bandit_env.data.reading.tables.table import Table
@@ -28,7 +28,6 @@ _STATED = f"{vocabulary.STATED}|\\b(driver|user input)"
 _LEAVING = rf"{vocabulary.PLUG_OUT}|{vocabulary.END}|leav|ready|pick ?up"
 _NOT_AMOUNT = rf"{vocabulary.PRICE}|cost|\bfee|\bper\b|[$€£%]|capacity|\b(soc|time|duration|min|minutes|k?w)\b"
 _FALSE = ("false", "f", "no", "n", "0", "falsch", "nein", "faux", "non", "falso", "onwaar", "nee")
-_MOST_KWH = 2000
 _EXACT_BY_CHANCE = 0.2
 
 
@@ -44,14 +43,15 @@ def read_statements(
     for column, keyword in KEYWORDS.items():
         aside = replace(request, report=Report())
         try:
-            if column == "stated_kwh":
-                names, values = _stated_energy(table, free, given[column], unit, aside)
-            else:
-                names = _time_columns(table, free, column, given[column], aside)
-                values = arrivals.after(table, names, keyword, aside)[0] if names else None
+            with aside.report.asking():
+                if column == "stated_kwh":
+                    names, values = _stated_energy(table, free, given[column], unit, aside)
+                else:
+                    names = _time_columns(table, free, column, given[column], aside)
+                    values = arrivals.after(table, names, keyword, aside)[0] if names else None
         except InputError as error:
             if given[column] is not None:
-                raise
+                request.report.ask(keyword, str(error))
             request.report.note(f"{column} is left out. {error}")
             continue
         if names:
@@ -111,7 +111,7 @@ def blank_unusable(log: pd.DataFrame, longest: float, request: Request) -> pd.Da
         values = _by_departure(log, request) if column == "charging_end" else log[column]
         faults = {"unreadable": log[f"written {column}"].eq(True) & values.isna()}
         if column == "stated_kwh":
-            faults |= {**disowned, "not above 0": values <= 0, f"over {_MOST_KWH:,} kWh": values > _MOST_KWH}
+            faults |= {**disowned, "not above 0": values <= 0, f"over {MOST_KWH:,} kWh": values > MOST_KWH}
         else:
             hours = (values - log["arrival"]).dt.total_seconds() / 3600
             late = {"after the departure": values > log["departure"]}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ev_bandit_env.data.reading.columns.lookup import Names, absent, all_named, read_numbers
 from ev_bandit_env.data.reading.columns.utc_times import instants, own_zone
-from ev_bandit_env.data.reading.columns.wall_times import calendar_dates, read_stamps, seconds
+from ev_bandit_env.data.reading.columns.wall_times import read_stamps, seconds, swapped
 from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import DURATION, TIME_CHARGING, says
@@ -15,6 +15,8 @@ from ev_bandit_env.data.reading.logs.log_columns import duration_column, event_c
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
 
+_SHORT_STAY_HOURS = 48
+_ABSURD_STAY = pd.Timedelta(days=20)
 _SECONDS_IN = {r"\b(s|secs?|seconds?)\b": 1, r"\b(mins?|minutes?|minuten)\b": 60, r"\b(h|hrs?|hours?|stunden)\b": 3600}
 _DAYS = r"^(?:([0-9]{1,4}) ?d(?:ays?)?,? ?)?"
 _DURATIONS = (
@@ -26,10 +28,8 @@ _DURATIONS = (
 class Arrivals:
     """When each row's EV came, and the later events that are read from there."""
 
-    def __init__(self, table: Table, given: Names | None, request: Request) -> None:
-        self.names = event_columns(table, "arrival", given, request) or lone_stamp(table)
-        if not self.names:
-            raise absent(table, "column of arrivals that is recognised", "arrival_column", request)
+    def __init__(self, table: Table, names: list[str], request: Request) -> None:
+        self.names = names
         self.stamps = read_stamps(table, self.names, request)
         self.times, later = instants(table, self.names, self.stamps, request)
         self.zone: dt.tzinfo | None = own_zone(table, self.stamps)
@@ -48,6 +48,13 @@ class Arrivals:
         return earlier.mask(earlier <= self.times, later), ends["wall"]
 
 
+def arrival_columns(table: Table, given: Names | None, request: Request) -> list[str]:
+    names = event_columns(table, "arrival", given, request) or lone_stamp(table)
+    if not names:
+        raise absent(table, "column of arrivals that is recognised", "arrival_column", request)
+    return names
+
+
 def departure_columns(table: Table, given: Names | None, request: Request) -> list[str]:
     """The columns of departures, or else one of stays."""
     names = [] if given is None else all_named(table, given, "departure_column", request)
@@ -59,14 +66,15 @@ def departure_columns(table: Table, given: Names | None, request: Request) -> li
 def read_stays(table: Table, arrivals: Arrivals, departures: list[str], request: Request) -> pd.DataFrame:
     """Each row's `arrival` and `departure` in UTC.
 
-    `skipped` marks a time that a clock change skips. `swapped_stay` is the stay with day and month exchanged.
+    `skipped` marks a time that a clock change skips. `written` is the arrival on the file's clock, and
+    `swapped_stay` the stay with day and month exchanged.
     """
     request.report.note(f"Arrivals come from {listing(arrivals.names)}, departures from {listing(departures)}.")
     came, start = arrivals.times, arrivals.stamps["wall"]
     left, end = arrivals.after(table, departures, "departure_column", request)
     skipped = (start.notna() & came.isna()) | (end.notna() & left.isna())
-    swapped = (_swapped(end) - _swapped(start)).dt.total_seconds() / 3600
-    return pd.DataFrame({"arrival": came, "departure": left, "skipped": skipped, "swapped_stay": swapped})
+    rows = pd.DataFrame({"arrival": came, "departure": left, "skipped": skipped, "written": start})
+    return rows.assign(swapped_stay=(swapped(end) - swapped(start)).dt.total_seconds() / 3600)
 
 
 def is_duration(table: Table, names: list[str]) -> bool:
@@ -116,7 +124,21 @@ def _written_durations(texts: pd.Series) -> pd.Series:
     return totals[0].fillna(totals[1])
 
 
-def _swapped(wall: pd.Series) -> pd.Series:
-    """The times with day and month exchanged, wherever that gives a date."""
-    exchanged = calendar_dates(wall.dt.year, wall.dt.day, wall.dt.month) + (wall - wall.dt.normalize())
-    return exchanged.fillna(wall)
+def check_swapped_dates(rows: pd.DataFrame, request: Request) -> None:
+    """Stays of weeks, or a log scattered over the year, that become ordinary when day and month change places."""
+    came = rows["arrival"].dropna()
+    absurd = (rows["departure"] - rows["arrival"]).abs() > _ABSURD_STAY
+    mended = int((absurd & rows["swapped_stay"].between(0, _SHORT_STAY_HOURS)).sum())
+    early = came[came.dt.day <= 12].dt.normalize().nunique()
+    others = swapped(rows["written"].dropna())
+    if mended and 4 * mended >= absurd.sum():
+        sign = f"{mended:,} stay(s) last weeks or end before they start, and would be ordinary"
+    elif early >= 4 and (came.dt.day > 13).any() and came.max() - came.min() > 1.5 * (others.max() - others.min()):
+        sign = "the log is scattered over months, and would be far shorter"
+    else:
+        return
+    fix = "Leave that out" if request.date_order == "swapped" else "Giving it 'swapped' repairs every such date"
+    request.report.doubt(
+        f"Day and month seem to be swapped in dates up to the 12th: {sign} with the two exchanged. Other sessions on "
+        f"such dates may be on the wrong date and weekday. Check {request.option('date_order')}. {fix}."
+    )

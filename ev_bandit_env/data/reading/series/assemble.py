@@ -8,21 +8,20 @@ import pandas as pd
 
 from ev_bandit_env.data.reading.columns import unit_names
 from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, read_numbers, select
-from ev_bandit_env.data.reading.columns.utc_times import result_zone
+from ev_bandit_env.data.reading.columns.utc_times import find_columns, result_zone
 from ev_bandit_env.data.reading.columns.wall_times import seconds, survey_date_order
 from ev_bandit_env.data.reading.common import limits
 from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.series.duplicates import check_one_place, one_per_interval
 from ev_bandit_env.data.reading.series.intervals import read_intervals
+from ev_bandit_env.data.reading.series.layouts import in_long_form, with_date
 from ev_bandit_env.data.reading.series.meters import between_readings, in_kw, is_cumulative, load_unit
-from ev_bandit_env.data.reading.series.series_columns import in_long_form, time_columns, value_column
+from ev_bandit_env.data.reading.series.plausibility import check_noon, check_price_scale
+from ev_bandit_env.data.reading.series.series_columns import time_columns, value_column
 from ev_bandit_env.data.reading.tables.sources import Sources, load
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
-
-_DEAR_KWH = 3.0
-_LARGE_CURRENCIES = (None, "$", "USD", "EUR", "GBP", "CHF", "AUD", "CAD", "NZD")
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class Wanted:
     marks: str | None
     unit: str | None
     cumulative: bool | None = None
+    site: dt.tzinfo | None = None
 
 
 @dataclass(frozen=True)
@@ -46,23 +46,27 @@ class _Piece:
 
 
 def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: Request) -> pd.Series:
-    tables = load(sources, request)
-    survey_date_order(tables, request)
-    tables = [in_long_form(table) for table in select(tables, where, request)]
-    pieces = read_each(tables, lambda table: _read_piece(table, wanted, request), request)
-    unit = _common_unit(pieces)
-    rows = _usable_rows(pieces, request)
-    if request.subject != "prices" and is_cumulative(rows, pieces[0].column, unit.name, wanted.cumulative, request):
-        rows = between_readings(rows, request)
+    with request.report.asking():
+        tables = [with_date(table, request) for table in load(sources, request)]
+        survey_date_order(tables, request)
+        tables = [in_long_form(table) for table in select(tables, where, request)]
+        pieces = read_each(tables, lambda table: _read_piece(table, wanted, request), request)
+        unit = _common_unit(pieces)
+        rows = _usable_rows(pieces, request)
+        is_metered = request.subject != "prices"
+        if is_metered and is_cumulative(rows, pieces[0].column, unit.name, wanted.cumulative, request):
+            rows = between_readings(rows, request)
     if request.subject == "load":
         rows, unit = in_kw(rows, str(unit.name)), unit_names.Unit("kW")
     rows, interval = _at_finest(rows, unit, request)
-    index = (
-        pd.DatetimeIndex(rows["start"]).tz_localize("UTC").tz_convert(result_zone([p.zone for p in pieces], request))
-    )
+    zone = wanted.site or result_zone([piece.zone for piece in pieces], request)
+    index = pd.DatetimeIndex(rows["start"]).tz_localize("UTC").tz_convert(zone)
     name = "load (kW)" if request.subject == "load" else pieces[0].column
     series = pd.Series(rows["value"].to_numpy(), index, name=name)
-    _check_scale(series, unit, request)
+    if request.subject == "prices":
+        check_price_scale(series, unit, request)
+    elif request.subject == "solar":
+        check_noon(series, interval, request)
     request.report.close(sum(len(piece.rows) for piece in pieces))
     series.attrs = {
         "unit": unit.name,
@@ -71,12 +75,21 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
         "notes": request.report.notes,
         "dropped": request.report.dropped,
     }
+    if all(piece.table.is_typical for piece in pieces):
+        series.attrs["typical_year"] = True
     return series
 
 
 def _read_piece(table: Table, wanted: Wanted, request: Request) -> _Piece:
-    times = time_columns(table, wanted.time_column, request)
-    column = value_column(table, wanted.column, times, request)
+    times: list[str] = []
+
+    def find_times() -> list[str]:
+        times.extend(time_columns(table, wanted.time_column, request))
+        return times
+
+    _, (column,) = find_columns(
+        table, request, find_times, lambda: [value_column(table, wanted.column, times, request)]
+    )
     request.report.note(f"Values come from {quoted(column)}.")
     numbers = read_numbers(table, column, request)
     clues = unit_names.clues(table, column, numbers.unit, request)
@@ -139,17 +152,3 @@ def _at_finest(rows: pd.DataFrame, unit: unit_names.Unit, request: Request) -> t
     rows = rows.reset_index(drop=True)
     rows["start"] += seconds(pd.Series(part * float(interval)))
     return rows.drop_duplicates("start", keep="last").sort_values("start"), interval
-
-
-def _check_scale(series: pd.Series, unit: unit_names.Unit, request: Request) -> None:
-    typical = series.median()
-    if (
-        request.subject == "prices"
-        and unit.name == "kWh"
-        and unit.currency in _LARGE_CURRENCIES
-        and typical > _DEAR_KWH
-    ):
-        request.report.doubt(
-            f"The median price is {typical:g} per kWh. If that is cents or pence, say so in the header, as in "
-            f"'price (ct/kWh)'. If it is per MWh, say so with {request.option('unit')}."
-        )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ev_bandit_env.data.reading.columns.lookup import not_saying, saying
 from ev_bandit_env.data.reading.common import vocabulary
-from ev_bandit_env.data.reading.common.notes import listing, quoted
+from ev_bandit_env.data.reading.common.notes import NotFoundError, listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
@@ -79,10 +79,11 @@ def _several_series(
     )
     if labels:
         choices = "; ".join(f"{quoted(name)} is one of {listing(values, 12)}" for name, values in labels.items())
-        return InputError(f"{problem}. Choose one series with {request.option('where')}: {choices}.")
+        return NotFoundError(f"{problem}. Choose one series with {request.option('where')}: {choices}.")
     if len(involved) > 1:
-        fix = f"Choose a sheet with {request.option('sheet')}" if involved[0].sheet else "Give the files of one series"
-        return InputError(f"{problem}. {fix}.")
+        if len({table.sheet for table in involved}) > 1:
+            return NotFoundError(f"{problem}. Choose a sheet with {request.option('sheet')}.")
+        return InputError(f"{problem}. Give the files of one series.")
     return InputError(
         f"{problem}, and no column tells them apart. If the time of day is in another column, name the date and that "
         f"column with {request.option('time_column')}; otherwise keep one series with {request.option('where')}."

@@ -14,6 +14,7 @@ from ev_bandit_env.data.reading.series.numbered_hours import counted_starts, is_
 from ev_bandit_env.data.reading.series.resolution import interval_lengths, without_overlaps
 from ev_bandit_env.data.reading.series.series_columns import end_column, side, without_totals
 from ev_bandit_env.data.reading.spelling.dates import DAY
+from ev_bandit_env.data.reading.spelling.zones import standard_time
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
 
@@ -39,7 +40,8 @@ def read_intervals(
     stamps["value"] = values
     stamps["length"] = interval_lengths(_nominal(stamps), stamps["length"], ends)
     if stamps["length"].isna().all() and stamps["wall"].notna().any():
-        raise InputError(f"{table.source} has only one time, so the length of its interval is unknown. Export more.")
+        fix = f"If the time of day is in another column, name the date and it with {request.option('time_column')}"
+        raise InputError(f"{table.source} has only one time, so its interval is unknown. {fix}; or else export more.")
     starts = _starts_from_ends(table, names, stamps, request) if ends else _locate(table, names, stamps, request)
     _refuse_skipped_hour(table, stamps, starts, request)
     rows = pd.DataFrame({"start": starts, "length": without_overlaps(starts, stamps["length"]), "value": values})
@@ -93,9 +95,10 @@ def _side_by_content(table: Table, names: list[str], stamps: pd.DataFrame, reque
             return "end", "they run from one step after midnight to midnight"
         if len(names) == 1 and says(names[0], "settlement"):
             if not opening:
-                raise InputError(
+                request.report.ask(
+                    "stamps",
                     f"{quoted(names[0])} of {table.source} may mark each interval's start or its end. "
-                    f"Give {request.option('stamps')} 'start' or 'end'."
+                    f"Give {request.option('stamps')} 'start' or 'end'.",
                 )
             return "end", "an interval is settled at its end"
     return "start", f"nothing says otherwise; {request.option('stamps')} changes that"
@@ -130,8 +133,9 @@ def _refuse_skipped_hour(table: Table, stamps: pd.DataFrame, starts: pd.Series, 
     """Values in the hour that the clocks skip show that the file keeps another clock, so every summer stamp is off."""
     skipped = stamps[stamps["wall"].notna() & starts.isna() & stamps["value"].notna() & (stamps["value"] != 0)]
     if not skipped.empty:
-        option = "timezone= (--price-timezone)" if request.subject == "prices" else request.option("timezone")
+        fixed = f", such as '{standard_time(request.zone)}' for standard time" if request.zone else ""
         raise InputError(
             f"{table.source} has a value at {skipped['wall'].iloc[0]}, in an hour that the clock change skips. Its "
-            f"times probably ignore summer time: give {option} a fixed offset, such as '+10:00'."
+            f"times probably ignore summer time: give {request.own_option('timezone')} 'UTC' if they are in UTC, or "
+            f"else their fixed offset{fixed}."
         )

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ev_bandit_env.data.reading.columns.lookup import not_saying
 from ev_bandit_env.data.reading.columns.unit_names import measure
 from ev_bandit_env.data.reading.columns.wall_times import seconds
 from ev_bandit_env.data.reading.common.notes import quoted
@@ -12,23 +13,20 @@ from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
 
 _KW_PER = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
-# A rating such as "supply: 100 kW" is no column's unit, and "kW/h" may be meant as power or as energy.
-_RATING = r"\d ?[kmg]?wh?\b|\b[kmg]?wh? \d"
-_PER_HOUR = r"\b[kmg]?w per h"
+_PER_HOUR = r"\b[kmg]?w per h"  # people write "kW/h" for power and for energy
 _MANY_RISES = 20
 
 
 def load_unit(table: Table, column: str, clues: list[str], given: str | None, request: Request) -> str:
-    clear = [
-        text for text in clues if not says(text, _PER_HOUR) and not (text in table.preamble and says(text, _RATING))
-    ]
-    stated = measure(clear)
+    stated = measure(not_saying(clues, _PER_HOUR))
     if given and stated and given != stated:
         request.report.doubt(f"The file says {stated}, but it is read in {given}, as {request.option('unit')} asks.")
-    if not (unit := given or stated):
-        raise InputError(
+    unit = given or stated or "kW"
+    if not (given or stated):
+        request.report.ask(
+            "unit",
             f"{quoted(column)} of {table.source} names no unit. Give {request.option('unit')} 'kW', 'W' or 'MW' if it "
-            "holds power, or 'kWh', 'Wh' or 'MWh' if it holds each interval's energy or a meter's running total."
+            "holds power, or 'kWh', 'Wh' or 'MWh' if it holds each interval's energy or a meter's running total.",
         )
     request.report.note(f"{quoted(column)} is in {unit}.")
     return unit
@@ -58,9 +56,10 @@ def is_cumulative(rows: pd.DataFrame, column: str, unit: str | None, given: obje
             request.report.doubt(f"{quoted(column)} keeps rising, like a meter's running total. Is it in {unit}?")
         return False
     if falls or not (named or rises >= _MANY_RISES):
-        raise InputError(
+        request.report.ask(
+            "cumulative",
             f"{quoted(column)} rises {rises:,} times and falls {falls:,} times, so it may be a meter's running total. "
-            f"Set {option} to true if it is, or to false if each number is the energy of its own interval."
+            f"Set {option} to true if it is, or to false if each number is the energy of its own interval.",
         )
     if not named:
         request.report.doubt(f"{quoted(column)} never falls, so it is read as a running total. {option} settles that.")

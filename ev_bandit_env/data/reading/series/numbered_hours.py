@@ -86,10 +86,11 @@ def _first_count(table: Table, name: str, counts: pd.Series, marks: str | None, 
     shown = "start" if from_zero else "end" if to_last or says(name, vocabulary.PERIOD) else None
     chosen = marks or side(name) or shown
     if chosen is None or (chosen != shown and (from_zero or to_last)):
-        raise InputError(
+        request.report.ask(
+            "stamps",
             f"{quoted(name)} of {table.source} runs from {counts.min():g} to {counts.max():g}, so 1 may be the day's "
             f"first interval or its second. Give {request.option('stamps')} 'end' for the first or 'start' for the "
-            "second. A count that includes 0 takes 'start', and one that reaches the day's end takes 'end'."
+            "second. A count that includes 0 takes 'start', and one that reaches the day's end takes 'end'.",
         )
     request.report.note(f"In {quoted(name)}, {int(chosen == 'end')} is the first interval of the day.")
     return int(chosen == "end")

@@ -5,6 +5,7 @@ import datetime as dt
 import pandas as pd
 
 from ev_bandit_env.data.reading.columns.lookup import Names, Where
+from ev_bandit_env.data.reading.columns.unit_names import checked_price_unit
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.series.assemble import Wanted, read_series
 from ev_bandit_env.data.reading.spelling.zones import site_zone
@@ -34,11 +35,11 @@ def read_prices(
             in it, and the result is given in it.
         time_column: The column of stamps, or a pair: the date, and the time or hour.
         stamps: Whether a stamp marks its interval's "start" or "end".
-        unit: What a price is per, "MWh" or "kWh".
+        unit: What a price is per, "MWh" or "kWh", or a whole unit such as "ct/kWh", "p/kWh" or "EUR/MWh".
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
         decimal: The decimal mark, "." or ",".
         encoding: The code page of a file that is not Unicode.
-        sheet: A workbook's sheet, by name or by position from 0.
+        sheet: A workbook's sheet, by name or by position from 0, or the key of a list in JSON.
 
     Returns:
         Floats without NaN, on a sorted, unique, tz-aware index of interval starts. Each lasts
@@ -47,10 +48,10 @@ def read_prices(
         them), "notes", and "dropped" (reason to count).
 
     Raises:
-        InputError: A file is unreadable or ambiguous. The message names the option that settles it.
+        InputError: A file is unreadable or ambiguous. The message names every option that it needs.
     """
     request = Request("prices", site_zone(timezone), date_order, decimal, encoding, sheet)
-    marks, per = request.choice("stamps", stamps, "start", "end"), request.choice("unit", unit, "MWh", "kWh")
+    marks, per = request.choice("stamps", stamps, "start", "end"), checked_price_unit(unit, request)
     return read_series(path_or_paths, where, Wanted(column, time_column, marks, per), request)
 
 
@@ -60,6 +61,7 @@ def read_solar(
     where: Where | None = None,
     timezone: str | dt.tzinfo | None = None,
     *,
+    site_timezone: str | dt.tzinfo | None = None,
     time_column: Names | None = None,
     stamps: str | None = None,
     cumulative: bool | None = None,
@@ -71,11 +73,17 @@ def read_solar(
     """Read one series of solar generation. The arguments and the result are those of `read_prices`.
 
     `attrs["unit"]` is the power or energy unit that the file names, such as "MW" or "kWh", or None. Negative night
-    values are kept. A meter's running total becomes the energy in each interval, as in `read_load`.
+    values are kept. A meter's running total becomes the energy in each interval, as in `read_load`. A file with
+    months and days but no year has `attrs["typical_year"]`.
+
+    Args:
+        site_timezone: The plant's zone, where `timezone` is that of the stamps. The result is given in it, and checked
+            against its noon. Without `timezone`, stamps that name no zone are read in it, with a warning.
     """
-    request = Request("solar", site_zone(timezone), date_order, decimal, encoding, sheet)
+    own, site = site_zone(timezone), site_zone(site_timezone)
+    request = Request("solar", own or site, date_order, decimal, encoding, sheet, is_assumed=own is None)
     marks = request.choice("stamps", stamps, "start", "end")
-    return read_series(path_or_paths, where, Wanted(column, time_column, marks, None, cumulative), request)
+    return read_series(path_or_paths, where, Wanted(column, time_column, marks, None, cumulative, site), request)
 
 
 def read_load(

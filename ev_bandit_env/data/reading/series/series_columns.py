@@ -2,10 +2,8 @@
 
 import datetime as dt
 from dataclasses import replace
-from string import ascii_letters
 
 import numpy as np
-import pandas as pd
 
 from ev_bandit_env.data.reading.columns.lookup import Names, absent, all_named, named, not_saying, only, saying
 from ev_bandit_env.data.reading.columns.unit_names import measure
@@ -15,10 +13,8 @@ from ev_bandit_env.data.reading.common.vocabulary import says
 from ev_bandit_env.data.reading.spelling.dates import fields, is_date
 from ev_bandit_env.data.reading.spelling.numerals import is_number
 from ev_bandit_env.data.reading.spelling.zones import zone_in
-from ev_bandit_env.data.reading.tables.header import HOUR_LABEL, is_hour_label
-from ev_bandit_env.data.reading.tables.table import Table, plain_numbers, unique_names
+from ev_bandit_env.data.reading.tables.table import Table, plain_numbers
 
-_DATE_PARTS = (r"^(year|yr|jahr|ano|anno|annee)$", r"^(month|monat|mes|mese|mois)$", r"^(day|tag|dia|giorno|jour)$")
 _MONEY = r"[$€£¥¢]|\b(eur|usd|gbp|aud|cad|chf|sek|nok|dkk|pln|ct|cents?)\b|per [km]wh"
 _COUNTS = rf"{vocabulary.COUNTER}|{vocabulary.ZONE}|\b(hours?|hr|he|period|interval)\b|^(opr)?(hr|interval)$"
 
@@ -29,11 +25,6 @@ def side(name: str) -> str | None:
     return None if start == end else "start" if start else "end"
 
 
-def in_long_form(table: Table) -> Table:
-    """A table with one date column and one time in each row, however the file spreads them out."""
-    return _bare_hours(_hours_as_rows(_with_date(table)))
-
-
 def without_totals(table: Table, names: list[str]) -> Table:
     """Blank the time of day in rows that have no date, such as totals, so that it says nothing about the others."""
     if len(names) < 2 or table.kind(names[1]) != "number":
@@ -41,41 +32,6 @@ def without_totals(table: Table, names: list[str]) -> Table:
     codes, cells = table.distinct(names[0])
     dated = np.array([is_date(cell) or is_number(cell) for cell in cells])[codes]
     return replace(table, frame=table.frame.assign(**{names[1]: table.frame[names[1]].where(dated, "")}))
-
-
-def _with_date(table: Table) -> Table:
-    """Join columns of year, month and day."""
-    parts = [saying(table.names, pattern) for pattern in _DATE_PARTS]
-    if not all(parts) or table.of_kind("stamp", "date"):
-        return table
-    year, month, day = (table.texts(names[0]) for names in parts)
-    name = unique_names([*table.names, "date"])[-1]
-    return replace(table, frame=table.frame.assign(**{name: pd.Series(year + "-" + month + "-" + day, dtype=object)}))
-
-
-def _bare_hours(table: Table) -> Table:
-    """Turn hours written like 'HE01' or 'H1' into numbers."""
-    for name in saying(table.of_kind("text"), vocabulary.HOUR):
-        if all(HOUR_LABEL.fullmatch(str(cell)) for cell in table.sample(name)):
-            hours = pd.Series([text.strip(ascii_letters + " _") for text in table.texts(name)], dtype=object)
-            table = replace(table, frame=table.frame.assign(**{name: hours}))
-    return table
-
-
-def _hours_as_rows(table: Table) -> Table:
-    """Turn a row for each day, with a column for each hour, into a row for each hour."""
-    hours = [name for name in table.names if is_hour_label(name)]
-    if len(hours) < 23 or not table.of_kind("date"):
-        return table
-    others = [name for name in table.names if name not in hours]
-    kept = [name for name in others if table.kind(name) != "number" or says(name, vocabulary.COUNTER)]
-    labels = [HOUR_LABEL.fullmatch(name) for name in hours]
-    word = (labels[0] and labels[0]["word"]) or ""
-    names = unique_names([*kept, "hour ending" if side(word) == "end" else "hour", "value"])
-    times = np.array([label["number"] if label else name for label, name in zip(labels, hours, strict=True)], object)
-    columns = [table.frame[name].to_numpy().repeat(len(hours)) for name in kept]
-    columns += [np.tile(times, len(table)), table.frame[hours].to_numpy().ravel()]
-    return replace(table, frame=pd.DataFrame(dict(zip(names, columns, strict=True)), dtype=object))
 
 
 def time_columns(table: Table, given: Names | None, request: Request) -> list[str]:

@@ -59,7 +59,7 @@ _CLOCKS_AFTER_DATE = _CLOCKS + _patterns(
 _JOINTS = _patterns(r"(?:,? at | - |, ?|[ T_:])?")
 _ZONES = _patterns(
     r" ?\(?(?:UTC|GMT)? ?(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?\)?"
-    r"(?: [A-Z]{3,4}\b|\[[\w/]+\])?(?= |/|$)",
+    r"(?: [A-Z]{3,4}\b| ?\[[\w/]+\]| \([^()]+\))?(?= |/|$)",
     r" ?\(?(?P<abbreviation>Z|UTC|GMT|[A-Z]{1,3}T|ME[S]?Z)\b\)?",
 )
 _DASHES = _patterns(r" ?(?:[-\u2013\u2014/~]|to|bis) ?")

@@ -69,6 +69,11 @@ def abbreviations(zone: dt.tzinfo | None) -> dict[str | None, dt.timedelta | Non
     return {moment.tzname(): moment.utcoffset() for moment in seasons}
 
 
+def standard_time(zone: dt.tzinfo) -> dt.timezone:
+    """The offset that a zone keeps in winter."""
+    return dt.timezone(min(offset or dt.timedelta() for offset in abbreviations(zone).values()))
+
+
 def label_zone(label: str, site: dt.tzinfo | None) -> dt.tzinfo | None:
     """The zone of a label beside one stamp. There an abbreviation stands for one fixed offset."""
     offset = abbreviations(site).get(label.upper())

@@ -29,6 +29,7 @@ def decode(source: str, content: bytes, request: Request) -> str:
     except UnicodeError as error:
         raise InputError(
             f"{source} is not valid {encoding} text. Name its encoding with {request.option('encoding')}."
+            f"{request.alone('encoding')}"
         ) from error
     text = text.removeprefix("\ufeff").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
     return _FENCE.sub("", text) if text.startswith("```") else text

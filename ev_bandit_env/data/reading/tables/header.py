@@ -25,6 +25,8 @@ def table_from_grid(source: str, grid: np.ndarray, separator: str = "") -> Table
     filled = grid != ""
     grid = grid[filled.any(axis=1)][:, filled.any(axis=0)]
     head = [[to_cell(value) for value in row] for row in grid[:HEAD_ROWS]]
+    if sideways := _sideways(source, head, separator):
+        return sideways
     first = _first_data_row(source, head)
     used = [any(row[column] != "" for row in head[first:]) for column in range(grid.shape[1])]
     top = max(range(first), key=lambda number: (_header_score(head[number], used), number))
@@ -32,11 +34,28 @@ def table_from_grid(source: str, grid: np.ndarray, separator: str = "") -> Table
     names = _names(head[top - 1] if top else [], head[top:body])
     rows = grid[body:]
     rows = rows[(rows != grid[top]).any(axis=1)]  # Files that were joined end to end repeat their header.
-    preamble = [" ".join(str(cell) for cell in row if cell != "") for row in head[:top]]
-    table = Table(source, pd.DataFrame(rows, columns=unique_names(names), dtype=object), preamble, separator)
+    table = Table(source, pd.DataFrame(rows, columns=unique_names(names), dtype=object), _lines(head[:top]), separator)
     if separator == "," and not names[-1]:
         _refuse_overflow(table)
     return table
+
+
+def _sideways(source: str, head: list[Row], separator: str) -> Table | None:
+    """A table with the hours along its top and a named row for each series, turned upright."""
+    top = next((number for number, row in enumerate(head[:20]) if sum(map(is_hour_label, row)) >= 23), len(head))
+    rows = head[top + 1 :]
+    if not rows or len(head) == HEAD_ROWS or not all(row[0] and _only_words(row[:1]) for row in rows):
+        return None
+    hours = [column for column, cell in enumerate(head[top]) if is_hour_label(cell)]
+    if hours[0] != 1 or any(is_date(cell) for row in rows for cell in row):
+        return None
+    cells = [[row[column] for row in head[top:]] for column in hours]
+    frame = pd.DataFrame(cells, columns=unique_names(["hour", *(row[0] for row in rows)]), dtype=object)
+    return Table(source, frame, _lines(head[:top]), separator)
+
+
+def _lines(rows: list[Row]) -> list[str]:
+    return [" ".join(str(cell) for cell in row if cell != "") for row in rows]
 
 
 def is_hour_label(cell: Cell) -> bool:
@@ -75,8 +94,8 @@ def _first_dated_row(head: list[Row]) -> int | None:
 
 
 def _first_numeric_row(head: list[Row]) -> int | None:
-    """Without written dates, data rows are those with about as many numbers or dates as most."""
-    counts = [sum(is_number(cell) or is_date(cell) for cell in row) for row in head]
+    """Without written dates, data rows are those with about as many numbers or times as most."""
+    counts = [sum(not _only_words([cell]) for cell in row) for row in head]
     if not any(counts):
         return None
     usual = median_low(count for count in counts if count)

@@ -49,7 +49,10 @@ def load(sources: Sources, request: Request) -> list[Table]:
     if not items:
         raise InputError("No file was given. Give a path, a list of paths or a DataFrame.")
     loader = _Loader(request)
-    return [table for item in items for table in loader.source(item)]
+    tables = [table for item in items for table in loader.source(item)]
+    if str(request.sheet) not in ("None", "0") and not any(table.sheet for table in tables):
+        raise InputError(f"{tables[0].source} has no sheets to choose from. Leave out {request.option('sheet')}.")
+    return tables
 
 
 class _Loader:
@@ -85,10 +88,10 @@ class _Loader:
             raise InputError(f"{name} is XML or a web page, which is not read. Export it as CSV, JSON or xlsx.")
         if not _JSON.match(text):
             return [read_delimited(name, text, self.budget)]
-        tables = read_records(name, text, self.budget)
-        if len(tables) == 1:
-            return [replace(tables[0], container="", sheet="")]
+        tables = read_records(name, text, self.request, self.budget)
         keys = chosen_sheets(name, [table.sheet for table in tables], self.request)
+        if len(tables) == 1:
+            return [replace(tables[0], container="")]
         return [table for table in tables if table.sheet in keys]
 
     def gunzip(self, name: str, content: bytes) -> bytes:

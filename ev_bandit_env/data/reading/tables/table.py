@@ -24,6 +24,7 @@ Kind = Literal["stamp", "date", "clock", "number", "text", "empty"]
 SERIAL_DAYS = (29_000, 80_000)
 EPOCH_SECONDS = (4e8, 4e9)
 _SAMPLE = 60
+_NOT_TIME = rf"meter|wh\b|\bid\b|^(?!.*(time|date|stamp)).*(value|energ|{vocabulary.READING})"
 
 
 def to_cell(value: object) -> Cell:
@@ -76,6 +77,7 @@ class Table:
     container: str = ""
     sheet: str = ""
     hidden: frozenset[str] = frozenset()
+    is_typical: bool = False  # a typical year, whose dates were given a stand-in year
     _kinds: dict[str, Kind] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -129,7 +131,7 @@ class Table:
             return "clock"
         if 2 * sum(map(is_number, cells)) < len(cells):
             return "text"
-        return _numeric_kind(cells) if timely and not says(name, r"meter|wh\b|\bid\b") else "number"
+        return _numeric_kind(cells) if timely and not says(name, _NOT_TIME) else "number"
 
 
 def _numeric_kind(cells: list[Cell]) -> Kind:

@@ -41,13 +41,14 @@ def chosen_sheets(source: str, titles: list[str], request: Request) -> list[str]
     """All titles, or the one that the caller named in any letter case or numbered from 0."""
     if request.sheet is None:
         return titles
-    named = [title for title in titles if title.strip().casefold() == str(request.sheet).strip().casefold()]
+    wanted = str(request.sheet).strip().casefold()
+    named = [title for title in titles if title.strip().casefold() == wanted]
     numbered = [title for number, title in enumerate(titles) if str(number) == str(request.sheet)]
-    if not named and not numbered:
-        raise InputError(
-            f"{source} has no sheet {quoted(request.sheet)}. Give {request.option('sheet')} one of: {listing(titles)}."
-        )
-    return named or numbered
+    if found := named or numbered or [title for title in titles if title.casefold().endswith(f".{wanted}")]:
+        return found
+    option = request.option("sheet")
+    fix = f"Give {option} one of: {listing(titles)}" if any(titles) else f"Leave out {option}"
+    raise InputError(f"{source} has no sheet or key {quoted(request.sheet)}. {fix}.")
 
 
 def _grids(source: str, content: bytes, request: Request, budget: limits.Budget) -> dict[str, np.ndarray]:

@@ -216,3 +216,54 @@ def test_a_mark_before_three_digits_is_decimal_in_kwh_and_ambiguous_in_wh(write)
 
 def test_an_id_written_as_a_float_is_the_same_charger(write):
     assert only_session(read_sessions(write(HEADER, f"{STAY},12.5,12.0"), "UTC", where={"charger": 12}))[3] == "12"
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("meterStart (Wh),meterStop (Wh)", "40000,52500"),
+        ("Start reading kWh,End reading kWh,Start SoC,End SoC", "45000,45012.5,20,60"),
+        ("Initial energy (kWh),Final energy (kWh)", "100,112.5"),
+        ("Zählerstand Ende (kWh),Zählerstand Beginn (kWh)", "112.5,100"),
+        ("Meter start (Wh),Meter stop (Wh),Energy (kWh)", "1,2,12.5"),
+    ],
+)
+def test_energy_is_the_difference_of_a_meters_readings_unless_it_is_given(write, header, cells):
+    assert only_session(read_sessions(write(f"start,end,{header}", f"{STAY},{cells}"), "UTC"))[:3] == EXPECTED
+
+
+def test_one_reading_is_never_taken_for_the_energy_in_silence(write):
+    path = write("start,end,Start Value,Stop Value,a,b", f"{STAY},40000,52500,500,13000")
+    with pytest.warns(DataWarning, match="difference is used"):
+        assert only_session(read_sessions(path, "UTC", energy_column="Stop Value", energy_unit="Wh"))[:3] == EXPECTED
+    assert only_session(read_sessions(path, "UTC", energy_column="a,b", energy_unit="Wh"))[:3] == EXPECTED
+    rows = [f"2024-03-{day} 08:00,2024-03-{day} 16:00,{day * 11},A" for day in range(13, 23)]
+    with pytest.warns(DataWarning, match="running total"):
+        read_sessions(write(HEADER, *rows), "UTC")
+
+
+def test_a_column_that_may_name_connectors_is_not_passed_over_in_silence(write):
+    path = write(f"{HEADER},gniazdo", *(f"{STAY},{5 + side},{station},{side}" for station in "XY" for side in (1, 2)))
+    with pytest.warns(DataWarning, match="'gniazdo' may name connectors.*4 chargers of 2"):
+        read_sessions(path, "UTC")
+    assert read_sessions(path, "UTC", charger_column="charger,gniazdo")["charger"].nunique() == 4
+
+
+def test_swapped_dates_show_in_a_log_with_no_night_and_so_does_a_needless_repair(write):
+    days = pd.date_range("2024-03-01", "2024-03-20")
+    for swap, order in ((True, None), (False, "swapped")):
+        texts = [f"{day:%Y-%d-%m}" if swap and day.day <= 12 else f"{day:%Y-%m-%d}" for day in days]
+        path = write(HEADER, *(f"{day} 08:00,{day} 16:00,5,A" for day in texts))
+        with pytest.warns(DataWarning, match="Leave that out" if order else "'swapped' repairs"):
+            read_sessions(path, "UTC", date_order=order)
+        log = read_sessions(path, "UTC", date_order=None if order else "swapped")
+        assert log["arrival"].dt.strftime("%m-%d").tolist() == days.strftime("%m-%d").tolist()
+
+
+def test_sessions_are_found_under_their_totals_and_above_their_parts(write):
+    parts = [{"start": f"2024-03-13T2{h}:00Z", "end": f"2024-03-13T2{h}:30Z", "kWh": 1} for h in (2, 3)]
+    session = {"start": "2024-03-13T22:00Z", "end": "2024-03-14T06:30Z", "kWh": 12.5, "periods": parts}
+    day = {"from": "2024-03-13T00:00Z", "to": "2024-03-15T00:00Z", "totalKWh": 99, "sessions": [session]}
+    for document in ([session], [day]):
+        assert only_session(read_sessions(write(json.dumps(document))))[:3] == EXPECTED
+    assert len(read_sessions(write(json.dumps([session])), sheet="periods")) == 2

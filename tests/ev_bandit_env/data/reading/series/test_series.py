@@ -182,7 +182,7 @@ def test_cents_and_pence_become_whole_currency_units_with_a_warning(hourly, head
 
 
 def test_unlabelled_prices_that_look_like_cents_are_warned_of(hourly):
-    with pytest.warns(DataWarning, match="cents or pence"):
+    with pytest.warns(DataWarning, match="p.kWh. for cents or pence"):
         read_prices(hourly("price", "25", "31"), unit="kwh")
 
 
@@ -229,3 +229,44 @@ def test_solar_errors_name_the_solar_flags(hourly):
 @pytest.mark.parametrize("header", ["LMP CT", "Price zone C", "p"])
 def test_letters_that_only_resemble_cents_leave_prices_alone(hourly, header):
     assert read_prices(hourly(header, "25", "31")).tolist() == [25, 31]
+
+
+@pytest.mark.parametrize(("unit", "value"), [("JPY/kWh", 25), ("EUR per MWh", 25), ("öre/kWh", 0.25), ("c/kWh", 0.25)])
+def test_the_callers_unit_may_name_the_money(hourly, unit, value):
+    assert read_prices(hourly("price", "25", "25"), unit=unit).tolist() == [value, value]
+    with pytest.raises(InputError, match="--price-unit"):
+        read_prices(hourly("price", "25", "25"), unit="farthings/kWh")
+
+
+def test_cents_in_the_header_and_in_the_option_are_divided_once(hourly):
+    assert read_prices(hourly("ct/kWh", "25", "31"), unit="ct/kWh").tolist() == [0.25, 0.31]
+
+
+@pytest.mark.parametrize("hours", [range(1, 25), [f"{hour:02}:00" for hour in range(24)]])
+def test_the_date_may_stand_in_the_title_but_not_that_of_the_export(write, hours):
+    rows = [f"{hour},{value}.5" for value, hour in enumerate(hours)]
+    prices = read_prices(write("Prices for 2024-01-13", "Exported 2024-02-01", "hour,price", *rows), timezone="UTC")
+    assert (prices.index[0], prices.iloc[-1]) == (pd.Timestamp("2024-01-13 00:00Z"), 23.5)
+    with pytest.raises(InputError, match="no column of dates"):
+        read_prices(write("Exported 2024-02-01", "hour,price", *rows), timezone="UTC")
+
+
+def sunny_days(noon):
+    """Two July days with no zone, whose output is centred on this hour."""
+    times = pd.date_range("2024-07-13", periods=48, freq="h")
+    return pd.DataFrame({"time": times, "kW": (6 - abs(times.hour + 0.5 - noon)).to_numpy().clip(0)})
+
+
+def test_solar_that_is_centred_far_from_noon_is_warned_of():
+    assert len(read_solar(sunny_days(13), timezone="Europe/Rome")) == 48
+    with pytest.warns(DataWarning, match="centred on (10:00|09:59) standard time.*--solar-timezone"):
+        read_solar(sunny_days(11), timezone="Europe/Rome")
+    solar = read_solar(sunny_days(11), timezone="UTC", site_timezone="Europe/Rome")
+    assert str(solar.index[0]) == "2024-07-13 02:00:00+02:00"
+    with pytest.warns(DataWarning, match="far from noon"):
+        read_solar(sunny_days(13), timezone="UTC", site_timezone="America/Denver")
+
+
+def test_solar_in_a_zone_that_is_only_assumed_is_warned_of():
+    with pytest.warns(DataWarning, match="assumed to be in the site's"):
+        read_solar(sunny_days(13), site_timezone="Europe/Rome")
