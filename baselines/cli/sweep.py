@@ -12,6 +12,8 @@ from baselines.cli.printing import deliver, interval, number, say, show, show_ta
 if TYPE_CHECKING:
     import pandas as pd
 
+    from baselines.sweeps.sweep_result import Sweep
+
 
 @dataclass
 class RunFlags:
@@ -83,15 +85,21 @@ def sweep(
         training=None if training_steps is None else TrainSettings(steps=training_steps),
         **run.options(),
     )
-    say(f"{len(swept.table):,} cells, of which {swept.reused:,} were already in {run.store}.")
-    if str(csv_file) != "-":
-        if meet is None:
-            _show_rows(swept.table)
-        else:
-            _show_limits(swept.smallest_limit(meet), meet)
     deliver(csv_of(swept.table), csv_file)
-    if plot is not None:
-        write_figure(swept.plot() if meet is None else swept.plot("demand_met", "max_active"), plot)
+    try:
+        if plot is not None:
+            write_figure(swept.plot() if meet is None else swept.plot("demand_met", "max_active"), plot)
+    finally:  # files come first, but a plot with too many panels must not cost the table
+        say(f"{len(swept.table):,} cells, of which {swept.reused:,} were already in {run.store}.")
+        if str(csv_file) != "-":
+            _show_result(swept, meet)
+
+
+def _show_result(swept: "Sweep", meet: float | None) -> None:
+    if meet is None:
+        _show_rows(swept.table)
+    else:
+        _show_limits(swept.smallest_limit(meet), meet)
 
 
 def _show_limits(table: "pd.DataFrame", share: float) -> None:
@@ -147,7 +155,8 @@ def paper(
     from ev_bandit_env.support.files import make_folder
 
     make_folder(output)
-    for name, (figure, table) in paper_figures(name_list(figures), quick=quick, **run.options()).items():
+    made = paper_figures(name_list(figures), quick=quick, **run.options())
+    for name, (figure, table) in made.items():
         write_figure(figure, output / f"{name}.png")
         write_csv(table, output / f"{name}.csv")
-        show(f"Wrote {output / name}.png and .csv")
+    show(*(f"Wrote {output / name}.png and .csv" for name in made))

@@ -1,7 +1,6 @@
 """One cell of a sweep: what identifies it, and how it is run."""
 
 import hashlib
-import json
 import threading
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -9,19 +8,16 @@ from typing import Any
 from baselines.evaluation.comparison import compare
 from baselines.rl import BUNDLED_AGENT, train_agent
 from baselines.rl.settings import TrainSettings
+from baselines.sweeps.store import Row, Store, key_of
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.support.files import PathLike
 from ev_bandit_env.support.threads import one_core
 from ev_bandit_env.support.version import __version__
 
 TRAINED = {"ppo-shared": "shared", "ppo-mlp": "mlp"}  # policies that are trained afresh in each cell, and their nets
 LABELS = ["scenario", "n_chargers", "max_active", "mean_cost", "discount", "policy", "training_seed"]
+_NUMBERS = ["n_chargers", "max_active", "discounted_return", "ci95", "demand_met", "lp_bound", "congestion_bound"]
 _TRAINING = threading.Lock()  # torch's seed belongs to the process, which a Dask worker's threads share
-
-Row = dict[str, Any]
-
-
-def release() -> str:
-    return __version__
 
 
 @dataclass(frozen=True)
@@ -33,32 +29,49 @@ class Cell:
     seed: int
 
     @property
+    def projection(self) -> str:
+        """An agent is scored under the one that it was trained under."""
+        return "llf" if self.training is None else self.training.projection
+
+    @property
     def settings(self) -> dict[str, Any]:
         """Everything that the result depends on."""
         return {
-            "release": release(),
+            "release": __version__,
             "scenario_sha256": self.scenario.digest,
             "policy": self.policy,
             "agent_sha256": hashlib.sha256(BUNDLED_AGENT.read_bytes()).hexdigest() if self.policy == "ppo" else None,
             "training": None if self.training is None else asdict(self.training),
+            "projection": self.projection,
             "episodes": self.episodes,
             "seed": self.seed,
         }
 
     @property
     def key(self) -> str:
-        return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()[:32]
+        return key_of(self.settings)
+
+
+def cell_store(folder: PathLike) -> Store:
+    return Store(folder, "cell", _is_whole)
+
+
+def _is_whole(row: Row) -> bool:
+    return set(LABELS) <= set(row) and all(isinstance(row.get(name), int | float) for name in _NUMBERS)
 
 
 def run_cell(cell: Cell) -> tuple[str, Row]:
-    """The cell's key, which differs if this process runs another release, and its row of the table."""
+    """The cell's key, which differs if this process has another bundled agent, and its row of the table."""
     scenario, policy = cell.scenario, cell.policy
     with one_core():
         entrant: Any = policy
         if cell.training is not None:
             with _TRAINING:
                 entrant = train_agent(scenario, cell.training)
-        result = compare(scenario, {policy: entrant}, cell.episodes, cell.seed, bounds=["lp", "congestion"])
+        bounds = ["lp", "congestion"]
+        result = compare(
+            scenario, {policy: entrant}, cell.episodes, cell.seed, bounds=bounds, projection=cell.projection
+        )
     scores = result.to_dict()["policies"][policy]
     charger_kw = scenario.site.charger_kw if scenario.site else None
     return cell.key, {
@@ -74,4 +87,6 @@ def run_cell(cell: Cell) -> tuple[str, Row]:
         **{f"{name}_bound": value for name, value in result.bounds.items()},
         "episodes": cell.episodes,
         "seed": cell.seed,
+        "projection": cell.projection,
+        "version": __version__,
     }

@@ -54,6 +54,8 @@ def plot_sweep(table: pd.DataFrame, y: str, x: str | None) -> Figure:
     keys = ["scenario", "discount", *(axis for axis in AXES if axis != x)]
     if x == "n_chargers" and table.groupby(["scenario", x])["max_active"].nunique().max() == 1:
         keys.remove("max_active")  # M follows N
+    if "version" in table and table["version"].nunique() > 1:
+        keys.append("version")
     groups = table.groupby(keys, sort=False)
     if len(groups) > MAX_PANELS:
         raise InputError(
@@ -76,5 +78,5 @@ def plot_sweep(table: pd.DataFrame, y: str, x: str | None) -> Figure:
 
 
 def _title(row: pd.Series, keys: list[str]) -> str:
-    short = {"n_chargers": "N = {}", "max_active": "M = {}", "mean_cost": "mean cost {:.2f}"}
+    short = {"n_chargers": "N = {}", "max_active": "M = {}", "mean_cost": "mean cost {:.2f}", "version": "version {}"}
     return ", ".join([row["scenario"], *(short[key].format(row[key]) for key in short if key in keys)])

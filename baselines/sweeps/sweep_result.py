@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from baselines.output.export import write_csv
-from baselines.sweeps.cells import LABELS, Row
-from baselines.sweeps.store import Store
+from baselines.sweeps.cells import LABELS, cell_store
+from baselines.sweeps.store import Row
 from baselines.sweeps.sweep_plots import plot_sweep
 from ev_bandit_env.support.errors import InputError, finite_number
 from ev_bandit_env.support.files import PathLike
@@ -26,7 +26,7 @@ class Sweep:
         Where no M in the sweep does, `max_active` is missing, and `demand_met` is the most that was reached.
         """
         check_share(share)
-        keys, rows = [label for label in LABELS if label != "max_active"], []
+        keys, rows = [label for label in (*LABELS, "version") if label != "max_active" and label in self.table], []
         for _, group in self.table.groupby(keys, sort=False, dropna=False):
             enough = group[group["demand_met"] >= share]
             if enough.empty:
@@ -58,8 +58,13 @@ def tabulate(rows: list[Row]) -> pd.DataFrame:
 
 
 def load_sweep(store: PathLike) -> Sweep:
-    """Every cell in a store, from whichever sweeps and releases made them."""
-    rows = Store(store).rows()
+    """Every cell in a store, from whichever sweeps and releases made them. Releases are told apart by `version`."""
+    records = cell_store(store).records()
+    rows = [row for _, row in records]
+    if any("version" in row for row in rows):  # 0.1 kept the version in the settings alone, and had one projection
+        rows = [
+            row | {"projection": row.get("projection", "llf"), "version": made.get("release")} for made, row in records
+        ]
     if not rows:
         raise InputError(f"There are no sweep cells in {store}. Give the folder that was the sweep's store.")
     return Sweep(tabulate(rows).sort_values(LABELS, ignore_index=True), len(rows))

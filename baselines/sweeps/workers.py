@@ -1,28 +1,52 @@
-"""Running cells on local cores or on a Dask cluster. Each yields (key, row) as cells end, in any order."""
+"""Running a function over many items, on local cores or on a Dask cluster."""
 
+import pickle
 import time
-from collections.abc import Iterator
-from typing import Any
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from typing import Any, TypeVar
 
 import joblib
 
-from baselines.sweeps.cells import Cell, Row, run_cell
 from ev_bandit_env.support.errors import InputError, whole_number
 from ev_bandit_env.support.threads import usable_cores
+from ev_bandit_env.support.version import __version__
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 60  # how long a cluster may have no worker
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
-def run_locally(cells: list[Cell], jobs: int | None) -> Iterator[tuple[str, Row]]:
+
+def run_all(
+    function: Callable[[Item], Result], items: Sequence[Item], jobs: int | None = None, scheduler: str | None = None
+) -> Iterator[Result]:
+    """Yield `function(item)` for each item as it ends, in any order. Function, items and results must pickle.
+
+    jobs: processes on this machine; by default, and at most, one for each core. One job runs in this process.
+    scheduler: the address of a Dask scheduler to use instead.
+    """
     cores = min(usable_cores(), joblib.cpu_count())
-    count = min(cores if jobs is None else whole_number("jobs", jobs, 1), cores, len(cells))
+    count = min(cores if jobs is None else whole_number("jobs", jobs, 1), cores, len(items))
+    if items:
+        yield from _locally(function, items, count) if scheduler is None else _on_cluster(function, items, scheduler)
+
+
+def _locally(function: Callable[[Item], Result], items: Sequence[Item], count: int) -> Iterator[Result]:
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         pool = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
-        yield from pool(joblib.delayed(run_cell)(cell) for cell in cells)
+    try:
+        yield from pool(joblib.delayed(function)(item) for item in items)
+    except BrokenExecutor as error:
+        raise InputError(
+            f"One of the {count} worker processes died, most likely for want of memory. Run again with fewer jobs "
+            "(--jobs): stored results are kept."
+        ) from error
 
 
-def run_on_cluster(cells: list[Cell], address: str) -> Iterator[tuple[str, Row]]:
+def _on_cluster(function: Callable[[Item], Result], items: Sequence[Item], address: str) -> Iterator[Result]:
     try:
         import distributed
     except ImportError:
@@ -34,20 +58,53 @@ def run_on_cluster(cells: list[Cell], address: str) -> Iterator[tuple[str, Row]]
     except (OSError, ValueError, TimeoutError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, and give the "
-            "address that it prints. Without --scheduler, the sweep runs on this machine."
+            "address that it prints. Without --scheduler, the work runs on this machine."
         ) from None
+    failures = OSError, ImportError, AttributeError, RuntimeError, distributed.CancelledError, distributed.KilledWorker
     try:
         with client:
-            yield from _gather(client, {client.submit(run_cell, cell, pure=False) for cell in cells})
-    except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
+            tasks = (distributed.protocol.pickle.dumps(_Task(function, item)) for item in items)
+            futures = {client.submit(pickle.loads, task, pure=False) for task in tasks}
+            for result, failure in _gather(client, futures):
+                if failure is not None:
+                    break
+                yield result
+    except failures as error:
+        cause = str(error.__cause__ or error).strip().partition("\n")[0]
         raise InputError(
-            f"The cluster at {address} failed ({error}). Check that its workers have this release of ev-bandit-env, "
-            "and run the sweep again: stored cells are kept."
-        ) from None
+            f"The cluster at {address} failed ({cause}). Check that all its workers have ev-bandit-env {__version__}, "
+            "and run again: stored results are kept."
+        ) from error
+    if failure is not None:
+        raise failure
 
 
-def _gather(client: Any, pending: set[Any]) -> Iterator[tuple[str, Row]]:
-    """The scheduler hands a dead worker's cells to the others. We give up only when none is left for a while."""
+class _Task:
+    """A call that is made by unpickling it.
+
+    Dask then sees only bytes, so a scheduler needs none of our code, and a worker that lacks it says so and lives.
+    """
+
+    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+        self._arguments = function, item, __version__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _attempt, self._arguments
+
+
+def _attempt(function: Callable[[Any], Any], item: Any, release: str) -> tuple[Any, Exception | None]:
+    """On a worker. The function's own errors come back as values, which tells them from the cluster's."""
+    if release != __version__:
+        raise OSError(f"a worker has version {__version__}")
+    try:
+        return function(item), None
+    except Exception as error:
+        error.add_note(f"On the worker: {traceback.format_exc()}")
+        return None, error
+
+
+def _gather(client: Any, pending: set[Any]) -> Iterator[Any]:
+    """The scheduler hands a dead worker's items to the others. We give up only when none is left for a while."""
     checked = staffed = time.monotonic()
     while pending:
         for future in [future for future in pending if future.done()]:

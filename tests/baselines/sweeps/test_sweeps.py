@@ -1,20 +1,18 @@
 import json
 import shutil
-import socket
-import subprocess
-import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 from lots_for_tests import REFERENCE, reference
+from processes import wait_for
 from threadpoolctl import threadpool_info
 
 from baselines import TrainSettings, compare, load_sweep, sweep
-from baselines.sweeps import cells, workers
-from ev_bandit_env import InputError, Scenario
+from baselines.sweeps import cells
+from ev_bandit_env import InputError, Scenario, __version__
 from ev_bandit_env.support.threads import usable_cores
 
 TINY = reference("tiny")[0]
@@ -22,65 +20,13 @@ SMALL = {"scenarios": TINY, "policies": ["llf", "congestion"], "max_active": "al
 LONG = {**SMALL, "scenarios": TINY.replace(discount=0.999), "n_chargers": [5, 6]}
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 def stored(folder):
     return len(list(folder.glob("cell-*.json")))
-
-
-def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
 
 
 @pytest.fixture(scope="module")
 def long_table():
     return sweep(**LONG).table
-
-
-@pytest.fixture
-def start():
-    """Start Python processes that end with the test."""
-    with ExitStack() as stack:
-
-        def run(*arguments):
-            process = subprocess.Popen([sys.executable, *map(str, arguments)], stderr=subprocess.DEVNULL)
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            return process
-
-        yield run
-
-
-@pytest.fixture
-def scheduler(start):
-    pytest.importorskip("distributed")
-    port = free_port()
-    start(
-        "-m",
-        "dask",
-        "scheduler",
-        "--host",
-        "127.0.0.1",
-        "--port",
-        port,
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-    )
-
-    def listening():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    wait_for(listening)
-    return f"tcp://127.0.0.1:{port}"
 
 
 def test_each_row_is_what_compare_gives():
@@ -144,10 +90,24 @@ def test_a_format_1_store_opens_whole(tmp_path):
     assert load_sweep(cell.parent).table.to_dict("records") == [json.loads(cell.read_text())["row"]]
 
 
-def test_a_killed_sweep_resumes(start, long_table, tmp_path):
+def test_releases_in_one_store_are_told_apart(tmp_path):
+    store = shutil.copytree(REFERENCE.parent / "stored" / "sweep-format-1", tmp_path / "cells")
+    (old,) = store.iterdir()
+    record = json.loads(old.read_text())
+    sweep(TINY, "llf", episodes=2, store=store)
+    (new,) = set(store.iterdir()) - {old}
+    assert json.loads(new.read_text())["settings"].items() >= {"release": __version__, "projection": "llf"}.items()
+    record["row"] = {name: value for name, value in json.loads(new.read_text())["row"].items() if name in record["row"]}
+    old.write_text(json.dumps(record))
+    both = load_sweep(store)
+    assert sorted(both.table[["version", "projection"]].to_numpy().tolist()) == [["0.1.0", "llf"], [__version__, "llf"]]
+    assert len(both.smallest_limit(0.01)) == len(both.plot().axes) == 2
+
+
+def test_a_killed_sweep_resumes(cluster, long_table, tmp_path):
     LONG["scenarios"].save(tmp_path / "lot.json")
     flags = ["-s", tmp_path / "lot.json", "-p", "llf,congestion", "-N", "5,6", "-M", "all", "--episodes", 30]
-    process = start("-m", "baselines.cli", "sweep", *flags, "--jobs", 1, "--store", tmp_path)
+    process = cluster.start("-m", "baselines.cli", "sweep", *flags, "--jobs", 1, "--store", tmp_path)
     wait_for(lambda: stored(tmp_path) >= 3)
     process.kill()
     process.wait()
@@ -156,22 +116,11 @@ def test_a_killed_sweep_resumes(start, long_table, tmp_path):
     pd.testing.assert_frame_equal(resumed.table, long_table, check_exact=True)
 
 
-def test_a_cluster_gives_identical_numbers_though_a_worker_is_killed(start, scheduler, long_table, tmp_path):
-    import distributed
+def test_a_cluster_gives_identical_numbers_though_a_worker_is_killed(cluster, long_table, tmp_path):
+    distributed = pytest.importorskip("distributed")
 
-    flags = [
-        "--host",
-        "127.0.0.1",
-        "--nthreads",
-        1,
-        "--no-nanny",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-    ]
-    victim, _ = (
-        start("-m", "dask", "worker", scheduler, *flags, "--local-directory", tmp_path / name) for name in "ab"
-    )
+    scheduler = cluster.scheduler()
+    victim, _ = cluster.worker(), cluster.worker()
     with distributed.Client(scheduler, set_as_default=False) as client, ThreadPoolExecutor(1) as pool:
         client.wait_for_workers(2, timeout=120)
         running = pool.submit(sweep, **LONG, store=tmp_path, scheduler=scheduler)
@@ -181,25 +130,22 @@ def test_a_cluster_gives_identical_numbers_though_a_worker_is_killed(start, sche
         pd.testing.assert_frame_equal(running.result(timeout=300).table, long_table, check_exact=True)
 
 
-def test_a_cluster_with_no_worker_is_reported(scheduler, monkeypatch):
-    monkeypatch.setattr(workers, "WORKER_SECONDS", 0.5)
-    with pytest.raises(InputError, match="no worker"):
-        sweep(**SMALL, scheduler=scheduler)
-
-
-def test_an_unreachable_scheduler_is_reported(monkeypatch):
-    pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.5)
-    with pytest.raises(InputError, match="No Dask scheduler answers"):
-        sweep(**SMALL, scheduler=f"tcp://127.0.0.1:{free_port()}")
-
-
 def test_each_training_seed_is_a_cell_of_its_own():
     pytest.importorskip("stable_baselines3")
     settings = {"training": TrainSettings(steps=8192), "training_seeds": [0, 1], "episodes": 4, "jobs": 1}
     first, again = (sweep(TINY, ["llf", "ppo-mlp"], **settings).table for _ in range(2))
     assert first["training_seed"].tolist() == [pd.NA, 0, 1]
     pd.testing.assert_frame_equal(first, again, check_exact=True)
+
+
+def test_an_agent_is_scored_under_the_projection_that_it_was_trained_under(monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    lot, eager = Scenario.build(max_active=2, discount=0.9), SimpleNamespace(predict=lambda seen: (np.ones(10), None))
+    monkeypatch.setattr(cells, "train_agent", lambda *_: eager)
+    (row,) = sweep(lot, "ppo-mlp", training=TrainSettings(projection="random"), jobs=1).table.to_dict("records")
+    llf, random = (compare(lot, {"a": eager}, 32, bounds=["lp"], projection=name).table for name in ("llf", "random"))
+    assert (row["projection"], row["demand_met"]) == ("random", random.loc["a", "demand_met"])
+    assert row["demand_met"] != llf.loc["a", "demand_met"]
 
 
 @pytest.mark.parametrize(

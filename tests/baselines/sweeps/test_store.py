@@ -1,0 +1,20 @@
+from types import SimpleNamespace
+
+import pytest
+
+from baselines.sweeps.store import Store, key_of
+
+
+def cell(**settings):
+    return SimpleNamespace(settings=settings, key=key_of(settings))
+
+
+def test_two_kinds_of_cell_share_a_folder_each_with_its_own_check(tmp_path):
+    months, days = Store(tmp_path, "month", lambda row: "profit" in row), Store(tmp_path, "day", bool)
+    may = cell(span=("2025-05", "2025-05"))
+    months.put(may, {"profit": 3.5}), days.put(may, {"peak": 7})
+    assert (months.get(may), days.get(may), months.get(cell(span=()))) == ({"profit": 3.5}, {"peak": 7}, None)
+    assert days.records() == [({"span": ["2025-05", "2025-05"]}, {"peak": 7})]
+    months.put(may, {"peak": 7})
+    with pytest.warns(UserWarning, match="damaged"):
+        assert months.get(may) is None
