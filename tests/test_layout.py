@@ -10,7 +10,7 @@ SOURCES = sorted(path for package in ("ev_bandit_env", "baselines") for path in 
 # and not from those joined to it by "|". A folder's own __init__ stands above them all.
 LAYERS = {
     "": "ev_bandit_env baselines",
-    "ev_bandit_env": "support scenario engine env|vector|data",
+    "ev_bandit_env": "support scenario engine env|vector|multiagent|data",
     "ev_bandit_env.data": "reading clock fitting|sample",
     "ev_bandit_env.data.reading": "common spelling tables columns series|logs",
     "baselines": "output|index bounds policies|rl registry evaluation training|sweeps figures cli",
