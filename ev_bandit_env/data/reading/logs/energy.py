@@ -41,7 +41,9 @@ def energy_columns(table: Table, given: Names | None, request: Request) -> list[
 
 def _meter_pairs(table: Table) -> list[list[str]]:
     """Columns whose headers differ only in a word for before and a word for after."""
-    names = saying(table.of_kind("number"), f"{vocabulary.READING}|{vocabulary.ENERGY}|value|wert|compteur|contador")
+    names = saying(
+        table.of_kind("number"), f"{vocabulary.READING}|{vocabulary.ENERGY}|meter|value|wert|compteur|contador"
+    )
     stems = {name: _EITHER.sub("", words(name)).split() for name in not_saying(names, _NOT_METER)}
     starts = saying(list(stems), _BEFORE)
     stops = [name for name in saying(list(stems), _AFTER) if name not in starts]

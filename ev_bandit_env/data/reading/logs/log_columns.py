@@ -100,9 +100,10 @@ def charger_columns(table: Table, given: Names | None, request: Request) -> list
 
 def check_connectors(table: Table, chargers: pd.Series, taken: list[str], is_sure: bool, request: Request) -> None:
     """Tell of an unused column that splits the chargers in a few parts, and is named or numbered like connectors."""
-    for name in (name for name in table.of_kind("text", "number") if name not in taken):
+    unused = [name for name in table.of_kind("text", "number") if name not in taken]
+    for name in not_saying(unused, f"{vocabulary.NOT_CHARGER}|duration"):
         labels = [as_label(cell) for cell in table.sample(name)]
-        is_named = says(name, vocabulary.CONNECTOR) and not says(name, f"{vocabulary.NOT_CHARGER}|duration")
+        is_named = says(name, vocabulary.CONNECTOR)
         if not (is_named or {"1", "2"} <= set(labels) <= set("1234") or {"A", "B"} <= set(labels) <= set("ABCD")):
             continue
         parts = pd.Series(table.texts(name)).replace("", None).groupby(chargers).nunique()

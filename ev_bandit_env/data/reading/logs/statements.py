@@ -3,6 +3,7 @@
 A fault in these columns costs no session. The cell is blanked, or the column is left out, and the notes say so.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -26,8 +27,9 @@ KEYWORDS = {
 }
 _STATED = f"{vocabulary.STATED}|\\b(driver|user input)"
 _LEAVING = rf"{vocabulary.PLUG_OUT}|{vocabulary.END}|leav|ready|pick ?up"
-_NOT_AMOUNT = rf"{vocabulary.PRICE}|cost|\bfee|\bper\b|[$€£%]|capacity|\b(soc|time|duration|min|minutes|k?w)\b"
-_FALSE = ("false", "f", "no", "n", "0", "falsch", "nein", "faux", "non", "falso", "onwaar", "nee")
+_NOT_AMOUNT = rf"{vocabulary.PRICE}|cost|\bfee|\bper\b|[$€£%]|capacity|battery|\b(soc|time|duration|min|minutes|k?w)\b"
+_FIELD = re.compile(r"""['"](\w+)['"]: ?['"]?((?<=['"])[^'"]*|[^,]*)""")
+_FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non", "falso", "onwaar", "nee")
 _EXACT_BY_CHANCE = 0.2
 
 
@@ -38,7 +40,7 @@ def read_statements(
 
     `taken` are the columns that hold something else, and `unit` is that of the delivered energy.
     """
-    table, found = replace(table, hidden=frozenset()), pd.DataFrame(index=arrivals.times.index)
+    table, found = _with_first_inputs(table), pd.DataFrame(index=arrivals.times.index)
     free = [name for name in table.names if name not in taken]
     for column, keyword in KEYWORDS.items():
         aside = replace(request, report=Report())
@@ -62,6 +64,19 @@ def read_statements(
     return found
 
 
+def _with_first_inputs(table: Table) -> Table:
+    """The table with the first item of each list in it as columns. A CSV file or a DataFrame has the list in a cell."""
+    frame = table.frame
+    for name in saying(table.of_kind("text"), _STATED):
+        firsts = [text.partition("}")[0] if text.startswith("[{") else "" for text in table.texts(name)]
+        items = [dict(_FIELD.findall(first[:2000])) for first in firsts]
+        keys = next(filter(None, items), {})
+        frame = frame.assign(
+            **{f"{name}[0].{key}": np.array([item.get(key, "") for item in items], object) for key in keys}
+        )
+    return replace(table, frame=frame, hidden=frozenset())
+
+
 def _is_written(table: Table, name: str) -> list[bool]:
     return [text.lower() not in MISSING for text in table.texts(name)]
 
@@ -78,6 +93,8 @@ def _time_columns(table: Table, free: list[str], column: str, given: Names | Non
     else:
         free = not_saying(free, vocabulary.NOT_ACTUAL)
         events, spans = saying(free, vocabulary.CHARGED), saying(free, vocabulary.TIME_CHARGING)
+        if saying(saying(free, vocabulary.CHARGING), vocabulary.START):
+            spans = []  # Charging may then begin well after the arrival.
     stamps, dates, clocks = ([n for n in events if table.kind(n) == kind] for kind in ("stamp", "date", "clock"))
     spans = [name for name in spans if table.kind(name) in ("number", "clock", "text")]
     parts = [stamps] if stamps else [dates, clocks] if clocks else [spans]

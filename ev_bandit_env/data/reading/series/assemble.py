@@ -19,6 +19,7 @@ from ev_bandit_env.data.reading.series.layouts import in_long_form, with_date
 from ev_bandit_env.data.reading.series.meters import between_readings, in_kw, is_cumulative, load_unit
 from ev_bandit_env.data.reading.series.plausibility import check_noon, check_price_scale
 from ev_bandit_env.data.reading.series.series_columns import time_columns, value_column
+from ev_bandit_env.data.reading.spelling.dates import DAY
 from ev_bandit_env.data.reading.tables.sources import Sources, load
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
@@ -57,8 +58,13 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
         if is_metered and is_cumulative(rows, pieces[0].column, unit.name, wanted.cumulative, request):
             rows = between_readings(rows, request)
     if request.subject == "load":
-        rows, unit = in_kw(rows, str(unit.name)), unit_names.Unit("kW")
+        rows, unit = in_kw(rows, str(unit.name), request), unit_names.Unit("kW")
     rows, interval = _at_finest(rows, unit, request)
+    if interval >= DAY and request.subject != "load":
+        request.report.doubt(
+            f"The series has one value a day at most. If the file holds finer ones, choose them with "
+            f"{request.option('sheet')} or {request.option('time_column')}."
+        )
     zone = wanted.site or result_zone([piece.zone for piece in pieces], request)
     index = pd.DatetimeIndex(rows["start"]).tz_localize("UTC").tz_convert(zone)
     name = "load (kW)" if request.subject == "load" else pieces[0].column

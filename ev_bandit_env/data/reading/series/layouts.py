@@ -14,7 +14,7 @@ from ev_bandit_env.data.reading.common.vocabulary import says
 from ev_bandit_env.data.reading.series.series_columns import side
 from ev_bandit_env.data.reading.spelling.dates import is_date
 from ev_bandit_env.data.reading.tables.header import HOUR_LABEL, is_hour_label
-from ev_bandit_env.data.reading.tables.table import Table, plain_numbers, unique_names
+from ev_bandit_env.data.reading.tables.table import Table, as_label, plain_numbers, unique_names
 
 _DATE_PARTS = (r"^(year|yr|jahr|ano|anno|annee)$", r"^(month|monat|mes|mese|mois)$", r"^(day|tag|dia|giorno|jour)$")
 _TITLE_DATE = re.compile(r"(?<![\d/.-])(\d{1,4}[-/.]\d\d?[-/.]\d{2,4})(?!\d|\W{0,3}T?\d\d?:\d\d)")
@@ -26,7 +26,7 @@ def with_date(table: Table, request: Request) -> Table:
     """Give a table with no dates a column of them: from its year, month and day, or else from its title."""
     if table.of_kind("stamp", "date"):
         return table
-    year, month, day = (next(map(table.texts, saying(table.names, pattern)), None) for pattern in _DATE_PARTS)
+    year, month, day = (_date_part(table, pattern) for pattern in _DATE_PARTS)
     if month is None or day is None:
         dates = _title_date(table)
         if dates is None:
@@ -43,6 +43,11 @@ def with_date(table: Table, request: Request) -> Table:
         return table
     name = unique_names([*table.names, "date"])[-1]
     return replace(table, frame=table.frame.assign(**{name: pd.Series(dates, table.frame.index, dtype=object)}))
+
+
+def _date_part(table: Table, pattern: str) -> np.ndarray | None:
+    names = saying(table.names, pattern)
+    return np.array([as_label(text) for text in table.texts(names[0])], object) if names else None
 
 
 def _title_date(table: Table) -> str | None:

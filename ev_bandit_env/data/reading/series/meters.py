@@ -15,6 +15,7 @@ from ev_bandit_env.support.errors import InputError
 _KW_PER = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 _PER_HOUR = r"\b[kmg]?w per h"  # people write "kW/h" for power and for energy
 _MANY_RISES = 20
+_HUGE_KW = 50_000
 
 
 def load_unit(table: Table, column: str, clues: list[str], given: str | None, request: Request) -> str:
@@ -32,9 +33,21 @@ def load_unit(table: Table, column: str, clues: list[str], given: str | None, re
     return unit
 
 
-def in_kw(rows: pd.DataFrame, unit: str) -> pd.DataFrame:
-    hours = rows["length"] / 3600 if unit.endswith("h") else 1
-    return rows.assign(value=rows["value"] * _KW_PER[unit.removesuffix("h")] / hours)
+def in_kw(rows: pd.DataFrame, unit: str, request: Request) -> pd.DataFrame:
+    """Mean power. Stamps that a logger's clock puts a few seconds off go to their minute, and so to their slot."""
+    hours = rows["length"] / 3600
+    if hours.max() > 24:
+        raise InputError("The load has intervals of over a day, which show no peak. Export it by the hour or finer.")
+    if hours.max() > 1:
+        request.report.doubt(f"The load has intervals of {hours.max():g} hours, which flatten its peaks.")
+    starts = rows["start"].dt.round("min")
+    rows = rows.assign(value=rows["value"] * _KW_PER[unit.removesuffix("h")] / (hours if unit.endswith("h") else 1))
+    if rows["value"].median() > _HUGE_KW:
+        options = ", ".join(map(request.option, ("unit", "decimal", "cumulative")))
+        request.report.doubt(
+            f"The median load is {rows['value'].median():,.0f} kW, which is unlikely. Check {options}."
+        )
+    return rows.assign(start=starts) if starts.is_unique and hours.min() >= 5 / 60 else rows
 
 
 def is_cumulative(rows: pd.DataFrame, column: str, unit: str | None, given: object, request: Request) -> bool:
@@ -71,7 +84,7 @@ def between_readings(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     request.report.note("The values are a meter's running total, so each interval gets the rise between two readings.")
     moment = rows["start"] + seconds(rows["length"] * rows["closing"])
     length = rows["length"].mask(rows["closing"], rows["length"].shift(-1))
-    span, rise = -moment.diff(-1).dt.total_seconds(), -rows["value"].diff(-1)
+    span, rise = moment.diff().shift(-1).dt.total_seconds(), rows["value"].diff().shift(-1)
     # One false reading makes a fall, with a rise of about its size just before it or as the next change.
     changes = rise[rise != 0]
     mirrored = [(changes.shift(by) / -changes).between(0.5, 2) for by in (1, -1)]

@@ -137,10 +137,10 @@ def _generation(numbers: list[str]) -> list[str]:
 
 
 def _load(numbers: list[str]) -> list[str]:
-    numbers = not_saying(numbers, vocabulary.NOT_LOAD)
+    numbers = not_saying(numbers, f"{vocabulary.NOT_LOAD}|{vocabulary.EXTREME}")
     with_unit = [name for name in numbers if measure([name])]
-    possible = [name for name in numbers if name in with_unit or name in _measured(numbers)]
-    return saying(possible, vocabulary.LOAD) or with_unit or possible
+    loads = saying(_measured(numbers), vocabulary.LOAD)
+    return [name for name in numbers if name in with_unit + loads] or _measured(numbers)
 
 
 def _measured(numbers: list[str]) -> list[str]:

@@ -48,7 +48,9 @@ def _is_scalar(value: Any) -> bool:
 
 
 def lists_in(record: Record) -> Record:
-    return {key: item for key, item in record.items() if isinstance(item, list) and item and not _is_scalar(item[0])}
+    """The lists of records or rows in a record, or in an object just inside it."""
+    items = [*record.items(), *(pair for item in record.values() if isinstance(item, dict) for pair in item.items())]
+    return {key: item for key, item in items if isinstance(item, list) and item and not _is_scalar(item[0])}
 
 
 def flatten(source: str, record: Record, prefix: str = "", depth: int = 0) -> Record:

@@ -24,6 +24,7 @@ Kind = Literal["stamp", "date", "clock", "number", "text", "empty"]
 SERIAL_DAYS = (29_000, 80_000)
 EPOCH_SECONDS = (4e8, 4e9)
 _SAMPLE = 60
+_TIMELY = f"{vocabulary.TIME}|{vocabulary.PLUG_IN}|{vocabulary.PLUG_OUT}|{vocabulary.CHARGED}"
 _NOT_TIME = rf"meter|wh\b|\bid\b|^(?!.*(time|date|stamp)).*(value|energ|{vocabulary.READING})"
 
 
@@ -123,7 +124,7 @@ class Table:
         cells = self.sample(name)
         if not cells:
             return "empty"
-        timely = says(name, f"{vocabulary.TIME}|{vocabulary.PLUG_IN}|{vocabulary.PLUG_OUT}")
+        timely = says(name, _TIMELY)
         dates = [cell for cell in cells if is_date(cell) and (timely or not is_number(cell))]
         if 2 * len(dates) >= len(cells):
             return "stamp" if (fields(np.array(dates, dtype=object))["clock"] > 0).any() else "date"

@@ -34,6 +34,7 @@ def notes(log):
         ("Expected stay (min)", "540", {"stated_departure": SEVEN}),
         ("Energy needed (Wh),Requested power (kW),Target SoC", "40000,11,80", {"stated_kwh": 40}),
         ("doneChargingTime", "2024-03-14 01:00", {"charging_end": ONE}),
+        ("Done charging", "45365.0416667", {"charging_end": ONE}),
         ("Charge End,Estimated charge end", "2024-03-14 01:00,2024-03-14 02:00", {"charging_end": ONE}),
         ("Charging Time (hh:mm:ss)", "3:00:00", {"charging_end": ONE}),
         ("Charging Time (hh:mm:ss)", "8:30:40", {"charging_end": SEVEN - pd.Timedelta(minutes=30)}),
@@ -63,6 +64,7 @@ def test_the_first_of_a_drivers_inputs_counts_and_hides_no_other_column(write):
     log = read_sessions(write(json.dumps(items)), energy_column="kWh")
     assert extras(log) == {"stated_departure": SEVEN, "stated_kwh": 40}
     assert (log["energy_kwh"].tolist(), extras(log[1:])) == ([12.5, 3], {})
+    assert read_sessions(write(pd.DataFrame(items).to_csv(index=False))).equals(log)
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def table(header, values, times=TIMES, **more):
     ],
 )
 def test_power_and_energy_become_mean_kw(header, per_kw):
-    others = {"Export (kWh)": 1.0, "Reactive (kvarh)": 2.0, "Cost": 3.0, "Meter ID": 7}
+    others = {"Export (kWh)": 1.0, "Reactive (kvarh)": 2.0, "Cost": 3.0, "Meter ID": 7, "Max demand (kW)": 99.0}
     load = read_load(table(header, KW * per_kw, **others))
     assert (load.tolist(), load.attrs["unit"], load.index[0]) == (pytest.approx(KW), "kW", TIMES[0])
     assert read_load(load).tolist() == load.tolist()
@@ -64,9 +64,9 @@ def test_a_reading_in_a_row_with_a_start_and_an_end_is_taken_at_the_end():
 def test_a_total_that_no_header_names_is_warned_of_and_can_be_denied():
     with pytest.warns(DataWarning, match="never falls"):
         assert read_load(table("kWh", TOTAL)).tolist() == KW.tolist()
-    assert read_load(table("kWh", TOTAL), cumulative=False).tolist() == (4 * TOTAL).tolist()
+    assert read_load(table("kWh", TOTAL / 8), cumulative=False).tolist() == (TOTAL / 2).tolist()
     with pytest.warns(DataWarning, match="keeps rising"):
-        read_load(table("value", TOTAL), unit="kW")
+        read_load(table("value", TOTAL / 8), unit="kW")
     with pytest.raises(InputError, match="cumulative="):
         read_load(table("kWh", TOTAL[:4]))
 
@@ -89,7 +89,7 @@ def test_a_total_that_falls_needs_a_word_and_gives_no_false_peak(change, lost):
 
 
 def test_a_gap_in_the_readings_stays_a_gap():
-    load = read_load(table("meter kWh", TOTAL).drop([50, 51]))
+    load = read_load(table("cumulative kWh", TOTAL).drop([50, 51]))
     assert load.tolist() == np.delete(KW, [49, 50, 51]).tolist()
 
 
@@ -101,3 +101,22 @@ def test_an_inverters_total_becomes_energy_in_each_interval():
 def test_a_bad_option_is_named_as_a_site_file_spells_it(options):
     with pytest.raises(InputError, match=rf"{next(iter(options))}=(?! \(--)"):
         read_load(table("kW", KW), **options)
+
+
+def test_a_second_column_of_power_needs_a_choice():
+    with pytest.raises(InputError, match="'EV load kW', 'Building kW'"):
+        read_load(table("EV load kW", KW, **{"Building kW": 2 * KW}))
+
+
+def test_stamps_a_few_seconds_off_go_to_their_minute():
+    times = TIMES[:6] + pd.to_timedelta([3, 1, -2, 2, 0, -4], "s")
+    assert list(read_load(table("kW", KW[:6], times)).index) == list(TIMES[:6])
+
+
+def test_a_load_too_coarse_or_too_large_is_not_passed_in_silence():
+    with pytest.warns(DataWarning, match="24 hours, which flatten"):
+        assert read_load(table("kWh", [48, 24], pd.date_range(TIMES[0], periods=2, freq="D"))).tolist() == [2, 1]
+    with pytest.raises(InputError, match="over a day"):
+        read_load(table("kWh", [744, 696], pd.date_range(TIMES[0], periods=2, freq="MS")))
+    with pytest.warns(DataWarning, match="200,000 kW"):
+        read_load(table("kWh", [50_000, 50_000]))

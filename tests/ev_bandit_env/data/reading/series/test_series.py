@@ -270,3 +270,8 @@ def test_solar_that_is_centred_far_from_noon_is_warned_of():
 def test_solar_in_a_zone_that_is_only_assumed_is_warned_of():
     with pytest.warns(DataWarning, match="assumed to be in the site's"):
         read_solar(sunny_days(13), site_timezone="Europe/Rome")
+
+
+def test_the_parts_of_a_date_may_be_written_as_floats(write):
+    path = write("Year,Month,Day,Hour,price", "2024.0,1.0,13.0,0.0,5", "2024.0,1.0,13.0,1.0,6")
+    assert read_prices(path, timezone="UTC").index[0] == pd.Timestamp("2024-01-13 00:00Z")

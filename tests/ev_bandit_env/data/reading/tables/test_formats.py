@@ -230,3 +230,11 @@ def test_control_characters_in_a_file_do_not_reach_a_message(write):
     with pytest.raises(InputError) as caught:
         read_prices(write("time,price \x1b[31mA,price B", f"{ONE},1,2", f"{TWO},3,4"))
     assert str(caught.value).isprintable()
+
+
+def test_a_days_mean_is_not_taken_for_its_prices_in_silence(write):
+    day = {"date": "2024-01-13", "averagePrice": 4.25}
+    assert read_prices(write(json.dumps([day | {"data": {"prices": RECORDS}}]))).to_dict() == EXPECTED
+    days = [day | {"date": f"2024-01-1{number}", "prices": [10.5, -2]} for number in (3, 4)]
+    with pytest.warns(DataWarning, match="one value a day"):
+        read_prices(write(json.dumps(days)), timezone="UTC")
