@@ -16,7 +16,7 @@ from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.series.duplicates import check_one_place, one_per_interval
 from ev_bandit_env.data.reading.series.intervals import read_intervals
 from ev_bandit_env.data.reading.series.layouts import in_long_form, with_date
-from ev_bandit_env.data.reading.series.meters import between_readings, in_kw, is_cumulative, load_unit
+from ev_bandit_env.data.reading.series.meters import as_load, between_readings, is_cumulative, load_unit
 from ev_bandit_env.data.reading.series.plausibility import check_noon, check_price_scale
 from ev_bandit_env.data.reading.series.series_columns import time_columns, value_column
 from ev_bandit_env.data.reading.spelling.dates import DAY
@@ -58,7 +58,7 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
         if is_metered and is_cumulative(rows, pieces[0].column, unit.name, wanted.cumulative, request):
             rows = between_readings(rows, request)
     if request.subject == "load":
-        rows, unit = in_kw(rows, str(unit.name), request), unit_names.Unit("kW")
+        rows, unit = as_load(rows, str(unit.name), request), unit_names.Unit("kW")
     rows, interval = _at_finest(rows, unit, request)
     if interval >= DAY and request.subject != "load":
         request.report.doubt(

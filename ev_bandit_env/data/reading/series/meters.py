@@ -33,15 +33,19 @@ def load_unit(table: Table, column: str, clues: list[str], given: str | None, re
     return unit
 
 
-def in_kw(rows: pd.DataFrame, unit: str, request: Request) -> pd.DataFrame:
+def in_kw(rows: pd.DataFrame, unit: str) -> pd.DataFrame:
+    hours = rows["length"] / 3600 if unit.endswith("h") else 1
+    return rows.assign(value=rows["value"] * _KW_PER[unit.removesuffix("h")] / hours)
+
+
+def as_load(rows: pd.DataFrame, unit: str, request: Request) -> pd.DataFrame:
     """Mean power. Stamps that a logger's clock puts a few seconds off go to their minute, and so to their slot."""
     hours = rows["length"] / 3600
     if hours.max() > 24:
         raise InputError("The load has intervals of over a day, which show no peak. Export it by the hour or finer.")
     if hours.max() > 1:
         request.report.doubt(f"The load has intervals of {hours.max():g} hours, which flatten its peaks.")
-    starts = rows["start"].dt.round("min")
-    rows = rows.assign(value=rows["value"] * _KW_PER[unit.removesuffix("h")] / (hours if unit.endswith("h") else 1))
+    rows, starts = in_kw(rows, unit), rows["start"].dt.round("min")
     if rows["value"].median() > _HUGE_KW:
         options = ", ".join(map(request.option, ("unit", "decimal", "cumulative")))
         request.report.doubt(
