@@ -76,3 +76,9 @@ def test_perth_warns_of_its_swapped_dates(real_data):
         log = read_sessions(real_data / "sessions" / "perth_2016-2017.csv", "Europe/London")
     assert "Day and month seem to be swapped" in str(caught[0].message)
     assert log.attrs["rows"] == len(log) + sum(log.attrs["dropped"].values()) == 13_676
+
+
+def test_perth_repaired_spans_exactly_its_year(real_data):
+    log = read_sessions(real_data / "sessions" / "perth_2016-2017.csv", "Europe/London", date_order="swapped")
+    assert log["arrival"].iloc[[0, -1]].dt.strftime("%Y-%m-%d").tolist() == ["2016-09-01", "2017-08-31"]
+    assert "end before start" not in log.attrs["dropped"]
