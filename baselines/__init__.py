@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from baselines.bounds.optimum import optimum
     from baselines.bounds.relaxed import congestion_bound, lp_bound
     from baselines.evaluation.comparison import compare
+    from baselines.evaluation.wrapped import Wrapped
     from baselines.figures.index_views import plot_index
     from baselines.figures.paper import paper_figures
     from baselines.figures.schedule import plot_schedule
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 # EVChargingVecEnv is left out, so that `from baselines import *` works without the extra rl.
 __all__ = [
     "TrainSettings",
+    "Wrapped",
     "compare",
     "congestion_bound",
     "hindsight_optimum",
@@ -47,6 +49,7 @@ __all__ = [
 _HOMES = {
     "EVChargingVecEnv": "rl.vec_env",
     "TrainSettings": "rl.settings",
+    "Wrapped": "evaluation.wrapped",
     "compare": "evaluation.comparison",
     "congestion_bound": "bounds.relaxed",
     "hindsight_optimum": "bounds.hindsight",

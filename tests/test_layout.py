@@ -13,7 +13,7 @@ LAYERS = {
     "ev_bandit_env": "support scenario engine env|vector|multiagent|data",
     "ev_bandit_env.data": "reading clock fitting|sample",
     "ev_bandit_env.data.reading": "common spelling tables columns series|logs",
-    "baselines": "output|index bounds policies|rl registry evaluation training|sweeps figures cli",
+    "baselines": "cache output|index bounds policies|rl registry evaluation training|sweeps figures cli",
 }
 
 

@@ -18,12 +18,22 @@ class Path(NamedTuple):
     period: Array
     cost: Array
 
-    def evs(self) -> Array:
-        """[EV, (first slot, lead time, demand)], for those with demand. EVs parked in slot 0 count as arriving then."""
-        arrives = self.demand[:-1] > 0
+    def evs(self, wanted: Array | None = None) -> Array:
+        """[EV, (first slot, lead time, demand)], for those with demand. EVs parked in slot 0 count as arriving then.
+
+        `wanted` is [charger]: the demand to give those, in place of what is left of it.
+        """
+        demand = self.demand[:-1] if wanted is None else np.vstack([wanted, self.demand[1:-1]])
+        arrives = demand > 0
         arrives[1:] &= self.lead_time[:-2] <= 1
         slot, charger = np.nonzero(arrives)
-        return np.column_stack([slot, self.lead_time[slot, charger], self.demand[slot, charger]])
+        return np.column_stack([slot, self.lead_time[slot, charger], demand[slot, charger]])
+
+    def wanted_at_end(self, wanted: Array) -> Array:
+        """[charger]: the demand on arrival of the EVs parked in the last row, given that of those in the first."""
+        draws = self.lead_time[:-1] <= 1
+        latest = len(draws) - draws[::-1].argmax(axis=0)
+        return np.where(draws.any(axis=0), self.demand[latest, np.arange(len(wanted))], wanted)
 
 
 def unroll(lots: Lots, slots: int, act: Callable[[], Array]) -> list[Path]:

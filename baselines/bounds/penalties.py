@@ -20,6 +20,7 @@ from ev_bandit_env.scenario import Scenario, arrival_table, charger_classes
 from ev_bandit_env.support.arrays import Array
 
 SEED = 2**71  # of days that no evaluation is likely to use
+MAX_CHARGERS = 50  # a larger lot is so predictable that penalties gain nothing
 TRAINING_WINDOWS = 128
 TRAINING_ITERATIONS = 30
 LEARNING_RATE = 2.0  # in regrets per charger-slot
@@ -40,37 +41,39 @@ class _Shocks(NamedTuple):
 class ForesightPenalties:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._tables = _tables(scenario)  # [period, price state, table, T, B]
-        self._expected = np.einsum("hkj,hjutb->hkutb", scenario.transition, np.roll(self._tables, -1, axis=0))
-        lead_time, demand = np.indices(self._tables.shape[3:])
+        tables = _tables(scenario)
+        self._tables = tables.reshape(*tables.shape[:3], -1)  # [period, price state, table, (T, B)]
+        self._expected = np.einsum("hkj,hjuc->hkuc", scenario.transition, np.roll(self._tables, -1, axis=0))
+        lead_time, demand = np.indices(tables.shape[3:])
         self._traits = np.stack([demand, demand / np.maximum(lead_time, 1), lead_time > 0], axis=-1)
-        self._mean_traits = np.einsum("lhtb,tbf->hlf", arrival_table(scenario), self._traits)
+        by_class = np.einsum("lhtb,tbf->hlf", arrival_table(scenario), self._traits)
+        self._mean_traits = by_class[:, charger_classes(scenario)]  # [period, charger, trait]
         self._usual_backlog = np.zeros((scenario.n_periods, TRAITS))
         self._weights = np.zeros((2 * TRAITS + 1, self._tables.shape[2]))  # [shock, table]
 
-    def least_regret(self, path: Path, joins_midway: bool, iterations: int) -> float:
-        """The planner's floor with penalties, less the reference policy's own, which have mean zero but like noise."""
-        window, stays = self._window(path, joins_midway), _stays(path)
-        floor = least_regret(ledger(self.scenario), window, iterations, np.zeros((0, 0, 0)))
-        return floor - (self.scenario.discount ** stays[0] * window.penalty[stays]).sum()
+    def along(self, path: Path) -> tuple[Array, float]:
+        """The penalties as [slot, T, B], and the discounted sum that the reference policy paid.
 
-    def _window(self, path: Path, joins_midway: bool) -> Window:
-        shocks, (next_tables, expected) = self._shocks(path), self._tables_along(path)
+        That sum has mean zero and noise like the planner's, so it is taken off the planner's floor.
+        """
+        penalty, stays = self._penalty(self._shocks(path), *self._tables_along(path)), _stays(path)
+        return penalty, float((self.scenario.discount ** stays[0] * penalty[stays]).sum())
+
+    def _penalty(self, shocks: _Shocks, came: Array, expected: Array) -> Array:
         by_arrivals, by_price = shocks.arrivals @ self._weights[:TRAITS], shocks.backlog @ self._weights[TRAITS:]
-        penalty = np.einsum("su,sutb->stb", by_arrivals + by_price, next_tables)
-        penalty -= np.einsum("su,sutb->stb", by_price, expected)
-        lot = self.scenario.n_chargers, self.scenario.discount
-        return Window(path.period, path.price_state, path.evs(), np.ascontiguousarray(penalty), joins_midway, *lot)
+        penalty = (by_arrivals + by_price)[:, None] @ came - by_price[:, None] @ expected
+        return penalty.reshape(-1, *self._traits.shape[:2])
 
     def _tables_along(self, path: Path) -> tuple[Array, Array]:
         period, state = path.period, path.price_state
         return self._tables[period[1:], state[1:]], self._expected[period[:-1], state[:-1]]
 
     def _shocks(self, path: Path) -> _Shocks:
-        traits, free = self._traits[path.lead_time[1:], path.demand[1:]], path.lead_time[:-1, :, None] <= 1
-        expected = self._mean_traits[path.period[:-1, None], charger_classes(self.scenario)]
-        backlog = (traits * ~free).sum(axis=1) - self._usual_backlog[path.period[:-1]]
-        return _Shocks(((traits - expected) * free).sum(axis=1), np.column_stack([backlog, np.ones(len(backlog))]))
+        cell, free = path.lead_time[1:] * self._traits.shape[1] + path.demand[1:], path.lead_time[:-1] <= 1
+        traits, period = self._traits.reshape(-1, TRAITS).take(cell, axis=0), path.period[:-1]
+        surprise = traits - self._mean_traits.take(period, axis=0)
+        backlog = (~free[:, None] @ traits)[:, 0] - self._usual_backlog[period]
+        return _Shocks((free[:, None] @ surprise)[:, 0], np.column_stack([backlog, np.ones(len(backlog))]))
 
     def fit(self, paths: list[Path]) -> None:
         """Stochastic gradient ascent (Adam) on the planner's least regret, which is concave in the weights."""
@@ -89,23 +92,22 @@ class ForesightPenalties:
             self._weights += rate * (1 - done / len(paths)) * mean / (np.sqrt(square) + 1e-9)
 
     def _gradient(self, path: Path) -> Array:
-        """Of `least_regret`, by the weights."""
-        window = self._window(path, joins_midway=False)
-        occupancy = np.zeros_like(window.penalty)
-        least_regret(ledger(self.scenario), window, TRAINING_ITERATIONS, occupancy)
+        """Of the planner's floor less the reference policy's penalties, by the weights."""
+        shocks, tables, scenario = self._shocks(path), self._tables_along(path), self.scenario
+        penalty, lot = self._penalty(shocks, *tables), (scenario.n_chargers, scenario.discount)
+        window, occupancy = Window(path.period, path.price_state, path.evs(), penalty, False, *lot), 0 * penalty
+        least_regret(ledger(scenario), window, TRAINING_ITERATIONS, occupancy)
         np.subtract.at(occupancy, _stays(path), 1)
-        weight = self.scenario.discount ** np.arange(len(occupancy))[:, None]
-        came, expected = (weight * np.einsum("stb,sutb->su", occupancy, table) for table in self._tables_along(path))
-        shocks = self._shocks(path)
+        weight = scenario.discount ** np.arange(len(occupancy))[:, None]
+        came, expected = (weight * (table @ occupancy.reshape(len(table), -1, 1))[..., 0] for table in tables)
         return np.vstack([shocks.arrivals.T @ came, shocks.backlog.T @ (came - expected)])
 
 
 @lru_cache(maxsize=2)
 def fitted_penalties(scenario: Scenario) -> ForesightPenalties:
     penalties = ForesightPenalties(scenario)
-    if scenario.n_chargers <= 50:  # a larger lot is so predictable that penalties gain nothing
-        slots = min(horizon(scenario), max(4 * scenario.max_lead_time, 4800 // max(scenario.n_chargers, 10)))
-        penalties.fit(reference_paths(Lots.started(scenario, range(SEED, SEED + TRAINING_WINDOWS)), slots))
+    slots = min(horizon(scenario), max(4 * scenario.max_lead_time, 4800 // max(scenario.n_chargers, 10)))
+    penalties.fit(reference_paths(Lots.started(scenario, range(SEED, SEED + TRAINING_WINDOWS)), slots))
     return penalties
 
 

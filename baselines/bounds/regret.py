@@ -21,7 +21,7 @@ from baselines.index.values import tolled
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiled import inlined
 from ev_bandit_env.support.errors import InputError, whole_number
 
 TAIL = 1e-4  # simulate until discount^t falls to this
@@ -36,10 +36,10 @@ class Estimate(NamedTuple):
     ci95: float
 
 
-def estimate(samples: Array) -> Estimate:
+def estimate(samples: Array, level: float = 0.95) -> Estimate:
     """Student's interval. One sample has none."""
     count = len(samples)
-    spread = stdtrit(count - 1, 0.975) * np.std(samples, ddof=1) / math.sqrt(count) if count > 1 else math.nan
+    spread = stdtrit(count - 1, (1 + level) / 2) * np.std(samples, ddof=1) / math.sqrt(count) if count > 1 else math.nan
     return Estimate(float(np.mean(samples)), float(spread))
 
 
@@ -74,16 +74,16 @@ def ledger(scenario: Scenario) -> Ledger:
     return Ledger(bound, scenario.max_active, tolls, excess)
 
 
-@kernel
-def slot_regret(ledger: Ledger, before: State, active: Array) -> Array:
-    """[lane]: the regret of switching on `active` in the state `before`."""
-    regret = np.empty(len(active))
-    for lane in range(len(active)):
-        period, price_state = before.period[lane], before.price_state[lane]
-        excess, total, idle = ledger.excess[period, price_state], 0.0, ledger.max_active
-        for i in range(active.shape[1]):
-            margin = excess[before.lead_time[lane, i], before.demand[lane, i]]
-            total += max(margin, 0.0) - active[lane, i] * margin
-            idle -= active[lane, i]
-        regret[lane] = total + idle * ledger.tolls[period, price_state]
-    return regret
+@inlined
+def lane_regret(ledger: Ledger, before: State, active: Array, lane: int) -> float:
+    """The regret of switching on `active` in the state `before`."""
+    period, price_state = before.period[lane], before.price_state[lane]
+    excess, total, idle = ledger.excess[period, price_state], 0.0, ledger.max_active
+    for i in range(active.shape[1]):
+        margin, on = (
+            excess[np.uint64(before.lead_time[lane, i]), np.uint64(before.demand[lane, i])],
+            int(active[lane, i]),
+        )
+        total += max(margin, 0.0) - on * margin
+        idle -= on
+    return total + idle * ledger.tolls[period, price_state]

@@ -7,7 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
@@ -15,12 +15,12 @@ from baselines.cli.compare import compare
 from baselines.cli.fit import fit, sample_data
 from baselines.cli.index import index
 from baselines.cli.options import ListingCommand
-from baselines.cli.printing import say
+from baselines.cli.printing import safe_console, say, show
 from baselines.cli.sweep import paper, sweep
 from baselines.cli.train import train
 
 app = typer.Typer(
-    help="Charge EVs under a power limit: compare policies with proven bounds, on bundled prices or your own.",
+    help="Charge EVs under a power limit: compare policies with upper bounds, on bundled prices or your own.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -31,16 +31,39 @@ for command in (compare, fit, sweep, train, index, paper, sample_data):
     app.command(cls=ListingCommand)(command)
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from ev_bandit_env.support.version import __version__
+
+        show(f"ev-bandit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_flags(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
 def _show_warning(message: object, *details: Any, **more: Any) -> None:
     say(f"Warning: {message}")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends in one message and exit status 2."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), safe_console() as failures:
         warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="ev-bandit")
+        except SystemExit as end:
+            if end.code or not failures:
+                raise
+            if not isinstance(failures[0], BrokenPipeError):
+                say(f"Error: The output could not be printed ({failures[0]}). Any files were written.")
+            sys.exit(1)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(1)

@@ -8,7 +8,7 @@ from typer import Option
 from baselines.cli.file_flags import FileFlags
 from baselines.cli.options import ScenarioFlags, check_outputs, name_list, with_flag_groups
 from baselines.cli.printing import deliver, say
-from baselines.cli.scoreboard import show_comparison
+from baselines.cli.scoreboard import MONEY_CAVEAT, show_comparison
 
 if TYPE_CHECKING:
     from ev_bandit_env import Replay, Scenario
@@ -25,7 +25,8 @@ def compare(
             "-p",
             metavar="NAME...",
             help="From random, edf, llf, valley-filling, whittle, whittle-lllp, ppo, congestion and optimal. By "
-            "default all but optimal, and ppo only where it is installed and fits.",
+            "default all but optimal, and ppo only where it fits. For your own, give module:Name: it is imported from "
+            "the working folder or the path, and called with the env.",
         ),
     ] = None,
     agent: Annotated[list[Path] | None, Option(metavar="PATH...", help="Add agents from `ev-bandit train`.")] = None,
@@ -35,6 +36,13 @@ def compare(
     ] = None,
     episodes: Annotated[int | None, Option(help="Episodes; by default 100, and in a replay 1 or 5.")] = None,
     seed: Annotated[int, Option(help="Seed of the first episode.")] = 0,
+    projection: Annotated[
+        str | None,
+        Option(
+            help="How a request for more than M is cut down: llf, random or raise. By default the one that each agent "
+            "was trained under, or else llf."
+        ),
+    ] = None,
     json_file: Annotated[Path | None, Option("--json", help="Write the result as JSON; - prints it instead.")] = None,
     csv_file: Annotated[Path | None, Option("--csv", help="Write the table as CSV; - prints it instead.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the result in this picture file.")] = None,
@@ -48,25 +56,36 @@ def compare(
 
     \b
     ev-bandit compare -N 20 -M 8 --plot table.png
+    ev-bandit compare -p mine:Mine llf congestion
     ev-bandit compare --prices lmp*.csv --column "SP-15 LMP" --timezone America/Los_Angeles
     ev-bandit compare -s site.json --replay --prices prices.csv --sessions log.csv --start 2025-05
     """
     from baselines.evaluation import comparison
+    from baselines.evaluation.entrants import checked_entrants
     from baselines.output.export import write_figure
 
     check_outputs(json_file, csv_file, figure=plot, inputs=[lot.scenario, *files.paths, *(agent or [])])
     scenario, recorded = _replayed(lot, files) if replay else (_modelled(lot, files), None)
-    entrants = comparison.checked_entrants(name_list(policies) or comparison.default_policies(scenario))
+    entrants = checked_entrants(name_list(policies) or comparison.default_policies(scenario))
     entrants |= _agents(agent or [], scenario, entrants)
     result = comparison.compare(
-        scenario, entrants, episodes, seed, bounds=name_list(bounds), replay=recorded, progress=True
+        scenario,
+        entrants,
+        episodes,
+        seed,
+        bounds=name_list(bounds),
+        replay=recorded,
+        projection=projection,
+        progress=True,
     )
-    if "-" not in (str(json_file), str(csv_file)):
-        show_comparison(result)
     deliver(result.to_json(), json_file)
     deliver(result.to_csv(), csv_file)
     if plot is not None:
         write_figure(result.plot(), plot)
+    if "-" not in (str(json_file), str(csv_file)):
+        show_comparison(result)
+    elif result.is_replay and "profit" in result.table:
+        say(MONEY_CAVEAT)
 
 
 def _modelled(lot: ScenarioFlags, files: FileFlags) -> "Scenario":

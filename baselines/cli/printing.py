@@ -1,24 +1,73 @@
-"""Results go to standard output, and remarks to standard error. Text from a user's file is never read as markup."""
+"""Results go to standard output, and remarks to standard error. Text from a user's file is never read as markup.
 
+Printing cannot fail a command, which may still have files to write. What the console cannot encode is spelt in ASCII,
+and output that nobody takes is dropped, which `main` reports when the command has ended.
+"""
+
+import codecs
 import math
+import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+_SPELL = "ev-bandit-spell"
+_SPELLINGS = {"±": "+/-", "€": "EUR", "£": "GBP", "¥": "JPY"}
+_failures: list[Exception] = []
 
-def say(*remarks: object) -> None:
+
+def _spell(error: Any) -> tuple[str, int]:
+    return "".join(_SPELLINGS.get(c) or ascii(c)[1:-1] for c in error.object[error.start : error.end]), error.end
+
+
+codecs.register_error(_SPELL, _spell)
+
+
+@contextmanager
+def safe_console() -> Iterator[list[Exception]]:
+    """Let anyone print anything within the block. Yield the list of the failures to write to standard output."""
+    streams: list[Any] = [stream for stream in (sys.stdout, sys.stderr) if hasattr(stream, "reconfigure")]
+    before = [stream.errors for stream in streams]
+    _failures.clear()
+    for stream in streams:
+        stream.reconfigure(errors=_SPELL)
+    try:
+        yield _failures
+    finally:
+        for stream, errors in zip(streams, before, strict=True):
+            with suppress(OSError, ValueError):
+                stream.reconfigure(errors=errors)
+
+
+def _encodable(text: str, stream: Any) -> str:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return text.encode(encoding, _SPELL).decode(encoding)
+
+
+def _write(text: str, stream: Any) -> None:
+    try:
+        print(_encodable(text, stream), end="", file=stream, flush=True)
+    except (OSError, ValueError) as error:
+        if stream is sys.stdout:
+            _failures.append(error)
+        with suppress(OSError, ValueError):  # or Python would fail on the unwritten rest as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _plain(text: object, stream: Any) -> str:
     from ev_bandit_env.support.text import printable
 
-    for remark in remarks:
-        print(printable(remark), file=sys.stderr)
+    return _encodable(printable(text), stream)
+
+
+def say(*remarks: object) -> None:
+    _write("".join(_plain(remark, sys.stderr) + "\n" for remark in remarks), sys.stderr)
 
 
 def show(*lines: object) -> None:
-    from ev_bandit_env.support.text import printable
-
-    for line in lines:
-        print(printable(line))
+    _write("".join(_plain(line, sys.stdout) + "\n" for line in lines), sys.stdout)
 
 
 def deliver(text: str, path: Path | None) -> None:
@@ -26,7 +75,7 @@ def deliver(text: str, path: Path | None) -> None:
     from ev_bandit_env.support.files import write_text
 
     if str(path) == "-":
-        print(text, end="")
+        _write(text, sys.stdout)
     elif path is not None:
         write_text(path, text)
 
@@ -38,14 +87,15 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], labels: in
     from rich.table import Table
     from rich.text import Text
 
-    from ev_bandit_env.support.text import printable
-
     table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False)
     for place, header in enumerate(headers):
-        table.add_column(Text(printable(header)), justify="left" if place < labels else "right")
+        table.add_column(Text(_plain(header, sys.stdout)), justify="left" if place < labels else "right")
     for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=10_000).print(table)
+        table.add_row(*(Text(_plain(cell, sys.stdout)) for cell in row))
+    console = Console(width=10_000)
+    with console.capture() as drawn:
+        console.print(table)
+    _write(drawn.get(), sys.stdout)
 
 
 def number(value: Any, spec: str) -> str:

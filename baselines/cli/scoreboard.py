@@ -14,6 +14,10 @@ _BOUNDS = {
     "optimum": "exact optimum",
     "hindsight": "hindsight optimum",
 }
+MONEY_CAVEAT = (
+    "This money leaves out demand charges, and assumes that every EV's true departure is known when it arrives.\n"
+    "For a site's real bill, use `ev-bandit backtest`: see docs/site.md."
+)
 
 
 def show_comparison(result: "Comparison") -> None:
@@ -24,11 +28,29 @@ def show_comparison(result: "Comparison") -> None:
         f"{'replayed' if result.is_replay else f'discount {scenario.discount:g}'}",
         f"{episodes:,} episode{'s' * (episodes > 1)} of {result.slots:,} slots"
         + ("; ± is a 95% interval" if episodes > 1 else ""),
+        _projection_line(result.projections),
         "",
     )
     _show_earnings(result)
     show("")
     _show_service(result)
+    if "log_delivered" in result.table:
+        show(
+            "",
+            "demand met is a share of the demand as rounded and capped, and log's kWh of all that the log shows",
+        )
+    if result.is_replay and "profit" in result.table:
+        show("", MONEY_CAVEAT)
+    if result.notes:
+        show("", *result.notes)
+
+
+def _projection_line(projections: dict[str, str]) -> str:
+    kinds = list(projections.values())
+    usual = max(["llf", *kinds], key=kinds.count)
+    return "; ".join(
+        [f"projection: {usual}", *(f"{kind} for {name}" for name, kind in projections.items() if kind != usual)]
+    )
 
 
 def _show_earnings(result: "Comparison") -> None:
@@ -65,7 +87,10 @@ def _show_service(result: "Comparison") -> None:
         columns = {"profit_per_day": (f"{money}/day", ",.2f"), "penalty_per_day": ("penalties/day", ",.2f")}
     else:
         columns = {"profit_per_slot": ("profit/slot", ",.3f"), "penalty_per_slot": ("penalties/slot", ",.3f")}
-    columns |= {"demand_met": ("demand met", ".1%"), "evs_finished": ("EVs finished", ".1%")}
+    columns["demand_met"] = ("demand met", ".1%")
+    if "log_delivered" in table:
+        columns["log_delivered"] = ("log's kWh", ".1%")
+    columns["evs_finished"] = ("EVs finished", ".1%")
     if "peak_kw" in table:
         columns |= {"kwh_per_day": ("kWh/day", ",.1f"), "peak_kw": ("peak kW", ",.1f")}
     else:

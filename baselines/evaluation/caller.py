@@ -1,82 +1,71 @@
 """Calling anybody's `predict` on a batch of lots."""
 
-import inspect
-import warnings
 from typing import Any
 
 import numpy as np
 
-from baselines.policies.base import Predictor
-from ev_bandit_env.engine.actions import checked_action
+from baselines.evaluation.asking import Asker
+from baselines.evaluation.training_env import is_sb3
+from baselines.evaluation.wrapped import Wrapped, WrappedEnvs
+from baselines.policies.base import Policy, Predictor
+from ev_bandit_env.engine.actions import form_of, to_requests
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError
 
-TRIAL_SLOTS = 24
+
+def takes_batches(policy: Predictor) -> bool | None:
+    """What its attribute `batched` says. Stable-Baselines3's models take them. None if it has yet to be found out."""
+    if isinstance(policy, Wrapped):
+        return bool(takes_batches(policy.policy))
+    declared = getattr(policy, "batched", None)
+    return (is_sb3(policy) or None) if declared is None else bool(declared)
+
+
+def action_form(policy: Predictor, n_chargers: int) -> str:
+    """What its attribute `action_form` says, or else its `action_space`, or else binary."""
+    return (
+        getattr(policy, "action_form", None) or form_of(getattr(policy, "action_space", None), n_chargers) or "binary"
+    )
 
 
 class Caller:
-    """Passes whichever of Stable-Baselines3's arguments `predict` names, and a batch if it can take one.
+    """A policy's checked requests, slot by slot, for lots that have just been started from `seeds`.
 
-    A policy may say so with the attribute `batched`. Otherwise it is asked both ways for the first slots, since code
-    for one observation can run on a batch without error and mix the lanes up.
+    Unless `batched`, there must be one lane. If that is None, the policy gets a single observation, or a batch of one
+    if it fails on the first.
     """
 
-    def __init__(self, policy: Predictor, lots: Lots) -> None:
-        self._predict: Any = policy.predict
-        self._lots = lots
-        parameters = inspect.signature(self._predict).parameters
-        self._takes = {"state", "episode_start", "action_masks"} & set(parameters)
-        open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-        self._fixed = {"deterministic": True} if open_ended or "deterministic" in parameters else {}
-        self._memory: dict[int | None, Any] = {}  # a recurrent policy's state, by lane, or under None for a batch
-        self._slot = 0
-        self._batched: bool | None = getattr(policy, "batched", hasattr(policy, "observation_space") or None)
+    def __init__(self, policy: Predictor, lots: Lots, seeds: range, batched: bool | None) -> None:
+        self.batched, self._policy, self._lots = batched, policy, lots
+        self._form = action_form(policy, lots.scenario.n_chargers)
+        self._envs = WrappedEnvs(policy, lots, seeds, bool(batched)) if isinstance(policy, Wrapped) else None
+        self._ask = Asker(policy, lots.lanes)
+        self._no_surprise = np.zeros(lots.lanes)
+        ours = isinstance(policy, Policy) and getattr(policy.predict, "__func__", None) is Policy.predict
+        self._own: Any = policy if ours and lots.replay is None and vars(policy)["scenario"] == lots.scenario else None
 
-    def __call__(self) -> Any:
-        """The action for the lots as they stand."""
-        if self._batched is None:
-            action = self._both_ways()
-        else:
-            action = self._ask(None) if self._batched else self._one_by_one()
-        self._slot += 1
-        return action
+    def __call__(self) -> Array:
+        if self._own is not None:  # it would only decode the observation into this state
+            return self._own._decide(self._lots.batch.state, self._no_surprise)
+        if self._envs is not None:
+            return self._envs.next_requests()
+        return self._find_out() if self.batched is None else self._requests(self.batched)
 
-    def _both_ways(self) -> Array:
+    def _find_out(self) -> Array:
         try:
-            together = checked_action(self._ask(None), self._lots.batch.active.shape)
-        except Exception:  # a real fault comes up again with one observation
-            self._batched = False
-            return self._one_by_one()
-        try:
-            apart = self._one_by_one()
-        except Exception:  # it takes nothing but batches
-            self._batched = True
-            return together
-        if not np.array_equal(together, apart):
-            self._batched = False
-            warnings.warn(
-                f"{self._predict!r:.60} answers a batch and its single observations differently, so it is asked one at "
-                "a time. If it is written for batches, and is random or has memory, give it `batched = True`.",
-                stacklevel=2,
-            )
-        elif self._slot + 1 >= TRIAL_SLOTS:
-            self._batched = True
-        return apart
+            requests, self.batched = self._requests(False), False
+        except Exception as error:
+            try:
+                self._ask = Asker(self._policy, 1)
+                requests, self.batched = self._requests(True), True
+            except Exception:
+                raise error from None
+        return requests
 
-    def _one_by_one(self) -> Array:
-        lanes, n_chargers = self._lots.batch.active.shape
-        return np.array([checked_action(self._ask(lane), (n_chargers,)) for lane in range(lanes)])
-
-    def _ask(self, lane: int | None) -> Any:
-        rows, count = (slice(None), self._lots.lanes) if lane is None else (lane, 1)
-        offered = {"state": self._memory.get(lane), "episode_start": np.full(count, self._slot == 0)}
-        if "action_masks" in self._takes:
-            offered["action_masks"] = self._lots.action_masks()[rows]
-        observation = self._lots.batch.observation[rows].copy()
-        answer = self._predict(observation, **self._fixed, **{key: offered[key] for key in self._takes})
-        if answer is None:
-            raise InputError(f"{self._predict!r:.60} returned None. It must return (action, None) or the action.")
-        if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]):
-            answer, self._memory[lane] = answer
-        return answer
+    def _requests(self, batched: bool) -> Array:
+        lots, rows = self._lots, slice(None) if batched else 0
+        action = self._ask(lots.batch.observation[rows].copy(), lambda: lots.action_masks()[rows])
+        state = lots.batch.state
+        if not batched:
+            state = state._replace(lead_time=state.lead_time[0], demand=state.demand[0])
+        return to_requests(action, self._form, state, lots.scenario.max_active).reshape(lots.batch.active.shape)

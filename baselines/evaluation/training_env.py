@@ -35,6 +35,13 @@ def _vec_chain(policy: Any) -> list[Any]:
     return chain[::-1]
 
 
+def training_options(policy: Any) -> dict[str, Any]:
+    """The arguments with which `gymnasium.make` made the model's env, if it still has that env."""
+    chain = _vec_chain(policy)
+    spec = chain[0].get_attr("spec", [0])[0] if chain and chain[0].has_attr("spec") else None
+    return {} if spec is None else spec.kwargs
+
+
 def observation_filters(policy: Any) -> list[Callable[[Any], Any]]:
     """What the model's vector wrappers do to an observation, innermost first, ready for a new episode."""
     filters: list[Callable[[Any], Any]] = []

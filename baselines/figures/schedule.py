@@ -8,8 +8,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from baselines.evaluation.caller import Caller
-from baselines.evaluation.comparison import as_policy, checked_entrants
+from baselines.evaluation.caller import Caller, takes_batches
+from baselines.evaluation.entrants import as_policy, checked_entrants, trained_projection
 from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
@@ -44,7 +44,9 @@ def plot_schedule(
     edges = np.arange(slots + 1), np.arange(loaded.n_chargers + 1) - 0.5
     for axes, (label, entrant) in zip(panels[1:], entrants.items(), strict=True):
         policy = as_policy(entrant, loaded, seed)
-        played = _play(Lots.started(loaded, [seed]), policy, whole_number("day", day, 0, 10_000) * slots, slots)
+        lots = Lots.started(loaded, [seed], projection=trained_projection(policy) or "llf")
+        act = Caller(policy, lots, range(seed, seed + 1), takes_batches(policy))
+        played = _play(lots, act, whole_number("day", day, 0, 10_000) * slots, slots)
         axes.pcolormesh(
             *edges,
             played.status.T,
@@ -67,8 +69,8 @@ def plot_schedule(
     return figure
 
 
-def _play(lots: Lots, policy: Any, skipped: int, slots: int) -> _Day:
-    act, batch, rows = Caller(policy, lots), lots.batch, []
+def _play(lots: Lots, act: Caller, skipped: int, slots: int) -> _Day:
+    batch, rows = lots.batch, []
     for _ in range(skipped):
         lots.step(act())
     for _ in range(slots):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.cache import kept
 from baselines.index.tolls import congestion_relaxation
 from baselines.index.values import Values, backward
 from ev_bandit_env.engine.lots import Lots
@@ -24,6 +25,7 @@ LEVELS = 5
 QUANTILES = 32
 MAX_ENTRIES = 20_000_000  # a larger table gets fewer levels
 SEED = 2**70  # of days that no evaluation is likely to use
+_ABOVE_ZERO = np.nextafter(0, 1)
 
 
 class CongestionIndex(NamedTuple):
@@ -53,15 +55,34 @@ def auction(lots: Lots, index: CongestionIndex) -> tuple[Array, Array]:
     The toll lies midway between the last gain served and the first refused. The projection settles ties.
     """
     state, refused = lots.batch.state, lots.scenario.n_chargers - lots.scenario.max_active
-    situation = situations(index.edges, state)
-    bids = index.values.gain[state.lead_time, state.period[:, None], situation[:, None], state.demand]
+    bids = _bids(index.values.gain, index.edges, state)
     first_refused, last_served = np.sort(bids, axis=1)[:, refused - 1 : refused + 1].T
-    request = (bids >= last_served[:, None]) & (bids > 0)
+    request = bids >= np.maximum(last_served, _ABOVE_ZERO)[:, None]
     return request.view(np.int8), np.maximum((first_refused + last_served) / 2, 0)
+
+
+@kernel
+def _bids(gain: Array, edges: Array, state: State) -> Array:
+    bids: Array = np.empty(state.demand.shape)
+    situation = situations(edges, state)
+    for lane in range(len(bids)):
+        table = gain[:, state.period[lane], situation[lane]]
+        for i in range(bids.shape[1]):
+            bids[lane, i] = table[np.uint64(state.lead_time[lane, i]), np.uint64(state.demand[lane, i])]
+    return bids
 
 
 @lru_cache(maxsize=4)
 def congestion_index(scenario: Scenario) -> CongestionIndex:
+    def arrays() -> list[Array]:
+        index = _settled(scenario)
+        return [*index.values, index.edges]
+
+    value, gain, edges = kept(("congestion index", scenario.digest), arrays)
+    return CongestionIndex(Values(value, gain), edges)
+
+
+def _settled(scenario: Scenario) -> CongestionIndex:
     """Alternate between simulating the policy and valuing an EV against the clearing tolls that were seen."""
     contested = 0 < scenario.max_active < scenario.n_chargers
     entries = scenario.cost.size * max(

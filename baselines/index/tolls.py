@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
+from baselines.cache import kept
 from baselines.index.flows import discounted_arrivals, discounted_visits
 from baselines.index.values import backward, discounted_load, tolled
 from ev_bandit_env.scenario import Scenario
@@ -54,6 +54,11 @@ class _Dual:
 
 @lru_cache(maxsize=8)
 def lp_relaxation(scenario: Scenario) -> Relaxation:
+    bound, tolls = kept(("LP bound", scenario.digest), lambda: _one_toll(scenario))
+    return Relaxation(float(bound), tolls)
+
+
+def _one_toll(scenario: Scenario) -> Relaxation:
     """One toll for all slots. The dual is piecewise linear, so crossing two tangents ends on its exact minimum."""
     dual = _Dual(scenario)
 
@@ -77,6 +82,11 @@ def lp_relaxation(scenario: Scenario) -> Relaxation:
 
 @lru_cache(maxsize=8)
 def congestion_relaxation(scenario: Scenario) -> Relaxation:
+    bound, tolls = kept(("congestion bound", scenario.digest), lambda: _many_tolls(scenario))
+    return Relaxation(float(bound), tolls)
+
+
+def _many_tolls(scenario: Scenario) -> Relaxation:
     """A toll for each period and price state. An unfinished search loosens the bound, but cannot invalidate it."""
     best = lp_relaxation(scenario)
     if scenario.cost.size == 1 or scenario.max_active in (0, scenario.n_chargers):
@@ -91,6 +101,8 @@ def congestion_relaxation(scenario: Scenario) -> Relaxation:
 
 
 def _descend(dual: _Dual, tolls: Array, temperature: float) -> Array:
+    from scipy.optimize import minimize  # slow to import, and not needed once the tolls are in the cache
+
     scale = np.sqrt(dual.capacity + 1e-6 * dual.capacity.mean())  # rare states have little curvature
 
     def objective(scaled: Array) -> tuple[float, Array]:

@@ -10,6 +10,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from baselines.cache import kept
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.arrays import Array, frozen
 from ev_bandit_env.support.compiled import kernel, lean_kernel
@@ -43,7 +44,9 @@ def _cached_table(scenario: Scenario) -> Array:
     if _has_closed_form(scenario):
         table = closed_form_table(scenario)
         return np.broadcast_to(table, (*scenario.cost.shape, *table.shape))
-    return frozen(computed_table(scenario))
+    chain = [np.asarray(part).tolist() for part in (scenario.cost, scenario.prices.transition, scenario.penalty)]
+    chain += [scenario.discount, scenario.max_lead_time]  # neither N, M nor the arrivals matter
+    return frozen(kept(("Whittle table", *chain), lambda: [computed_table(scenario)])[0])
 
 
 def computed_table(scenario: Scenario) -> Array:

@@ -1,12 +1,13 @@
 """Recorded history, slot by slot, to run in place of the model's draws."""
 
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from ev_bandit_env.scenario.model import Scenario
 from ev_bandit_env.support.arrays import Array, frozen, number_array
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, finite_number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,6 +18,7 @@ class Replay:
     cost: [slot], as a share of the selling price; None to draw prices from the model.
     lead_time, demand: [slot, charger], the EV that arrives in that slot, or 0; None to draw EVs from the model.
     notes: what was done to the records to get here, in sentences.
+    logged_kwh: the energy that the log shows for these slots, before it was rounded, capped or turned away.
     """
 
     period: Array
@@ -24,6 +26,7 @@ class Replay:
     lead_time: Array | None = None
     demand: Array | None = None
     notes: tuple[str, ...] = ()
+    logged_kwh: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "period", _counts("period", self.period, "slot"))
@@ -37,8 +40,17 @@ class Replay:
             _check_stays(lead_time, demand)
             object.__setattr__(self, "lead_time", lead_time)
             object.__setattr__(self, "demand", demand)
+        if self.logged_kwh is not None and finite_number("replay.logged_kwh", self.logged_kwh) < 0:
+            raise InputError(f"replay.logged_kwh must be at least 0, not {self.logged_kwh:g}.")
         if any(part is not None and len(part) != len(self) for part in (self.cost, self.lead_time)):
             raise InputError(f"Every part of a replay needs a row for each of its {len(self)} slots.")
+
+    @property
+    def digest(self) -> str:
+        """The SHA-256 of what is recorded."""
+        parts = [self.period, self.cost, self.lead_time, self.demand]
+        shapes = repr([None if part is None else part.shape for part in parts]).encode()
+        return hashlib.sha256(shapes + b"".join(part.tobytes() for part in parts if part is not None)).hexdigest()
 
     def __len__(self) -> int:
         return len(self.period)

@@ -40,18 +40,16 @@ def make_replay(
     log = None if log is None else localised(log, site.zone)
     carried = None if by_slot is None else _carried_forward(by_slot, site)
     slots, notes = _covered_slots(carried, log, site, Span(start, end))
-    parts = {}
+    parts: dict[str, Any] = {}
     if by_slot is not None and carried is not None:
         sunshine = None if solar is None else slot_means(as_series(solar, read_solar, site.zone), site)
         parts["cost"] = cost = costs_of(carried.reindex(slots), sunshine, site).to_numpy()
         notes += _price_notes(series, (~slots.isin(by_slot.index)).sum(), cost, loaded)
     if log is not None:
         parked = park(log, slots, site, Room(loaded.n_chargers, loaded.max_lead_time, loaded.max_demand))
-        parts |= {"lead_time": parked.lead_time, "demand": parked.demand}
-        notes += [
-            f"{len(parked.sessions):,} sessions want {parked.sessions['energy_kwh'].sum():,.0f} kWh.",
-            *parked.notes,
-        ]
+        logged_kwh = float(parked.sessions["energy_kwh"].sum())
+        parts |= {"lead_time": parked.lead_time, "demand": parked.demand, "logged_kwh": logged_kwh}
+        notes += [f"{len(parked.sessions):,} sessions want {logged_kwh:,.0f} kWh.", *parked.notes]
     return Replay(period_of(slots, site.slot_minutes) % loaded.n_periods, notes=tuple(notes), **parts)
 
 

@@ -8,8 +8,8 @@ from baselines import compare, congestion_bound, information_bound, optimum
 from baselines.bounds import information
 from baselines.bounds.paths import unroll
 from baselines.bounds.penalties import _stays, fitted_penalties, reference_paths
-from baselines.bounds.planner import least_regret
-from baselines.bounds.regret import estimate, ledger, slot_regret
+from baselines.bounds.planner import Window, least_regret
+from baselines.bounds.regret import estimate, ledger
 from ev_bandit_env import Scenario
 from ev_bandit_env.engine.lots import Lots
 
@@ -17,26 +17,28 @@ from ev_bandit_env.engine.lots import Lots
 @pytest.mark.parametrize("seed", range(5))
 def test_the_floor_is_just_under_the_least_regret_of_every_possible_plan(seed):
     scenario, slots = random_scenario(seed, n_chargers=2), 6
-    window = fitted_penalties(scenario)._window(reference_paths(Lots.started(scenario, [seed]), slots)[0], False)
+    path, books = reference_paths(Lots.started(scenario, [seed]), slots)[0], ledger(scenario)
+    window = Window(path.period, path.price_state, path.evs(), fitted_penalties(scenario).along(path)[0], False, 2, 0.9)
     plans = np.array(list(product([(0, 0), (0, 1), (1, 0)], repeat=slots)))
     lots, totals = Lots.started(scenario, [seed] * len(plans)), np.zeros(len(plans))
     for slot in range(slots):
         before = lots.state
         lots.step(plans[:, slot])
         penalties = window.penalty[slot, lots.state.lead_time, lots.state.demand] * (before.lead_time > 1)
-        totals += scenario.discount**slot * (
-            slot_regret(ledger(scenario), before, lots.batch.active) + penalties.sum(axis=1)
-        )
+        where, on = (path.period[slot], path.price_state[slot]), lots.batch.active
+        excess = books.excess[where][before.lead_time, before.demand]
+        regret = (excess.clip(0) - on * excess).sum(axis=1) + (1 - on.sum(axis=1)) * books.tolls[where]
+        totals += scenario.discount**slot * (regret + penalties.sum(axis=1))
     floor = least_regret(ledger(scenario), window, 300, np.zeros((0, 0, 0)))
     assert totals.min() - 0.02 <= floor <= totals.min() + 1e-9
 
 
-def test_fines_cost_a_causal_policy_nothing_on_average():
+def test_penalties_cost_a_causal_policy_nothing_on_average():
     scenario = random_scenario(1, n_chargers=5, max_active=2, periods=3, distributions=2)
     penalties, seeds = fitted_penalties(scenario), range(3000)
     idle = unroll(Lots.started(scenario, seeds), 12, lambda: np.zeros((3000, 5)))
     pairs = zip(reference_paths(Lots.started(scenario, seeds), 12), idle, strict=True)
-    paid = estimate(np.array([penalties._window(path, False).penalty[_stays(own)].sum() for path, own in pairs]))
+    paid = estimate(np.array([penalties.along(path)[0][_stays(own)].sum() for path, own in pairs]))
     assert 0 < abs(paid.mean) < 1.5 * paid.ci95
 
 
@@ -52,6 +54,43 @@ def test_cutting_paths_into_windows_only_loosens_it(monkeypatch):
     monkeypatch.setattr(information, "WINDOW", 12)
     cut = information_bound(scenario, episodes=400)
     assert whole.mean < cut.mean < congestion_bound(scenario)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_it_stays_above_the_optimum_of_random_lots_with_short_windows(seed, monkeypatch):
+    scenario = random_scenario(seed, n_chargers=2 + seed % 2, lead_time=3, demand=2, discount=0.6)
+    monkeypatch.setattr(information, "WINDOW", 1 + seed % 4)
+    mean, ci95 = information_bound(scenario, episodes=150, seed=1000 * seed)
+    assert mean + 1.5 * ci95 >= optimum(scenario)
+
+
+def test_an_ev_may_keep_its_demand_for_the_next_window(monkeypatch):
+    """The congestion policy serves the first EV before the edge. The best policy may not, and then has more to sell."""
+    cost = np.ones((10, 1))
+    cost[3], cost[4] = 0.6, 0.0
+
+    def one_ev(slot, chance, stay):
+        probability, pmf = np.zeros(len(cost)), np.zeros((1, 3, 2))
+        probability[slot - 1], pmf[0, stay, 1] = chance, 1
+        return {"probability": probability, "pmf": pmf}
+
+    prices = {"cost": cost, "transition": [[[1]]], "initial": [1]}
+    lot = Scenario(2, 1, 0.7, [0, 0], prices, [one_ev(3, 1, 2), one_ev(4, 0.5, 1)])
+    monkeypatch.setattr(information, "WINDOW", 4)
+    mean, ci95 = information_bound(lot, episodes=300)
+    assert mean + ci95 >= optimum(lot)
+
+
+def test_a_window_takes_over_each_ev_with_the_demand_that_it_arrived_with():
+    scenario = random_scenario(2, n_chargers=5, lead_time=9)
+    lots, idle = Lots.started(scenario, [0]), Lots.started(scenario, [0])
+    wanted, served = lots.state.demand[0], 0
+    for _ in range(20):
+        wanted = reference_paths(lots, 3)[0].wanted_at_end(wanted)
+        unroll(idle, 3, lambda: np.zeros((1, 5)))
+        assert wanted.tolist() == idle.state.demand[0].tolist()
+        served += (wanted > lots.state.demand[0]).sum()
+    assert served
 
 
 def test_it_is_exact_where_nothing_is_contested():

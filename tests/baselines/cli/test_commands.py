@@ -7,25 +7,10 @@ import pytest
 from lots_for_tests import REFERENCE
 
 from baselines import compare, whittle_table
-from baselines.cli import main
 from ev_bandit_env import Scenario
 
 TINY = shlex.quote(str(REFERENCE / "tiny.json"))
 SAMPLE = "--prices made-up-prices.csv --sessions made-up-sessions.csv"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, status=0):
-        with pytest.raises(SystemExit) as end:
-            main(shlex.split(line))
-        printed = capsys.readouterr()
-        assert end.value.code == status, printed.err
-        return printed
-
-    return command
 
 
 def test_compare_prints_and_writes_what_the_library_gives(run, tmp_path):

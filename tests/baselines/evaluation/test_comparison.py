@@ -1,3 +1,4 @@
+import io
 import json
 
 import gymnasium as gym
@@ -7,7 +8,9 @@ import pytest
 from lots_for_tests import random_scenario, reference
 
 from baselines import compare, make_policy, optimum
-from ev_bandit_env import InputError, Replay, Scenario, decode_observation
+from baselines.bounds.sampled import Sampled
+from baselines.evaluation import comparison
+from ev_bandit_env import InputError, Replay, Scenario, __version__, decode_observation
 
 TINY = reference("tiny")[0]
 FIVE = ["edf", "llf", "whittle", "whittle-lllp", "congestion"]
@@ -180,3 +183,35 @@ def test_a_label_stays_text_in_every_output(tmp_path):
     assert result.to_csv(tmp_path / "table.csv").splitlines()[1].startswith(f"'{label},")
     result.to_json(tmp_path / "table.json")
     assert json.loads((tmp_path / "table.json").read_text())["policies"][label]["ci95"] is None
+
+
+def test_a_bound_that_is_passed_beyond_noise_is_reported_and_left_as_it_is(monkeypatch):
+    monkeypatch.setattr(comparison, "sampled_bound", lambda *_: Sampled(-5, [np.arange(20) / 100]))
+    with pytest.warns(UserWarning, match="'llf' passes the information bound"):
+        result = compare(TINY, ["llf"], 20)
+    assert result.bounds["information"] == pytest.approx(-5 + 0.095)
+    assert result.table.loc["llf", "gap"] < 0
+
+
+def test_a_statistical_bound_is_raised_only_within_noise_and_says_so(monkeypatch):
+    scores = compare(TINY, ["llf"], 20, bounds=["lp"]).returns["llf"].to_numpy()
+    monkeypatch.setattr(comparison, "sampled_bound", lambda *_: Sampled(-0.01, [scores + np.tile([1, -1], 10)]))
+    result = compare(TINY, ["llf"], 20)
+    assert result.bounds["information"] == pytest.approx(scores.mean())
+    assert "0.01 below the best policy" in repr(result)
+
+
+def test_the_hindsight_optimum_is_never_raised(monkeypatch):
+    monkeypatch.setattr(comparison, "hindsight_optimum", lambda *_, seed: 0.25)
+    with pytest.warns(UserWarning, match="passes the hindsight bound by 0.25"):
+        result = compare(Scenario.build(n_chargers=1, max_active=1), ["llf"], replay=Replay([0], [0.5], [[1]], [[1]]))
+    assert result.bounds == {"hindsight": 0.25}
+
+
+def test_result_files_record_the_version_the_projection_and_the_task():
+    result = compare(TINY, ["llf"], 2, bounds=["lp"], projection="random")
+    stored, row = result.to_dict(), pd.read_csv(io.StringIO(result.to_csv())).iloc[0]
+    assert (stored["format"], stored["version"], stored["projection"]) == (1, __version__, {"llf": "random"})
+    assert stored["task"] == {"name": TINY.name, "digest": TINY.digest}
+    expected = [__version__, "random", TINY.name, TINY.digest]
+    assert row[["version", "projection", "task", "task_digest"]].tolist() == expected
