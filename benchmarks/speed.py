@@ -69,7 +69,7 @@ def envs() -> Iterator[Row]:
     singles = (random_steps(gym.make(name), 10_000) for name in ("EVCharging-v0", "CartPole-v1"))
     yield "one env / CartPole-v1", *race(*singles), "3"
     vectors = (random_steps(gym.make_vec(name, 1024), 338, 1024) for name in ("EVCharging-v0", "CartPole-v1"))
-    yield "1,024 lanes / CartPole's vector env", *race(*vectors), "1"
+    yield "1,024 lanes / CartPole's vector env", *race(*vectors), "2"
     threaded = (random_steps(gym.make_vec("EVCharging-v0", 16_384, threads=n), 50, 16_384) for n in (None, 1))
     yield "16,384 lanes, threaded / one thread", *race(*threaded), ""
 

@@ -3,11 +3,9 @@
 import warnings
 from typing import Any
 
-import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from ev_bandit_env.engine.actions import action_space, to_requests
-from ev_bandit_env.engine.dynamics import MARGIN, PENALTY, UNMET
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.observation import observation_space
 from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode, render
@@ -72,21 +70,16 @@ class EVChargingVectorEnv(BatchEnv):
         self._lots.seed(seeds, lanes)
 
     def _reset_lanes(self, mask: Array, options: dict[str, Any] | None) -> Array | int:
-        lots = self._lots
-        lots.reset(mask, options)
+        lots, self._out = self._lots, self._lots.new_report()
+        lots.reset(mask, options, self._out)
         return NEVER if lots.replay is None else len(lots.replay) - lots.batch.slot[mask]
 
     def _step_lanes(self, actions: Any, ended: Array | None) -> tuple[Array, None]:
-        batch = self._lots.batch
-        requests = to_requests(actions, self.action_form, batch.state, self.scenario.max_active)
-        self._lots.advance(requests if ended is None else requests * ~ended[:, None])
-        return batch.outcome[:, MARGIN] - batch.outcome[:, PENALTY], None
+        lots, self._out = self._lots, self._lots.new_report()
+        requests = to_requests(actions, self.action_form, lots.batch.state, self.scenario.max_active)
+        lots.advance(requests if ended is None else requests * ~ended[:, None], self._out)
+        return self._out[1][0], None
 
     def _observe(self) -> tuple[Array, dict[str, Array]]:
-        batch = self._lots.batch
-        return batch.observation.copy(), {
-            "active": batch.active.copy(),
-            "margin": batch.outcome[:, MARGIN].copy(),
-            "penalty": batch.outcome[:, PENALTY].copy(),
-            "unmet_demand": batch.outcome[:, UNMET].astype(np.int64),
-        }
+        (observation, money, unmet), active = self._out, self._lots.batch.active.copy()
+        return observation, {"active": active, "margin": money[1], "penalty": money[2], "unmet_demand": unmet}

@@ -50,9 +50,10 @@ def to_requests(action: Any, form: str, state: State, max_active: int) -> Array:
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
     """`action` as int8. It must have this shape and hold only 0 and 1."""
-    usual = type(action) is np.ndarray and action.dtype is INT8 and action.shape == shape
-    if usual and action.view(np.uint8).max() <= 1:
-        return action
+    if type(action) is np.ndarray and action.dtype is INT8 and action.shape == shape:
+        unsigned = action.view(np.uint8)
+        if unsigned.item(unsigned.argmax()) <= 1:  # quicker than max()
+            return action
     array = _shaped(action, shape, "a 0 or 1")
     valid = (array == 0) | (array == 1) if array.dtype.kind in "biuf" else np.zeros(shape, bool)
     if not valid.all():

@@ -4,64 +4,38 @@
 need more work instead of branching on them, since mispredicted branches would take most of the time.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ev_bandit_env.engine.observation import Coding, encode
-from ev_bandit_env.engine.sampling import ARRIVAL, PRICE, PROJECTION, draw, draw_guided, fork
+from ev_bandit_env.engine.layout import (
+    DEPARTED,
+    FINISHED,
+    LOAD,
+    MARGIN,
+    OUTCOMES,
+    PENALTY,
+    UNMET,
+    Batch,
+    Model,
+    ReplayArrays,
+    Report,
+)
+from ev_bandit_env.engine.observation import encode, encode_cost
+from ev_bandit_env.engine.sampling import ARRIVAL, PRICE, PROJECTION, draw, fork
 from ev_bandit_env.engine.selection import CHARGER_BITS, CHARGER_MASK, laxity_rank, move_best_first, ticket
-from ev_bandit_env.engine.state import State
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
+from ev_bandit_env.support.simd import add_4, list_spent
 
-MARGIN, PENALTY, UNMET, LOAD, DEPARTED, FINISHED = range(6)  # the columns of Batch.outcome
-OUTCOMES = 6
-BLOCK = 2048  # chargers stepped together: enough for vector instructions, few enough for the fastest cache
-
-
-class Model(NamedTuple):
-    """A scenario, laid out for drawing from. A cell is one (T, B) pair."""
-
-    max_active: int
-    random_projection: bool
-    penalty: Array  # [B]
-    cost: Array  # [period, price state]
-    price_cdf: Array  # [period, price state + 1, next price state]; the extra row is the initial distribution
-    charger_class: Array  # [charger]
-    class_row: Array  # [period that begins, class]: its row in the next two, where equal distributions share one
-    arrival_cdf: Array  # [row, cell]
-    arrival_guide: Array  # [row, part]
-    cells: Array  # [cell, (T, B)]
-    coding: Coding
-
-
-class ReplayArrays(NamedTuple):
-    """A replay, with one closing row for the last observation. A part that is not recorded has no rows."""
-
-    calendar: Array  # [slot, (period, price state)]
-    cost: Array  # [slot]
-    arrivals: Array  # [slot, charger, (T, B)]
-
-
-class Batch(NamedTuple):
-    """Everything that changes, with a leading lane axis."""
-
-    state: State
-    key: Array  # uint64: the episode's random key
-    arrival_key: Array  # uint64: the key of this slot's arrivals
-    slot: Array  # slots since reset, or the position in a replay
-    cost: Array
-    active: Array  # int8 [lane, charger]: the request going in, what was switched on coming out
-    outcome: Array  # [lane, OUTCOMES]
-    observation: Array  # float32 [lane, 2N + 5]
-    scratch: Array  # int64 [lane * charger]
+BLOCK = 4096  # chargers stepped together: enough for vector instructions, few enough to stay in the cache
+FEW = 6  # up to this many requests too many are dropped one by one, which is quicker than selecting the best
 
 
 @lean_kernel
-def step(model: Model, recorded: ReplayArrays, batch: Batch, first: int, last: int) -> None:
+def step(model: Model, recorded: ReplayArrays, batch: Batch, out: Report, first: int, last: int) -> None:
     """Advance lanes [first, last) by one slot."""
-    _step(model, recorded, batch, first, last)
+    _step(model, recorded, batch, out, first, last)
 
 
 @lean_kernel
@@ -77,70 +51,90 @@ def step_single(model: Model, recorded: ReplayArrays, batch: Batch, action: Arra
         return 0.0, 0.0, -1
     for i in range(len(action)):
         batch.active[0, i] = action[i]
-    _step(model, recorded, batch, 0, 1)
+    _step(model, recorded, batch, (batch.observation, batch.outcome[:0], batch.slot[:0]), 0, 1)
     return batch.outcome[0, MARGIN], batch.outcome[0, PENALTY], int(batch.outcome[0, UNMET])
 
 
 @lean_kernel
 def reset(model: Model, recorded: ReplayArrays, batch: Batch, lanes: Array) -> None:
     """Start the given lanes in period 0, as if the last period had just ended with every charger free."""
-    periods, price_states = model.cost.shape
-    free = batch.scratch[: batch.active.shape[1]]
+    state, n_chargers = batch.state, batch.active.shape[1]
     for lane in lanes:
-        batch.state.period[lane] = periods - 1
-        batch.state.price_state[lane] = price_states  # the initial distribution's row
-        _next_period(model, recorded, batch, lane)
-        for i in range(len(free)):
-            free[i], batch.active[lane, i] = ticket(lane, i), 0
+        state.period[lane], state.price_state[lane] = len(model.cost) - 1, model.cost.shape[1]  # the initial row
+        for i in range(n_chargers):
+            state.lead_time[lane, i], state.demand[lane, i], batch.active[lane, i] = -1, 0, 0
+            batch.scratch[i] = lane * n_chargers + i
         for column in range(OUTCOMES):
             batch.outcome[lane, column] = 0.0
-        _admit(model, recorded, batch, free)
+        _next_period(model, recorded, batch, lane, lane + 1, 0)
+        _turn_over(model, recorded, batch, batch.scratch[:n_chargers])
 
 
 @lean_kernel
-def observe(model: Model, batch: Batch, lanes: Array) -> None:
-    for lane in lanes:
-        encode(model.coding, batch.state, lane, batch.cost[lane], batch.observation[lane])
+def report(model: Model, recorded: ReplayArrays, batch: Batch, out: Report) -> None:
+    """Give every lane's results as they stand."""
+    _report(model, recorded, batch, out, 0, len(batch.active))
 
 
 @inlined
-def _step(model: Model, recorded: ReplayArrays, batch: Batch, first: int, last: int) -> None:
+def _step(model: Model, recorded: ReplayArrays, batch: Batch, out: Report, first: int, last: int) -> None:
     n_chargers = batch.active.shape[1]
-    scratch, stride = batch.scratch[first * n_chargers :], max(1, BLOCK // n_chargers)
+    scratch, stride = batch.scratch[first * (n_chargers + 1) :], max(1, BLOCK // n_chargers)
     for start in range(first, last, stride):
         stop = min(start + stride, last)
-        _project(model, batch, start, stop, scratch)
-        free = scratch[: _charge(batch, start, stop, scratch)]
-        _settle(model, batch, free)
-        for lane in range(start, stop):
-            batch.slot[lane] += 1
-            _next_period(model, recorded, batch, lane)
-        _admit(model, recorded, batch, free)
-        for lane in range(start, stop):
-            encode(model.coding, batch.state, lane, batch.cost[lane], batch.observation[lane])
+        crowded = _book(model, batch, start, stop, scratch)
+        _project(model, batch, scratch[:crowded], scratch[crowded:])
+        free = _charge(batch, start, stop, scratch)
+        _next_period(model, recorded, batch, start, stop, 1)
+        _turn_over(model, recorded, batch, scratch[:free])
+        _report(model, recorded, batch, out, start, stop)
 
 
 @inlined
-def _project(model: Model, batch: Batch, start: int, stop: int, tickets: Array) -> None:
-    """Drop chargers with no demand, keep the best M of the rest, and book the margin."""
-    n_chargers = batch.active.shape[1]
+def _book(model: Model, batch: Batch, start: int, stop: int, crowded: Array) -> int:
+    """Drop chargers with no demand, and book the margin. List and count the lanes that still ask for more than M."""
+    n_chargers, count = batch.active.shape[1], 0
     active, demand = batch.active.flat, batch.state.demand.flat
     for j in range(start * n_chargers, stop * n_chargers):
         active[j] &= demand[j] > 0
-    for lane in range(start, stop):
-        load = 0
-        for j in range(lane * n_chargers, (lane + 1) * n_chargers):
-            load += int(active[j])
-        if load > model.max_active:
-            _shed(model, batch, lane, tickets)
-            load = model.max_active
-        outcome = batch.outcome[lane]
+    for lane in unsigned_range(start, stop):
+        asked, outcome = 0, batch.outcome[lane]
+        for i in range(n_chargers):
+            asked += int(batch.active[lane, i])
+        load = min(asked, model.max_active)
         outcome[MARGIN], outcome[LOAD] = load * (1.0 - batch.cost[lane]), load
         outcome[PENALTY] = outcome[UNMET] = outcome[DEPARTED] = outcome[FINISHED] = 0.0
+        crowded[np.uint64(count)] = ticket(asked - load, lane)
+        count += asked > load
+    return count
 
 
 @inlined
-def _shed(model: Model, batch: Batch, lane: int, tickets: Array) -> None:
+def _project(model: Model, batch: Batch, crowded: Array, tickets: Array) -> None:
+    """Keep the best M in the crowded lanes, which are tickets of (excess, lane). Each round lists those left."""
+    count = len(crowded)
+    while count:
+        listed, count = count, 0
+        for j in range(listed):
+            excess, lane = crowded[j] >> CHARGER_BITS, crowded[j] & CHARGER_MASK
+            if excess > FEW or model.random_projection:
+                _keep_best(model, batch, lane, tickets)
+            else:
+                _drop_worst(batch.active[lane], batch.state.lead_time[lane], batch.state.demand[lane])
+                crowded[np.uint64(count)] = ticket(excess - 1, lane)
+                count += excess > 1
+
+
+@inlined
+def _drop_worst(active: Array, lead_time: Array, demand: Array) -> None:
+    worst = 0
+    for i in range(len(active)):
+        worst = max(worst, ticket(laxity_rank(lead_time[i], demand[i]), i) & -int(active[i]))  # 0 if it is off
+    active[worst & CHARGER_MASK] = 0
+
+
+@inlined
+def _keep_best(model: Model, batch: Batch, lane: int, tickets: Array) -> None:
     active, lead_time, demand = batch.active[lane], batch.state.lead_time[lane], batch.state.demand[lane]
     count = 0
     for i in range(len(active)):
@@ -158,67 +152,75 @@ def _shed(model: Model, batch: Batch, lane: int, tickets: Array) -> None:
 
 @inlined
 def _charge(batch: Batch, start: int, stop: int, free: Array) -> int:
-    """Charge and count down. List the chargers now free, as tickets of (lane, charger), and return their number."""
+    """Charge and count down. List and count the chargers now free, by their flat positions in the batch."""
     n_chargers = batch.active.shape[1]
     active, lead_time, demand = batch.active.flat, batch.state.lead_time.flat, batch.state.demand.flat
     for j in range(start * n_chargers, stop * n_chargers):
         demand[j] -= active[j]
+    for j in range(start * n_chargers, stop * n_chargers):
         lead_time[j] -= 1
-    count = 0
-    for lane in range(start, stop):
-        for i in range(n_chargers):
-            free[np.uint64(count)] = ticket(lane, i)
-            count += lead_time[lane * n_chargers + i] <= 0
-    return count
+    return list_spent(free, batch.state.lead_time, start * n_chargers, stop * n_chargers)
 
 
 @inlined
-def _place(free: Array, j: int) -> tuple[Any, Any]:
-    """(lane, charger), unsigned so that indexing need not allow for negative numbers."""
-    return np.uint64(free[j] >> CHARGER_BITS), np.uint64(free[j] & CHARGER_MASK)
+def _next_period(model: Model, recorded: ReplayArrays, batch: Batch, start: int, stop: int, slots: int) -> None:
+    """Add `slots` to `batch.slot`, and move the period and the price on to those of that slot."""
+    period, price_state = batch.state.period, batch.state.price_state
+    for lane in unsigned_range(start, stop):
+        batch.slot[lane] += slots
+        key = fork(batch.key[lane], batch.slot[lane])
+        batch.slot_keys[PRICE, lane], batch.slot_keys[ARRIVAL, lane] = fork(key, PRICE), fork(key, ARRIVAL)
+    for lane in unsigned_range(start, stop):
+        ended = np.uint64(period[lane]), np.uint64(price_state[lane])
+        price_state[lane] = draw(model.price_cdf[ended], model.price_guide[ended], batch.slot_keys[PRICE, lane])
+        period[lane] = period[lane] + 1 if period[lane] + 1 < len(model.cost) else 0
+        batch.cost[lane] = model.cost[np.uint64(period[lane]), np.uint64(price_state[lane])]
+    if len(recorded.calendar):  # a replay overrides what it records
+        for lane in range(start, stop):
+            row = min(batch.slot[lane], len(recorded.calendar) - 1)
+            period[lane] = recorded.calendar[row, 0]
+            if len(recorded.cost):
+                price_state[lane], batch.cost[lane] = recorded.calendar[row, 1], recorded.cost[row]
+            else:
+                batch.cost[lane] = model.cost[period[lane], price_state[lane]]
 
 
 @inlined
-def _settle(model: Model, batch: Batch, free: Array) -> None:
-    """Pay the penalties of the EVs that leave. A charger that was empty has counted down to -1."""
+def _turn_over(model: Model, recorded: ReplayArrays, batch: Batch, free: Array) -> None:
+    """At each free charger, pay for the EV that leaves, and admit the next, or none. An empty one has T = -1 here."""
+    lead_time, demand = batch.state.lead_time.flat, batch.state.demand.flat
     for j in range(len(free)):
-        lane, i = _place(free, j)
-        leaves, left = batch.state.lead_time[lane, i] + 1, batch.state.demand[lane, i]
-        batch.outcome[lane, PENALTY] += model.penalty[np.uint64(left)]
-        batch.outcome[lane, UNMET] += left
-        batch.outcome[lane, DEPARTED] += leaves
-        batch.outcome[lane, FINISHED] += max(leaves - left, 0)
+        at = free[j]
+        lane, i = _place(batch, at)
+        add_4(batch.outcome, lane * OUTCOMES + PENALTY, model.departure, 4 * (2 * demand[at] + lead_time[at] + 1))
+        if len(recorded.arrivals):
+            ev = recorded.arrivals[min(batch.slot[lane], len(recorded.arrivals) - 1), i]
+            lead_time[at], demand[at] = ev[0], ev[1]
+        else:
+            row = np.uint32(0)
+            if len(model.arrival_cdf) > 1:
+                row = model.class_row[np.uint64(batch.state.period[lane]), model.charger_class[i]]
+            key = fork(batch.slot_keys[ARRIVAL, lane], i)
+            cell = np.int64(draw(model.arrival_cdf[row], model.arrival_guide[row], key))
+            lead_time[at], demand[at] = model.cells.flat[2 * cell], model.cells.flat[2 * cell + 1]
 
 
 @inlined
-def _next_period(model: Model, recorded: ReplayArrays, batch: Batch, lane: int) -> None:
-    """Move the period and the price on to those of `batch.slot`."""
-    state, key = batch.state, fork(batch.key[lane], batch.slot[lane])
-    ended, row = state.period[lane], min(batch.slot[lane], len(recorded.calendar) - 1)
-    period = ended + 1 if ended + 1 < len(model.cost) else 0
-    if len(recorded.calendar):
-        period = recorded.calendar[row, 0]
+def _place(batch: Batch, at: int) -> tuple[Any, Any]:
+    """The lane and the charger of a flat position, by the quickest kind of division."""
+    n_chargers = np.uint32(batch.active.shape[1])
+    return np.uint32(at) // n_chargers, np.uint32(at) % n_chargers
+
+
+@inlined
+def _report(model: Model, recorded: ReplayArrays, batch: Batch, out: Report, start: int, stop: int) -> None:
+    observation, money, unmet = out
+    encode(model.coding, batch.state, observation, start, stop)
     if len(recorded.cost):
-        price_state, cost = recorded.calendar[row, 1], recorded.cost[row]
-    else:
-        price_state = draw(model.price_cdf[ended, state.price_state[lane]], fork(key, PRICE))
-        cost = model.cost[period, price_state]
-    state.period[lane], state.price_state[lane], batch.cost[lane] = period, price_state, cost
-    batch.arrival_key[lane] = fork(key, ARRIVAL)
-
-
-@inlined
-def _admit(model: Model, recorded: ReplayArrays, batch: Batch, free: Array) -> None:
-    """Give each free charger its next EV, or none."""
-    lead_time, demand = batch.state.lead_time, batch.state.demand
-    if len(recorded.arrivals):
-        for j in range(len(free)):
-            lane, i = _place(free, j)
-            row = min(batch.slot[lane], len(recorded.arrivals) - 1)
-            lead_time[lane, i], demand[lane, i] = recorded.arrivals[row, i, 0], recorded.arrivals[row, i, 1]
-        return
-    for j in range(len(free)):
-        lane, i = _place(free, j)
-        row = model.class_row[np.uint64(batch.state.period[lane]), model.charger_class[i]]
-        cell = draw_guided(model.arrival_cdf[row], model.arrival_guide[row], fork(batch.arrival_key[lane], i))
-        lead_time[lane, i], demand[lane, i] = model.cells[cell, 0], model.cells[cell, 1]
+        for lane in range(start, stop):
+            encode_cost(model.coding, batch.cost[lane], observation[lane])
+    if len(unmet):
+        for lane in unsigned_range(start, stop):
+            margin, penalty = batch.outcome[lane, MARGIN], batch.outcome[lane, PENALTY]
+            money[0, lane], money[1, lane], money[2, lane] = margin - penalty, margin, penalty
+            unmet[lane] = batch.outcome[lane, UNMET]

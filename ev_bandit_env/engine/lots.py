@@ -1,7 +1,7 @@
 """A batch of lots: the checked way into the kernel. Both envs, training and evaluation go through it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from ev_bandit_env.engine import dynamics
 from ev_bandit_env.engine.actions import checked_action
-from ev_bandit_env.engine.observation import LOT_FEATURES, blank_state, coding
+from ev_bandit_env.engine.layout import Report, new_batch, new_model
 from ev_bandit_env.engine.replays import ReplayLike, ReplayStart, checked_replay, replay_arrays, start_slots
-from ev_bandit_env.engine.sampling import cumulative, draw_starts, guide_table, seed_key
+from ev_bandit_env.engine.sampling import draw_starts, seed_key
 from ev_bandit_env.engine.state import State, checked_fields
-from ev_bandit_env.scenario import Scenario, arrival_table, charger_classes
+from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array, frozen, owned
 from ev_bandit_env.support.compiled import specialised
 from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
@@ -24,6 +24,7 @@ MAX_BATCH_CHARGERS = 50_000_000
 MAX_LANES = 1_000_000
 CHARGERS_PER_THREAD = 40_000  # with less work than this, handing it to a thread costs more than it saves
 _EPISODE_STRIDE = np.uint64(0xD1342543DE82EF95)
+_REMADE = ("_own_report", "_step", "_reset", "_report")  # these point into one copy's arrays
 
 
 class Lots:
@@ -47,12 +48,11 @@ class Lots:
                 "chargers in a batch. Use fewer lanes."
             )
         self.scenario, self.projection, self.replay = scenario, projection, checked_replay(replay, scenario)
-        self._model = _model(scenario, projection)
+        self._model = new_model(scenario, projection)
         self._recorded, self._starts = replay_arrays(scenario, self.replay), start_slots(replay_start, self.replay)
-        self.batch = _batch(self.lanes, scenario.n_chargers)
+        self.batch = new_batch(self.lanes, scenario.n_chargers)
         self._next_keys = np.zeros(self.lanes, np.uint64)
         self._spans = _spans(self.lanes, scenario.n_chargers, threads)
-        self._calls: list[Callable[[], None]] | None = None
 
     @classmethod
     def started(cls, scenario: Scenario, seeds: Sequence[int], **arguments: Any) -> "Lots":
@@ -63,7 +63,7 @@ class Lots:
         return lots
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_calls": None}
+        return {name: value for name, value in vars(self).items() if name not in _REMADE}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: owned(value) for name, value in state.items()})
@@ -77,19 +77,21 @@ class Lots:
         """Episode e after this depends on the lane's seed and on e, and on nothing else."""
         self._next_keys[lanes] = [seed_key(whole_number("seed", seed, 0)) for seed in seeds]
 
-    def reset(self, mask: Array | None = None, options: Mapping[str, Any] | None = None) -> None:
+    def reset(
+        self, mask: Array | None = None, options: Mapping[str, Any] | None = None, out: Report | None = None
+    ) -> None:
         """Start a new episode in the lanes where `mask` is true, or in all. `options` are those of the env's reset."""
         fields, starts = ({}, self._starts) if options is None else self._checked_options(options)
         batch, lanes = self.batch, np.arange(self.lanes) if mask is None else np.flatnonzero(mask)
         batch.key[lanes] = self._next_keys[lanes]
         batch.slot[lanes] = starts[0] if len(starts) == 1 else draw_starts(starts, batch.key[lanes])
         self._next_keys[lanes] += _EPISODE_STRIDE
-        dynamics.reset(*self._bundles, lanes)
+        self._reset(lanes)
         if fields:
             for name, values in fields.items():
                 getattr(batch.state, name)[lanes] = values[lanes]
             batch.cost[lanes] = self.scenario.cost[batch.state.period[lanes], batch.state.price_state[lanes]]
-        dynamics.observe(self._model, batch, lanes)
+        self._report(out or self._own_report)
 
     def _checked_options(self, options: Mapping[str, Any]) -> tuple[dict[str, Array], Array]:
         check_keys("reset option", options, [], ["state", "start"])
@@ -107,24 +109,45 @@ class Lots:
         """Advance every lane by one slot, given requests as [lane, charger]."""
         self.advance(checked_action(action, self.batch.active.shape))
 
-    def advance(self, request: Array) -> None:
+    def advance(self, request: Array, out: Report | None = None) -> None:
         """`step`, for requests that `checked_action` or `to_requests` has returned."""
         if self.projection == "raise":
             self._refuse_overload(request)
         self.batch.active[...] = request
-        if self._calls is None:
-            compiled = specialised(dynamics.step, *self._bundles, 0, 0)
-            self._calls = [partial(compiled, *self._bundles, *span) for span in self._spans]
-        run_together(self._calls)
+        if len(self._spans) == 1:
+            self._step(out or self._own_report, 0, self.lanes)
+        else:
+            run_together([partial(self._step, out or self._own_report, *span) for span in self._spans])
+
+    def new_report(self) -> Report:
+        """Arrays for `reset` or `advance` to fill in place of `batch.observation`, which saves copying results."""
+        observation = np.empty(self.batch.observation.shape, np.float32)
+        return observation, np.empty((3, self.lanes)), np.empty(self.lanes, np.int64)
 
     def single_stepper(self) -> Callable[[Array], tuple[float, float, int]]:
         """`dynamics.step_single` for these lots, which must be one lane. Give it only int8 arrays of one dimension."""
-        any_layout = frozen(np.zeros(4, np.int8))[::2]
-        return partial(specialised(dynamics.step_single, *self._bundles, any_layout), *self._bundles)
+        return self._bound(dynamics.step_single, frozen(np.zeros(4, np.int8))[::2])  # that is, of any layout
 
-    @property
-    def _bundles(self) -> tuple[dynamics.Model, dynamics.ReplayArrays, dynamics.Batch]:
-        return self._model, self._recorded, self.batch
+    @cached_property
+    def _own_report(self) -> Report:
+        return self.batch.observation, np.empty((3, 0)), np.empty(0, np.int64)
+
+    @cached_property
+    def _step(self) -> Callable[[Report, int, int], None]:
+        return self._bound(dynamics.step, self._own_report, 0, 0)
+
+    @cached_property
+    def _reset(self) -> Callable[[Array], None]:
+        return self._bound(dynamics.reset, np.arange(1))
+
+    @cached_property
+    def _report(self) -> Callable[[Report], None]:
+        return self._bound(dynamics.report, self._own_report)
+
+    def _bound(self, kernel: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
+        """A kernel on these lots, for further arguments of exactly the types of `examples`."""
+        bundles = self._model, self._recorded, self.batch
+        return partial(specialised(kernel, *bundles, *examples), *bundles)
 
     def _refuse_overload(self, request: Array) -> None:
         load = int((request & (self.batch.state.demand > 0)).sum(axis=1).max())
@@ -145,41 +168,6 @@ def batches(scenario: Scenario, seeds: range) -> list[range]:
     """Split many episodes into batches of modest size."""
     lanes = int(np.clip(2**18 // scenario.n_chargers, 1, 2048))
     return [seeds[first : first + lanes] for first in range(0, len(seeds), lanes)]
-
-
-def _model(scenario: Scenario, projection: str) -> dynamics.Model:
-    initial = np.broadcast_to(scenario.prices.initial, (scenario.n_periods, 1, scenario.n_price_states))
-    arrivals = np.roll(arrival_table(scenario), 1, axis=1).swapaxes(0, 1)  # [period that begins, class, T, B]
-    possible = arrivals.any(axis=(0, 1))
-    rows, class_row = np.unique(arrivals[:, :, possible].reshape(-1, possible.sum()), axis=0, return_inverse=True)
-    arrival_cdf = np.ascontiguousarray(cumulative(rows))
-    return dynamics.Model(
-        max_active=scenario.max_active,
-        random_projection=projection == "random",
-        penalty=scenario.penalty.copy(),
-        cost=scenario.cost.copy(),
-        price_cdf=np.ascontiguousarray(cumulative(np.concatenate([scenario.transition, initial], axis=1))),
-        charger_class=charger_classes(scenario).astype(np.uint32),
-        class_row=class_row.reshape(arrivals.shape[:2]).astype(np.uint32),
-        arrival_cdf=arrival_cdf,
-        arrival_guide=guide_table(arrival_cdf),
-        cells=np.ascontiguousarray(np.argwhere(possible), dtype=np.int32),
-        coding=coding(scenario),
-    )
-
-
-def _batch(lanes: int, n_chargers: int) -> dynamics.Batch:
-    return dynamics.Batch(
-        state=blank_state(lanes, n_chargers),
-        key=np.zeros(lanes, np.uint64),
-        arrival_key=np.zeros(lanes, np.uint64),
-        slot=np.zeros(lanes, np.int64),
-        cost=np.zeros(lanes),
-        active=np.zeros((lanes, n_chargers), np.int8),
-        outcome=np.zeros((lanes, dynamics.OUTCOMES)),
-        observation=np.zeros((lanes, 2 * n_chargers + LOT_FEATURES), np.float32),
-        scratch=np.zeros(lanes * n_chargers, np.int64),
-    )
 
 
 def _spans(lanes: int, n_chargers: int, threads: int | None) -> list[tuple[int, int]]:

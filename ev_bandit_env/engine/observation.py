@@ -18,8 +18,9 @@ from gymnasium import spaces
 from ev_bandit_env.engine.state import State, one_lane
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
 from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.simd import divide
 
 COST, FORECAST, PRICE_STATE, SINE, COSINE = range(5)  # offsets from 2N
 LOT_FEATURES = 5
@@ -49,16 +50,22 @@ def observation_space(scenario: Scenario) -> spaces.Box:
 
 
 @inlined
-def encode(code: Coding, state: State, lane: int, cost: float, out: Array) -> None:
-    n = state.lead_time.shape[1]
-    for i in range(n):
-        out[i] = np.float32(state.lead_time[lane, i]) / np.float32(code.max_lead_time)
-    for i in range(n):
-        out[n + i] = np.float32(state.demand[lane, i]) / np.float32(code.max_demand)
-    features = code.lot_features[state.period[lane], state.price_state[lane]]
-    for j in range(LOT_FEATURES):
-        out[2 * n + j] = features[j]
-    out[2 * n + COST] = min(1.0, max(-1.0, cost / code.cost_scale))  # a replayed cost can lie outside the model's
+def encode(code: Coding, state: State, out: Array, start: int, stop: int) -> None:
+    """Fill the rows [start, stop) of `out`, with the cost of each lane's price state."""
+    n, size = state.lead_time.shape[1], out.shape[1]
+    for lane in range(start, stop):
+        divide(out, lane * size, state.lead_time, lane * n, n, code.max_lead_time)
+        divide(out, lane * size + n, state.demand, lane * n, n, code.max_demand)
+    for lane in unsigned_range(start, stop):
+        features = code.lot_features[np.uint64(state.period[lane]), np.uint64(state.price_state[lane])]
+        for j in range(LOT_FEATURES):
+            out[lane, np.uint64(2 * n + j)] = features[j]
+
+
+@inlined
+def encode_cost(code: Coding, cost: float, row: Array) -> None:
+    """Show a replayed cost instead, which can lie outside the model's."""
+    row[COST - LOT_FEATURES] = min(1.0, max(-1.0, cost / code.cost_scale))
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ev_bandit_env.engine.dynamics import ReplayArrays
+from ev_bandit_env.engine.layout import ReplayArrays
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.scenario.replay import Replay, check_fit, price_states
 from ev_bandit_env.support.arrays import Array

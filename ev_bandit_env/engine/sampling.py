@@ -28,19 +28,11 @@ def uniform(key: Any) -> Any:
 
 
 @inlined
-def draw(cdf: Array, key: Any) -> int:
-    """Invert a short cdf."""
-    u, outcome = uniform(key), 0
-    for j in range(len(cdf) - 1):
-        outcome += cdf[j] <= u
-    return outcome
-
-
-@inlined
-def draw_guided(cdf: Array, guide: Array, key: Any) -> Any:
-    """Invert a long cdf, starting the search where its guide table points."""
-    u = uniform(key)
-    outcome = np.uint64(guide[np.uint64(int(u * len(guide)))])
+def draw(cdf: Array, guide: Array, key: Any) -> Any:
+    """Invert a cdf at `uniform(key)`, in whole numbers, starting the search where its guide table points."""
+    u, part = key >> np.uint64(11), (key >> np.uint64(32)) * np.uint64(len(guide)) >> np.uint64(32)
+    outcome = np.uint64(guide[part])
+    outcome += np.uint64(cdf[outcome] <= u)  # nearly always enough, and it takes no branch
     while cdf[outcome] <= u:
         outcome += np.uint64(1)
     return outcome
@@ -60,15 +52,15 @@ def seed_key(seed: int) -> np.uint64:
 
 
 def cumulative(pmf: Array) -> Array:
-    """The cdf along the last axis, ending at exactly 1."""
+    """The cdf along the last axis, in units of 2^-53, ending at exactly 2^53."""
     cdf = np.cumsum(pmf, axis=-1)
-    return cdf / cdf[..., -1:]
+    return np.ceil(cdf / cdf[..., -1:] * 2.0**53).astype(np.uint64, order="C")
 
 
 def guide_table(cdf: Array) -> Array:
     """For each of 2^k equal parts of [0, 1), the first outcome that a draw in it can give."""
-    outcomes = cdf.shape[-1]
-    parts = 1 << (max(outcomes, min(8 * outcomes, 1024)) - 1).bit_length()
-    starts = np.arange(parts) / parts
-    rows = [np.searchsorted(row, starts, side="right") for row in cdf.reshape(-1, outcomes)]
-    return np.array(rows, dtype=np.uint32).reshape(*cdf.shape[:-1], parts)
+    rows = cdf.reshape(-1, outcomes := cdf.shape[-1])
+    parts = 1 << (max(outcomes, min(8 * outcomes, 1024, 2**20 // len(rows))) - 1).bit_length()
+    starts = np.arange(parts, dtype=np.uint64) * np.uint64(2**53 // parts)
+    guide = np.array([row.searchsorted(starts, side="right") for row in rows], dtype=np.uint32)
+    return guide.reshape(*cdf.shape[:-1], parts)

@@ -65,7 +65,7 @@ class BatchEnv(GymContracts, VectorEnv, ABC):
 
     @abstractmethod
     def _observe(self) -> tuple[Array, dict[str, Array]]:
-        """New arrays of every lane's observation and info, after a step or a reset."""
+        """Every lane's observation and info, in new arrays and a new dict. Called once after a step or a reset."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: owned(value) for name, value in state.items()})
@@ -94,13 +94,15 @@ class BatchEnv(GymContracts, VectorEnv, ABC):
         if ended is not None:
             self._restart(ended)
             rewards[ended], terminated[ended] = 0, False
-        observations, info = self._report(self._all)
         if self._steps < self._next_truncation and (terminations is None or not terminated.any()):
-            return observations, rewards, terminated, self._none.copy(), info
-        truncated = self._last_step <= self._steps
-        self._ended = terminated | truncated
-        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            truncated = self._none.copy()
+        else:
+            truncated = self._last_step <= self._steps
+            self._ended = terminated | truncated
+        if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             observations, info = self._restart_at_once(self._ended)
+        else:
+            observations, info = self._report(self._all)
         return observations, rewards, terminated, truncated, info
 
     def _restart(self, mask: Array, seed: Any = None, options: dict[str, Any] | None = None) -> None:
@@ -127,5 +129,7 @@ class BatchEnv(GymContracts, VectorEnv, ABC):
 
 
 def _marked(info: dict[str, Any], present: Array) -> dict[str, Any]:
-    """Gymnasium gives each key a mask of the lanes in which it holds."""
-    return info | {f"_{key}": present.copy() for key in info}
+    """Add to `info` what Gymnasium gives each key: a mask of the lanes in which it holds."""
+    for key in tuple(info):
+        info["_" + key] = present.copy()
+    return info

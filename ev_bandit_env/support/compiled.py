@@ -41,6 +41,12 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, error_model="numpy", **options)
 
 
+@inlined
+def unsigned_range(start: int, stop: int) -> range:
+    """With these as indices, Numba need not allow for negative ones, which would keep a loop from being vectorised."""
+    return range(np.uint64(start), np.uint64(stop))
+
+
 def wraps_around(function: Function) -> Function:
     """Mark a helper whose integers are meant to overflow, so that NumPy does not warn when it runs uncompiled."""
     return np.errstate(over="ignore")(function) if numba.config.DISABLE_JIT else function

@@ -17,9 +17,10 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.extending import _Intrinsic
 from numba.core.serialize import dumps
 
-_LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}  # Numba has its own code for these: their names are enough
+_LIBRARIES = {"llvmlite", "numba", "numpy", *sys.stdlib_module_names}  # their names and versions say enough
 _CHECKSUM_BYTES = 32
 
 
@@ -94,6 +95,8 @@ def _describe(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[st
     elif hasattr(value, "targetoptions"):
         yield repr(sorted(value.targetoptions.items()))
         yield from _describe(value.py_func, (), seen)
+    elif isinstance(value, _Intrinsic):
+        yield from _describe(value.__wrapped__, (), seen)
     elif isinstance(value, ModuleType) or (callable(value) and hasattr(value, "__name__")):
         home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None) or "builtins"
         yield f"{home}.{value.__name__}"

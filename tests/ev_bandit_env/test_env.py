@@ -20,6 +20,7 @@ EDGE_CASES = [
     Scenario.build(max_active=10),
     Scenario.build(arrival_probability=0),
     Scenario.build(cost=[-2, 0.5, 30]),
+    Scenario.build(n_chargers=27, max_active=9),
     random_scenario(1, n_chargers=7, max_active=2, periods=5, states=3, distributions=3),
 ]
 

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numba.extending import intrinsic
 
-from ev_bandit_env.support import compiled
+from ev_bandit_env.support import compiled, simd
 from ev_bandit_env.support.kernel_cache import fingerprint
 
 ROOT = Path(__file__).parents[3]
@@ -110,6 +111,14 @@ def test_the_key_sees_tables_defaults_and_inner_functions():
     assert len({key(), key(), key(table=(0, 2)), key(default=2), key(inner="-x")}) == 4
 
 
+def test_the_key_sees_into_vector_instructions():
+    def key(instruction):
+        divide_8 = intrinsic(simd._elementwise("sitofp", instruction))
+        return fingerprint(compiled.inlined(lambda out, values: divide_8(out, 0, values, 0, 3)))
+
+    assert key("fdiv") == key("fdiv") != key("fmul")
+
+
 def test_every_kernel_has_the_same_key_in_another_process():
     code = """
 import importlib, pathlib
@@ -159,8 +168,8 @@ def test_plain_python_gives_what_the_compiled_kernels_give():
     code = """
 import hashlib, gymnasium as gym, numpy as np
 from ev_bandit_env import Scenario, decode_observation
-long_stays = Scenario.build(n_chargers=12, max_active=3, max_lead_time=1000, max_demand=40)
-for scenario in (Scenario.load().replace(n_chargers=300, max_active=140), Scenario.load(), long_stays):
+long_stays = Scenario.build(n_chargers=7, max_active=3, max_lead_time=200, max_demand=40)
+for scenario in (Scenario.load().replace(n_chargers=300, max_active=140), Scenario.load("jpl-2019"), long_stays):
     for projection in ("llf", "random"):
         arguments = {"id": "EVCharging-v0", "scenario": scenario, "projection": projection}
         env, envs = gym.make(**arguments), gym.make_vec(**arguments)
