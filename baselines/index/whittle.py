@@ -4,6 +4,9 @@ What follows an EV's departure is the same under both actions, so each EV is a f
 toll for the active action is the same as subsidising the passive one. An EV's value is piecewise linear in that
 toll, with a kink at the index of each state that it can reach. So one backward pass that carries every value at
 every kink found so far gives each index by linear interpolation, with no iteration.
+
+Ranges of tolls do not depend on each other. So a large table is made one range at a time, each with few enough kinks
+to stay in the processor's cache.
 """
 
 from functools import lru_cache, partial
@@ -13,11 +16,12 @@ import numpy as np
 from baselines.cache import kept
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.arrays import Array, frozen
-from ev_bandit_env.support.compiled import kernel, lean_kernel
+from ev_bandit_env.support.compiled import inlined, lean_kernel
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.threads import run_together, usable_cores
 
 MAX_KINK_VALUES = 200_000_000  # 1.6 GB
+RANGE_VALUES = 70_000  # working values aimed at in one range of tolls
 
 
 def whittle_table(scenario: ScenarioLike) -> Array:
@@ -59,67 +63,106 @@ def computed_table(scenario: Scenario) -> Array:
             f"limit of {MAX_KINK_VALUES:,}. Use longer slots or fewer price states."
         )
     table = np.zeros((periods, states, scenario.max_lead_time + 1, scenario.max_demand + 1))
+    margin, transition = 1 - scenario.cost, np.pad(scenario.discount * scenario.transition, [(0, 0), (0, 0), (0, 7)])
+    reach = 1.0 + np.diff(scenario.penalty)[-1] + table.shape[2] * 2 * np.abs(margin).max()  # beyond every index
+    capacity = 3 + scenario.max_lead_time * states * scenario.max_demand
+    capacity += (8 - capacity) % 16  # rows that start in different parts of the cache
+
+    def fill(edges: Array, last_periods: Array) -> None:
+        value = _aligned_zeros(scenario.max_demand + 2, states, capacity)
+        kinks = np.zeros(capacity), np.empty(capacity, np.int64)
+        _fill(margin, transition, scenario.penalty.copy(), edges, last_periods, value, *kinks, table)
+
+    edges = np.array([-reach, 0, reach])  # 0 is a kink too, of the EVs with no demand
+    fill(edges, np.arange(1))
+    lead_time = np.arange(1, table.shape[2])  # the first period's indices show where the others' lie
+    found = np.unique(table[(1 - lead_time) % periods, :, lead_time])
+    stride = max(64, RANGE_VALUES // (states * (scenario.max_demand + 1)))
+    edges = np.union1d(edges, found[stride::stride])
     threads = 1 if size < 500_000 else min(usable_cores(), periods, MAX_KINK_VALUES // size)
-    fill = partial(_fill, 1 - scenario.cost, scenario.discount * scenario.transition, scenario.penalty.copy(), table)
-    run_together([partial(fill, first, threads) for first in range(threads)])
+    run_together([partial(fill, edges, np.arange(1 + thread, periods, threads)) for thread in range(threads)])
     return table
 
 
-@kernel
-def _fill(margin: Array, discounted_transition: Array, penalty: Array, table: Array, first: int, stride: int) -> None:
-    """Fill in the states whose EV's last period is first, first + stride, ..."""
+def _aligned_zeros(*shape: int) -> Array:
+    """It starts on a cache line, where vectors load twice as fast."""
+    spare = np.zeros(np.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - 8].reshape(shape)
+
+
+@lean_kernel
+def _fill(
+    margin: Array,
+    discounted_transition: Array,
+    penalty: Array,
+    edges: Array,
+    last_periods: Array,
+    work: Array,
+    tolls: Array,
+    order: Array,
+    table: Array,
+) -> None:
+    """Fill in the states of EVs that leave after these periods, for each range of tolls between two edges in turn.
+
+    `tolls` holds the range's kinks as found, and `order` their rising order. `work` is [B, price state, kink] with one
+    row to spare: the values lie one row above their expectations, so that each can be written over the other.
+    """
     periods, states, lead_times, demands = table.shape
-    capacity = 3 + (lead_times - 1) * states * (demands - 1)
-    reach = 1.0 + (penalty[-1] - penalty[-2]) + lead_times * 2 * np.abs(margin).max()  # beyond every index
-    tolls, order = np.empty(capacity), np.empty(capacity, np.int64)  # kinks as found, and their rising order
-    value, spare = np.empty((demands, states, capacity)), np.empty((states, capacity))
-    for last_period in range(first, periods, stride):
-        kinks = 3
-        for g in range(kinks):
-            tolls[g], order[g] = (g - 1) * reach, g
-            for b in range(demands):
-                value[b, :, g] = -penalty[b]
-        for lead_time in range(1, lead_times):
-            period = (last_period - lead_time + 1) % periods
-            if lead_time > 1:
-                _expect(discounted_transition[period], value, spare, kinks)
-            kinks = _add_indices(margin[period], value, tolls, order, kinks, table[period, :, lead_time])
-            _maximise(margin[period], value, tolls, kinks)
-
-
-@lean_kernel
-def _expect(discounted_transition: Array, value: Array, spare: Array, kinks: int) -> None:
-    """Turn next slot's values into their discounted expectation in this one."""
-    for rows in value:
-        for k in range(len(rows)):
+    value, later = work[1:], work[:-1]
+    for last_period in last_periods:
+        for edge in range(len(edges) - 1):
+            kinks = 2
             for g in range(kinks):
-                spare[k, g] = rows[k, g]
-                rows[k, g] = 0.0
-        for k in range(len(rows)):
-            for j in range(len(rows)):
-                weight = discounted_transition[k, j]
-                if weight:
-                    for g in range(kinks):
-                        rows[k, g] += weight * spare[j, g]
+                tolls[g], order[g] = edges[edge + g], g
+                for b in range(demands):
+                    for k in range(states):
+                        later[b, k, g] = -penalty[b]
+            for lead_time in range(1, lead_times):
+                period = (last_period - lead_time + 1) % periods
+                if lead_time > 1:
+                    _expect(discounted_transition[period], value, later, _padded(kinks))
+                kinks = _add_indices(margin[period], later, tolls, order, kinks, table[period, :, lead_time])
+                _maximise(margin[period], later, value, tolls, _padded(kinks))
 
 
-@lean_kernel
+@inlined
+def _padded(kinks: int) -> int:
+    """Whole vectors are quicker than a loop's odd end. Columns past the last kink are never read."""
+    return (kinks + 7) // 8 * 8
+
+
+@inlined
+def _expect(discounted_transition: Array, value: Array, later: Array, kinks: int) -> None:
+    """The discounted expectation of next slot's values. The transitions are padded with zeros to take eight at once."""
+    last = len(discounted_transition) - 1
+    for b in range(len(value)):
+        for k in range(last + 1):
+            total, rows = later[b, k], value[b]
+            for j in range(0, last + 1, 8):
+                w = discounted_transition[k, j:]
+                w0, w1, w2, w3, w4, w5, w6, w7 = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
+                v0, v1, v2, v3 = rows[j], rows[min(j + 1, last)], rows[min(j + 2, last)], rows[min(j + 3, last)]
+                v4, v5 = rows[min(j + 4, last)], rows[min(j + 5, last)]
+                v6, v7 = rows[min(j + 6, last)], rows[min(j + 7, last)]
+                for g in range(kinks):
+                    low, high = w0 * v0[g] + w1 * v1[g] + w2 * v2[g], w4 * v4[g] + w5 * v5[g] + w6 * v6[g]
+                    total[g] = (low + w3 * v3[g]) + (high + w7 * v7[g]) + (total[g] if j else 0.0)
+
+
+@inlined
 def _add_indices(margin: Array, later: Array, tolls: Array, order: Array, kinks: int, indices: Array) -> int:
-    """Find the toll at which charging gains nothing in each state, make it a kink, and return the number of kinks."""
+    """Where charging gains nothing at a toll in this range, make that toll a kink. Return the number of kinks."""
     demands, states, _ = later.shape
     for b in range(1, demands):
         for k in range(states):
+            if not _gain(margin, later, tolls, b, k, 0) > 0 >= _gain(margin, later, tolls, b, k, 1):
+                continue
             low, high = 0, kinks - 1  # the gain falls with the toll: this is indexability
             while high - low > 1:
                 middle = (low + high) // 2
-                g = order[middle]
-                if margin[k] - tolls[g] + later[b - 1, k, g] - later[b, k, g] > 0:
-                    low = middle
-                else:
-                    high = middle
+                low, high = (middle, high) if _gain(margin, later, tolls, b, k, order[middle]) > 0 else (low, middle)
             left, right = order[low], order[high]
-            above = margin[k] - tolls[left] + later[b - 1, k, left] - later[b, k, left]
-            below = tolls[right] - margin[k] + later[b, k, right] - later[b - 1, k, right]
+            above, below = _gain(margin, later, tolls, b, k, left), -_gain(margin, later, tolls, b, k, right)
             if min(above, below) < 1e-14 * (1 + abs(later[b, k, left if above < below else right])):
                 indices[k, b] = tolls[left if above < below else right]  # a kink already, but for rounding
                 continue
@@ -135,13 +178,16 @@ def _add_indices(margin: Array, later: Array, tolls: Array, order: Array, kinks:
     return kinks
 
 
-@lean_kernel
-def _maximise(margin: Array, value: Array, tolls: Array, kinks: int) -> None:
+@inlined
+def _gain(margin: Array, later: Array, tolls: Array, b: int, k: int, kink: int) -> float:
+    return margin[k] - tolls[kink] + later[b - 1, k, kink] - later[b, k, kink]
+
+
+@inlined
+def _maximise(margin: Array, later: Array, value: Array, tolls: Array, kinks: int) -> None:
     """Equation (9): the better of waiting and charging. With no demand, the active action earns only -toll."""
-    for k in range(len(margin)):
-        for b in range(len(value) - 1, 0, -1):
-            waits, charges = value[b, k], value[b - 1, k]
+    for b in range(len(value) - 1, -1, -1):
+        for k in range(len(margin)):
+            best, waits, charges, earned = value[b, k], later[b, k], later[max(b - 1, 0), k], margin[k] * (b > 0)
             for g in range(kinks):
-                waits[g] = max(waits[g], margin[k] - tolls[g] + charges[g])
-        for g in range(kinks):
-            value[0, k, g] += max(0.0, -tolls[g])
+                best[g] = max(waits[g], earned - tolls[g] + charges[g])
