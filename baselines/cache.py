@@ -1,4 +1,4 @@
-"""Tables and bounds kept between runs, in the user's cache folder. docs/waiting.md has the rules.
+"""Tables, bounds and our own policies' scores, kept in the user's cache folder. docs/waiting.md has the rules.
 
 Nothing here can fail a run: an entry that cannot be read is computed again, and one that cannot be written is dropped.
 """
@@ -12,9 +12,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
+import scipy
 from platformdirs import user_cache_path
 
+import ev_bandit_env
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.files import replacing
@@ -23,7 +26,6 @@ from ev_bandit_env.support.version import __version__
 VARIABLE = "EV_BANDIT_CACHE"  # a folder, or "off"
 MAX_BYTES = 256 << 20
 MIN_SECONDS = 0.05  # what is quicker than this is not worth a file
-_SOURCES = ("baselines/index", "baselines/bounds", "ev_bandit_env/engine", "ev_bandit_env/scenario")
 _ENTRY = "result-" + "[0-9a-f]" * 32 + ".npz"
 
 
@@ -52,10 +54,11 @@ def kept(key: tuple[object, ...], compute: Callable[[], Sequence[Any]]) -> list[
 
 @cache
 def _code() -> str:
-    """The version and the sources, so that neither an upgrade nor an edit meets an old entry."""
-    digest, root = hashlib.sha256(__version__.encode()), Path(__file__).parents[1]
-    for source in sorted(path for folder in _SOURCES for path in (root / folder).glob("*.py")):
-        digest.update(source.read_bytes())
+    """The versions, the sources and the bundled agent, so that neither an upgrade nor an edit meets an old entry."""
+    digest = hashlib.sha256(repr((__version__, np.__version__, scipy.__version__, numba.__version__)).encode())
+    for package in (Path(ev_bandit_env.__file__).parent, Path(__file__).parent):
+        for source in sorted([*package.rglob("*.py"), *package.rglob("*.npz")]):
+            digest.update(source.read_bytes())
     return digest.hexdigest()
 
 

@@ -1,8 +1,8 @@
 """The hindsight optimum of one path: the yardstick for replayed history, where the model's bounds do not apply."""
 
+from typing import Any
+
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from baselines.bounds.paths import Path, unroll
 from ev_bandit_env.engine.lots import Lots
@@ -38,6 +38,8 @@ def hindsight_optimum(
 
 def _best_total(scenario: Scenario, path: Path) -> float:
     """A min-cost flow, as an LP: each unit of demand goes to a slot of the stay, or to a step of the penalty."""
+    from scipy.optimize import linprog  # slow to import, and only replays need it
+
     (first, lead_time, demand), slots = path.evs().T, len(path.cost) - 1
     if not len(first):
         return 0.0
@@ -54,6 +56,8 @@ def _best_total(scenario: Scenario, path: Path) -> float:
     return float(-solved.fun)
 
 
-def _incidence(row_of_column: Array, rows: int, columns: int) -> sparse.csr_array:
+def _incidence(row_of_column: Array, rows: int, columns: int) -> Any:
+    from scipy import sparse
+
     entries = np.ones(len(row_of_column)), (row_of_column, np.arange(len(row_of_column)))
     return sparse.csr_array(entries, shape=(rows, columns))

@@ -3,6 +3,8 @@
 Commands import the library inside their bodies, so that `--help` answers at once.
 """
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -54,6 +56,11 @@ def _show_warning(message: object, *details: Any, **more: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends in one message and exit status 2."""
+    if (
+        arguments is None
+    ):  # the process is ours. Collecting among the libraries' objects would take a fifth of a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings(), safe_console() as failures:
         warnings.showwarning = _show_warning
         try:

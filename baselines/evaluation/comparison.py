@@ -1,5 +1,6 @@
 """`compare`: several policies on the same days, beside the bounds."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,13 +14,17 @@ from baselines.bounds.optimum import optimum
 from baselines.bounds.regret import episode_seeds
 from baselines.bounds.relaxed import congestion_bound, lp_bound
 from baselines.bounds.sampled import Sampled
+from baselines.cache import kept
 from baselines.evaluation.control_variates import with_control_variates
+from baselines.evaluation.controls import controls_of
 from baselines.evaluation.entrants import as_policy, checked_entrants, trained_projection
+from baselines.evaluation.importing import is_import_name
 from baselines.evaluation.result import Comparison
 from baselines.evaluation.rollout import Trial
 from baselines.evaluation.summary import summarise
 from baselines.evaluation.tally import Totals
-from baselines.output.progress import progress_bar
+from baselines.evaluation.workload import Job, bound_seconds, holds_gil_little, policy_seconds, run_jobs
+from baselines.output.progress import duration, progress_bar
 from baselines.registry import PAPER_POLICIES, make_policy
 from baselines.rl import bundled_agent_fits
 from ev_bandit_env.engine.lots import PROJECTIONS
@@ -27,6 +32,7 @@ from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
 from ev_bandit_env.scenario.replay import Replay, check_fit
 from ev_bandit_env.support.errors import InputError, unknown
 
+UNANNOUNCED_SECONDS = 1800
 _EXACT_BOUNDS = {"lp": lp_bound, "congestion": congestion_bound, "optimum": optimum}
 _MODEL_BOUNDS = ("lp", "congestion", "information", "optimum")
 
@@ -51,22 +57,43 @@ def compare(
     replay: run on recorded history. The score is then the plain sum of rewards, and `uncontrolled` is added.
     projection: the env's, for policies that ask for more than M. By default the one that each was trained under, or
         else "llf".
+    progress: show it on standard error, with the time left.
     """
     trial = _trial(Scenario.load(scenario), episodes, seed, replay, projection or "llf")
     entrants = checked_entrants(default_policies(trial.scenario) if policies is None else policies)
     if replay is not None and "uncontrolled" in entrants:
         raise InputError("Every replay adds a row named 'uncontrolled' itself. Use another label.")
     bound_names = _bound_names(trial, bounds)
-    with progress_bar(len(entrants) + len(bound_names), progress) as advance:
+    seconds = {label: policy_seconds(trial, entrant) for label, entrant in entrants.items()}
+    total = sum(seconds.values()) + sum(bound_seconds(trial, name) for name in bound_names)
+    shorten = _how_to_shorten(trial, seconds, bound_names)
+    if total > UNANNOUNCED_SECONDS and not progress:
+        warnings.warn(f"This comparison will take roughly {duration(total)}. {shorten}", stacklevel=2)
+    with progress_bar(total, progress, shorten, total) as advance:
+        made, samples = {}, {}
         for label, entrant in entrants.items():  # first, since any of them may refuse the scenario
             advance(label, 0)
-            entrants[label] = as_policy(entrant, trial.scenario, seed, projection)
-        projections = {label: projection or trained_projection(policy) or "llf" for label, policy in entrants.items()}
-        samples = {name: _bound(trial, name, partial(advance, f"{name} bound")) for name in bound_names}
-        totals = {
-            label: replace(trial, projection=projections[label]).run(policy, partial(advance, label), repr(label))
-            for label, policy in entrants.items()
-        }
+            made[label] = as_policy(entrant, trial.scenario, seed, projection)
+        projections = {label: projection or trained_projection(policy) or "llf" for label, policy in made.items()}
+        if replay is None:
+            samples = {
+                name: Sampled(_EXACT_BOUNDS[name](trial.scenario)) for name in bound_names if name in _EXACT_BOUNDS
+            }
+            controls_of(trial.scenario)  # once, before the threads all want it
+        jobs = [
+            Job(
+                label,
+                seconds[label],
+                partial(_totals, replace(trial, projection=projections[label]), label, entrant, made[label]),
+                holds_gil_little(trial, entrant),
+            )
+            for label, entrant in entrants.items()
+        ]
+        sampled = [name for name in bound_names if name not in samples]
+        jobs += [Job(f"{name} bound", bound_seconds(trial, name), partial(_sampled, trial), True) for name in sampled]
+        results = run_jobs(jobs, advance)
+    totals = dict(zip(entrants, results, strict=False))
+    samples = {name: samples.get(name) or results[-1] for name in bound_names}
     controls = next(iter(totals.values())).controls
     samples = {
         name: sample.map(lambda term: with_control_variates(term, controls[: len(term)]))
@@ -101,16 +128,33 @@ def _bound_names(trial: Trial, bounds: Sequence[str] | None) -> list[str]:
     return [name for name in known if name in names]
 
 
-def _bound(trial: Trial, name: str, advance: Callable[[float], None]) -> Sampled:
-    advance(0)
-    if name == "information":
+def _how_to_shorten(trial: Trial, seconds: dict[str, float], bound_names: list[str]) -> str:
+    ways = ["fewer --episodes", "a lower --discount" if trial.replay is None else "a shorter span (--start, --end)"]
+    if len(seconds) > 1:
+        ways.append(f"fewer policies (-p; the slowest is {max(seconds, key=seconds.__getitem__)})")
+    if "information" in bound_names:
+        ways.append("--bounds lp congestion")
+    return f"To shorten it, use {', '.join(ways)}, or fewer chargers (-N)."
+
+
+def _totals(trial: Trial, label: str, entrant: Any, policy: Any, advance: Callable[[float], None]) -> Totals:
+    """The totals of a policy of ours depend on nothing but the trial, so they are kept. A user's are always run."""
+    run = partial(trial.run, policy, advance, repr(label))
+    if not isinstance(entrant, str) or is_import_name(entrant):
+        return run()
+    recorded = None if trial.replay is None else trial.replay.digest
+    return Totals(*kept(("totals", entrant, trial.scenario.digest, trial.seeds, recorded, trial.projection), run))
+
+
+def _sampled(trial: Trial, advance: Callable[[float], None]) -> Sampled:
+    """The information bound, or for a replay the hindsight optimum."""
+    if trial.replay is None:
         return sampled_bound(trial.scenario, trial.seeds, advance)
-    if name == "hindsight":
-        bound = Sampled(0, [np.array([hindsight_optimum(trial.scenario, trial.replay, seed=s) for s in trial.seeds])])
-    else:
-        bound = Sampled(_EXACT_BOUNDS[name](trial.scenario))
-    advance(1)
-    return bound
+    optima = []
+    for seed in trial.seeds:
+        optima.append(hindsight_optimum(trial.scenario, trial.replay, seed=seed))
+        advance(1 / len(trial.seeds))
+    return Sampled(0, [np.array(optima)])
 
 
 def _uncontrolled(trial: Trial) -> Totals:

@@ -13,7 +13,6 @@ from baselines.evaluation.controls import controls_of
 from baselines.evaluation.result import Comparison
 from baselines.evaluation.rollout import Trial
 from baselines.evaluation.tally import Totals
-from baselines.index.flows import discounted_demand
 from ev_bandit_env.engine.dynamics import DEPARTED, FINISHED, LOAD, MARGIN, PENALTY, UNMET
 
 NEAR_ZERO = 0.05  # of what all demand would sell for: a share of a smaller bound would mislead
@@ -123,7 +122,7 @@ def _sales(trial: Trial, uncontrolled: Totals | None) -> float:
     """What all demand would sell for, on the scale of the score."""
     if uncontrolled is not None:
         return float(uncontrolled.outcome[:, [LOAD, UNMET]].sum(axis=1).mean())
-    return discounted_demand(trial.scenario)
+    return controls_of(trial.scenario).mean_demand
 
 
 def _service(trial: Trial, total: Totals) -> dict[str, float]:

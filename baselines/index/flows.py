@@ -1,8 +1,6 @@
 """Discounted counts, from reset, of what no action can change: visits to each price state, and arrivals."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from ev_bandit_env.scenario import Scenario, arrival_table, charger_classes
 from ev_bandit_env.support.arrays import Array
@@ -26,16 +24,14 @@ def discounted_arrivals(scenario: Scenario) -> Array:
     return total
 
 
-def discounted_demand(scenario: Scenario) -> float:
-    """The discounted demand of all EVs, as of their arrival."""
-    return float((discounted_arrivals(scenario) * np.arange(scenario.max_demand + 1)).sum())
-
-
 def _renewals(scenario: Scenario, gaps: Array) -> Array:
     """The discounted count, by [period, price state], of an event that happens at reset and then recurs.
 
     After one in period h, the next comes d + 1 slots later with probability gaps[h, d].
     """
+    from scipy import sparse  # slow to import, and not needed once the tolls are in the cache
+    from scipy.sparse.linalg import spsolve
+
     periods, states = scenario.cost.shape
     period, offsets = np.arange(periods), min(periods, gaps.shape[1])
     blocks, ahead = np.zeros((periods, offsets, states, states)), np.eye(states)

@@ -7,7 +7,9 @@ from lots_for_tests import random_scenario
 from baselines import cache, compare
 from baselines.bounds import information, regret
 from baselines.cache import kept
+from baselines.evaluation import rollout
 from baselines.index import congestion, tolls, whittle
+from ev_bandit_env import Replay, Scenario
 
 
 @pytest.fixture
@@ -55,7 +57,7 @@ def test_it_can_be_off_or_unwritable(folder, monkeypatch):
     assert cache.cache_folder() is None
 
 
-def test_a_second_comparison_computes_no_table_or_bound_and_gives_the_same_numbers(folder, monkeypatch):
+def test_a_second_comparison_computes_no_table_bound_or_score_and_gives_the_same_numbers(folder, monkeypatch):
     def run(lot, seed=0):
         for held in (tolls.lp_relaxation, tolls.congestion_relaxation, congestion.congestion_index, regret.ledger):
             held.cache_clear()
@@ -69,6 +71,30 @@ def test_a_second_comparison_computes_no_table_or_bound_and_gives_the_same_numbe
         work = (tolls, "_Dual"), (congestion, "_settled"), (whittle, "computed_table"), (information, "_window_regrets")
         for module, name in work:
             patch.delattr(module, name)
+        patch.delattr(rollout, "_Player")
         assert run(lot) == first
     monkeypatch.setenv("EV_BANDIT_CACHE", "off")
     assert [run(*other) for other in others] == warm
+
+
+def test_scores_are_kept_apart_by_projection_and_replay_and_a_users_are_never_kept(folder, monkeypatch):
+    lot, mine = Scenario.load().replace(discount=0.8), Switch()
+    runs = [{"projection": kind, "bounds": "lp"} for kind in ("llf", "random")]
+    runs += [{"replay": Replay([0] * 9, [cost] * 9)} for cost in (0.1, 0.4)]
+
+    def scores():
+        return [compare(lot, {"ppo": "ppo", "mine": mine}, 3, **run).to_dict()["policies"] for run in runs]
+
+    with pytest.warns(UserWarning, match="bundled agent"):
+        scores()
+        mine.on = 1
+        warm = scores()
+        monkeypatch.setenv("EV_BANDIT_CACHE", "off")
+        assert scores() == warm
+
+
+class Switch:
+    on = 0
+
+    def predict(self, observation):
+        return [self.on] * 10
