@@ -1,4 +1,4 @@
-"""Seconds and peak memory of whole jobs, each in a process of its own. POSIX only."""
+"""Seconds and peak memory of whole jobs, each in a process of its own, with no kept results. POSIX only."""
 
 import os
 import subprocess
@@ -40,7 +40,10 @@ JOBS = [
 def main() -> None:
     with tempfile.TemporaryDirectory() as empty_cache:
         for label, arguments in JOBS:
-            start, environment = time.perf_counter(), {**os.environ, "NUMBA_CACHE_DIR": empty_cache}
+            start, environment = (
+                time.perf_counter(),
+                {**os.environ, "NUMBA_CACHE_DIR": empty_cache, "EV_BANDIT_CACHE": "off"},
+            )
             process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, env=environment)
             _, status, usage = os.wait4(process.pid, 0)
             if status:

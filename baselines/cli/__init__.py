@@ -54,13 +54,17 @@ def _show_warning(message: object, *details: Any, **more: Any) -> None:
     say(f"Warning: {message}")
 
 
+def _tune_process() -> None:
+    """Only for a process of our own, and before NumPy is imported."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and our own threads need the cores
+    gc.set_threshold(100_000)  # collecting among the libraries' objects would slow importing and exiting
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends in one message and exit status 2."""
-    if (
-        arguments is None
-    ):  # the process is ours. Collecting among the libraries' objects would take a fifth of a second.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+    if arguments is None:
+        _tune_process()
     with warnings.catch_warnings(), safe_console() as failures:
         warnings.showwarning = _show_warning
         try:

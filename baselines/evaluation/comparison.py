@@ -15,8 +15,7 @@ from baselines.bounds.regret import episode_seeds
 from baselines.bounds.relaxed import congestion_bound, lp_bound
 from baselines.bounds.sampled import Sampled
 from baselines.cache import kept
-from baselines.evaluation.control_variates import with_control_variates
-from baselines.evaluation.controls import controls_of
+from baselines.evaluation.control_variates import controls_of, with_control_variates
 from baselines.evaluation.entrants import as_policy, checked_entrants, trained_projection
 from baselines.evaluation.importing import is_import_name
 from baselines.evaluation.result import Comparison

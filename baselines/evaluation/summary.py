@@ -9,7 +9,7 @@ import pandas as pd
 
 from baselines.bounds.regret import TAIL, Estimate, estimate
 from baselines.bounds.sampled import Sampled
-from baselines.evaluation.controls import controls_of
+from baselines.evaluation.control_variates import controls_of
 from baselines.evaluation.result import Comparison
 from baselines.evaluation.rollout import Trial
 from baselines.evaluation.tally import Totals

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.bounds.regret import Ledger, lane_regret, ledger
-from baselines.evaluation.controls import CONTROLS, PRICE_CONTROLS, controls_of
+from baselines.evaluation.control_variates import CONTROLS, PRICE_CONTROLS, controls_of
 from ev_bandit_env.engine.dynamics import LOAD, MARGIN, OUTCOMES, PENALTY
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.state import State

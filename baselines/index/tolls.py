@@ -13,6 +13,7 @@ from baselines.index.flows import discounted_arrivals, discounted_visits
 from baselines.index.values import backward, discounted_load, tolled
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.threads import one_core
 
 TEMPERATURES = (1e-1, 2e-2, 4e-3, 8e-4, 1e-4, 1e-5, 1e-6)  # of the smoothed max, in units of the selling price
 
@@ -92,11 +93,12 @@ def _many_tolls(scenario: Scenario) -> Relaxation:
     if scenario.cost.size == 1 or scenario.max_active in (0, scenario.n_chargers):
         return best
     dual, tolls = _Dual(scenario), best.tolls
-    for temperature in TEMPERATURES:
-        tolls = _descend(dual, tolls, temperature)
-        bound, _ = dual.exact(tolls)
-        if bound < best.bound:
-            best = Relaxation(bound, tolls)
+    with one_core():  # on matrices this small, BLAS threads only wait for each other
+        for temperature in TEMPERATURES:
+            tolls = _descend(dual, tolls, temperature)
+            bound, _ = dual.exact(tolls)
+            if bound < best.bound:
+                best = Relaxation(bound, tolls)
     return best
 
 

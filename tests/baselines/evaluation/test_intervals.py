@@ -9,8 +9,7 @@ from scipy.stats import skew
 from baselines import compare, congestion_bound, information_bound, make_policy, optimum
 from baselines.bounds import information
 from baselines.bounds.sampled import Sampled
-from baselines.evaluation.control_variates import with_control_variates
-from baselines.evaluation.controls import controls_of
+from baselines.evaluation.control_variates import controls_of, with_control_variates
 from baselines.evaluation.rollout import Trial, _Player
 from ev_bandit_env import Replay, Scenario
 
