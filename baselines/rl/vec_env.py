@@ -21,7 +21,7 @@ except ImportError:
     require_extra()
     raise
 
-_SHARED_ATTRIBUTES = ("action_space", "metadata", "observation_space", "render_mode", "scenario")
+_SHARED_ATTRIBUTES = ("action_form", "action_space", "metadata", "observation_space", "render_mode", "scenario")
 _METHODS = ("action_masks", "render", "get_wrapper_attr")
 _ATTRIBUTES = (*_SHARED_ATTRIBUTES, "spec", "state", *_METHODS)
 
@@ -30,8 +30,9 @@ class EVChargingVecEnv(VecEnv):
     """`num_envs` lots for any Stable-Baselines3 algorithm, stepped in one call of the kernel.
 
     It gives what a `DummyVecEnv` of `EVCharging-v0` gives, seed for seed. `options` are those of `gym.make_vec`:
-    n_chargers, max_active, projection, replay, max_episode_steps, render_mode and threads. A truncated lane restarts
-    in the same step, and its info holds `terminal_observation` and `TimeLimit.truncated`, from which PPO bootstraps.
+    n_chargers, max_active, projection, action_form, replay, replay_start, max_episode_steps, render_mode and threads.
+    A truncated lane restarts in the same step, and its info holds `terminal_observation` and `TimeLimit.truncated`,
+    from which PPO bootstraps.
 
     `get_attr` and `env_method` answer for each lane as its own env would. A lane cannot be changed, stepped or reset
     apart from the others.
@@ -40,6 +41,7 @@ class EVChargingVecEnv(VecEnv):
     def __init__(self, num_envs: int = 256, scenario: ScenarioLike = DEFAULT_SCENARIO, **options: Any) -> None:
         self._env = EVChargingVectorEnv(num_envs, scenario, autoreset_mode=AutoresetMode.DISABLED, **options)
         self.scenario, self.render_mode = self._env.scenario, self._env.render_mode
+        self.action_form = self._env.action_form
         self._arguments = {"scenario": scenario, **options}
         self._started = False
         super().__init__(self._env.num_envs, self._env.single_observation_space, self._env.single_action_space)
@@ -48,14 +50,20 @@ class EVChargingVecEnv(VecEnv):
     def reset(self) -> Array:
         separately = any(self._options)
         if not (separately and self._started):  # a batch's first reset must cover every lane
-            observations, _ = self._env.reset(seed=self._seeds)
+            observations = self._restart(np.ones(self.num_envs, bool), self._seeds, {})
         if separately:
             for lane, options in enumerate(self._options):
-                mask = np.arange(self.num_envs) == lane
-                observations, _ = self._env.reset(seed=self._seeds, options={**options, "reset_mask": mask})
+                observations = self._restart(np.arange(self.num_envs) == lane, self._seeds, options)
         self._started = True
         self._reset_seeds()
         self._reset_options()
+        return observations
+
+    def _restart(self, mask: Array, seeds: list[int | None] | None, options: dict[str, Any]) -> Array:
+        observations, info = self._env.reset(seed=seeds, options={**options, "reset_mask": mask})
+        infos = self._infos(info)
+        for lane in np.flatnonzero(mask):
+            self.reset_infos[lane] = {key: value for key, value in infos[lane].items() if key != "TimeLimit.truncated"}
         return observations
 
     def step_async(self, actions: Array) -> None:
@@ -67,7 +75,7 @@ class EVChargingVecEnv(VecEnv):
         if truncated.any():
             for lane in np.flatnonzero(truncated):
                 infos[lane] |= {"terminal_observation": observations[lane], "TimeLimit.truncated": True}
-            observations, _ = self._env.reset(options={"reset_mask": truncated})
+            observations = self._restart(truncated, None, {})
         return observations, rewards.astype(np.float32), truncated, infos
 
     def _infos(self, info: dict[str, Array]) -> list[dict[str, Any]]:

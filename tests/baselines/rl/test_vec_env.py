@@ -30,6 +30,17 @@ def test_it_matches_dummy_vec_env_across_truncations(projection):
         np.testing.assert_equal(mine, expected)
 
 
+@pytest.mark.parametrize("action_form", ["binary", "discrete", "priority"])
+def test_it_takes_each_action_form_and_keeps_the_infos_of_resets(action_form):
+    ours, theirs = pair(action_form=action_form, max_episode_steps=3)
+    assert ours.action_space == theirs.action_space and ours.get_attr("action_form") == theirs.get_attr("action_form")
+    ours.action_space.seed(0)
+    np.testing.assert_equal((ours.reset(), ours.reset_infos), (theirs.reset(), theirs.reset_infos))
+    for _ in range(7):
+        actions = np.array([ours.action_space.sample() for _ in range(3)])
+        np.testing.assert_equal((ours.step(actions), ours.reset_infos), (theirs.step(actions), theirs.reset_infos))
+
+
 def test_each_lane_takes_its_own_reset_options_once():
     ours, theirs = pair()
     for options in ([{"state": {"period": 5}}, {}, {"state": {"period": 9}}], {"state": {"price_state": 2}}, None):
