@@ -10,6 +10,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from baselines import EVChargingVecEnv, TrainSettings
+from baselines.rl.defaults import derived
 from baselines.rl.learner import Learner
 from baselines.rl.settings import NETS
 from ev_bandit_env import Scenario
@@ -65,7 +66,11 @@ def time_train(net: str, steps: int) -> None:
 
 
 def time_plain_ppo(env: VecEnv, steps: int) -> None:
-    shape = {"n_steps": DEFAULTS.rollout_slots, "batch_size": DEFAULTS.batch_size, "n_epochs": DEFAULTS.epochs}
+    shape = {
+        "n_steps": derived(Scenario.load(), DEFAULTS).rollout_slots,
+        "batch_size": DEFAULTS.batch_size,
+        "n_epochs": DEFAULTS.epochs,
+    }
     model = PPO("MlpPolicy", env, seed=0, device="cpu", **shape)
     watch = Stopwatch(env)
     model.learn(steps)

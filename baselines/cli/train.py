@@ -23,12 +23,12 @@ class SettingFlags:
     width: Annotated[int | None, Option(help="Units in each hidden layer.")] = None
     lanes: Annotated[int | None, Option(help="Lots simulated side by side.")] = None
     lanes_per_seed: Annotated[int | None, Option(help="Lanes that meet the same days.")] = None
-    rollout_slots: Annotated[int | None, Option(help="Slots of each lane between updates.")] = None
+    rollout_slots: Annotated[int | None, Option(help="Slots of each lane between updates; derived by default.")] = None
     batch_size: Annotated[int | None, Option(help="Steps in one gradient step.")] = None
     epochs: Annotated[int | None, Option(help="Passes over each rollout.")] = None
     learning_rate: Annotated[float | None, Option(help="Learning rate at the start.")] = None
-    gamma: Annotated[float | None, Option(help="The discount that PPO learns with.")] = None
-    gae_lambda: Annotated[float | None, Option(help="How far an advantage looks ahead, from 0 to 1.")] = None
+    gamma: Annotated[float | None, Option(help="PPO's discount; by default the scenario's.")] = None
+    gae_lambda: Annotated[float | None, Option(help="How far an advantage looks ahead; derived by default.")] = None
     entropy: Annotated[float | None, Option(help="Weight of the bonus for exploring, at the start.")] = None
     checkpoint_steps: Annotated[int | None, Option(help="Steps between checkpoints and evaluations.")] = None
 
@@ -43,7 +43,7 @@ def train(
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in the output folder.")] = False,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Write TensorBoard logs there too.")] = False,
 ) -> None:
-    """Train a PPO agent, in a couple of minutes.
+    """Train a PPO agent, in about a minute.
 
     It needs the extra rl. docs/agents.md gives every default. Example: ev-bandit train -s caiso-2024 -o runs/mine
     """

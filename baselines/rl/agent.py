@@ -79,6 +79,8 @@ def read_agent(path: PathLike) -> tuple[Agent, dict[str, Any], dict[str, Array]]
             header = {**header, "version": "0.1.0"}
         check_keys("agent", header, ["format", "version", "steps", "settings", "scenario"], ["curve"])
         check_keys("settings", header["settings"], [setting.name for setting in fields(TrainSettings)])
+        if None in header["settings"].values():
+            raise InputError("A saved agent's settings must each have a value, not null.")
         scenario, settings = Scenario.from_dict(header["scenario"]), TrainSettings(**header["settings"])
         check_arrays(arrays, actor_shapes(scenario, settings))
         steps, version = whole_number("steps", header["steps"], 0), header["version"]

@@ -1,11 +1,11 @@
 """A checkpoint is a saved agent with more in it: the critic, the optimiser and the learning curve so far."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from baselines.rl.agent import CHECKPOINT_FILE, Agent, read_agent, write_agent
-from baselines.rl.settings import TrainSettings
+from baselines.rl.settings import DERIVED, TrainSettings
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, whole_number
@@ -31,8 +31,10 @@ class Checkpoint(NamedTuple):
         curve = [point._asdict() for point in self.curve]
         write_agent(folder / CHECKPOINT_FILE, self.agent, {"curve": curve}, self.training)
 
-    def check_continues(self, scenario: Scenario, settings: TrainSettings) -> None:
-        """Refuse to go on as a different run."""
+    def continued(self, scenario: Scenario, settings: TrainSettings) -> TrainSettings:
+        """The settings to go on with: those left to be derived stay as the run has them. Refuse a different run."""
+        left_out = [name for name in DERIVED if getattr(settings, name) is None]
+        settings = replace(settings, **{name: getattr(self.agent.settings, name) for name in left_out})
         if scenario != self.agent.trained_on:
             raise InputError(
                 f"The checkpoint is of another scenario, {self.agent.trained_on!r}. "
@@ -44,6 +46,7 @@ class Checkpoint(NamedTuple):
                     f"The checkpoint has {name} {saved!r}, not {getattr(settings, name)!r}. Only steps and threads "
                     "may change on resuming: keep the rest, or train in a new folder."
                 )
+        return settings
 
 
 def read_checkpoint(folder: Path) -> Checkpoint:

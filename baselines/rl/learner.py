@@ -4,6 +4,7 @@ so a run that resumes from a checkpoint ends exactly where an unbroken one does.
 import random
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from stable_baselines3.common.logger import Logger
 
 from baselines.rl.agent import Agent
 from baselines.rl.archive import check_arrays
+from baselines.rl.defaults import MAX_ROLLOUT_NUMBERS, Derived, derived
 from baselines.rl.experience import GroupedBuffer, TrainingEnv, reward_scale
 from baselines.rl.settings import TrainSettings
 from baselines.rl.shared_policy import SharedPolicy
@@ -22,7 +24,6 @@ from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.version import __version__
 
-MAX_ROLLOUT_NUMBERS = 2**28
 _NEVER = 2  # as a log_interval, since each call of learn() is one iteration
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 _MLP_LAYERS = {"mlp0": "mlp_extractor.policy_net.0", "mlp1": "mlp_extractor.policy_net.2", "mlp2": "action_net"}
@@ -30,9 +31,10 @@ _MLP_LAYERS = {"mlp0": "mlp_extractor.policy_net.0", "mlp1": "mlp_extractor.poli
 
 class Learner:
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
-        self.scenario, self.settings, self.steps = scenario, settings, 0
-        self._version = __version__
-        self._rollout = settings.lanes * settings.rollout_slots
+        self._derived = derived(scenario, settings)
+        self.scenario, self.settings = scenario, replace(settings, **self._derived._asdict())
+        self.steps, self._version = 0, __version__
+        self._rollout = settings.lanes * self._derived.rollout_slots
         if self._rollout * observation_space(scenario).shape[0] > MAX_ROLLOUT_NUMBERS:
             raise InputError(
                 f"A rollout of {self._rollout:,} steps at {scenario.n_chargers:,} chargers would take over 1 GiB. "
@@ -40,7 +42,7 @@ class Learner:
             )
         self.env = TrainingEnv(scenario, settings)
         with self._own_state():
-            self.model = _new_model(self.env, settings)
+            self.model = _new_model(self.env, settings, self._derived)
         self.model.set_logger(Logger(None, []))
 
     @property
@@ -60,7 +62,8 @@ class Learner:
         with self._own_state():
             while self.steps < end:
                 left = 1 - self.steps / settings.steps
-                model.lr_schedule, model.ent_coef = _constant(settings.learning_rate * left), settings.entropy * left
+                model.lr_schedule = _constant(settings.learning_rate * left)
+                model.ent_coef = self._derived.entropy * left
                 model.learn(self._rollout, reset_num_timesteps=first, log_interval=_NEVER)
                 self.steps, first = self.steps + self._rollout, False
                 advance(self._rollout)
@@ -126,7 +129,7 @@ def _constant(value: float) -> Callable[[float], float]:
     return lambda progress: value
 
 
-def _new_model(env: TrainingEnv, settings: TrainSettings) -> PPO:
+def _new_model(env: TrainingEnv, settings: TrainSettings, chosen: Derived) -> PPO:
     scenario, shared = env.scenario, settings.net == "shared"
     net: dict[str, Any] = (
         {"scenario": scenario, "width": settings.width} if shared else {"net_arch": [settings.width] * 2}
@@ -134,11 +137,11 @@ def _new_model(env: TrainingEnv, settings: TrainSettings) -> PPO:
     return PPO(
         SharedPolicy if shared else "MlpPolicy",
         env,
-        n_steps=settings.rollout_slots,
+        n_steps=chosen.rollout_slots,
         batch_size=settings.batch_size,
         n_epochs=settings.epochs,
-        gamma=min(settings.gamma, scenario.discount),
-        gae_lambda=settings.gae_lambda,
+        gamma=min(chosen.gamma, scenario.discount),
+        gae_lambda=chosen.gae_lambda,
         rollout_buffer_class=GroupedBuffer,
         rollout_buffer_kwargs={"lanes_per_seed": settings.lanes_per_seed, "scale": reward_scale(scenario)},
         policy_kwargs={**net, "optimizer_kwargs": {"eps": 1e-5, "fused": True}},

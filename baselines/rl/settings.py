@@ -7,6 +7,8 @@ from ev_bandit_env.support.errors import InputError, finite_number, unknown, who
 NETS = ("shared", "mlp")
 PROJECTIONS = ("llf", "random")
 MAX_ROLLOUT = 2**22
+ROLLOUT_UNIT = 32  # a derived rollout_slots is a multiple of this
+DERIVED = ("rollout_slots", "gamma", "gae_lambda", "entropy")
 
 _WHOLE_RANGES = {
     "steps": (0, 10**12),
@@ -26,6 +28,9 @@ _WHOLE_RANGES = {
 class TrainSettings:
     """Everything that decides a training run, besides the scenario. It is saved with the agent.
 
+    A setting left at None is derived from the scenario when training starts, and `agent.settings` holds its value.
+    A long stay, below, is the number of slots within which 95% of EVs leave.
+
     net: "shared", one net for all chargers that runs at any N, or "mlp", Stable-Baselines3's stock `MlpPolicy`.
     steps: slots to train on, over all lanes, rounded up to whole rollouts. 0 gives the untrained net.
     seed: of the first weights, the exploration and the training days. No two seeds share a day.
@@ -35,13 +40,14 @@ class TrainSettings:
     lanes: lots simulated side by side.
     lanes_per_seed: lanes that meet the same arrivals and prices. Each one's advantage is measured against the
         others', which cancels the noise of the day's draws. 1 turns this off.
-    rollout_slots: slots of each lane between updates (PPO's `n_steps`).
+    rollout_slots: slots of each lane between updates (PPO's `n_steps`). By default 5 long stays, rounded up to a
+        multiple of 32, and 256 at most.
     batch_size: steps in one gradient step.
     epochs: passes over each rollout.
     learning_rate: at the start. It falls linearly to zero.
-    gamma: the discount that PPO learns with, or the scenario's if that is lower.
-    gae_lambda: how far an advantage looks ahead before it trusts the critic.
-    entropy: the weight of the bonus for exploring, at the start. It falls with the learning rate.
+    gamma: the discount that PPO learns with, or the scenario's if that is lower. By default the scenario's.
+    gae_lambda: how far an advantage looks ahead before it trusts the critic. By default 1 - 1 / (3 long stays).
+    entropy: the weight of the bonus for exploring, at the start. It falls with the learning rate. By default 0.01.
     checkpoint_steps: steps between checkpoints, each a point of the learning curve and the start of new episodes.
     """
 
@@ -53,33 +59,37 @@ class TrainSettings:
     width: int = 64
     lanes: int = 256
     lanes_per_seed: int = 8
-    rollout_slots: int = 32
+    rollout_slots: int | None = None
     batch_size: int = 1024
     epochs: int = 2
     learning_rate: float = 3e-3
-    gamma: float = 0.99
-    gae_lambda: float = 0.8
-    entropy: float = 0.0
+    gamma: float | None = None
+    gae_lambda: float | None = None
+    entropy: float | None = None
     checkpoint_steps: int = 250_000
 
     def __post_init__(self) -> None:
         for kind, value, choices in (("net", self.net, NETS), ("training projection", self.projection, PROJECTIONS)):
             if not isinstance(value, str) or value not in choices:
                 raise unknown(kind, value, choices)
-        for name, (low, high) in _WHOLE_RANGES.items():
-            object.__setattr__(self, name, whole_number(name, getattr(self, name), low, high))
-        for name in ("learning_rate", "gamma", "gae_lambda", "entropy"):
+        for name in filter(self._is_given, _WHOLE_RANGES):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), *_WHOLE_RANGES[name]))
+        for name in filter(self._is_given, ("learning_rate", "gamma", "gae_lambda", "entropy")):
             number = finite_number(name, getattr(self, name), positive=name in ("learning_rate", "gamma"))
             if not 0 <= number <= 1:
                 raise InputError(f"{name} must lie between 0 and 1, not {number:g}.")
             object.__setattr__(self, name, number)
         self._check_rollout()
 
+    def _is_given(self, name: str) -> bool:
+        return name not in DERIVED or getattr(self, name) is not None
+
     def _check_rollout(self) -> None:
-        rollout = self.lanes * self.rollout_slots
+        rollout = self.lanes * (self.rollout_slots or ROLLOUT_UNIT)
         if self.lanes % self.lanes_per_seed:
             raise InputError(f"lanes ({self.lanes}) must be a multiple of lanes_per_seed ({self.lanes_per_seed}).")
         if rollout > MAX_ROLLOUT:
             raise InputError(f"lanes x rollout_slots is {rollout:,}, over the limit of {MAX_ROLLOUT:,}. Lower either.")
         if rollout % self.batch_size:
-            raise InputError(f"batch_size ({self.batch_size:,}) must divide lanes x rollout_slots ({rollout:,}).")
+            slots = "rollout_slots" if self.rollout_slots else f"{ROLLOUT_UNIT}, unless rollout_slots is given"
+            raise InputError(f"batch_size ({self.batch_size:,}) must divide {rollout:,}, which is lanes x {slots}.")

@@ -106,7 +106,7 @@ def _learner(scenario: ScenarioLike | None, settings: TrainSettings | None, save
         raise InputError(f"settings must be a TrainSettings, such as TrainSettings(seed=1), not {settings!r:.60}.")
     loaded = Scenario.load(scenario)
     if saved:
-        saved.check_continues(loaded, settings)
+        settings = saved.continued(loaded, settings)
     from baselines.rl.learner import Learner
 
     learner = Learner(loaded, settings)

@@ -3,7 +3,7 @@ import json
 import subprocess
 import sys
 import zipfile
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -63,10 +63,11 @@ def test_the_bundled_agent_beats_whittle_lllp(size, factor):
     assert table.loc["ppo", "discounted_return"] > factor * table.loc["whittle-lllp", "discounted_return"]
 
 
-def test_the_bundled_agent_is_small_and_made_with_the_defaults():
+def test_the_bundled_agent_is_small_and_made_with_the_documented_settings():
     agent = load_agent(BUNDLED_AGENT)
     assert BUNDLED_AGENT.stat().st_size < 200_000
-    assert agent.settings == TrainSettings() and agent.steps >= agent.settings.steps
+    assert agent.settings == TrainSettings(rollout_slots=32, gamma=0.99, gae_lambda=0.8, entropy=0)
+    assert agent.steps >= agent.settings.steps
 
 
 def test_the_bundled_agent_fits_its_own_problem_at_any_size():
@@ -125,6 +126,7 @@ def header(**changes):
         ({"agent.json": header(format=2)}, "lacks.*version"),
         ({"agent.json": header(format=2, version=2)}, "version must be text"),
         ({"agent.json": header(settings={"net": "shared"})}, "settings lacks"),
+        ({"agent.json": header(settings=asdict(TrainSettings()))}, "not null"),
         ({"agent.json": header(scenario=None)}, "not a valid scenario"),
         ({"agent.json": header(steps="many")}, "steps must be"),
         ({"ev0_bias.npy": None}, "'ev0_bias' is missing"),

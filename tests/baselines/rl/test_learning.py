@@ -54,6 +54,14 @@ def test_the_agent_decides_as_the_torch_policy_does(net, brief, observations):
     np.testing.assert_array_equal(action[clear], ((logits > 0) & wanting)[clear])
 
 
+def test_ppo_gets_the_derived_settings_and_the_agent_records_them():
+    learner = Learner(Scenario.load(), TrainSettings(steps=1, lanes=8, batch_size=256))
+    learner.run_stage()
+    model, kept = learner.model, learner.agent().settings
+    used = model.n_steps, model.gamma, model.gae_lambda, model.ent_coef
+    assert used == (kept.rollout_slots, kept.gamma, kept.gae_lambda, kept.entropy) == (64, 0.999, 0.9722, 0.01)
+
+
 def test_the_seed_alone_decides_the_agent(tiny, brief, tmp_path):
     for name, seed in (("first", 0), ("again", 0), ("other", 1)):
         torch.manual_seed(len(name) + ord(name[0]))

@@ -19,6 +19,8 @@ from ev_bandit_env import InputError
         ({"gamma": 1.5}, "between 0 and 1"),
         ({"lanes": 100}, "multiple of lanes_per_seed"),
         ({"batch_size": 1000}, "must divide"),
+        ({"batch_size": 16_384}, "unless rollout_slots is given"),
+        ({"learning_rate": None}, "learning_rate must be"),
         ({"lanes": 2**16, "rollout_slots": 2**16}, "over the limit"),
     ],
 )

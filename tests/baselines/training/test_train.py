@@ -65,9 +65,14 @@ def test_every_file_of_a_run_names_the_version_the_projection_and_the_task(tiny,
     assert f"projection random, ev-bandit-env {__version__}" in [text.get_text() for text in axes.texts]
 
 
-def test_a_format_1_run_resumes_to_the_agent_that_its_own_release_reached(tmp_path):
+@pytest.mark.parametrize("by_command", [True, False])
+def test_a_format_1_run_resumes_to_the_agent_that_its_own_release_reached(by_command, brief, tmp_path):
+    """It was trained with `brief` too, but that release's gamma, gae_lambda and entropy had other defaults."""
     shutil.copy(STORED / "checkpoint.npz", tmp_path)
-    assert run_command("-o", tmp_path, "--resume") == 0
+    if by_command:
+        assert run_command("-o", tmp_path, "--resume") == 0
+    else:
+        train(None, replace(brief, steps=512), output=tmp_path, resume=True)
     agent = load_agent(tmp_path)
     assert (agent.settings, agent.version) == (load_agent(STORED).settings, __version__)
     reached, expected = np.load(tmp_path / "agent.npz"), np.load(STORED / "agent.npz")
@@ -114,7 +119,7 @@ def test_ctrl_c_while_saving_keeps_the_last_checkpoint_and_resuming_gives_the_sa
 ):
     settings, folder = replace(brief, net=net), tmp_path / "run"
     tiny.save(tmp_path / "tiny.json")
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in asdict(settings).items()]
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in asdict(settings).items() if value is not None]
     with monkeypatch.context() as patch:
         interrupt_checkpoint(patch, 3)
         assert run_command("-s", tmp_path / "tiny.json", "-o", folder, *flags) == 130
@@ -151,6 +156,8 @@ def test_a_run_is_neither_overwritten_nor_resumed_as_another(finished, tiny, bri
         train(tiny, brief, output=folder)
     with pytest.raises(InputError, match="seed 0, not 1"):
         train(tiny, replace(brief, seed=1), output=folder, resume=True)
+    with pytest.raises(InputError, match=r"entropy 0\.01, not 0\.0"):
+        train(tiny, replace(brief, entropy=0), output=folder, resume=True)
     with pytest.raises(InputError, match="another scenario"):
         train(tiny.replace(max_active=2), brief, output=folder, resume=True)
 
