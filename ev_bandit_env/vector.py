@@ -76,8 +76,9 @@ class EVChargingVectorEnv(BatchEnv):
 
     def _step_lanes(self, actions: Any, ended: Array | None) -> tuple[Array, None]:
         lots, self._out = self._lots, self._lots.new_report()
-        requests = to_requests(actions, self.action_form, lots.batch.state, self.scenario.max_active)
-        lots.advance(requests if ended is None else requests * ~ended[:, None], self._out)
+        if ended is not None or self.action_form == "priority":
+            actions = to_requests(actions, self.action_form, lots.batch.state, self.scenario.max_active)
+        lots.step(actions if ended is None else actions * ~ended[:, None], self._out)
         return self._out[1][0], None
 
     def _observe(self) -> tuple[Array, dict[str, Array]]:

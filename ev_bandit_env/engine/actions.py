@@ -8,7 +8,7 @@ from gymnasium import spaces
 from ev_bandit_env.engine.selection import CHARGER_MASK, laxity_rank, move_best_first, ticket
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiled import kernel, lean_kernel
 from ev_bandit_env.support.errors import InputError, unknown
 
 INT8 = np.dtype(np.int8)
@@ -62,6 +62,24 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
             'Threshold scores or probabilities first, or make the env with action_form="priority".'
         )
     return array.astype(np.int8)
+
+
+def copy_if_usual(action: Any, requests: Array) -> bool:
+    """Copy `action` if it is already what `checked_action` would give, and contiguous. This is the quick way in."""
+    usual = type(action) is np.ndarray and action.dtype is INT8 and action.shape == requests.shape
+    return usual and action.flags.carray and _copy_if_binary(action, requests)
+
+
+@lean_kernel
+def _copy_if_binary(action: Array, requests: Array) -> bool:
+    bits = 0
+    for j in range(action.size):
+        bits |= action.flat[j]
+    if bits & ~1:
+        return False
+    for j in range(action.size):
+        requests.flat[j] = action.flat[j]
+    return True
 
 
 def _checked_priorities(action: Any, shape: tuple[int, ...]) -> Array:

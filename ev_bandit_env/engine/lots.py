@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ev_bandit_env.engine import dynamics
-from ev_bandit_env.engine.actions import checked_action
+from ev_bandit_env.engine.actions import checked_action, copy_if_usual
 from ev_bandit_env.engine.layout import Report, new_batch, new_model
 from ev_bandit_env.engine.replays import ReplayLike, ReplayStart, checked_replay, replay_arrays, start_slots
 from ev_bandit_env.engine.sampling import draw_starts, seed_key
@@ -105,22 +105,28 @@ class Lots:
             raise InputError('The option "start" is for replays. Set a period with {"state": {"period": ...}}.')
         return checked_fields(options["state"], self.scenario, self.lanes) if options else {}, self._starts
 
-    def step(self, action: Any) -> None:
+    def step(self, action: Any, out: Report | None = None) -> None:
         """Advance every lane by one slot, given requests as [lane, charger]."""
-        self.advance(checked_action(action, self.batch.active.shape))
+        if self.projection != "raise" and copy_if_usual(action, self.batch.active):
+            self._run(out or self._own_report)
+        else:
+            self.advance(checked_action(action, self.batch.active.shape), out)
 
     def advance(self, request: Array, out: Report | None = None) -> None:
         """`step`, for requests that `checked_action` or `to_requests` has returned."""
         if self.projection == "raise":
             self._refuse_overload(request)
         self.batch.active[...] = request
+        self._run(out or self._own_report)
+
+    def _run(self, out: Report) -> None:
         if len(self._spans) == 1:
-            self._step(out or self._own_report, 0, self.lanes)
+            self._step(out, 0, self.lanes)
         else:
-            run_together([partial(self._step, out or self._own_report, *span) for span in self._spans])
+            run_together([partial(self._step, out, *span) for span in self._spans])
 
     def new_report(self) -> Report:
-        """Arrays for `reset` or `advance` to fill in place of `batch.observation`, which saves copying results."""
+        """Arrays for `reset` or `step` to fill in place of `batch.observation`, which saves copying results."""
         observation = np.empty(self.batch.observation.shape, np.float32)
         return observation, np.empty((3, self.lanes)), np.empty(self.lanes, np.int64)
 

@@ -57,9 +57,9 @@ def encode(code: Coding, state: State, out: Array, start: int, stop: int) -> Non
         divide(out, lane * size, state.lead_time, lane * n, n, code.max_lead_time)
         divide(out, lane * size + n, state.demand, lane * n, n, code.max_demand)
     for lane in unsigned_range(start, stop):
+        lot = out[lane, 2 * n :]
         features = code.lot_features[np.uint64(state.period[lane]), np.uint64(state.price_state[lane])]
-        for j in range(LOT_FEATURES):
-            out[lane, np.uint64(2 * n + j)] = features[j]
+        lot[COST], lot[FORECAST], lot[PRICE_STATE], lot[SINE], lot[COSINE] = features
 
 
 @inlined

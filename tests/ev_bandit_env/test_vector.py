@@ -58,6 +58,17 @@ def test_results_outlast_the_next_step_and_a_copy_carries_on():
     np.testing.assert_equal(first, kept)
 
 
+def test_actions_of_any_memory_layout_mean_the_same():
+    def active(actions):
+        envs = gym.make_vec("EVCharging-v0", 4)
+        envs.reset(seed=0)
+        return envs.step(actions)[4]["active"]
+
+    actions = np.random.default_rng(0).integers(2, size=(4, 10), dtype=np.int8)
+    others = np.asfortranarray(actions), np.repeat(actions, 2, axis=1)[:, ::2], np.broadcast_to(actions, (4, 10))
+    np.testing.assert_equal([active(each) for each in (actions, *others)], [active(actions.tolist())] * 4)
+
+
 def test_misuse_is_refused():
     envs = gym.make_vec("EVCharging-v0", 500, max_episode_steps=1, autoreset_mode="Disabled")
     envs.reset(seed=0)

@@ -32,6 +32,11 @@ def test_any_function_runs_over_its_items_and_keeps_its_own_errors(two_cores, jo
         list(run_all(lambda x: 1 / x, [1, 0], jobs))
 
 
+def test_each_process_is_told_to_keep_to_one_thread(two_cores, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    assert list(run_all(os.getenv, ["OMP_NUM_THREADS"] * 2, jobs=2)) == ["1", "1"]
+
+
 def test_a_process_that_dies_is_reported(two_cores):
     with pytest.raises(InputError, match="fewer jobs"):
         list(run_all(os._exit, [1, 1], jobs=2))
