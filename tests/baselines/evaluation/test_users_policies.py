@@ -217,3 +217,26 @@ def test_a_wrapper_that_would_go_on_reading_the_training_env_is_refused(sb3):
     model = trained(sb3, TransformObservation(env, lambda seen: seen * (env.unwrapped.state.period > 5), None))
     with pytest.raises(InputError, match="Wrapped"):
         scored(model)
+
+
+def test_recurrent_masked_and_off_policy_models_are_scored(sb3):
+    contrib = pytest.importorskip("sb3_contrib")
+    brief, memory = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}, {}
+
+    def made(form):
+        return gym.make("EVCharging-v0", scenario=LOT, action_form=form)
+
+    def remembering(seen, step):
+        action, memory["state"] = recurrent.predict(seen, memory["state"] if step else None, deterministic=True)
+        return action
+
+    def masking(seen, _):
+        masks = np.column_stack([np.ones(4, bool), seen[4:8] > 0]).ravel()
+        return masked.predict(seen, action_masks=masks, deterministic=True)[0]
+
+    recurrent = contrib.RecurrentPPO("MlpLstmPolicy", made("discrete"), **brief).learn(16)
+    masked = contrib.MaskablePPO("MlpPolicy", made("binary"), **brief).learn(16)
+    sac = sb3.SAC("MlpPolicy", made("priority"), buffer_size=99, seed=0).learn(16)
+    for model, act, form in ((recurrent, remembering, "discrete"), (masked, masking, "binary")):
+        assert scored(model) == pytest.approx(by_loop(act, action_form=form))
+    assert scored(sac) == pytest.approx(by_loop(greedy(sac), action_form="priority"))
