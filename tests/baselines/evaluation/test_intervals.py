@@ -11,6 +11,7 @@ from baselines.bounds import information
 from baselines.bounds.sampled import Sampled
 from baselines.evaluation.control_variates import controls_of, with_control_variates
 from baselines.evaluation.rollout import Trial, _Player
+from baselines.training import learning_curve
 from ev_bandit_env import Replay, Scenario
 
 TINY = reference("tiny")[0].replace(discount=0.5)
@@ -125,3 +126,11 @@ def test_too_few_episodes_for_rare_prices_draw_a_warning_and_enough_of_them_cove
     assert not any("Rare prices" in note for result in runs for note in result.notes)
     assert max(result.table["discounted_return"].max() for result in runs) < congestion_bound(lot)
     assert_covers([result.table.loc["llf", ["discounted_return", "ci95"]] for result in runs])
+
+
+def test_the_interval_of_a_learning_curve_covers(monkeypatch):
+    policy, pairs = make_policy("optimal", TINY), []
+    for run in range(150):
+        monkeypatch.setattr(learning_curve, "validation_seeds", lambda n, run=run: range(run * n, (run + 1) * n))
+        pairs.append(learning_curve.validation_score(TINY, policy))
+    assert_covers(pairs, optimum(TINY))
