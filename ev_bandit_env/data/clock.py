@@ -86,9 +86,9 @@ class Span(NamedTuple):
         """Which stamps lie in the span. It is an error if none does."""
         days, inside = day_of(stamps), np.ones(len(stamps), bool)
         if self.start is not None:
-            inside &= days >= _dates("start", self.start).start_time
+            inside &= days >= period_named("start", self.start).start_time
         if self.end is not None:
-            inside &= days <= _dates("end", self.end).end_time
+            inside &= days <= period_named("end", self.end).end_time
         if not inside.any():
             raise InputError(
                 f"The {what} run from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}, so none lies between "
@@ -97,7 +97,7 @@ class Span(NamedTuple):
         return inside
 
 
-def _dates(name: str, value: Any) -> pd.Period:
+def period_named(name: str, value: Any) -> pd.Period:
     text = f"{value:%Y-%m-%d}" if hasattr(value, "strftime") else str(value)
     try:
         if re.fullmatch(r"\d{4}(-\d\d){0,2}", text):

@@ -60,3 +60,10 @@ def finite_number(name: str, value: Any, *, positive: bool = False) -> float:
     if not is_number or not abs(value) < 1e300 or (positive and value <= 0):
         raise InputError(f"{name} must be a finite number{' above 0' if positive else ''}, not {value!r:.60}.")
     return float(value)
+
+
+def not_negative(name: str, value: Any) -> float:
+    """`value` as a finite float of at least zero."""
+    if finite_number(name, value) < 0:
+        raise InputError(f"{name} must be at least 0, not {value!r:.60}.")
+    return float(value)

@@ -11,6 +11,12 @@ from ev_bandit_env.support.errors import InputError
 KWH_PER_UNIT = {"kWh": 1.0, "MWh": 1000.0}
 
 
+def same_currency(one: str | None, other: str | None) -> bool:
+    """Whether two labels may name the same money. A missing one fits any, and "$" any dollar."""
+    named = {one, other} - {None}
+    return len(named) < 2 or ("$" in named and bool(named & {"USD", "AUD", "CAD", "NZD"}))
+
+
 def costs_of(prices: pd.Series, solar: pd.Series | None, site: SiteUnits) -> pd.Series:
     """Both series have one value a slot, and prices are in the site's unit. Solar makes its share free."""
     grid = site.price_offset + (site.price_scale or 0.0) * prices

@@ -1,0 +1,44 @@
+"""The site's clock: an unbroken run of slots over whole local days."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from ev_bandit_env.data.clock import day_of, floor_to_slot
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
+
+DAY = pd.Timedelta(days=1)
+
+
+def minutes_since(origin: pd.Timestamp, stamps: pd.Series | pd.Index) -> Array:
+    """NaN for a missing stamp."""
+    return np.asarray((pd.DatetimeIndex(stamps) - origin) / pd.Timedelta(minutes=1), dtype=float)
+
+
+def first_slot(day: pd.Timestamp, zone: dt.tzinfo) -> pd.Timestamp:
+    """The first instant of a local date, which is not midnight where a clock change skips that."""
+    around = pd.date_range(day - DAY, day + DAY, freq="15min", tz="UTC").tz_convert(zone)
+    return around[day_of(around) >= day][0]
+
+
+class Slots:
+    """The slots of the local dates `first` to `last`. Slots and days are numbered from 0."""
+
+    def __init__(self, first: pd.Timestamp, last: pd.Timestamp, zone: dt.tzinfo, minutes: int) -> None:
+        ends = [first_slot(day, zone).tz_convert("UTC") for day in (first, last + DAY)]
+        self.starts = pd.date_range(*ends, freq=f"{minutes}min", inclusive="left", name="slot_start").tz_convert(zone)
+        if (floor_to_slot(self.starts, minutes) != self.starts).any():
+            raise InputError(f"The clocks of {zone} change by part of a {minutes}-minute slot. Lower slot_minutes.")
+        self.minutes, self.per_day, self.dates = minutes, 1440 // minutes, pd.date_range(first, last)
+        self.day = np.maximum.accumulate(np.asarray((day_of(self.starts) - first).days, np.int64))
+        self.day_starts = np.searchsorted(self.day, np.arange(len(self.dates) + 1))  # [day + 1]: its first slot
+        self.minute = np.asarray(self.starts.hour * 60 + self.starts.minute, np.int64)  # of the local day
+        self.week_minute = np.asarray(self.starts.day_of_week * 1440 + self.minute, np.int64)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def day_number(self, date: pd.Timestamp) -> int:
+        return int((date - self.dates[0]).days)

@@ -1,0 +1,33 @@
+"""A site's series in the units that its bill uses: money per kWh, and kW."""
+
+import pandas as pd
+
+from ev_bandit_env.data.fitting.costs import KWH_PER_UNIT, same_currency
+from ev_bandit_env.data.reading.common.notes import Report
+from ev_bandit_env.data.reading.series.meters import in_kw
+from ev_bandit_env.site.records.series import interval_minutes
+from ev_bandit_env.support.errors import InputError, finite_number
+
+
+def per_kwh(prices: pd.Series, currency: str | None, report: Report) -> pd.Series:
+    if prices.attrs.get("unit") not in KWH_PER_UNIT:
+        raise InputError(
+            'The prices do not say whether they are per MWh or per kWh. Give unit = "MWh" or "kWh" under [prices], or '
+            "to read_prices."
+        )
+    if not same_currency(prices.attrs.get("currency"), currency):
+        report.doubt(f"The prices are in {prices.attrs['currency']} and the site in {currency}. None is converted.")
+    return prices / KWH_PER_UNIT[prices.attrs["unit"]]
+
+
+def as_kw(name: str, series: pd.Series, peak_kw: float | None = None) -> pd.Series:
+    """With `peak_kw`, the series is scaled to that peak, whatever its unit."""
+    if peak_kw is not None:
+        if series.max() <= 0:
+            raise InputError(f"The {name} series is never above zero. Choose another column under [{name}].")
+        return series * (finite_number(f"{name}.kw", peak_kw, positive=True) / series.max())
+    if series.attrs.get("unit") is None:
+        fix = "Give the plant's peak output, as kw = 30 under [solar]" if name == "solar" else "Read it with read_load"
+        raise InputError(f"The {name} series names no unit. {fix}.")
+    one_unit = pd.DataFrame({"value": [1.0], "length": 60 * interval_minutes(series)})
+    return series * float(in_kw(one_unit, series.attrs["unit"])["value"].iloc[0])

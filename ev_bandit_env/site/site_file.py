@@ -1,0 +1,114 @@
+"""The site file: TOML written by hand, which names a site's other files. docs/site-file.md gives the format."""
+
+import glob
+import inspect
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ev_bandit_env.data.reading import read_load, read_prices, read_sessions, read_solar
+from ev_bandit_env.site.tariff.rules import Tariff
+from ev_bandit_env.site.tariff.urdb import read_urdb
+from ev_bandit_env.support.errors import InputError, check_format, check_keys
+
+FORMAT = 1
+MAX_BYTES = 2**20
+_REQUIRED = ["format", "timezone", "sell_price", "sessions", "tariff"]
+_PLAIN = ["name", "source", "currency", "slot_minutes", "cap_hours", "unmet_penalty", "knows"]
+_TABLES = {"chargers": ["kw", "min_kw", "kw_by_name"], "grid": ["limit_kw", "circuits"]}
+READERS: dict[str, Callable[..., Any]] = {
+    "sessions": read_sessions,
+    "prices": read_prices,
+    "base_load": read_load,
+    "solar": read_solar,
+}
+_OWN_KEYS = {"prices": {"published": "published"}, "solar": {"kw": "solar_kw"}}  # to the argument of Site
+
+
+def read_site_file(path: Path) -> dict[str, Any]:
+    """The arguments of `Site`. Every key and path is checked before any large file is read."""
+    data = _parsed(path)
+    if "format" not in data:
+        raise InputError(f"It names no format. Begin it with the line: format = {FORMAT}")
+    check_format("site file", data, FORMAT)
+    _check_places(data)
+    check_keys("site file", data, _REQUIRED, [*_PLAIN, *_TABLES, *list(READERS)[1:]])
+    arguments = {"name": path.stem} | {key: data[key] for key in ("timezone", "sell_price", *_PLAIN) if key in data}
+    for table, keys in _TABLES.items():
+        check_keys(f"[{table}]", data.get(table, {}), [], keys)
+        arguments |= data.get(table, {})
+    files = {kind: _files(kind, data[kind], path.parent) for kind in READERS if kind in data}
+    arguments["tariff"], tariff_files = _tariff(data["tariff"], path.parent)
+    for kind, paths in files.items():
+        options = {"site_timezone" if kind == "solar" else "timezone": data["timezone"], **data[kind]}
+        del options["files"]
+        arguments |= {name: options.pop(key) for key, name in _OWN_KEYS.get(kind, {}).items() if key in options}
+        try:
+            arguments[kind] = READERS[kind](paths, **options)
+        except InputError as error:
+            raise InputError(f"[{kind}]: {error} In a site file, such options are keys under [{kind}].") from None
+    return arguments | {"paths": (path, *tariff_files, *(one for paths in files.values() for one in paths))}
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read it: {error.strerror}. `ev-bandit init` writes a site file.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(
+            "It is over the limit of 1 MiB for a site file. `ev-bandit init FILES...` writes one for a log."
+        )
+    try:
+        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError("It is not Unicode text. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"It is not valid TOML: {error}. Put text in straight quotes, and write decimals with a point and paths "
+            "with /. `ev-bandit init FILES...` writes a site file to start from."
+        ) from None
+
+
+def _check_places(data: dict[str, Any]) -> None:
+    """In TOML a key belongs to the last [table] above it, so a right key is easily put in the wrong place."""
+    for table, keys in _TABLES.items():
+        for key in set(keys) & set(data):
+            raise InputError(f"{key} belongs under [{table}]. Move it there.")
+    for table, content in data.items():
+        for key in {"sell_price", *_PLAIN} & set(content) if isinstance(content, dict) else ():
+            raise InputError(f"{key} stands under [{table}], but belongs above the first table. Move it there.")
+
+
+def _files(kind: str, table: Any, folder: Path) -> list[Path]:
+    keywords = list(inspect.signature(READERS[kind]).parameters)[1:]
+    check_keys(f"[{kind}]", table, ["files"], [*_OWN_KEYS.get(kind, {}), *keywords])
+    return _existing(f"{kind}.files", table["files"], folder)
+
+
+def _existing(key: str, patterns: Any, folder: Path) -> list[Path]:
+    listed = [patterns] if isinstance(patterns, str) else patterns
+    if not isinstance(listed, list) or not listed or not all(isinstance(pattern, str) for pattern in listed):
+        raise InputError(f'{key} must name files, as in ["log.csv"] or ["logs/*.csv"].')
+    found = []
+    for pattern in listed:
+        exact = (folder / pattern).is_file()
+        names = [pattern] if exact else sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
+        if not names:
+            raise InputError(f"{key}: there is no file {folder / pattern}. Paths are relative to the site file.")
+        found += [folder / name for name in names]
+    return list(dict.fromkeys(found))
+
+
+def _tariff(table: Any, folder: Path) -> tuple[Tariff, list[Path]]:
+    if not isinstance(table, dict) or "urdb" not in table:
+        return Tariff.from_rules(table), []
+    if "energy" in table or "demand" in table:
+        raise InputError("[tariff] has both urdb and rules of its own. Keep urdb, or energy and demand.")
+    check_keys("[tariff]", table, ["urdb"], ["tier", "demand_minutes", "export_price"])
+    paths = _existing("tariff.urdb", table["urdb"], folder)
+    if len(paths) > 1:
+        raise InputError(f"tariff.urdb matches {len(paths)} files. Name one.")
+    return read_urdb(paths[0], **{key: value for key, value in table.items() if key != "urdb"}), paths

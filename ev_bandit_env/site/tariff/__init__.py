@@ -1,0 +1,1 @@
+"""What a utility charges: rules by time of use, and OpenEI's format for them."""

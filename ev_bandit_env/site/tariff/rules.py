@@ -1,0 +1,134 @@
+"""A tariff: energy prices and demand charges by month, day of the week and time of day."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, check_keys, finite_number, not_negative, unknown, whole_number
+
+DAY_MINUTES = 1440
+CALENDAR = (12, 7, DAY_MINUTES)  # [month, day of the week from Monday, minute of the local day]
+MAX_DEMAND_CHARGES = 32
+WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_DAYS = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7)} | {day: [at] for at, day in enumerate(WEEK)}
+_MONTHS = "January February March April May June July August September October November December"
+
+
+class DemandCharge(NamedTuple):
+    price: float  # per kW of the month's peak
+    applies: Array  # bool CALENDAR
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tariff:
+    energy: Array  # CALENDAR: the price per kWh
+    demand: tuple[DemandCharge, ...] = ()
+    demand_minutes: int = 15
+    export_price: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "demand_minutes", whole_number("tariff.demand_minutes", self.demand_minutes, 1, 60))
+        object.__setattr__(self, "export_price", finite_number("tariff.export_price", self.export_price))
+        if 60 % self.demand_minutes:
+            raise InputError(f"tariff.demand_minutes must divide an hour, as 15 or 30 do, not {self.demand_minutes}.")
+        if len(self.demand) > MAX_DEMAND_CHARGES:
+            raise InputError(
+                f"tariff.demand has {len(self.demand)} charges, over the limit of {MAX_DEMAND_CHARGES}. Merge those "
+                "with the same hours."
+            )
+
+    @classmethod
+    def from_rules(cls, data: Any) -> "Tariff":
+        """From a site file's `[tariff]`."""
+        check_keys("[tariff]", data, ["energy"], ["demand", "demand_minutes", "export_price", "urdb", "tier"])
+        if "urdb" in data or "tier" in data:
+            raise InputError("tariff.tier goes with tariff.urdb in a site file, in place of energy and demand.")
+        energy = np.full(CALENDAR, np.nan)
+        for name, rule in _rules("energy", data["energy"]):
+            energy[_when(name, rule)] = finite_number(f"{name}.price", rule["price"])
+        _check_covered(energy)
+        demand = tuple(
+            DemandCharge(not_negative(f"{name}.price", rule["price"]), _when(name, rule))
+            for name, rule in _rules("demand", data.get("demand", []))
+        )
+        return cls(energy, demand, data.get("demand_minutes", 15), data.get("export_price", 0.0))
+
+    def slot_prices(self, slot_minutes: int) -> Array:
+        """[month, slot of the week].
+
+        Where the price changes within a slot, its mean, which is what steady power pays.
+        """
+        by_minute = self.energy.reshape(12, -1, slot_minutes)
+        return np.where(np.ptp(by_minute, axis=2) > 0, by_minute.mean(axis=2), by_minute[:, :, 0])
+
+    def windows(self, window_minutes: int) -> Array:
+        """bool [month, window of the week, charge]: whether the charge applies in any part of that window."""
+        table = np.zeros((12, 7 * DAY_MINUTES // window_minutes, len(self.demand)), bool)
+        for at, charge in enumerate(self.demand):
+            table[:, :, at] = charge.applies.reshape(12, -1, window_minutes).any(axis=2)
+        return table
+
+    def __repr__(self) -> str:
+        return f"Tariff({self.energy.min():g} to {self.energy.max():g} per kWh, demand charges: {len(self.demand)})"
+
+
+def _rules(kind: str, rules: Any) -> list[tuple[str, dict[str, Any]]]:
+    if not isinstance(rules, list | tuple):
+        raise InputError(f"tariff.{kind} must be a list of rules, as in {kind} = [{{ price = 0.1 }}].")
+    named = [(f"tariff.{kind}[{at}]", rule) for at, rule in enumerate(rules)]
+    for name, rule in named:
+        check_keys(name, rule, ["price"], ["months", "days", "hours"])
+    return named
+
+
+def _when(name: str, rule: dict[str, Any]) -> Array:
+    """bool CALENDAR. Hours that wrap past midnight go by each minute's own day."""
+    months = [whole_number(f"{name}.months", month, 1, 12) - 1 for month in _listed(name, rule, "months", range(1, 13))]
+    days = [day for word in _listed(name, rule, "days", ["all"]) for day in _days(name, word)]
+    minutes = np.concatenate([_minutes(name, text) for text in _listed(name, rule, "hours", ["00:00-24:00"])])
+    applies = np.zeros(CALENDAR, bool)
+    applies[np.ix_(np.array(months), np.array(days), minutes)] = True
+    return applies
+
+
+def _listed(name: str, rule: dict[str, Any], key: str, default: Any) -> list[Any]:
+    values = rule.get(key, list(default))
+    if isinstance(values, list | tuple) and not values:
+        raise InputError(f"{name}.{key} is empty, so the rule would never apply. Leave it out to mean all.")
+    return list(values) if isinstance(values, list | tuple) else [values]
+
+
+def _days(name: str, word: Any) -> Any:
+    if not isinstance(word, str) or word.lower() not in _DAYS:
+        raise unknown(f"{name}.days", word, _DAYS)
+    return _DAYS[word.lower()]
+
+
+def minute_of_day(text: Any) -> int | None:
+    """Of "13:00". None if it is no such time."""
+    found = re.fullmatch(r"\s*(\d\d?):([0-5]\d)(?::00)?\s*", str(text))
+    minute = 60 * int(found[1]) + int(found[2]) if found else None
+    return minute if minute is not None and minute <= DAY_MINUTES else None
+
+
+def _minutes(name: str, text: Any) -> Array:
+    first, _, last = str(text).replace("\N{EN DASH}", "-").partition("-")
+    start, end = minute_of_day(first), minute_of_day(last)
+    if start is None or end is None or start in (end, DAY_MINUTES):
+        raise InputError(f'{name}.hours must be ranges of local time such as "08:00-12:00", not {text!r:.60}.')
+    return np.arange(start, end if end > start else end + DAY_MINUTES) % DAY_MINUTES
+
+
+def _check_covered(energy: Array) -> None:
+    if np.isnan(energy).any():
+        month, day, start = np.argwhere(np.isnan(energy))[0]
+        end = start + np.argmin(np.append(np.isnan(energy[month, day, start:]), False))
+        raise InputError(
+            f"No rule of tariff.energy covers {start // 60:02}:{start % 60:02}-{end // 60:02}:{end % 60:02} on "
+            f"{WEEK[day].title()} in {_MONTHS.split()[month]}. Begin the list with a rule for all times, as in "
+            "{ price = 0.1 }: later rules take its place where they apply."
+        )

@@ -1,0 +1,98 @@
+import json
+import warnings
+
+import numpy as np
+import pytest
+from sites_for_tests import log_of, small_site
+
+from ev_bandit_env import InputError
+from ev_bandit_env.data import DataWarning
+from ev_bandit_env.site.bill import bill
+from ev_bandit_env.site.span import Span
+from ev_bandit_env.site.tariff.urdb import read_urdb
+
+FLAT, AFTERNOON = [[0] * 24] * 12, [[0] * 12 + [1] * 6 + [0] * 6] * 12
+RATE = {
+    "energyRateStructure": [[{"rate": 0.1, "adj": 0.01}], [{"Rate": 0.3}]],
+    "energyweekdayschedule": AFTERNOON,
+    "energyweekendschedule": FLAT,
+    "flatdemandstructure": [[{"rate": 4}], [{"rate": 6, "adj": 1}]],
+    "flatdemandmonths": [0] * 5 + [1] * 7,
+    "demandratestructure": [[{"rate": 0}], [{"rate": 9}]],
+    "demandweekdayschedule": AFTERNOON,
+    "demandweekendschedule": FLAT,
+}
+TIERS = {"energyRateStructure": [[{"rate": 0.1, "max": 500}, {"rate": 0.2}], [{"rate": 0.3}]]}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(data, **options):
+        (tmp_path / "rate.json").write_text(json.dumps(data))
+        return read_urdb(tmp_path / "rate.json", **options)
+
+    return read
+
+
+@pytest.mark.parametrize("data", [RATE, {"items": [RATE]}])
+def test_a_rate_is_read_with_or_without_its_wrapper_in_any_case(read, data):
+    tariff = read(data)
+    assert tariff.energy[0, [0, 0, 5], [719, 720, 720]] == pytest.approx([0.11, 0.3, 0.11])
+    assert [charge.price for charge in tariff.demand] == [4, 7, 9]
+    assert [charge.applies[5, 0, [0, 720]].tolist() for charge in tariff.demand] == [[0, 0], [1, 1], [0, 1]]
+
+
+def test_tiers_are_refused_unless_one_is_named(read):
+    with pytest.raises(InputError, match="tier = 1 to 2"):
+        read(RATE | TIERS)
+    assert read(RATE | TIERS, tier=2).energy[0, 0, [0, 720]].tolist() == [0.2, 0.3]
+    with pytest.raises(InputError, match="no tiers"):
+        read(RATE, tier=1)
+
+
+@pytest.mark.parametrize(
+    ("part", "name"),
+    [
+        ({"demandratchetpercentage": [0.8] * 12}, "ratchets"),
+        ({"lookbackPercent": 0.5}, "ratchets"),
+        ({"coincidentratestructure": [[{"rate": 3}]]}, "coincident"),
+        ({"demandReactPwrCharge": 0.25}, "reactive"),
+        ({"mincharge": 100}, "minimum bills"),
+        ({"flatDemandUnits": "kVA"}, "power factor"),
+    ],
+)
+def test_a_part_that_is_not_modelled_is_named(read, part, name):
+    with pytest.warns(DataWarning, match=name):
+        assert name in read(RATE | part).notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"items": [RATE, RATE]}, "holds 2 tariffs"),
+        ({"name": "x"}, "no energyratestructure"),
+        (RATE | {"energyweekdayschedule": [[2] * 24] * 12}, "numbered from 0 to 1"),
+        (RATE | {"flatdemandmonths": None}, "no flatdemandmonths"),
+        (RATE | {"demandrateunit": "kW daily"}, "not per kW"),
+    ],
+)
+def test_a_bad_rate_is_refused(read, data, message):
+    with pytest.raises(InputError, match=message):
+        read(data)
+
+
+@pytest.mark.parametrize(
+    ("name", "energy", "demand"),
+    [
+        ("sce_tou-8-d", 75_747.98, 73_850.76),
+        ("sdge_al-tou", 101_541.89, 123_799.75),
+        ("sce_gs-2-tou-b", 53_578.97, 37_762.51),
+        ("fpl_gsldt-1", 35_570.87, 31_862.85),
+    ],
+)
+def test_a_years_bill_equals_pysams(real_data, name, energy, demand):
+    with warnings.catch_warnings(action="ignore"):
+        tariff = read_urdb(real_data / "tariffs" / f"urdb_{name}.json")
+    site = small_site(sessions=log_of((8, 9, 1, "a"), day="2018-01-01"), tariff=tariff, slot_minutes=15)
+    found = bill(Span(site, 2018, 2018), np.random.default_rng(0).uniform(0, 150, 35040))
+    assert (found.energy.sum(), found.demand.sum()) == pytest.approx((energy, demand), abs=0.006)
