@@ -1,4 +1,7 @@
-"""The problem: EV charging under a power limit. Importing this package registers `EVCharging-v0`."""
+"""The problem: EV charging under a power limit. Importing this registers `EVCharging-v0` and `EVChargingSite-v0`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from ev_bandit_env.engine.observation import decode_observation
 from ev_bandit_env.engine.state import State
@@ -8,7 +11,12 @@ from ev_bandit_env.support import contracts
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.version import __version__ as __version__
 
-__all__ = ["InputError", "Replay", "Scenario", "State", "decode_observation"]
+if TYPE_CHECKING:
+    from ev_bandit_env.site.model import Site
+    from ev_bandit_env.site.starter import write_site_file
+
+__all__ = ["InputError", "Replay", "Scenario", "Site", "State", "decode_observation", "write_site_file"]
+_LAZY = {"Site": "site.model", "write_site_file": "site.starter"}  # these need pandas
 
 contracts.register(
     "EVCharging-v0",
@@ -19,3 +27,16 @@ contracts.register(
     order_enforce=False,
     disable_env_checker=True,
 )
+contracts.register(
+    "EVChargingSite-v0",
+    entry_point="ev_bandit_env.site.env:EVChargingSiteEnv",
+    vector_entry_point="ev_bandit_env.site.vector:EVChargingSiteVectorEnv",
+    order_enforce=False,
+    disable_env_checker=True,
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'ev_bandit_env' has no attribute {name!r}")
+    return getattr(import_module(f"ev_bandit_env.{_LAZY[name]}"), name)

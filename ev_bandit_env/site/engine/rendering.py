@@ -1,0 +1,79 @@
+"""Showing what a controller sees of a site, as text or as an image."""
+
+from typing import Any
+
+import numpy as np
+
+from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.model import Site
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.text import plot_text, printable
+
+_ON, _WAITING, _FULL, _TOLD = "#009e73", "#0072b2", "#999999", "#dddddd"
+
+
+def render(site: Site, now: Knowledge, mode: str | None) -> str | Array | None:
+    if mode is None:
+        return None
+    limit = "" if site.limit_kw is None else f" of {now.room_kw:.1f}"
+    headline = (
+        f"{site.name}  {now.time:%a %Y-%m-%d %H:%M}  price {now.price:.3f}  EVs {now.last_kw.sum():.1f}{limit} kW"
+    )
+    return _text(site, now, headline) if mode == "ansi" else _image(now, headline)
+
+
+def _text(site: Site, now: Knowledge, headline: str) -> str:
+    """A line for each EV."""
+    lines, names = [headline], site.connectors.index
+    for i in np.flatnonzero(now.parked):
+        state = "full" if not now.takes_more[i] else "waiting" if now.last_kw[i] == 0 else f"{now.last_kw[i]:.1f} kW"
+        told = "".join(
+            f", {value:.1f} {unit} left"
+            for value, unit in ((now.kwh_left[i], "kWh"), (now.hours_left[i], "h"))
+            if value == value
+        )
+        lines.append(f"{names[i]:>12} {state:>8}  {now.delivered_kwh[i]:.1f} kWh in {now.hours_parked[i]:.1f} h{told}")
+    return printable("\n".join(lines)) + "\n"
+
+
+def _image(now: Knowledge, headline: str) -> Array:
+    """uint8 [400, 720, 3]."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.2, 4), dpi=100)
+    canvas = FigureCanvasAgg(figure)
+    figure.suptitle(plot_text(headline), fontsize=11)
+    _draw_connectors(figure.add_axes((0.08, 0.22, 0.5, 0.68)), now)
+    axes, ahead = figure.add_axes((0.69, 0.22, 0.29, 0.68)), now.ahead(now.layout.slots_per_day)
+    hours = np.arange(len(ahead.tariff_price) + 1) * now.layout.slot_hours
+    axes.stairs(ahead.tariff_price + ahead.wholesale_price, hours, baseline=None, color=_WAITING)
+    axes.axhline(now.layout.sell_price, color="black", linestyle="--")
+    axes.set(
+        xlim=(0, 24),
+        xticks=range(0, 25, 6),
+        xlabel="hours ahead\n(dashed: selling price)",
+        ylabel="known price per kWh",
+    )
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
+
+
+def _draw_connectors(axes: Any, now: Knowledge) -> None:
+    rows, had = np.arange(len(now.parked)), now.delivered_kwh
+    told, on = had + np.nan_to_num(now.kwh_left) * now.takes_more, now.takes_more & (now.last_kw > 0)
+    bars = [
+        ("told", _TOLD, now.parked, told),
+        ("charging", _ON, on, had),
+        ("waiting", _WAITING, now.takes_more & ~on, had),
+        ("full", _FULL, now.parked & ~now.takes_more, had),
+    ]
+    for label, colour, which, kwh in bars:
+        axes.hlines(rows[which], -0.5, kwh[which], colors=colour, linewidth=min(16.0, 140 / len(rows)), label=label)
+    axes.set(
+        xlim=(-0.5, max(40.0, told.max(), had.max())), ylim=(len(rows) - 0.4, -0.6), xlabel="kWh", ylabel="connector"
+    )
+    axes.locator_params(integer=True, min_n_ticks=1)
+    legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=4, frameon=False, fontsize=8)
+    for line in legend.get_lines():
+        line.set_linewidth(6)

@@ -1,0 +1,77 @@
+"""`EVChargingSite-v0`, the native vector environment."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode
+
+from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode
+from ev_bandit_env.site.engine.arrays import DONE, INFO, REWARD
+from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.engine.lanes import Lanes
+from ev_bandit_env.site.engine.rendering import render
+from ev_bandit_env.site.model import DEFAULT_SITE, SiteLike, load_site_with
+from ev_bandit_env.site.span import Span
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.batch_env import NEVER, BatchEnv
+
+
+class EVChargingSiteVectorEnv(BatchEnv):
+    """`num_envs` lanes of `EVChargingSiteEnv`, with its arguments. Lane i seeded s replays the single env seeded s + i.
+
+    `autoreset_mode` is any of Gymnasium's three. There is no time limit, unless `max_episode_steps` sets one.
+    """
+
+    metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        site: SiteLike = DEFAULT_SITE,
+        *,
+        start: Any = None,
+        end: Any = None,
+        days: int | str | None = None,
+        knows: str | None = None,
+        limit_kw: float | None = None,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        self.site = load_site_with(site, knows=knows, limit_kw=limit_kw)
+        self.render_mode = checked_render_mode(render_mode)
+        self._lanes = lanes = Lanes(Span(self.site, start, end).reported(), num_envs, days)
+        shares = spaces.Box(0, 1, self.site.wiring.kw.shape, np.float32)
+        limit = -1 if max_episode_steps is None else max_episode_steps
+        super().__init__(lanes.lanes, lanes.observation_space, shares, autoreset_mode, limit)
+
+    @property
+    def knowledge(self) -> list[Knowledge]:
+        """What a policy may know now in each lane, in real units."""
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("Call reset() first: until then there is nothing to know.")
+        return [self._lanes.knowledge(lane) for lane in range(self.num_envs)]
+
+    def render(self) -> tuple[Any, ...] | None:
+        if self.render_mode is None:
+            return None
+        return tuple(render(self.site, now, self.render_mode) for now in self.knowledge)
+
+    def _seed_lanes(self, seeds: list[int], lanes: Array) -> None:
+        self._lanes.seed(seeds, lanes)
+
+    def _reset_lanes(self, mask: Array, options: dict[str, Any] | None) -> int:
+        self._lanes.reset(np.flatnonzero(mask), options)
+        return NEVER
+
+    def _step_lanes(self, actions: Any, ended: Array | None) -> tuple[Array, Array]:
+        batch = self._lanes.batch
+        self._lanes.step(actions, batch.power.shape)
+        return batch.outcome[:, REWARD].copy(), batch.outcome[:, DONE] > 0
+
+    def _observe(self) -> tuple[Array, dict[str, Array]]:
+        batch = self._lanes.batch
+        info = dict(zip(INFO, batch.outcome.T.copy(), strict=False), power=batch.power.copy())
+        return self._lanes.observe(), info
