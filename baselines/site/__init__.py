@@ -1,0 +1,1 @@
+"""The answers for a real site: its policies, the hindsight optimum, `backtest`, and the choice of a limit."""

@@ -1,0 +1,1 @@
+"""Policies for a site. Each decides from `Knowledge` alone."""
