@@ -4,6 +4,8 @@ from typing import Any
 
 POLICY_COLOURS = {
     "random": "#bbbbbb",
+    "equal-share": "#999933",
+    "mpc": "#cc79a7",
     "edf": "#e69f00",
     "llf": "#56b4e9",
     "valley-filling": "#cc79a7",
