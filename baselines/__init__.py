@@ -1,4 +1,4 @@
-"""The answers: policies, bounds and agents for `EVCharging-v0`, and the means to compare them.
+"""The answers: policies, bounds and agents for both envs, and the means to compare them.
 
 Names load on first use, so that the command line starts at once.
 """
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from baselines.rl.agent import load_agent
     from baselines.rl.settings import TrainSettings
     from baselines.rl.vec_env import EVChargingVecEnv as EVChargingVecEnv
+    from baselines.site.backtesting import backtest
+    from baselines.site.decision.studies import backtest_sites, choose_limit
+    from baselines.site.entrants import make_site_policy
     from baselines.sweeps.run_sweep import sweep
     from baselines.sweeps.sweep_result import load_sweep
     from baselines.training.run_training import train
@@ -29,6 +32,9 @@ if TYPE_CHECKING:
 __all__ = [
     "TrainSettings",
     "Wrapped",
+    "backtest",
+    "backtest_sites",
+    "choose_limit",
     "compare",
     "congestion_bound",
     "hindsight_optimum",
@@ -37,6 +43,7 @@ __all__ = [
     "load_sweep",
     "lp_bound",
     "make_policy",
+    "make_site_policy",
     "optimum",
     "paper_figures",
     "plot_index",
@@ -50,6 +57,9 @@ _HOMES = {
     "EVChargingVecEnv": "rl.vec_env",
     "TrainSettings": "rl.settings",
     "Wrapped": "evaluation.wrapped",
+    "backtest": "site.backtesting",
+    "backtest_sites": "site.decision.studies",
+    "choose_limit": "site.decision.studies",
     "compare": "evaluation.comparison",
     "congestion_bound": "bounds.relaxed",
     "hindsight_optimum": "bounds.hindsight",
@@ -58,6 +68,7 @@ _HOMES = {
     "load_sweep": "sweeps.sweep_result",
     "lp_bound": "bounds.relaxed",
     "make_policy": "registry",
+    "make_site_policy": "site.entrants",
     "optimum": "bounds.optimum",
     "paper_figures": "figures.paper",
     "plot_index": "figures.index_views",

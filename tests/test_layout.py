@@ -10,10 +10,12 @@ SOURCES = sorted(path for package in ("ev_bandit_env", "baselines") for path in 
 # and not from those joined to it by "|". A folder's own __init__ stands above them all.
 LAYERS = {
     "": "ev_bandit_env baselines",
-    "ev_bandit_env": "support scenario engine env|vector|multiagent|data",
+    "ev_bandit_env": "support scenario engine env|vector|multiagent|data site",
     "ev_bandit_env.data": "reading clock fitting|sample",
     "ev_bandit_env.data.reading": "common spelling tables columns series|logs",
-    "baselines": "cache output|index bounds policies|rl registry evaluation training|sweeps figures cli",
+    "ev_bandit_env.site": "tariff|records site_file model|starter timeline span bill|engine env|vector",
+    "baselines.site": "schedules accounts|planning hindsight|policies congestion entrants|scores backtesting decision",
+    "baselines": "cache output|index bounds policies|rl registry evaluation training|sweeps figures|site cli",
 }
 
 

@@ -13,9 +13,11 @@ from typing import Annotated, Any
 
 import typer
 
+from baselines.cli.backtest import backtest
 from baselines.cli.compare import compare
-from baselines.cli.fit import fit, sample_data
+from baselines.cli.fit import fit
 from baselines.cli.index import index
+from baselines.cli.init import init, sample_data
 from baselines.cli.options import ListingCommand
 from baselines.cli.printing import safe_console, say, show
 from baselines.cli.sweep import paper, sweep
@@ -29,7 +31,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (compare, fit, sweep, train, index, paper, sample_data):
+for command in (compare, backtest, init, fit, sweep, train, index, paper, sample_data):
     app.command(cls=ListingCommand)(command)
 
 

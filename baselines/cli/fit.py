@@ -1,10 +1,10 @@
-"""`ev-bandit fit` and `ev-bandit sample-data`."""
+"""`ev-bandit fit`."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from baselines.cli.file_flags import FileFlags
 from baselines.cli.options import check_outputs, with_flag_groups
@@ -68,10 +68,3 @@ def fit(
     show("", f"Wrote {output}: {fitted.scenario!r}")
     if plot is not None:
         write_figure(fitted.plot(), plot)
-
-
-def sample_data(folder: Annotated[Path, Argument(help="Where to put them.")] = Path()) -> None:
-    """Write a made-up price file and charging log to try `fit` on."""
-    from ev_bandit_env.data import write_sample_files
-
-    show(*(f"Wrote {path}" for path in write_sample_files(folder)))

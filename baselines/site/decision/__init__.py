@@ -1,0 +1,1 @@
+"""From many backtests to a decision: which policy, what limit, what it saves, and a report to hand on."""
