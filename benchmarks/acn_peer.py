@@ -31,17 +31,24 @@ def acn_llf(scenario: Scenario, slots: int) -> Callable[[], int]:
         evs += [(slot, int(lead_time[i]), demand[i] * CHARGER_KW, str(i)) for i in np.flatnonzero(free & (demand > 0))]
         free = lead_time <= 1
         env.step(np.zeros(scenario.n_chargers))
+    return acn_llf_on(evs, scenario.n_chargers, scenario.max_active * CHARGER_KW, 60)
+
+
+def acn_llf_on(
+    evs: list[tuple[int, int, float, str]], n_chargers: int, limit_kw: float, minutes: int
+) -> Callable[[], int]:
+    """Each EV is its arrival slot, its stay in slots, its kWh and its charger's number."""
 
     def plug_in(slot: int, stay: int, kwh: float, charger: str) -> acnsim.PluginEvent:
         battery = acnsim.Battery(100, 0, CHARGER_KW)
         return acnsim.PluginEvent(slot, acnsim.EV(slot, slot + stay, kwh, charger, f"{charger}@{slot}", battery))
 
     def work() -> int:
-        chargers = [str(i) for i in range(scenario.n_chargers)]
-        network = acnsim.sites.simple_acn(chargers, aggregate_cap=scenario.max_active * CHARGER_KW)
+        chargers = [str(i) for i in range(n_chargers)]
+        network = acnsim.sites.simple_acn(chargers, aggregate_cap=limit_kw)
         policy = algorithms.SortedSchedulingAlgo(algorithms.least_laxity_first)
         events = acnsim.EventQueue([plug_in(*ev) for ev in evs])
-        simulator = acnsim.Simulator(network, policy, events, datetime(2020, 1, 1), period=60, verbose=False)
+        simulator = acnsim.Simulator(network, policy, events, datetime(2020, 1, 1), period=minutes, verbose=False)
         with warnings.catch_warnings(action="ignore"):
             simulator.run()
         return simulator.iteration
