@@ -121,7 +121,7 @@ def _search(
     floor = -np.inf
     for done in range(-1, iterations + 1):
         temperature = HOT * (COLD / HOT) ** (done / (iterations - 1)) if 0 <= done < iterations else 0.0
-        total, cell = 0.0, 0
+        total, cell = 0.0, int(np.int64(0))  # for a literal 0, Numba would compile the helpers twice
         for t in range(len(settled)):
             total -= blocks.weight[t] * max_active * plan.surcharge[t]
             plan.load[t] = 0.0

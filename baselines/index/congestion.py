@@ -17,7 +17,7 @@ from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiled import kernel, lean_kernel
 
 ROUNDS = 24
 EDGE_ROUNDS = 18  # after these, the levels stay as they are
@@ -43,7 +43,9 @@ def situations(edges: Array, state: State) -> Array:
     """[lane]."""
     found = np.empty(len(state.period), np.int64)
     for lane in range(len(found)):
-        backlog, found[lane] = state.demand[lane].sum(), state.price_state[lane] * (edges.shape[1] + 1)
+        backlog, found[lane] = 0, state.price_state[lane] * (edges.shape[1] + 1)
+        for i in range(state.demand.shape[1]):
+            backlog += int(state.demand[lane, i])
         for edge in edges[state.period[lane]]:
             found[lane] += edge < backlog
     return found
@@ -55,21 +57,18 @@ def auction(lots: Lots, index: CongestionIndex) -> tuple[Array, Array]:
     The toll lies midway between the last gain served and the first refused. The projection settles ties.
     """
     state, refused = lots.batch.state, lots.scenario.n_chargers - lots.scenario.max_active
-    bids = _bids(index.values.gain, index.edges, state)
+    bids = np.empty(state.demand.shape)
+    _look_up(index.values.gain, situations(index.edges, state), state, bids)
     first_refused, last_served = np.sort(bids, axis=1)[:, refused - 1 : refused + 1].T
     request = bids >= np.maximum(last_served, _ABOVE_ZERO)[:, None]
     return request.view(np.int8), np.maximum((first_refused + last_served) / 2, 0)
 
 
-@kernel
-def _bids(gain: Array, edges: Array, state: State) -> Array:
-    bids: Array = np.empty(state.demand.shape)
-    situation = situations(edges, state)
+@lean_kernel
+def _look_up(gain: Array, situation: Array, state: State, bids: Array) -> None:
     for lane in range(len(bids)):
-        table = gain[:, state.period[lane], situation[lane]]
         for i in range(bids.shape[1]):
-            bids[lane, i] = table[np.uint64(state.lead_time[lane, i]), np.uint64(state.demand[lane, i])]
-    return bids
+            bids[lane, i] = gain[state.lead_time[lane, i], state.period[lane], situation[lane], state.demand[lane, i]]
 
 
 @lru_cache(maxsize=4)

@@ -111,7 +111,7 @@ def _fill(
     value, later = work[1:], work[:-1]
     for last_period in last_periods:
         for edge in range(len(edges) - 1):
-            kinks = 2
+            kinks = len(edges[edge : edge + 2])  # for a literal 2, Numba would compile each helper twice
             for g in range(kinks):
                 tolls[g], order[g] = edges[edge + g], g
                 for b in range(demands):

@@ -6,7 +6,7 @@ from baselines.policies.table import TablePolicy
 from ev_bandit_env.engine.selection import CHARGER_MASK, laxity_rank, ticket
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, kernel
+from ev_bandit_env.support.compiled import inlined, lean_kernel
 
 _LEAD_TIME, _DEMAND, _PARKED, _ON = range(4)  # the columns that describe a group of EVs with equal (T, B)
 
@@ -20,17 +20,16 @@ class InterchangePolicy(TablePolicy):
 
     def _decide(self, state: State, surprise: Array) -> Array:
         action = super()._decide(state, surprise)
-        _interchange(self._ranking.rank, state, action)
+        group_of = np.full(self._ranking.rank.shape[2:], -1, np.int64)
+        groups = np.empty((min(action.shape[1], group_of.size), 4), np.int64)
+        _interchange(self._ranking.rank, state, action, group_of, groups, np.empty(len(groups), np.int64))
         return action
 
 
-@kernel
-def _interchange(rank: Array, state: State, action: Array) -> None:
+@lean_kernel
+def _interchange(rank: Array, state: State, action: Array, group_of: Array, groups: Array, turns: Array) -> None:
     """EVs with equal (T, B) are swapped as a group, which keeps the time linear in N."""
     lanes, n_chargers = action.shape
-    group_of = np.full(rank.shape[2:], -1, np.int64)
-    groups = np.empty((min(n_chargers, group_of.size), 4), np.int64)
-    turns = np.empty(len(groups), np.int64)
     for lane in range(lanes):
         lead_time, demand, on = state.lead_time[lane], state.demand[lane], action[lane]
         count = _gather(lead_time, demand, on, group_of, groups, turns)
