@@ -22,7 +22,7 @@ class Sampled:
     def plus(self, other: float | Array) -> "Sampled":
         """With a number added, or a value for each episode, which is then paired with that episode's terms."""
         if isinstance(other, np.ndarray):
-            return Sampled(self.exact, [*self.terms, other])
+            return Sampled(0, [*self.terms, self.exact + other])
         return Sampled(self.exact + other, self.terms)
 
     def map(self, change: Callable[[Array], Array]) -> "Sampled":

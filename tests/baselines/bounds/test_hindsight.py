@@ -6,6 +6,7 @@ from lots_for_tests import random_scenario
 
 from baselines import hindsight_optimum
 from ev_bandit_env import InputError, Replay, Scenario
+from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
 from ev_bandit_env.engine.lots import Lots
 
 
@@ -16,7 +17,7 @@ def test_it_equals_the_best_of_every_possible_plan(seed):
     lots, totals = Lots.started(scenario, [seed] * len(plans)), 0
     for slot in range(6):
         lots.step(plans[:, slot])
-        totals += lots.batch.outcome[:, 0] - lots.batch.outcome[:, 1]
+        totals += lots.batch.outcome[:, MARGIN] - lots.batch.outcome[:, PENALTY]
     assert hindsight_optimum(scenario, seed=seed, slots=6) == pytest.approx(totals.max())
 
 
