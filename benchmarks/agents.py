@@ -20,7 +20,7 @@ from ev_bandit_env.support.files import write_text
 
 REFERENCE = "whittle-lllp"
 SCENARIOS = ("caiso-2016", "caiso-2024", "constant-cost", "jpl-2019")
-PARTS = ("shared", "passing", "larger", "mlp", "random")
+PARTS = ("shared", "passing", "larger", "residual", "mlp", "random")
 
 
 def run_folder(runs: Path, scenario: Scenario, settings: TrainSettings) -> Path:
@@ -39,10 +39,11 @@ def trained(scenario: Scenario, settings: TrainSettings, runs: Path) -> tuple[An
     return load_agent(folder), "resumed" if seconds is None else f"{seconds:.0f}"
 
 
-def print_table(scenario: Scenario, rows: dict[str, tuple[Any, str]]) -> None:
+def print_table(scenario: Scenario, rows: dict[str, tuple[Any, str]], episodes: int = 100) -> None:
     """Each agent is scored under the projection that it was trained under."""
     rows = {**rows, REFERENCE: (REFERENCE, ""), "congestion": ("congestion", "")}
-    result = compare(scenario, {label: policy for label, (policy, _) in rows.items()}, bounds=["congestion"])
+    policies = {label: policy for label, (policy, _) in rows.items()}
+    result = compare(scenario, policies, episodes, bounds=["congestion"])
     scores, bound = result.table["discounted_return"], result.bounds["congestion"]
     print(f"\n{scenario.name}, N = {scenario.n_chargers}, M = {scenario.max_active}, congestion bound {bound:.1f}\n")
     print("| policy | return | from Whittle + LLLP, paired | from congestion, paired | gap to the bound | CPU s |")
@@ -95,6 +96,11 @@ def main() -> None:
     if "larger" in options.parts:
         for size in (10, 100):
             print_table(paper.replace(n_chargers=size, max_active=size // 2), {"ppo": ("ppo", "")})
+    if "residual" in options.parts:  # its lead is small, so it takes more episodes to measure
+        for scenario in map(Scenario.load, SCENARIOS):
+            residuals = [replace(each, net="residual") for each in (seeded if scenario == paper else seeded[:1])]
+            rows = {f"residual, seed {each.seed}": trained(scenario, each, runs) for each in residuals}
+            print_table(scenario, rows, episodes=400)
     if "mlp" in options.parts:
         for scenario in map(Scenario.load, SCENARIOS):
             print_table(scenario, {"mlp, seed 0": trained(scenario, replace(settings, net="mlp"), runs)})

@@ -15,7 +15,9 @@ from baselines.cli.options import ScenarioFlags, with_flag_groups
 class SettingFlags:
     """A flag for each field of `TrainSettings`. One that is left out keeps its default, or the checkpoint's value."""
 
-    net: Annotated[str | None, Option(help="shared (the default; runs at any N) or mlp (the stock net).")] = None
+    net: Annotated[str | None, Option(help="shared (the default), mlp (stock) or residual (corrects congestion).")] = (
+        None
+    )
     steps: Annotated[int | None, Option(help="Steps to train for; by default 3000000.")] = None
     seed: Annotated[int | None, Option(help="Seed of the weights and the training days; by default 0.")] = None
     projection: Annotated[str | None, Option(help="How a request is cut to M: llf (the default) or random.")] = None

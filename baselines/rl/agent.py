@@ -14,8 +14,10 @@ import numpy as np
 from baselines.rl.archive import check_arrays, read_archive, write_archive
 from baselines.rl.features import features
 from baselines.rl.nets import actor_shapes, mlp_logits, shared_logits
+from baselines.rl.residual import index_priorities
 from baselines.rl.settings import TrainSettings
 from baselines.rl.transfer import check_transfer
+from ev_bandit_env.engine.actions import to_requests
 from ev_bandit_env.engine.observation import decode
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.arrays import Array
@@ -47,14 +49,19 @@ class Agent:
     ) -> tuple[Array, None]:
         """The likeliest int8 request for an observation, or one for each in a batch. The other arguments are ignored.
 
-        As in training, it may ask for more than M and leave the rest to the env's projection.
+        As in training, it may ask for more than M and leave the rest to the env's projection. The residual net never
+        does.
         """
         decoded = decode(self.scenario, observation)
-        if self.settings.net == "shared":
-            logits = shared_logits(self._weights, features(self.scenario, decoded))
-        else:
+        if self.settings.net == "mlp":
             logits = mlp_logits(self._weights, np.atleast_2d(np.asarray(observation, np.float32)))
-        action = ((logits > 0) & (decoded.state.demand > 0)).view(np.int8)
+        else:
+            logits = shared_logits(self._weights, features(self.scenario, decoded))
+        if self.settings.net == "residual":
+            priorities = logits + index_priorities(self.scenario, decoded)
+            action = to_requests(priorities, "priority", decoded.state, self.scenario.max_active)
+        else:
+            action = ((logits > 0) & (decoded.state.demand > 0)).view(np.int8)
         return action[0] if decoded.single else action, None
 
     def save(self, path: PathLike) -> None:

@@ -1,4 +1,4 @@
-"""The settings that follow from the scenario.
+"""The settings that follow from the scenario and the net.
 
 What it costs to leave an EV waiting shows only when it departs, so an advantage must look ahead for longer than a stay.
 With less, it leans on the critic, whose errors outweigh the small differences between good actions. The multiples were
@@ -22,6 +22,7 @@ LONGEST_ROLLOUT = 256  # slots; a longer one would leave a run too few updates
 
 class Derived(NamedTuple):
     rollout_slots: int
+    learning_rate: float
     gamma: float
     gae_lambda: float
     entropy: float
@@ -41,6 +42,7 @@ def derived(scenario: Scenario, settings: TrainSettings) -> Derived:
     units = min(math.ceil(STAYS_IN_ROLLOUT * stay / ROLLOUT_UNIT), min(LONGEST_ROLLOUT, room) // ROLLOUT_UNIT)
     defaults = Derived(
         rollout_slots=ROLLOUT_UNIT * max(1, units),
+        learning_rate=1e-3 if settings.net == "residual" else 3e-3,
         gamma=scenario.discount,
         gae_lambda=round(1 - 1 / (STAYS_AHEAD * stay), 4),
         entropy=0.01,

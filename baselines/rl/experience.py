@@ -3,21 +3,30 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 from stable_baselines3.common.buffers import RolloutBuffer
 from torch import Tensor
 
+from baselines.rl.residual import stake
 from baselines.rl.seeds import training_seeds
 from baselines.rl.settings import TrainSettings
 from baselines.rl.vec_env import EVChargingVecEnv
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 
+_WIDE = 1e30
+
 
 class TrainingEnv(EVChargingVecEnv):
     """Lanes in groups that share a seed. The task has no end, so an episode lasts until the next checkpoint."""
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
-        super().__init__(settings.lanes, scenario, projection=settings.projection, max_episode_steps=-1, threads=1)
+        form = "priority" if settings.net == "residual" else "binary"
+        super().__init__(
+            settings.lanes, scenario, projection=settings.projection, action_form=form, max_episode_steps=-1, threads=1
+        )
+        if form == "priority":  # PPO clips its actions to the Box, which would turn the highest priorities into ties
+            self.action_space = Box(-_WIDE, _WIDE, (scenario.n_chargers,), np.float32)
         self._settings = settings
         self.steps_done = 0
 
@@ -34,8 +43,7 @@ class TrainingEnv(EVChargingVecEnv):
 
 def reward_scale(scenario: Scenario) -> float:
     """The rough size of what is at stake in a slot, so that one set of defaults suits lots of any size."""
-    stake = float(np.abs(1 - scenario.cost).mean() + scenario.penalty[1])
-    return scenario.n_chargers / 2 * (stake or 1.0)
+    return scenario.n_chargers / 2 * stake(scenario)
 
 
 class GroupedBuffer(RolloutBuffer):

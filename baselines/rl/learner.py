@@ -62,7 +62,7 @@ class Learner:
         with self._own_state():
             while self.steps < end:
                 left = 1 - self.steps / settings.steps
-                model.lr_schedule = _constant(settings.learning_rate * left)
+                model.lr_schedule = _constant(self._derived.learning_rate * left)
                 model.ent_coef = self._derived.entropy * left
                 model.learn(self._rollout, reset_num_timesteps=first, log_interval=_NEVER)
                 self.steps, first = self.steps + self._rollout, False
@@ -130,9 +130,11 @@ def _constant(value: float) -> Callable[[float], float]:
 
 
 def _new_model(env: TrainingEnv, settings: TrainSettings, chosen: Derived) -> PPO:
-    scenario, shared = env.scenario, settings.net == "shared"
+    scenario, shared = env.scenario, settings.net != "mlp"
     net: dict[str, Any] = (
-        {"scenario": scenario, "width": settings.width} if shared else {"net_arch": [settings.width] * 2}
+        {"scenario": scenario, "width": settings.width, "residual": settings.net == "residual"}
+        if shared
+        else {"net_arch": [settings.width] * 2}
     )
     return PPO(
         SharedPolicy if shared else "MlpPolicy",

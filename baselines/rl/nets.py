@@ -1,4 +1,4 @@
-"""The two nets as functions of their weights.
+"""The nets as functions of their weights. The residual net is the shared one, added to an index.
 
 The shared net is written once, in what NumPy and torch have in common: torch trains it, and NumPy runs the agent.
 """
@@ -27,7 +27,7 @@ def shared_shapes(width: int) -> Shapes:
 
 def actor_shapes(scenario: Scenario, settings: TrainSettings) -> Shapes:
     """The weights that a saved agent holds."""
-    if settings.net == "shared":
+    if settings.net != "mlp":
         return shared_shapes(settings.width)
     return _stack("mlp", observation_space(scenario).shape[0], settings.width, settings.width, scenario.n_chargers)
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from ev_bandit_env.support.errors import InputError, finite_number, unknown, whole_number
 
-NETS = ("shared", "mlp")
+NETS = ("shared", "mlp", "residual")
 PROJECTIONS = ("llf", "random")
 MAX_ROLLOUT = 2**22
 ROLLOUT_UNIT = 32  # a derived rollout_slots is a multiple of this
-DERIVED = ("rollout_slots", "gamma", "gae_lambda", "entropy")
+DERIVED = ("rollout_slots", "learning_rate", "gamma", "gae_lambda", "entropy")
 
 _WHOLE_RANGES = {
     "steps": (0, 10**12),
@@ -31,7 +31,8 @@ class TrainSettings:
     A setting left at None is derived from the scenario when training starts, and `agent.settings` holds its value.
     A long stay, below, is the number of slots within which 95% of EVs leave.
 
-    net: "shared", one net for all chargers that runs at any N, or "mlp", Stable-Baselines3's stock `MlpPolicy`.
+    net: "shared", one net for all chargers that runs at any N; "mlp", Stable-Baselines3's stock `MlpPolicy`; or
+        "residual", the shared net as a correction to the congestion index.
     steps: slots to train on, over all lanes, rounded up to whole rollouts. 0 gives the untrained net.
     seed: of the first weights, the exploration and the training days. No two seeds share a day.
     projection: how the env cuts a request down to M, "llf" or "random".
@@ -44,10 +45,11 @@ class TrainSettings:
         multiple of 32, and 256 at most.
     batch_size: steps in one gradient step.
     epochs: passes over each rollout.
-    learning_rate: at the start. It falls linearly to zero.
+    learning_rate: at the start. It falls linearly to zero. By default 0.003, and 0.001 for the residual net.
     gamma: the discount that PPO learns with, or the scenario's if that is lower. By default the scenario's.
     gae_lambda: how far an advantage looks ahead before it trusts the critic. By default 1 - 1 / (3 long stays).
     entropy: the weight of the bonus for exploring, at the start. It falls with the learning rate. By default 0.01.
+        The residual net explores by a fixed amount, so this does nothing there.
     checkpoint_steps: steps between checkpoints, each a point of the learning curve and the start of new episodes.
     """
 
@@ -62,7 +64,7 @@ class TrainSettings:
     rollout_slots: int | None = None
     batch_size: int = 1024
     epochs: int = 2
-    learning_rate: float = 3e-3
+    learning_rate: float | None = None
     gamma: float | None = None
     gae_lambda: float | None = None
     entropy: float | None = None

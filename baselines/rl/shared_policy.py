@@ -1,4 +1,4 @@
-"""The shared net as a Stable-Baselines3 policy."""
+"""The shared net as a Stable-Baselines3 policy: of logits, or for the residual net of the means of priorities."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from baselines.rl.features import Features, features
 from baselines.rl.nets import shared_logits, shared_shapes, shared_value
+from baselines.rl.residual import index_priorities
 from ev_bandit_env.engine.observation import decode
 from ev_bandit_env.scenario import Scenario
 
@@ -26,37 +27,40 @@ def _first_weights(width: int) -> nn.ParameterDict:
 class _Towers(nn.Module):
     """Takes the place of the stock policy's hidden layers, and gives the logits and the value themselves."""
 
-    def __init__(self, scenario: Scenario, width: int) -> None:
+    def __init__(self, scenario: Scenario, width: int, residual: bool) -> None:
         super().__init__()
-        self.scenario = scenario
+        self.scenario, self.residual = scenario, residual
         self.actor: Any = _first_weights(width)
         self.critic: Any = _first_weights(width)
 
-    def _features(self, observations: Tensor) -> Features:
-        return Features(*map(torch.from_numpy, features(self.scenario, decode(self.scenario, observations.numpy()))))
-
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        seen = self._features(observations)
-        return shared_logits(self.actor, seen), shared_value(self.critic, seen)
+        decoded = decode(self.scenario, observations.numpy())
+        seen = Features(*map(torch.from_numpy, features(self.scenario, decoded)))
+        logits = shared_logits(self.actor, seen)
+        if self.residual:
+            logits = logits + torch.from_numpy(index_priorities(self.scenario, decoded))
+        return logits, shared_value(self.critic, seen)
 
     def forward_actor(self, observations: Tensor) -> Tensor:
-        return shared_logits(self.actor, self._features(observations))
+        return self.forward(observations)[0]
 
     def forward_critic(self, observations: Tensor) -> Tensor:
-        return shared_value(self.critic, self._features(observations))
+        return self.forward(observations)[1]
 
 
 class SharedPolicy(ActorCriticPolicy):
     mlp_extractor: Any
     action_net: Any
     value_net: Any
+    log_std: Any
 
-    def __init__(self, *arguments: Any, scenario: Scenario, width: int, **options: Any) -> None:
-        self._scenario, self._width = scenario, width
+    def __init__(self, *arguments: Any, scenario: Scenario, width: int, residual: bool, **options: Any) -> None:
+        self._scenario, self._width, self._residual = scenario, width, residual
         super().__init__(*arguments, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.mlp_extractor = _Towers(self._scenario, self._width)
+        self.mlp_extractor = _Towers(self._scenario, self._width, self._residual)
         self.action_net, self.value_net = nn.Identity(), nn.Identity()
+        self.log_std = torch.zeros(self._scenario.n_chargers)  # of priorities; it is not learned
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)

@@ -18,7 +18,7 @@ _SIZES = {
 
 def obstacles(net: str, trained_on: Scenario, scenario: Scenario) -> list[str]:
     """Why the observations of `scenario` would mean something else to the net."""
-    sizes = _SIZES if net == "shared" else {"n_chargers": "chargers, which the mlp net cannot vary", **_SIZES}
+    sizes = _SIZES if net != "mlp" else {"n_chargers": "chargers, which the mlp net cannot vary", **_SIZES}
     pairs = {label: (getattr(trained_on, key), getattr(scenario, key)) for key, label in sizes.items()}
     return [f"{label}: {known}, not {met}" for label, (known, met) in pairs.items() if known != met]
 

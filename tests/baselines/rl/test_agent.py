@@ -32,7 +32,7 @@ def test_a_format_1_agent_keeps_its_release_when_saved_again(tmp_path):
     assert load_agent(tmp_path / "again.npz").version == "0.1.0"
 
 
-@pytest.mark.parametrize("net", ["shared", "mlp"])
+@pytest.mark.parametrize("net", ["shared", "mlp", "residual"])
 def test_an_agent_survives_saving(net, tiny, brief, observations, tmp_path):
     agent, seen = train_agent(tiny, replace(brief, net=net, seed=4)), observations(tiny)
     agent.save(tmp_path / "agent")
@@ -66,7 +66,7 @@ def test_the_bundled_agent_beats_whittle_lllp(size, factor):
 def test_the_bundled_agent_is_small_and_made_with_the_documented_settings():
     agent = load_agent(BUNDLED_AGENT)
     assert BUNDLED_AGENT.stat().st_size < 200_000
-    assert agent.settings == TrainSettings(rollout_slots=32, gamma=0.99, gae_lambda=0.8, entropy=0)
+    assert agent.settings == TrainSettings(rollout_slots=32, learning_rate=0.003, gamma=0.99, gae_lambda=0.8, entropy=0)
     assert agent.steps >= agent.settings.steps
 
 

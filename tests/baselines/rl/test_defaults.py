@@ -33,7 +33,7 @@ def test_an_advantage_looks_three_stays_ahead_within_a_rollout_of_five(stay, slo
 
 
 def test_given_settings_stand_even_at_zero():
-    given = {"rollout_slots": 8, "gamma": 0.5, "gae_lambda": 0, "entropy": 0}
+    given = {"rollout_slots": 8, "learning_rate": 0.1, "gamma": 0.5, "gae_lambda": 0, "entropy": 0}
     assert derived(Scenario.load(), TrainSettings(**given))._asdict() == given
 
 

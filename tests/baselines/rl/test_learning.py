@@ -109,8 +109,9 @@ def test_lanes_of_a_group_meet_the_same_days_whatever_they_do(brief):
 @pytest.mark.parametrize(
     "options", [{"max_active": 0}, {"n_chargers": 1, "max_active": 1}, {"arrival_probability": 0}, {"cost": 1e6}]
 )
-def test_odd_lots_train_to_finite_weights(options, brief, tmp_path):
-    train_agent(Scenario.build(**options), brief).save(tmp_path / "agent.npz")
+@pytest.mark.parametrize("net", ["shared", "residual"])
+def test_odd_lots_train_to_finite_weights(net, options, brief, tmp_path):
+    train_agent(Scenario.build(**options), replace(brief, net=net)).save(tmp_path / "agent.npz")
     weights = np.load(tmp_path / "agent.npz")
     assert all(np.isfinite(weights[name]).all() for name in weights if name != "agent.json")
 

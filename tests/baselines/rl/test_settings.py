@@ -20,7 +20,7 @@ from ev_bandit_env import InputError
         ({"lanes": 100}, "multiple of lanes_per_seed"),
         ({"batch_size": 1000}, "must divide"),
         ({"batch_size": 16_384}, "unless rollout_slots is given"),
-        ({"learning_rate": None}, "learning_rate must be"),
+        ({"epochs": None}, "epochs must be"),
         ({"lanes": 2**16, "rollout_slots": 2**16}, "over the limit"),
     ],
 )

@@ -113,7 +113,7 @@ def test_the_curves_short_episodes_agree_with_compare():
     assert abs(short.mean - full["discounted_return"]) < short.ci95 + full["ci95"] < 10
 
 
-@pytest.mark.parametrize("net", ["shared", "mlp"])
+@pytest.mark.parametrize("net", ["shared", "mlp", "residual"])
 def test_ctrl_c_while_saving_keeps_the_last_checkpoint_and_resuming_gives_the_same_agent(
     net, tiny, brief, tmp_path, monkeypatch, capsys
 ):
