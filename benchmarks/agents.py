@@ -94,16 +94,13 @@ def main() -> None:
         for each in seeded:
             print_time_to_pass(paper, each)
     if "larger" in options.parts:
-        for size in (10, 100):
+        for size in (10, 50):
             print_table(paper.replace(n_chargers=size, max_active=size // 2), {"ppo": ("ppo", "")})
     if "residual" in options.parts:  # its lead is small, so it takes more episodes to measure
-        for scenario in map(Scenario.load, SCENARIOS):
-            residuals = [replace(each, net="residual") for each in (seeded if scenario == paper else seeded[:1])]
-            rows = {f"residual, seed {each.seed}": trained(scenario, each, runs) for each in residuals}
-            print_table(scenario, rows, episodes=400)
+        rows = {f"residual, seed {each.seed}": trained(paper, replace(each, net="residual"), runs) for each in seeded}
+        print_table(paper, rows, episodes=400)
     if "mlp" in options.parts:
-        for scenario in map(Scenario.load, SCENARIOS):
-            print_table(scenario, {"mlp, seed 0": trained(scenario, replace(settings, net="mlp"), runs)})
+        print_table(paper, {"mlp, seed 0": trained(paper, replace(settings, net="mlp"), runs)})
     if "random" in options.parts:
         agent = trained(paper, replace(settings, projection="random"), runs)
         print_table(paper, {"shared, seed 0, random projection": agent, "llf": ("llf", "")})

@@ -45,7 +45,7 @@ def train(
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in the output folder.")] = False,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Write TensorBoard logs there too.")] = False,
 ) -> None:
-    """Train a PPO agent, in about a minute.
+    """Train a PPO agent, in a minute or two.
 
     It needs the extra rl. docs/agents.md gives every default. Example: ev-bandit train -s caiso-2024 -o runs/mine
     """

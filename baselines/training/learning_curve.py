@@ -84,7 +84,10 @@ class Training:
         if later and margin > 0 and untrained < lowest - 4 * margin:
             axes.set_ylim(lowest - 2 * margin, self.bound + margin)
             note = f"untrained: {self._number(untrained)}"
-            axes.text(0.13, 0.03, note, color=POLICY_COLOURS["ppo"], transform=axes.transAxes)
+            rise = self.curve["steps"].iloc[1] / self.curve["steps"].iloc[-1]  # where the line comes up
+            axes.text(
+                rise + 0.06 if rise < 0.3 else 0.02, 0.03, note, color=POLICY_COLOURS["ppo"], transform=axes.transAxes
+            )
 
     def _number(self, value: float) -> str:
         return f"{value:,.{0 if abs(self.bound) >= 100 else 2}f}"
