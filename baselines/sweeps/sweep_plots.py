@@ -12,7 +12,16 @@ from ev_bandit_env.support.text import plot_text
 
 AXES = {"max_active": "chargers on at most, M", "n_chargers": "chargers, N", "mean_cost": "mean cost / selling price"}
 MAX_PANELS = 24
-_MARKERS = dict(zip(POLICY_COLOURS, "1sv^oxD*+", strict=True))
+_MARKERS = {
+    "random": "1",
+    "edf": "s",
+    "llf": "v",
+    "valley-filling": "^",
+    "whittle": "o",
+    "whittle-lllp": "x",
+    "congestion": "D",
+    "ppo": "*",
+}
 _INTERVALS = {"discounted_return": "ci95", "gap": "gap_ci95"}
 
 
