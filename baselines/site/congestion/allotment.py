@@ -51,6 +51,7 @@ def allot(
         if gains.draws[i] > 0:
             offer = max(kw * gains.draws[i], wiring.min_kw[i]) if sure else kw
             gain[i] = gains.gain[i] * kw / offer + tuning.stickiness * market.worth * (last_kw[i] > 0) + 1e-12
+            gain[i] += 0.0 if sure else tuning.haste * market.worth
             if gain[i] > 0:
                 ask[i], least[i] = offer, wiring.min_kw[i]
                 asked, from_grid = asked + offer, from_grid + offer * (gain[i] > market.premium[0])

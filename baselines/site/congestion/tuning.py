@@ -27,6 +27,7 @@ class Tuning(NamedTuple):
     spread: float = 0.03  # the range of gains over which power is shared, rather than given to the highest
     curve: float = 2.5  # and what is added to it, times the fall in an uncertain EV's gain from one unit to the next
     stickiness: float = 0.003  # a bonus for an EV that is already charging
+    haste: float = 0.015  # what an uncertain EV must expect to gain by waiting, before it does
     # The rehearsals that choose the caps
     recent_days: float = 14.0  # the half-life of a past day's weight
     error: float = 0.7  # the share of drivers' errors that the policy is taken to suffer
