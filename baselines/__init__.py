@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from baselines.site.backtesting import backtest
     from baselines.site.decision.studies import backtest_sites, choose_limit
     from baselines.site.entrants import make_site_policy
+    from baselines.suite.results import load_benchmark
+    from baselines.suite.run_suite import benchmark
     from baselines.sweeps.run_sweep import sweep
     from baselines.sweeps.sweep_result import load_sweep
     from baselines.training.run_training import train
@@ -34,12 +36,14 @@ __all__ = [
     "Wrapped",
     "backtest",
     "backtest_sites",
+    "benchmark",
     "choose_limit",
     "compare",
     "congestion_bound",
     "hindsight_optimum",
     "information_bound",
     "load_agent",
+    "load_benchmark",
     "load_sweep",
     "lp_bound",
     "make_policy",
@@ -59,12 +63,14 @@ _HOMES = {
     "Wrapped": "evaluation.wrapped",
     "backtest": "site.backtesting",
     "backtest_sites": "site.decision.studies",
+    "benchmark": "suite.run_suite",
     "choose_limit": "site.decision.studies",
     "compare": "evaluation.comparison",
     "congestion_bound": "bounds.relaxed",
     "hindsight_optimum": "bounds.hindsight",
     "information_bound": "bounds.information",
     "load_agent": "rl.agent",
+    "load_benchmark": "suite.results",
     "load_sweep": "sweeps.sweep_result",
     "lp_bound": "bounds.relaxed",
     "make_policy": "registry",

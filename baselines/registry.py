@@ -37,7 +37,7 @@ def check_policy_name(name: object) -> None:
 def make_policy(name: str, scenario: ScenarioLike, *, seed: int = 0) -> Any:
     """A policy with Stable-Baselines3's `predict`, for one observation or a batch. Only `random` uses `seed`.
 
-    Names: edf, llf, valley-filling, whittle, whittle-lllp, congestion, optimal (small lots), ppo (extra rl), random.
+    Names: edf, llf, valley-filling, whittle, whittle-lllp, congestion, optimal (small lots), ppo, random.
     """
     check_policy_name(name)
     loaded = Scenario.load(scenario)

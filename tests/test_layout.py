@@ -15,7 +15,7 @@ LAYERS = {
     "ev_bandit_env.data.reading": "common spelling tables columns series|logs",
     "ev_bandit_env.site": "tariff|records site_file model|starter timeline span bill|engine env|vector",
     "baselines.site": "schedules accounts|planning hindsight|policies congestion entrants|scores backtesting decision",
-    "baselines": "cache output|index bounds policies|rl registry evaluation training|sweeps figures|site cli",
+    "baselines": "cache output|index bounds policies|rl registry evaluation training|sweeps figures|site suite cli",
 }
 
 

@@ -14,6 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from baselines.cli.backtest import backtest
+from baselines.cli.benchmark import benchmark
 from baselines.cli.compare import compare
 from baselines.cli.fit import fit
 from baselines.cli.index import index
@@ -31,7 +32,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (compare, backtest, init, fit, sweep, train, index, paper, sample_data):
+for command in (compare, backtest, benchmark, init, fit, sweep, train, index, paper, sample_data):
     app.command(cls=ListingCommand)(command)
 
 

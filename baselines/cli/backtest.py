@@ -8,18 +8,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from baselines.cli.options import check_outputs, name_list, with_flag_groups
+from baselines.cli.options import WorkerFlags, check_outputs, name_list, with_flag_groups
 from baselines.cli.printing import deliver, say, show
 from baselines.cli.site_tables import show_decision, show_scores
-
-
-@dataclass
-class WorkerFlags:
-    store: Annotated[Path, Option(help="With several limits or sites: the folder that lets a run resume.")] = Path(
-        "runs/cells"
-    )
-    jobs: Annotated[int | None, Option(help="With several limits or sites: processes; by default one a core.")] = None
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run those on this Dask scheduler instead.")] = None
 
 
 @dataclass
@@ -66,8 +57,8 @@ def backtest(
 ) -> None:
     """Run policies on a site's own records and tariff, and give the result in money.
 
-    With --limits, --meet or --report, it recommends a policy and a grid limit. With several sites, each plot and
-    report gets the site's number in its name.
+    With --limits, --meet or --report, it recommends a policy and a grid limit. Several limits or sites run
+    side by side, and --store, --jobs and --scheduler are for those. Each site's plot and report get its number.
 
     \b
     ev-bandit backtest site.toml --start 2025-03 --knows nothing -p llf congestion
@@ -78,7 +69,9 @@ def backtest(
     from ev_bandit_env.site.model import DEFAULT_SITE, load_site_with
     from ev_bandit_env.support.errors import InputError
 
-    sources, changes = sites or [DEFAULT_SITE], {"knows": knows, "limit_kw": limit_kw}
+    trailing = [name for name in policies or [] if name.endswith(".toml")]  # -p takes all the words after it
+    policies = [name for name in policies or [] if name not in trailing]
+    sources, changes = [*(sites or []), *trailing] or [DEFAULT_SITE], {"knows": knows, "limit_kw": limit_kw}
     deciding = any(flag is not None for flag in (limits, meet, confirm_from, outputs.report))
     if deciding and outputs.months:
         raise InputError("--months is for a backtest at one limit. The report has the chosen limit's months.")

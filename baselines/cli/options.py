@@ -89,6 +89,13 @@ class ScenarioFlags:
         )
 
 
+@dataclass
+class WorkerFlags:
+    store: Annotated[Path, Option(help="Folder that keeps finished cells, so that a run resumes.")] = Path("runs/cells")
+    jobs: Annotated[int | None, Option(help="Processes; by default one for each core.")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None
+
+
 def name_list(values: list[str] | None) -> list[str] | None:
     """A flag may be repeated, hold several names with commas between, or both."""
     return [name.strip() for value in values for name in value.split(",") if name.strip()] if values else None

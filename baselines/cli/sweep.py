@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from baselines.cli.options import ScenarioFlags, check_outputs, name_list, number_list, with_flag_groups
+from baselines.cli.options import ScenarioFlags, WorkerFlags, check_outputs, name_list, number_list, with_flag_groups
 from baselines.cli.printing import deliver, interval, number, say, show, show_table, spec_for
 
 if TYPE_CHECKING:
@@ -16,12 +16,9 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class RunFlags:
+class RunFlags(WorkerFlags):
     episodes: Annotated[int | None, Option(help="Episodes in each cell; by default 32.")] = None
     seed: Annotated[int, Option(help="Seed of the first episode.")] = 0
-    store: Annotated[Path, Option(help="Folder that keeps finished cells, so that a run resumes.")] = Path("runs/cells")
-    jobs: Annotated[int | None, Option(help="Processes; by default one for each core.")] = None
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None
 
     def options(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if value is not None} | {"progress": True}
@@ -148,7 +145,7 @@ def paper(
 ) -> None:
     """Remake the paper's Figures 3 to 6, and the price-scale sweep.
 
-    Each is written as a PNG and a CSV file. It takes about six minutes of processor time.
+    Each is written as a PNG and a CSV file. It takes about two minutes of processor time.
     """
     from baselines.figures.paper import paper_figures
     from baselines.output.export import write_csv, write_figure

@@ -3,6 +3,8 @@
 import importlib
 import inspect
 import sys
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,11 @@ from ev_bandit_env.support.errors import InputError, unknown
 def is_import_name(name: object) -> bool:
     """Whether this is of the form module:Name, rather than the name of one of our policies."""
     return isinstance(name, str) and ":" in name
+
+
+def is_maker(entrant: object) -> bool:
+    """Whether this is a class or a function, which gives a policy when it is called with an env."""
+    return isinstance(entrant, type | partial) or inspect.isfunction(entrant)
 
 
 def import_policy(name: str, env: gymnasium.Env) -> Any:
@@ -30,7 +37,7 @@ def import_policy(name: str, env: gymnasium.Env) -> Any:
     return policy
 
 
-def find_maker(name: str) -> Any:
+def find_maker(name: str, offered_keywords: Iterable[str] = ()) -> Any:
     """The class or function that module:Name stands for, checked but not yet called."""
     module_name, _, path = name.rpartition(":")
     module_name = module_name.removeprefix("./").removesuffix(".py").replace("/", ".")
@@ -47,7 +54,8 @@ def find_maker(name: str) -> Any:
             raise unknown(f"name in {where}:", attribute, offered or ["nothing that can be called"])
         found = getattr(found, attribute)
     try:
-        inspect.signature(found).bind("env")
+        signature = inspect.signature(found)
+        signature.bind("env", **{key: None for key in offered_keywords if key in signature.parameters})
     except TypeError as error:
         raise InputError(
             f"{name} must be a class or a function that can be called as {path}(env), and gives the policy: {error}."

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from baselines.bounds.regret import Estimate, estimate
-from baselines.output.export import csv_of
+from baselines.output.export import csv_of, written
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.errors import unknown
-from ev_bandit_env.support.files import PathLike, write_text
+from ev_bandit_env.support.files import PathLike
 from ev_bandit_env.support.version import __version__
 
 if TYPE_CHECKING:
@@ -89,14 +89,14 @@ class Comparison:
 
     def to_json(self, path: PathLike | None = None) -> str:
         """`to_dict` as text, also written to `path` if there is one."""
-        return _written(json.dumps(self.to_dict(), indent=1) + "\n", path)
+        return written(json.dumps(self.to_dict(), indent=1) + "\n", path)
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """The table with the bounds and its origin in further columns, as text, also written to `path` if given."""
         bounds = {f"{name}_bound": value for name, value in self.bounds.items()}
         task = {"task" if key == "name" else f"task_{key}": value for key, value in self._task.items()}
         origin = {"projection": pd.Series(self.projections), "version": __version__, **task}
-        return _written(csv_of(self.table.assign(**bounds, **origin).reset_index()), path)
+        return written(csv_of(self.table.assign(**bounds, **origin).reset_index()), path)
 
     def __repr__(self) -> str:
         bounds = ", ".join(f"{name} {value:.1f}" for name, value in self.bounds.items())
@@ -104,12 +104,6 @@ class Comparison:
             f"{name} runs under the {kind} projection" for name, kind in self.projections.items() if kind != "llf"
         ]
         return "\n".join([str(self.table.iloc[:, :5].round(3)), f"bounds: {bounds}", *others, *self.notes])
-
-
-def _written(text: str, path: PathLike | None) -> str:
-    if path is not None:
-        write_text(path, text)
-    return text
 
 
 def _defined(values: dict[str, float]) -> dict[str, float | None]:

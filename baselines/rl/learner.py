@@ -1,9 +1,8 @@
 """Stable-Baselines3's PPO, run in stages. A stage depends only on the weights and optimiser that it starts from,
 so a run that resumes from a checkpoint ends exactly where an unbroken one does."""
 
-import random
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +15,7 @@ from baselines.rl.agent import Agent
 from baselines.rl.archive import check_arrays
 from baselines.rl.defaults import MAX_ROLLOUT_NUMBERS, Derived, derived
 from baselines.rl.experience import GroupedBuffer, TrainingEnv, reward_scale
+from baselines.rl.generators import own_generators
 from baselines.rl.settings import TrainSettings
 from baselines.rl.shared_policy import SharedPolicy
 from ev_bandit_env.engine.observation import observation_space
@@ -68,26 +68,10 @@ class Learner:
                 self.steps, first = self.steps + self._rollout, False
                 advance(self._rollout)
 
-    @contextmanager
-    def _own_state(self) -> Iterator[None]:
-        """PPO draws from the process's generators. Seed them for this stage, then give the caller's state back.
-
-        Only the CPU's generator is seeded: `torch.manual_seed` would also reseed those of the caller's GPUs.
-        """
-        legacy: Any = np.random
-        python_state, numpy_state, threads = random.getstate(), legacy.get_state(), torch.get_num_threads()
+    def _own_state(self) -> AbstractContextManager[None]:
+        """The process's generators, seeded for this stage."""
         seed = int(np.random.SeedSequence([self.steps, 1, self.settings.seed]).generate_state(1)[0])
-        with torch.random.fork_rng(devices=[]):
-            try:
-                torch.set_num_threads(self.settings.threads)
-                random.seed(seed)
-                legacy.seed(seed)
-                torch.default_generator.manual_seed(seed)
-                yield
-            finally:
-                random.setstate(python_state)
-                legacy.set_state(numpy_state)
-                torch.set_num_threads(threads)
+        return own_generators(seed, self.settings.threads)
 
     def agent(self) -> Agent:
         """The actor as it stands, copied."""

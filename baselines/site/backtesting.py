@@ -85,7 +85,7 @@ def backtest(
     Args:
         site: A `Site`, a bundled name or a path.
         policies: Names, from equal-share, edf, llf, congestion (the default four) and mpc, or "module:Name". Or a
-            dict from a label to one of those, to a class that is called with the env, or to an object with
+            dict from a label to one of those, to a class or function that is called with the env, or to an object with
             `decide(knowledge)` or `predict(observation)`, such as a Stable-Baselines3 model.
         start: The first local date: a year, a month or a day. By default the first that the files cover.
         end: The last, included.

@@ -9,7 +9,7 @@ import gymnasium
 import numpy as np
 
 from baselines.evaluation.asking import Asker
-from baselines.evaluation.importing import find_maker, is_import_name
+from baselines.evaluation.importing import find_maker, is_import_name, is_maker
 from baselines.evaluation.training_env import check_observations, is_sb3, training_wrappers
 from baselines.evaluation.wrapped import Wrapped
 from baselines.site.congestion.policy import Congestion
@@ -51,8 +51,8 @@ class Controller:
     """Gives `predict` to a policy whose `decide` maps `Knowledge` to kW."""
 
     def __init__(self, policy: Any, env: Any) -> None:
-        self._env, self._kw = env.unwrapped, env.unwrapped.site.wiring.kw
-        self._policies = [policy, *(copy.deepcopy(policy) for _ in range(getattr(self._env, "num_envs", 1) - 1))]
+        self.env, self._kw = env.unwrapped, env.unwrapped.site.wiring.kw
+        self._policies = [policy, *(copy.deepcopy(policy) for _ in range(getattr(self.env, "num_envs", 1) - 1))]
         self._checked = not type(policy).__module__.startswith("baselines.")
         self.reset = getattr(policy, "reset", None)
 
@@ -60,7 +60,7 @@ class Controller:
         self, observation: Any = None, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Array, None]:
         """The action for the env as it stands. The arguments are ignored."""
-        now = self._env.knowledge
+        now = self.env.knowledge
         if isinstance(now, Knowledge):
             return self._shares(self._policies[0], now), None
         return np.array([self._shares(*lane) for lane in zip(self._policies, now, strict=True)]), None
@@ -77,7 +77,7 @@ class Controller:
 
 
 def checked_entrants(policies: Any) -> dict[str, Any]:
-    """From each label to a name, module:Name, a class, or an object with `predict` or `decide`."""
+    """From each label to a name, module:Name, a class or function, or an object with `predict` or `decide`."""
     policies = DEFAULT_POLICIES if policies is None else [policies] if isinstance(policies, str) else policies
     if not isinstance(policies, Mapping):
         names = list(policies) if np.iterable(policies) else [policies]
@@ -94,7 +94,7 @@ def checked_entrants(policies: Any) -> dict[str, Any]:
             find_maker(entrant)
         elif isinstance(entrant, str) and entrant not in MAKERS:
             raise unknown("policy for a site", entrant, MAKERS)
-        elif not isinstance(entrant, str):
+        elif not isinstance(entrant, str) and not is_maker(entrant):
             _check_policy(label, entrant)
     return entrants
 
@@ -148,12 +148,12 @@ def run_policy(entrant: Any, span: Span, entries: Entries, advance: Callable[[fl
 
 def _ready(entrant: Any, env: gymnasium.Env) -> tuple[Any, gymnasium.Env]:
     """An object with `predict`, and the env inside the wrappers that it expects."""
-    if is_import_name(entrant) or isinstance(entrant, type):
+    if is_import_name(entrant) or is_maker(entrant):
         label, entrant = str(entrant), (find_maker(entrant) if isinstance(entrant, str) else entrant)(env)
         _check_policy(label, entrant)
     elif isinstance(entrant, str):
         entrant = MAKERS[entrant]()
-    if isinstance(entrant, Controller):
+    if isinstance(entrant, Controller) and entrant.env is not env.unwrapped:
         raise InputError("A policy from make_site_policy reads the env that it was made for. Give backtest its name.")
     if callable(getattr(entrant, "decide", None)):
         return Controller(entrant, env), env

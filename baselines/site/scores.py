@@ -1,6 +1,5 @@
 """The tables of a backtest, and how they are written."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from baselines.output.export import csv_of
+from baselines.output.export import Exported, records
 from baselines.site.accounts import SUMS
 from ev_bandit_env.site.model import Site
-from ev_bandit_env.support.files import PathLike, write_text
 from ev_bandit_env.support.version import __version__
 
 if TYPE_CHECKING:
@@ -48,47 +46,16 @@ def with_ratios(sums: pd.DataFrame, best: Any, site: Site) -> pd.DataFrame:
     )[COLUMNS]
 
 
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows of plain values, with None for what is undefined."""
-    flat = table.reset_index().astype({"month": str} if "month" in table.index.names else {})
-    return list(flat.astype(object).where(flat.notna(), None).to_dict("records"))
-
-
 def described(site: Site) -> dict[str, Any]:
     """What every result file says of the release and the site."""
-    settings = ("name", "digest", "currency", "knows", "limit_kw", "slot_minutes", "sell_price", "unmet_penalty")
+    settings = ("name", "currency", "knows", "limit_kw", "slot_minutes", "sell_price", "unmet_penalty")
     return {
         "format": FORMAT,
-        "release": __version__,
+        "version": __version__,
+        "task": {"name": site.name, "digest": site.digest},
         "projection": "scale",
         "site": {key: getattr(site, key) for key in settings},
     }
-
-
-class Exported:
-    """A result that has `to_dict` and `flat`."""
-
-    site: Site
-
-    def to_dict(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def flat(self) -> pd.DataFrame:
-        raise NotImplementedError
-
-    def to_json(self, path: PathLike | None = None) -> str:
-        """`to_dict` as text, also written to `path` if there is one."""
-        return written(json.dumps(self.to_dict(), indent=1) + "\n", path)
-
-    def to_csv(self, path: PathLike | None = None) -> str:
-        """`flat` as text, also written to `path` if there is one."""
-        return written(csv_of(self.flat()), path)
-
-
-def written(text: str, path: PathLike | None) -> str:
-    if path is not None:
-        write_text(path, text)
-    return text
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -145,7 +112,7 @@ class Scores(Exported):
             "start": self.start,
             "end": self.end,
         }
-        return self.table.reset_index().assign(**settings, projection="scale", release=__version__)
+        return self.table.reset_index().assign(**settings, projection="scale", digest=site.digest, version=__version__)
 
     def __repr__(self) -> str:
         rows = self.table.iloc[:, :9].round(3).to_string()

@@ -1,7 +1,6 @@
 """One cell of a sweep: what identifies it, and how it is run."""
 
 import hashlib
-import threading
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -17,7 +16,6 @@ from ev_bandit_env.support.version import __version__
 TRAINED = {"ppo-shared": "shared", "ppo-mlp": "mlp"}  # policies that are trained afresh in each cell, and their nets
 LABELS = ["scenario", "n_chargers", "max_active", "mean_cost", "discount", "policy", "training_seed"]
 _NUMBERS = ["n_chargers", "max_active", "discounted_return", "ci95", "demand_met", "lp_bound", "congestion_bound"]
-_TRAINING = threading.Lock()  # torch's seed belongs to the process, which a Dask worker's threads share
 
 
 @dataclass(frozen=True)
@@ -66,8 +64,7 @@ def run_cell(cell: Cell) -> tuple[str, Row]:
     with one_core():
         entrant: Any = policy
         if cell.training is not None:
-            with _TRAINING:
-                entrant = train_agent(scenario, cell.training)
+            entrant = train_agent(scenario, cell.training)
         bounds = ["lp", "congestion"]
         result = compare(
             scenario, {policy: entrant}, cell.episodes, cell.seed, bounds=bounds, projection=cell.projection

@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from baselines.output.progress import progress_bar
 from baselines.rl.settings import TrainSettings
 from baselines.sweeps.cells import cell_store, run_cell
 from baselines.sweeps.grid import cell_grid, scenario_grid
+from baselines.sweeps.resuming import Resumer
 from baselines.sweeps.sweep_result import Sweep, tabulate
-from baselines.sweeps.workers import run_all
 from ev_bandit_env.scenario import DEFAULT_SCENARIO
-from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.files import PathLike
 
 
@@ -42,18 +40,6 @@ def sweep(
     """
     grid = scenario_grid(scenarios, n_chargers, max_active, mean_cost)
     cells = {cell.key: cell for cell in cell_grid(grid, policies, training, training_seeds, episodes, seed)}
-    shelf = None if store is None else cell_store(store)
-    rows = {}
-    if shelf:
-        shelf.prepare()
-        rows = {key: row for key, cell in cells.items() if (row := shelf.get(cell))}
-    reused, pending = len(rows), [cell for key, cell in cells.items() if key not in rows]
-    with progress_bar(len(pending), progress) as advance:
-        for key, row in run_all(run_cell, pending, jobs, scheduler):
-            if key not in cells:
-                raise InputError("A worker has another build of ev-bandit-env. Install the same one on them all.")
-            rows[key] = row
-            if shelf:
-                shelf.put(cells[key], row)
-            advance(f"{len(rows)} of {len(cells)} cells", 1)
-    return Sweep(tabulate([rows[key] for key in cells]), reused)
+    runner = Resumer(run_cell, None if store is None else cell_store(store), jobs, scheduler, progress)
+    runner.run(cells.values())
+    return Sweep(tabulate([runner.rows[key] for key in cells]), runner.reused)

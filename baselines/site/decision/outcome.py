@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from baselines.output.export import Exported, records
 from baselines.site.backtesting import backtest
 from baselines.site.entrants import YARDSTICKS
-from baselines.site.scores import Exported, described, records
+from baselines.site.scores import described
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.files import PathLike, check_writable, write_text
 from ev_bandit_env.support.version import __version__
@@ -93,7 +94,7 @@ class Decision(Exported):
         ours, plain = self.table.iloc[0], self.table.loc["uncontrolled"]
         earlier, later = (" to ".join(self.periods[period]) for period in PERIODS)
         choice, gain = (
-            f"{self.policy} under a grid limit of {self.limit_kw:g} kW",
+            f"the policy {self.policy} under a grid limit of {self.limit_kw:g} kW",
             ours["confirm_profit"] - plain["confirm_profit"],
         )
         if self.meet is None:
@@ -141,6 +142,11 @@ class Decision(Exported):
             found.append("The limit is the lowest tried. A lower one may do.")
         if len(limits) > 1 and self.limit_kw == limits.max():
             found.append("The limit is the highest tried. A higher one may do better.")
+        ours = self.table.loc[[label for label, entrant in self._policies.items() if entrant == "congestion"]]
+        if self.meet is not None and (ours["choose_demand_met"] < self.meet).any():
+            found.append(
+                "congestion leaves energy undelivered where that pays. A higher unmet_penalty makes it serve more."
+            )
         if own is not None and self.limit_kw > own:
             found.append(
                 f"The limit is above the site's present {own:g} kW, and the cost of raising it is not counted."
@@ -181,7 +187,14 @@ class Decision(Exported):
         dates = {
             name: [self.periods[period][at] for period in rows["period"]] for at, name in enumerate(("start", "end"))
         }
-        return rows.assign(site=self.site.name, knows=self.site.knows, **dates, projection="scale", release=__version__)
+        return rows.assign(
+            site=self.site.name,
+            knows=self.site.knows,
+            **dates,
+            projection="scale",
+            digest=self.site.digest,
+            version=__version__,
+        )
 
     def __repr__(self) -> str:
         return "\n".join([*self.recommendation, *self.cautions, self.site.knew, self.table.round(3).to_string()])

@@ -108,7 +108,8 @@ def _assumptions(site: Site) -> list[str]:
         f"The bill covers the EVs, {'the building' if site.base_load is not None else 'no building'} and "
         f"{'solar output' if site.solar is not None else 'no solar'}. Fixed fees, and the cost of "
         f"chargers and wiring, are left out.",
-        f"There are {len(kw):,} connectors of {powers} kW, and {len(site.circuits)} circuits with limits of their own. "
+        f"There are {len(kw):,} connectors of {powers} kW. "
+        + f"Circuits with limits of their own: {len(site.circuits)}. " * bool(site.circuits)
         + (
             f"A charger is off, or gives {site.min_kw:g} kW at least."
             if site.min_kw

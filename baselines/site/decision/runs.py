@@ -1,18 +1,16 @@
 """Many backtests, each one policy on one site and span, through the sweeps' workers and store."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from baselines.output.progress import progress_bar
 from baselines.site.accounts import SUMS
 from baselines.site.backtesting import checked_entries, score
 from baselines.site.entrants import MAKERS, YARDSTICKS
+from baselines.sweeps.resuming import Resumer
 from baselines.sweeps.store import Row, Store, key_of
-from baselines.sweeps.workers import run_all
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.errors import InputError
@@ -69,30 +67,13 @@ def _is_whole(row: Row) -> bool:
     return all(isinstance(value, int | float) for column in columns[1:] for value in column or [])
 
 
-class Runner:
-    """Keeps what it has run, so that no run is made twice."""
-
+class Runner(Resumer):
     def __init__(self, store: PathLike | None, jobs: int | None, scheduler: str | None, progress: bool) -> None:
-        self._store = None if store is None else Store(store, "backtest", _is_whole)
-        self._jobs, self._scheduler, self._progress = jobs, scheduler, progress
-        self._rows: dict[str, Row | str] = {}
-        if self._store:
-            self._store.prepare()
-
-    def run(self, runs: Iterable[Run]) -> None:
-        pending = {run.key: run for run in runs if run.key not in self._rows}
-        if self._store:
-            self._rows |= {key: kept for key, run in pending.items() if run.is_ours and (kept := self._store.get(run))}
-        left = [run for key, run in pending.items() if key not in self._rows]
-        with progress_bar(len(left), self._progress, SHORTEN) as advance:
-            for done, (key, row) in enumerate(run_all(_perform, left, self._jobs, self._scheduler), 1):
-                self._rows[key] = row
-                if self._store and pending[key].is_ours and isinstance(row, dict):
-                    self._store.put(pending[key], row)
-                advance(f"{done} of {len(left)} backtests", 1)
+        shelf = None if store is None else Store(store, "backtest", _is_whole)
+        super().__init__(_perform, shelf, jobs, scheduler, progress, SHORTEN)
 
     def accounts(self, run: Run) -> pd.DataFrame:
-        row = self._rows[run.key]
+        row = self.rows[run.key]
         if isinstance(row, str):
             raise InputError(f"{run.label}: {row}")
         return pd.DataFrame(row).set_index(pd.PeriodIndex(row["month"], freq="M", name="month")).drop(columns="month")

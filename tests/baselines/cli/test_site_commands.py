@@ -1,29 +1,13 @@
 import io
 import json
-import shlex
 
 import pandas as pd
 import pytest
 
 from baselines import backtest
-from baselines.cli import main
 from ev_bandit_env import Site, __version__
 
 WEEK = "--start 2025-03-03 --end 2025-03-09"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        with pytest.raises(SystemExit) as end:
-            main(shlex.split(line))
-        printed = capsys.readouterr()
-        assert (end.value.code or 0) == status, printed.err
-        return printed
-
-    return run
 
 
 def test_backtest_prints_and_writes_what_the_library_gives(run, tmp_path):
@@ -35,14 +19,14 @@ def test_backtest_prints_and_writes_what_the_library_gives(run, tmp_path):
     assert (tmp_path / "r.json").read_text() == result.to_json() and (tmp_path / "r.png").stat().st_size > 5000
     table = pd.read_csv(tmp_path / "r.csv")
     assert table["profit"].tolist() == pytest.approx(result.table["profit"].tolist())
-    assert table[["knows", "limit_kw", "release"]].iloc[0].tolist() == ["nothing", 60, __version__]
+    assert table[["knows", "limit_kw", "version"]].iloc[0].tolist() == ["nothing", 60, __version__]
 
 
 def test_from_two_files_to_a_report(run, tmp_path):
     run("sample-data")
     printed = run("init made-up-prices.csv made-up-sessions.csv --timezone Europe/Berlin --sell-price 0.39")
     assert "sessions: made-up-sessions.csv" in printed.out and "Placeholders stand for the tariff" in printed.err
-    printed = run(f"backtest site.toml {WEEK} -p llf edf --limits 20:60:20 --meet 0.98 --report r.html --jobs 1")
+    printed = run(f"backtest {WEEK} -p llf edf site.toml --limits 20:60:20 --meet 0.98 --report r.html --jobs 1")
     assert "the smallest limit tried that delivers 98.0%" in printed.out and "Placeholders" in printed.err
     assert [line.split()[0] for line in printed.out.splitlines() if line[:2].isdigit()] == ["20", "40", "60"] * 2
     assert "Placeholders" in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -1,0 +1,1 @@
+"""The benchmark suite: fixed tasks, one protocol, and reference results to report against."""
