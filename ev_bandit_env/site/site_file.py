@@ -29,8 +29,8 @@ _OWN_KEYS = {"prices": {"published": "published"}, "solar": {"kw": "solar_kw"}} 
 def read_site_file(path: Path) -> dict[str, Any]:
     """The arguments of `Site`. Every key and path is checked before any large file is read."""
     data = _parsed(path)
-    if "format" not in data:
-        raise InputError(f"It names no format. Begin it with the line: format = {FORMAT}")
+    if type(data.get("format")) not in (int, float) or data["format"] < 1:
+        raise InputError(f"It names no valid format. Begin it with the line: format = {FORMAT}")
     check_format("site file", data, FORMAT)
     _check_places(data)
     check_keys("site file", data, _REQUIRED, [*_PLAIN, *_TABLES, *list(READERS)[1:]])

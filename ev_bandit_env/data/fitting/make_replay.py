@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ev_bandit_env.data.clock import Span, date_range_text, day_of, period_of, slot_means, slots_of_days
-from ev_bandit_env.data.fitting.costs import KWH_PER_UNIT, costs_of
+from ev_bandit_env.data.fitting.costs import KWH_PER_UNIT, costs_of, same_currency
 from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.fitting.parking import Room, logged_days, park
 from ev_bandit_env.data.reading import DataWarning, read_prices, read_solar
@@ -74,8 +74,8 @@ def _checked_site(scenario: Scenario, prices: Any, sessions: Any, solar: Any) ->
 
 def _in_site_terms(prices: pd.Series, site: SiteUnits) -> pd.Series:
     """One price a slot, in the unit that the scenario was fitted in."""
-    unit, currencies = prices.attrs.get("unit"), {prices.attrs.get("currency"), site.currency} - {None}
-    if len(currencies) > 1 and not ("$" in currencies and currencies & {"USD", "AUD", "CAD", "NZD"}):
+    unit = prices.attrs.get("unit")
+    if not same_currency(prices.attrs.get("currency"), site.currency):
         message = (
             f"The prices are in {prices.attrs['currency']} and the scenario in {site.currency}. None is converted."
         )

@@ -234,3 +234,18 @@ def test_the_kernels_give_the_same_without_compiling():
         for off in "01"
     ]
     assert answers[0] == answers[1] != b""
+
+
+def test_a_seeded_trajectory_of_v0_never_changes():
+    """If this fails, the change needs a new env version."""
+    env, total, seen = gym.make(ID, site="office"), 0.0, 0.0
+    env.reset(seed=7)
+    start = env.unwrapped.knowledge.time
+    for slot in range(300):
+        observation, reward, *_ = env.step((np.arange(18) * 3 + slot) % 5 / 4)
+        total, seen = total + reward, seen + observation @ np.cos(np.arange(len(observation)))
+    assert (str(start.date()), total, seen) == (
+        "2025-03-24",
+        pytest.approx(-12.1217681, abs=1e-6),
+        pytest.approx(193.1455, abs=1e-3),
+    )
