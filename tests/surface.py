@@ -13,6 +13,9 @@ from baselines.cli import app
 FRONTS = {
     "ev_bandit_env.env": ["EVChargingEnv"],
     "ev_bandit_env.vector": ["EVChargingVectorEnv"],
+    "ev_bandit_env.site.env": ["EVChargingSiteEnv"],
+    "ev_bandit_env.site.vector": ["EVChargingSiteVectorEnv"],
+    "ev_bandit_env.multiagent": ["parallel_env"],
     "ev_bandit_env.scenario": ["Scenario"],
     "baselines": [*baselines.__all__, "EVChargingVecEnv"],
 }
@@ -56,17 +59,20 @@ def returned_objects():
         yield f"{function.__name__}()", inspect.get_annotations(function, eval_str=True)["return"]
 
 
-def names():
+def public_names():
     found = {}
     for module in dict.fromkeys(["ev_bandit_env", "ev_bandit_env.data", *FRONTS]):
         loaded = importlib.import_module(module)
-        for name in FRONTS.get(module) or loaded.__all__:
-            value, label = getattr(loaded, name), f"{module}.{name}"
-            is_class = isinstance(value, type)
-            found[label] = (
-                [] if not callable(value) or (is_class and issubclass(value, Exception)) else parameters(value)
-            )
-            found |= members(label, value) if is_class else {}
+        found |= {f"{module}.{name}": getattr(loaded, name) for name in FRONTS.get(module) or loaded.__all__}
+    return found
+
+
+def names():
+    found = {}
+    for label, value in public_names().items():
+        is_class = isinstance(value, type)
+        found[label] = [] if not callable(value) or (is_class and issubclass(value, Exception)) else parameters(value)
+        found |= members(label, value) if is_class else {}
     for label, kind in returned_objects():
         found |= members(label, kind)
     return found
