@@ -11,16 +11,16 @@ if TYPE_CHECKING:
     from baselines.bounds.information import information_bound
     from baselines.bounds.optimum import optimum
     from baselines.bounds.relaxed import congestion_bound, lp_bound
+    from baselines.calling.wrapped import Wrapped
     from baselines.evaluation.comparison import compare
-    from baselines.evaluation.wrapped import Wrapped
     from baselines.figures.index_views import plot_index
     from baselines.figures.paper import paper_figures
     from baselines.figures.schedule import plot_schedule
     from baselines.index.whittle import whittle_table
     from baselines.registry import make_policy
     from baselines.rl.agent import load_agent
+    from baselines.rl.learning.vec_env import EVChargingVecEnv as EVChargingVecEnv
     from baselines.rl.settings import TrainSettings
-    from baselines.rl.vec_env import EVChargingVecEnv as EVChargingVecEnv
     from baselines.site.backtesting import backtest
     from baselines.site.decision.studies import backtest_sites, choose_limit
     from baselines.site.entrants import make_site_policy
@@ -58,9 +58,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "EVChargingVecEnv": "rl.vec_env",
+    "EVChargingVecEnv": "rl.learning.vec_env",
     "TrainSettings": "rl.settings",
-    "Wrapped": "evaluation.wrapped",
+    "Wrapped": "calling.wrapped",
     "backtest": "site.backtesting",
     "backtest_sites": "site.decision.studies",
     "benchmark": "suite.run_suite",

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from baselines import EVChargingVecEnv, TrainSettings
 from baselines.rl.defaults import derived
-from baselines.rl.learner import Learner
+from baselines.rl.learning.learner import Learner
 from baselines.rl.settings import NETS
 from ev_bandit_env import Scenario
 

@@ -60,8 +60,8 @@ def compare(
     ev-bandit compare --prices lmp*.csv --column "SP-15 LMP" --timezone America/Los_Angeles
     ev-bandit compare -s site.json --replay --prices prices.csv --sessions log.csv --start 2025-05
     """
+    from baselines.calling.entrants import checked_entrants
     from baselines.evaluation import comparison
-    from baselines.evaluation.entrants import checked_entrants
     from baselines.output.export import write_figure
 
     check_outputs(json_file, csv_file, figure=plot, inputs=[lot.scenario, *files.paths, *(agent or [])])

@@ -15,9 +15,9 @@ from baselines.bounds.regret import episode_seeds
 from baselines.bounds.relaxed import congestion_bound, lp_bound
 from baselines.bounds.sampled import Sampled
 from baselines.cache import kept
+from baselines.calling.entrants import as_policy, checked_entrants, trained_projection
+from baselines.calling.importing import is_import_name
 from baselines.evaluation.control_variates import controls_of, with_control_variates
-from baselines.evaluation.entrants import as_policy, checked_entrants, trained_projection
-from baselines.evaluation.importing import is_import_name
 from baselines.evaluation.result import Comparison
 from baselines.evaluation.rollout import Trial
 from baselines.evaluation.summary import summarise

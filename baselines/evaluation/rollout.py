@@ -11,7 +11,7 @@ from numbers import Number
 import numpy as np
 
 from baselines.bounds.regret import horizon
-from baselines.evaluation.caller import Caller, takes_batches
+from baselines.calling.caller import Caller, takes_batches
 from baselines.evaluation.control_variates import with_control_variates
 from baselines.evaluation.tally import Tally, Totals
 from baselines.policies.base import Predictor

@@ -8,8 +8,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from baselines.evaluation.caller import Caller, takes_batches
-from baselines.evaluation.entrants import as_policy, checked_entrants, trained_projection
+from baselines.calling.caller import Caller, takes_batches
+from baselines.calling.entrants import as_policy, checked_entrants, trained_projection
 from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike

@@ -35,7 +35,7 @@ def bundled_agent(scenario: Scenario) -> Agent:
 def train_agent(scenario: Scenario, settings: TrainSettings) -> Agent:
     """The agent that `train` would give, with no evaluation, output or files."""
     require_extra()
-    from baselines.rl.learner import Learner
+    from baselines.rl.learning.learner import Learner
 
     learner = Learner(scenario, settings)
     while not learner.finished:

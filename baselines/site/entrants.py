@@ -8,10 +8,10 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from baselines.evaluation.asking import Asker
-from baselines.evaluation.importing import find_maker, is_import_name, is_maker
-from baselines.evaluation.training_env import check_observations, is_sb3, training_wrappers
-from baselines.evaluation.wrapped import Wrapped
+from baselines.calling.asking import Asker
+from baselines.calling.importing import find_maker, is_import_name, is_maker
+from baselines.calling.training_env import check_observations, is_sb3, training_wrappers
+from baselines.calling.wrapped import Wrapped
 from baselines.site.congestion.policy import Congestion
 from baselines.site.policies.mpc import ModelPredictive
 from baselines.site.policies.simple import EqualShare, Urgency

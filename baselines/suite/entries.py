@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
-from baselines.evaluation.importing import find_maker, is_import_name, is_maker
+from baselines.calling.importing import find_maker, is_import_name, is_maker
 from baselines.rl.extra import require_extra
 from baselines.suite.budget import Budget
 from baselines.suite.tasks import SUITE, all_tasks
@@ -66,7 +66,7 @@ def _maker(entry: Entry) -> Any:
     """What is called with the env, if anything is."""
     if isinstance(entry.entrant, str) and entry.entrant == STOCK_PPO:
         require_extra()
-        from baselines.rl.stock import stock_ppo
+        from baselines.rl.learning.stock import stock_ppo
 
         return stock_ppo
     if is_import_name(entry.entrant):

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from baselines.evaluation.importing import find_maker, is_import_name
+from baselines.calling.importing import find_maker, is_import_name
 from baselines.suite.entries import KEYWORDS, STOCK_PPO, Entry, perform
 from baselines.suite.results import Benchmark, load_benchmark
 from baselines.suite.tasks import SEEDS, STEPS, all_tasks

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from baselines.bounds.relaxed import congestion_bound
+from baselines.calling.entrants import as_policy, trained_projection
 from baselines.evaluation.comparison import compare
-from baselines.evaluation.entrants import as_policy, trained_projection
 from baselines.evaluation.rollout import Trial
 from baselines.registry import PAPER_POLICIES
 from baselines.rl import bundled_agent_fits

@@ -11,9 +11,9 @@ from baselines.bounds.regret import ledger
 from baselines.output.export import write_csv, write_figure
 from baselines.output.progress import Advance, progress_bar
 from baselines.rl.agent import AGENT_FILE, CHECKPOINT_FILE, Agent
-from baselines.rl.board import Record, board, require_tensorboard
 from baselines.rl.checkpoint import Checkpoint, Point, read_checkpoint
 from baselines.rl.extra import require_extra
+from baselines.rl.learning.board import Record, board, require_tensorboard
 from baselines.rl.settings import TrainSettings
 from baselines.training.learning_curve import Training, baseline_scores, validation_score
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
@@ -21,7 +21,7 @@ from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.files import PathLike, make_folder
 
 if TYPE_CHECKING:
-    from baselines.rl.learner import Learner
+    from baselines.rl.learning.learner import Learner
 
 
 def train(
@@ -107,7 +107,7 @@ def _learner(scenario: ScenarioLike | None, settings: TrainSettings | None, save
     loaded = Scenario.load(scenario)
     if saved:
         settings = saved.continued(loaded, settings)
-    from baselines.rl.learner import Learner
+    from baselines.rl.learning.learner import Learner
 
     learner = Learner(loaded, settings)
     if saved:

@@ -11,7 +11,7 @@ import torch
 
 from baselines import TrainSettings, compare, load_agent, make_policy
 from baselines.rl import train_agent
-from baselines.rl.learner import Learner
+from baselines.rl.learning.learner import Learner
 from ev_bandit_env import Replay, Scenario
 
 HERE = Path(__file__).parent

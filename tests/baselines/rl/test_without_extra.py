@@ -13,7 +13,7 @@ from ev_bandit_env import InputError, Scenario
 def no_extra(monkeypatch):
     for name in ("torch", "stable_baselines3", "stable_baselines3.common.vec_env.base_vec_env"):
         monkeypatch.setitem(sys.modules, name, None)
-    monkeypatch.delitem(sys.modules, "baselines.rl.vec_env", raising=False)
+    monkeypatch.delitem(sys.modules, "baselines.rl.learning.vec_env", raising=False)
 
 
 @pytest.mark.parametrize("ask", [lambda: baselines.train("caiso-2016"), lambda: baselines.EVChargingVecEnv(4)])

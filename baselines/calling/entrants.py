@@ -8,16 +8,16 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from baselines.evaluation.asking import check_predictor
-from baselines.evaluation.importing import find_maker, import_policy, is_import_name
-from baselines.evaluation.training_env import (
+from baselines.calling.asking import check_predictor
+from baselines.calling.importing import find_maker, import_policy, is_import_name
+from baselines.calling.training_env import (
     check_observations,
     is_sb3,
     observation_filters,
     training_options,
     training_wrappers,
 )
-from baselines.evaluation.wrapped import Wrapped
+from baselines.calling.wrapped import Wrapped
 from baselines.registry import check_policy_name, make_policy
 from baselines.rl.agent import Agent
 from ev_bandit_env.engine.actions import form_of

@@ -4,8 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from baselines.evaluation.asking import Asker
-from baselines.evaluation.importing import import_policy
+from baselines.calling.asking import Asker
+from baselines.calling.importing import import_policy
 from ev_bandit_env import InputError
 
 SEEN = np.zeros(3)

@@ -13,14 +13,14 @@ import torch
 
 from baselines import TrainSettings, compare
 from baselines.rl import train_agent
-from baselines.rl.experience import TrainingEnv
-from baselines.rl.learner import Learner
+from baselines.rl.learning.experience import TrainingEnv
+from baselines.rl.learning.learner import Learner
 from baselines.rl.seeds import training_seeds, validation_seeds
 from ev_bandit_env import InputError, Scenario, decode_observation
 
 
 def test_the_shared_net_nears_the_known_optimum_and_beats_whittle(tiny):
-    best = json.loads((Path(__file__).parents[2] / "reference" / "tiny.expected.json").read_text())["optimum"]
+    best = json.loads((Path(__file__).parents[3] / "reference" / "tiny.expected.json").read_text())["optimum"]
     agents = {str(steps): train_agent(tiny, TrainSettings(steps=steps)) for steps in (0, 150_000)}
     table = compare(tiny, {**agents, "whittle": "whittle-lllp"}, episodes=4000, bounds=["congestion"]).table
     untrained, trained, whittle = table["discounted_return"]

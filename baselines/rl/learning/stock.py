@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from baselines.rl.generators import own_generators
+from baselines.rl.learning.generators import own_generators
 from ev_bandit_env.support.arrays import Array
 
 LANES = 64

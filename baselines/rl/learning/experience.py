@@ -7,10 +7,10 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.buffers import RolloutBuffer
 from torch import Tensor
 
+from baselines.rl.learning.vec_env import EVChargingVecEnv
 from baselines.rl.residual import stake
 from baselines.rl.seeds import training_seeds
 from baselines.rl.settings import TrainSettings
-from baselines.rl.vec_env import EVChargingVecEnv
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.training_env import observation_filters
+from baselines.calling.training_env import observation_filters
 from ev_bandit_env.support.errors import InputError
 
 KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")  # Stable-Baselines3's

@@ -14,10 +14,10 @@ from stable_baselines3.common.logger import Logger
 from baselines.rl.agent import Agent
 from baselines.rl.archive import check_arrays
 from baselines.rl.defaults import MAX_ROLLOUT_NUMBERS, Derived, derived
-from baselines.rl.experience import GroupedBuffer, TrainingEnv, reward_scale
-from baselines.rl.generators import own_generators
+from baselines.rl.learning.experience import GroupedBuffer, TrainingEnv, reward_scale
+from baselines.rl.learning.generators import own_generators
+from baselines.rl.learning.shared_policy import SharedPolicy
 from baselines.rl.settings import TrainSettings
-from baselines.rl.shared_policy import SharedPolicy
 from ev_bandit_env.engine.observation import observation_space
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array

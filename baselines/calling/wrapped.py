@@ -10,8 +10,8 @@ import numpy as np
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
 from baselines.bounds.regret import horizon
-from baselines.evaluation.asking import Asker, check_predictor
-from baselines.evaluation.training_env import Wrap, check_observations
+from baselines.calling.asking import Asker, check_predictor
+from baselines.calling.training_env import Wrap, check_observations
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.asking import Asker
-from baselines.evaluation.training_env import is_sb3
-from baselines.evaluation.wrapped import Wrapped, WrappedEnvs
+from baselines.calling.asking import Asker
+from baselines.calling.training_env import is_sb3
+from baselines.calling.wrapped import Wrapped, WrappedEnvs
 from baselines.policies.base import Policy, Predictor
 from ev_bandit_env.engine.actions import form_of, to_requests
 from ev_bandit_env.engine.lots import Lots

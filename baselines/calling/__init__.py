@@ -1,0 +1,1 @@
+"""Calling a user's policy as it expects to be called: its keywords, batches, memory and wrappers."""
