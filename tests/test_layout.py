@@ -16,7 +16,8 @@ LAYERS = {
     "ev_bandit_env.site": "tariff|records site_file model|starter timeline span bill|engine env|vector",
     "baselines.rl": "archive|extra|features|residual|settings|transfer defaults|nets|seeds agent checkpoint|learning",
     "baselines.site": "schedules accounts|planning hindsight|policies congestion entrants|scores backtesting decision",
-    "baselines": "cache output|index bounds policies|rl registry calling evaluation training|sweeps figures|site suite cli",
+    "baselines": "cache output|index bounds policies|rl registry calling evaluation training|sweeps figures|site "
+    "suite cli",
 }
 
 

@@ -12,6 +12,7 @@ from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge
 from ev_bandit_env.support.arrays import Array
 
 HORIZON_HOURS = 48
+SILENT_HOURS = 2  # for an EV that states no departure: a plan that counts on a whole stay puts off far too much
 HASTE = 1e-4  # of a kWh's worth, lost for each hour of delay, so that of equal plans the earliest wins
 
 
@@ -23,7 +24,8 @@ class ModelPredictive:
         hours, kwh, ask = believed(now)
         if not len(evs):
             return ask
-        stays = np.rint(np.minimum(hours[evs], HORIZON_HOURS) / layout.slot_hours).astype(np.int64)
+        horizon = np.where(np.isnan(now.hours_left[evs]), SILENT_HOURS, HORIZON_HOURS)
+        stays = np.rint(np.minimum(hours[evs], horizon) / layout.slot_hours).astype(np.int64)
         ahead, entries = now.ahead(int(stays.max())), Entries.of(np.zeros_like(stays), stays)
         worth = layout.worth * (1 - HASTE * layout.slot_hours * entries.slot)
         supply, planned = Forecast(now).supply(now, ahead), np.zeros(len(ask))
