@@ -4,6 +4,7 @@ EVs with the same lead time and demand are of one *kind*, so a lot is a count of
 no order of summation can change them. Saved agents depend on these features, so a change needs a new format.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,12 +33,25 @@ def features(scenario: Scenario, decoded: Decoded) -> Features:
     cell = state.lead_time * demands + state.demand
     occurs = np.bincount(cell.ravel()) > 0
     kind = (np.cumsum(occurs) - 1)[cell]
-    lead_time, demand = np.divmod(np.flatnonzero(occurs), demands)
-    lanes, kinds = len(cell), len(demand)
+    cells, (ev_table, lot_table) = np.flatnonzero(occurs), _tables(scenario)
+    lanes, kinds = len(cell), len(cells)
     counts = np.bincount((kind + kinds * np.arange(lanes)[:, None]).ravel(), minlength=lanes * kinds)
-    wanting = (demand > 0).astype(np.float32)
+    wanting = (cells % demands > 0).astype(np.float32)
     crowd = counts.reshape(lanes, kinds).astype(np.float32) * (wanting / max(scenario.max_active, 1))
-    return Features(_ev_features(scenario, lead_time, demand), wanting, crowd, _lot_features(scenario, decoded), kind)
+    if decoded.surprise.any():  # a replayed cost
+        lot = _lot_features(scenario, state.period, state.price_state, decoded.surprise)
+    else:
+        lot = lot_table[state.period, state.price_state]
+    return Features(ev_table[cells], wanting, crowd, lot, kind)
+
+
+@lru_cache(maxsize=4)
+def _tables(scenario: Scenario) -> tuple[Array, Array]:
+    """The features of each (T, B), flattened, and of each [period, price state]."""
+    lead_time, demand = np.indices((scenario.max_lead_time + 1, scenario.max_demand + 1)).reshape(2, -1)
+    period, price_state = np.indices(scenario.cost.shape).reshape(2, -1)
+    lot = _lot_features(scenario, period, price_state, np.zeros(len(period)))
+    return _ev_features(scenario, lead_time, demand), lot.reshape(*scenario.cost.shape, -1)
 
 
 def _ev_features(scenario: Scenario, lead_time: Array, demand: Array) -> Array:
@@ -55,9 +69,8 @@ def _ev_features(scenario: Scenario, lead_time: Array, demand: Array) -> Array:
     return np.array(columns, np.float32).T.copy()
 
 
-def _lot_features(scenario: Scenario, decoded: Decoded) -> Array:
-    code, period, price_state = coding(scenario), decoded.state.period, decoded.state.price_state
-    cost = scenario.cost[period, price_state] + decoded.surprise
+def _lot_features(scenario: Scenario, period: Array, price_state: Array, surprise: Array) -> Array:
+    code, cost = coding(scenario), scenario.cost[period, price_state] + surprise
     forecast = code.lot_features[period, price_state, FORECAST] * code.cost_scale
     angles = np.arange(1, HARMONICS + 1)[:, None] * (2 * np.pi / scenario.n_periods * period)
     columns = [
