@@ -150,11 +150,11 @@ def _still_possible(
     first, hours, kwh, weight, at = np.zeros(len(evs) + 1, np.int64), np.empty(size), np.empty(size), np.empty(size), 0
     for ev, i in enumerate(evs):
         drawn = 0.0
-        for row in samples[i]:
-            drawn += row[2]
-            if row[2] > 0 and row[0] > stayed[i] + slot / 2 and row[1] > had[i]:
-                hours[at], kwh[at], weight[at] = row[0] - stayed[i], row[1] - had[i], row[2]
-                at += 1
+        for j in range(SAMPLES + 1):  # each is written, and kept only if possible: a branch here would mispredict
+            stay, energy, share = samples[i, j, 0], samples[i, j, 1], samples[i, j, 2]
+            hours[at], kwh[at], weight[at] = stay - stayed[i], energy - had[i], share
+            at += (share > 0) & (stay > stayed[i] + slot / 2) & (energy > had[i])
+            drawn += share
         usual_hours = min(4.0, 30 / kw[i]) if drawn < 0.5 else min(2.0, 15 / kw[i])
         for guess in range(GUESSES):
             a, b = divmod(guess, 5)

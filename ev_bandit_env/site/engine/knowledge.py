@@ -55,7 +55,7 @@ _CONNECTOR = np.dtype(
 
 
 def _column(name: str) -> Any:
-    return cached_property(lambda self: self.by_connector[name].copy())
+    return property(lambda self: self.by_connector[name])
 
 
 class Knowledge:
