@@ -58,7 +58,8 @@ def find_maker(name: str, offered_keywords: Iterable[str] = ()) -> Any:
         signature.bind("env", **{key: None for key in offered_keywords if key in signature.parameters})
     except TypeError as error:
         raise InputError(
-            f"{name} must be a class or a function that can be called as {path}(env), and gives the policy: {error}."
+            f"{name} must be a class or a function that can be called as {path}(env), and gives the policy: {error}. "
+            "A class needs __init__(self, env), even if it makes no use of the env."
         ) from None
     except ValueError:  # compiled code may have no signature
         pass

@@ -69,9 +69,12 @@ class Controller:
         kw = np.asarray(policy.decide(now))
         if kw.shape != self._kw.shape:
             raise InputError(f"decide must return the kW of each of the {len(self._kw)} connectors, not {kw!r:.60}.")
-        if self._checked and not ((kw >= 0) & (kw <= self._kw * (1 + 1e-6))).all():
+        if self._checked and not (valid := (kw >= 0) & (kw <= self._kw * (1 + 1e-6))).all():
             raise InputError(
-                "decide must return kW from 0 to each connector's power, which is knowledge.layout.wiring.kw."
+                "decide must return kW from 0 to each connector's power, which is knowledge.layout.wiring.kw, but gave "
+                f"{kw[valid.argmin()]:g} for connector {valid.argmin()} at {now.time}."
+                + " hours_left and kwh_left are NaN where nothing was told."
+                * bool(np.isnan(kw).any())
             )
         return kw / self._kw
 
@@ -136,23 +139,38 @@ def run_policy(entrant: Any, span: Span, entries: Entries, advance: Callable[[fl
     """The schedule that a policy makes in one episode of the env."""
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the caller has given the span's warnings
         dates = {"start": span.dates[0], "end": span.dates[-1]}
-        meter = _Meter(gymnasium.make("EVChargingSite-v0", site=span.site, days="all", **dates), span, entries, advance)
-    policy, env = _ready(entrant, meter)
+        bare: Any = gymnasium.make("EVChargingSite-v0", site=span.site, days="all", **dates)
+    meter = _Meter(bare, span, entries, advance)
+    policy, env = _ready(_made(entrant, bare), meter)
+    before = bare.unwrapped.total_steps
     ask, (observation, _) = Asker(policy), env.reset(seed=0)
     while meter.slots_left:
         observation, _, terminated, truncated, _ = env.step(ask(observation))
         if (terminated or truncated) and meter.slots_left:
             raise InputError("A wrapper ended the episode before the span's end. Leave wrappers such as TimeLimit out.")
+    if (bare.unwrapped.total_steps - before, bare.unwrapped.knowledge.slot) != (len(span), span.stop):
+        raise InputError(
+            "The policy or its wrappers stepped or reset the env while it was scored. Leave that to backtest."
+        )
     return meter.schedule()
+
+
+def _made(entrant: Any, env: Any) -> Any:
+    if not is_import_name(entrant) and not is_maker(entrant):
+        return MAKERS[entrant]() if isinstance(entrant, str) else entrant
+    policy = (find_maker(entrant) if isinstance(entrant, str) else entrant)(env)
+    _check_policy(str(entrant), policy)
+    if env.unwrapped.total_steps:
+        warnings.warn(
+            f"{entrant!s:.60} stepped the env on which it is scored, so it has seen these very days. Train it in an "
+            "env of earlier dates.",
+            stacklevel=5,
+        )
+    return policy
 
 
 def _ready(entrant: Any, env: gymnasium.Env) -> tuple[Any, gymnasium.Env]:
     """An object with `predict`, and the env inside the wrappers that it expects."""
-    if is_import_name(entrant) or is_maker(entrant):
-        label, entrant = str(entrant), (find_maker(entrant) if isinstance(entrant, str) else entrant)(env)
-        _check_policy(label, entrant)
-    elif isinstance(entrant, str):
-        entrant = MAKERS[entrant]()
     if isinstance(entrant, Controller) and entrant.env is not env.unwrapped:
         raise InputError("A policy from make_site_policy reads the env that it was made for. Give backtest its name.")
     if callable(getattr(entrant, "decide", None)):

@@ -64,6 +64,7 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         self.observation_space = self._lanes.observation_space
         self._one_row = (1, *self._lanes.observation_space.shape)
         self._started = self._running = False
+        self.total_steps = 0  # over all episodes
 
     @property
     def knowledge(self) -> Knowledge:
@@ -87,7 +88,7 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         lanes.step(action, self._shape, observation)
         outcome = lanes.batch.outcome[0].tolist()
         info = dict(zip(INFO, outcome, strict=False), power=lanes.batch.power[0].copy())
-        self._running = not outcome[DONE]
+        self._running, self.total_steps = not outcome[DONE], self.total_steps + 1
         return observation[0], outcome[REWARD], not self._running, False, info
 
     def render(self) -> Any:

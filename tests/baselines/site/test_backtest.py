@@ -244,3 +244,30 @@ def test_a_span_past_the_size_limit_is_refused_at_once(monkeypatch):
     monkeypatch.setattr("baselines.site.backtesting.MAX_PLANNED", 1000)
     with pytest.raises(InputError, match=r"over the limit of 1,000.*--no-hindsight"):
         backtest(Site.load("workplace"), {"never run": TooMuch()})
+
+
+@pytest.mark.parametrize("steps", [5, 60])
+def test_a_maker_that_trains_on_the_scored_days_is_scored_rightly_and_warned(steps):
+    def make(env):
+        env.reset()
+        for _ in range(steps):
+            if env.step(env.action_space.sample())[2]:
+                env.reset()
+        return make_site_policy("llf", env)
+
+    with pytest.warns(UserWarning, match="has seen these very days"):
+        profit = backtest(small_site((2, 10, 50, "a")), {"mine": make}).table["profit"]
+    assert profit["mine"] == pytest.approx(50 * 0.4)
+
+
+def test_a_policy_that_resets_the_env_while_it_is_scored_is_refused():
+    class Meddler:
+        def __init__(self, env):
+            self.env = env
+
+        def predict(self, observation):
+            self.env.reset()
+            return [0]
+
+    with pytest.raises(InputError, match="stepped or reset the env"):
+        backtest(small_site((2, 10, 50, "a")), {"mine": Meddler})
