@@ -20,7 +20,7 @@ from baselines.cli.fit import fit
 from baselines.cli.index import index
 from baselines.cli.init import init, sample_data
 from baselines.cli.options import ListingCommand
-from baselines.cli.printing import safe_console, say, show
+from baselines.cli.printing import safe_console, say, show, warn
 from baselines.cli.sweep import paper, sweep
 from baselines.cli.train import train
 
@@ -54,7 +54,7 @@ def _common_flags(
 
 
 def _show_warning(message: object, *details: Any, **more: Any) -> None:
-    say(f"Warning: {message}")
+    warn(message)
 
 
 def _tune_process() -> None:

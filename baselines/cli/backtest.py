@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from baselines.cli.options import WorkerFlags, check_outputs, name_list, with_flag_groups
-from baselines.cli.printing import deliver, say, show
+from baselines.cli.printing import deliver, say, say_notes, show
 from baselines.cli.site_tables import show_decision, show_scores
 
 
@@ -149,7 +149,7 @@ def _print(sources: list[str], results: list[Any], outputs: OutputFlags, decidin
     quiet = "-" in (str(outputs.json_file), str(outputs.csv_file), str(outputs.report))
     for at, result in enumerate(results):
         if not isinstance(result, Exception):
-            say(*result.notes)
+            say_notes(result.notes)
             if not quiet:
                 show(*[""] * (at > 0))
                 show_decision(result) if deciding else show_scores(result, outputs.months)

@@ -16,6 +16,7 @@ from typing import Any
 _SPELL = "ev-bandit-spell"
 _SPELLINGS = {"±": "+/-", "€": "EUR", "£": "GBP", "¥": "JPY"}
 _failures: list[Exception] = []
+_warnings: list[str] = []
 
 
 def _spell(error: Any) -> tuple[str, int]:
@@ -31,6 +32,7 @@ def safe_console() -> Iterator[list[Exception]]:
     streams: list[Any] = [stream for stream in (sys.stdout, sys.stderr) if hasattr(stream, "reconfigure")]
     before = [stream.errors for stream in streams]
     _failures.clear()
+    _warnings.clear()
     for stream in streams:
         stream.reconfigure(errors=_SPELL)
     try:
@@ -64,6 +66,16 @@ def _plain(text: object, stream: Any) -> str:
 
 def say(*remarks: object) -> None:
     _write("".join(_plain(remark, sys.stderr) + "\n" for remark in remarks), sys.stderr)
+
+
+def warn(message: object) -> None:
+    _warnings.append(str(message))
+    say(f"Warning: {message}")
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    """Those that this command has not already shown as warnings."""
+    say(*(note for note in notes if not any(warning.startswith(note) for warning in _warnings)))
 
 
 def show(*lines: object) -> None:

@@ -16,6 +16,7 @@ from ev_bandit_env.data.clock import day_of
 from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.data.reading.spelling.zones import site_zone
+from ev_bandit_env.site.records.plausibility import check_plausible
 from ev_bandit_env.site.records.slots import first_slot
 from ev_bandit_env.site.records.stays import Parking, park
 from ev_bandit_env.site.records.units import as_kw, per_kwh
@@ -87,6 +88,10 @@ class Site:
         self._take_records(report)
         self._check_knowledge(report)
         self._connect(report)
+        price = self.tariff.energy.mean() + (self._series["prices"].mean() if "prices" in self._series else 0)
+        check_plausible(
+            self.sessions, self.slot_minutes, self.wiring.kw.max(), price, self.sell_price + self.unmet_penalty, report
+        )
         report.doubts = [doubt for doubt in report.doubts if doubt not in self._noted]
         report.close(0)
         records = {name: getattr(self, name) for name in READERS if getattr(self, name) is not None}

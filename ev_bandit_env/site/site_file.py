@@ -3,6 +3,7 @@
 import glob
 import inspect
 import tomllib
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -44,11 +45,22 @@ def read_site_file(path: Path) -> dict[str, Any]:
         options = {"site_timezone" if kind == "solar" else "timezone": data["timezone"], **data[kind]}
         del options["files"]
         arguments |= {name: options.pop(key) for key, name in _OWN_KEYS.get(kind, {}).items() if key in options}
-        try:
-            arguments[kind] = READERS[kind](paths, **options)
-        except InputError as error:
-            raise InputError(f"[{kind}]: {error} In a site file, such options are keys under [{kind}].") from None
+        arguments[kind] = _read(kind, paths, options)
     return arguments | {"paths": (path, *tariff_files, *(one for paths in files.values() for one in paths))}
+
+
+def _read(kind: str, paths: list[Path], options: dict[str, Any]) -> Any:
+    """A reader's messages name keywords and the flags of `fit`, so each says where an option goes here."""
+    where = f"In a site file, such options are keys under [{kind}], not flags."
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            records = READERS[kind](paths, **options)
+        except InputError as error:
+            raise InputError(f"[{kind}]: {error} {where}") from None
+    for warning in caught:
+        message = f"{kind}: {warning.message}"
+        warnings.warn(f"{message} {where}" if "=" in message else message, warning.category, stacklevel=4)
+    return records
 
 
 def _parsed(path: Path) -> dict[str, Any]:
@@ -67,7 +79,8 @@ def _parsed(path: Path) -> dict[str, Any]:
         raise InputError("It is not Unicode text. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"It is not valid TOML: {error}. Put text in straight quotes, and write decimals with a point and paths "
+            f"It is not valid TOML: {error}. Put each key under its [table], text in straight quotes, and write "
+            "decimals with a point and paths "
             "with /. `ev-bandit init FILES...` writes a site file to start from."
         ) from None
 

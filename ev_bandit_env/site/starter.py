@@ -12,6 +12,7 @@ from ev_bandit_env.data.reading import DataWarning
 from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.data.reading.common.vocabulary import SOLAR, says
 from ev_bandit_env.data.reading.spelling.zones import site_zone
+from ev_bandit_env.site.records.plausibility import has_short_stays
 from ev_bandit_env.site.records.wiring import charger_power
 from ev_bandit_env.site.site_file import FORMAT, READERS
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, not_negative
@@ -119,6 +120,8 @@ class _Draft:
         source = f"Placeholders stand for {' and '.join(guessed)}. Put in the site's own, and delete the line 'source'."
         self.doubts += [source] * bool(guessed)
         currency = getattr(self._records.get("prices"), "attrs", {}).get("currency")
+        log = self._records["sessions"]
+        is_fast = not isinstance(log, InputError) and has_short_stays(log, 15)
         lines = [
             "# A site for `ev-bandit backtest`. Paths are relative to this file. Remove a # to set a key.",
             f"format = {FORMAT}",
@@ -135,7 +138,7 @@ class _Draft:
                 "per kWh delivered",
             ),
             _setting("unmet_penalty", None, 0.2, "per kWh that a policy fails to deliver; by default sell_price"),
-            _setting("slot_minutes", 15, 0, "5, 10, 15, 30 or 60"),
+            _setting("slot_minutes", 5 if is_fast else 15, 0, "5, 10, 15, 30 or 60"),
             _setting("cap_hours", None, 24, "longer stays are cut to this"),
             _setting("knows", None, "nothing", "truth, stated or nothing; by default stated if the log has statements"),
             *self._table("sessions", "the charging log; a key here is an option of read_sessions"),

@@ -16,7 +16,8 @@ from ev_bandit_env.support.errors import InputError, check_keys, finite_number, 
 MAX_CIRCUITS = 500
 SHORTEST_HOURS = 5 / 60  # a log's stamps are too coarse to give the power of a shorter session
 WARN_SHARE = 0.02  # of a charger's energy, beyond the power given for it; less is only noted
-QUANTILE = 0.98  # of a charger's sessions' mean power, so that one faulty row does not set its estimate
+STAY_QUANTILE = 0.98  # of a charger's sessions' mean power over their stays, so that a faulty row does not count
+CHARGING_QUANTILE = 0.9  # of that up to the end of charging, which is more often near full power, and more often faulty
 
 
 class Wiring(NamedTuple):
@@ -37,14 +38,16 @@ def charger_power(log: pd.DataFrame, kw: float | None, by_name: Any, report: Rep
     ends = log["departure"] if "charging_end" not in log else log["charging_end"].fillna(log["departure"])
     hours = ((ends - log["arrival"]).dt.total_seconds() / 3600).clip(lower=SHORTEST_HOURS)
     given = _given_power(list(names.unique()), kw, by_name)
-    seen = (log["energy_kwh"] / hours).groupby(names).quantile(QUANTILE, interpolation="higher")
+    stayed = (log["departure"] - log["arrival"]).dt.total_seconds() / 3600
+    over_stay = (log["energy_kwh"] / stayed.clip(lower=SHORTEST_HOURS)).groupby(names).quantile(STAY_QUANTILE, "higher")
+    seen = np.maximum(over_stay, (log["energy_kwh"] / hours).groupby(names).quantile(CHARGING_QUANTILE, "higher"))
     estimated = {name: max(0.1, float(np.ceil(seen[name] * 10 - 1e-6) / 10)) for name in seen.index.difference(given)}
     if estimated:
         report.note(
             f"Chargers' power is estimated from the log, in kW: {_with_power(estimated)}. It is too low where EVs "
             "always stay on after they are full. Set it with chargers.kw or chargers.kw_by_name."
         )
-    stayed = (log["departure"] - log["arrival"]).dt.total_seconds() / 3600 + 1 / 60
+    stayed += 1 / 60  # stamps may be rounded to the minute
     beyond = log["energy_kwh"] > 1.1 * names.map(given).astype(float) * stayed + 0.5
     if beyond.any():
         reached = (log["energy_kwh"] / stayed)[beyond].groupby(names).max().sort_values(ascending=False)

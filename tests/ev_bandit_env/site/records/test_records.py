@@ -102,3 +102,23 @@ def test_a_day_whose_midnight_is_skipped_starts_at_one():
     log = log_of((8, 10, 5, "a"), (32, 34, 5, "a"), day="2024-09-07", zone="America/Santiago")
     span = Span(small_site(sessions=log, timezone="America/Santiago"), "2024-09-08")
     assert (len(span), span.during(span.timeline.slots.starts)[0].hour) == (23, 1)
+
+
+def test_a_few_faulty_ends_of_charging_do_not_set_a_chargers_power():
+    log = log_of(*((24 * day, 24 * day + 8, 13.2, "a") for day in range(30)))
+    log["charging_end"] = log["arrival"] + pd.to_timedelta([0.3] * 2 + [2] * 28, "h")
+    assert small_site(sessions=log, kw=None).connectors["kw"].tolist() == [6.6]
+
+
+@pytest.mark.parametrize(
+    ("changes", "doubt"),
+    [
+        ({"sell_price": 39}, "rather than in cents"),
+        ({"tariff": {"energy": [{"price": 120}]}}, "Are all of them per kWh"),
+        ({"kw": 7400}, "in kW and kWh"),
+        ({"sessions": log_of(*((hour, hour + 0.5, 3, "a") for hour in range(60)))}, "Lower slot_minutes"),
+    ],
+)
+def test_a_likely_slip_is_a_warning(changes, doubt):
+    with pytest.warns(DataWarning, match=doubt):
+        small_site(ONE, **changes)
