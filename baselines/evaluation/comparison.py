@@ -72,8 +72,9 @@ def compare(
         made, samples = {}, {}
         for label, entrant in entrants.items():  # first, since any of them may refuse the scenario
             advance(label, 0)
-            made[label] = as_policy(entrant, trial.scenario, seed, projection)
-        projections = {label: projection or trained_projection(policy) or "llf" for label, policy in made.items()}
+            made[label] = None if _can_wait(entrant) else as_policy(entrant, trial.scenario, seed, projection)
+        trained = {label: trained_projection(policy) for label, policy in made.items() if policy is not None}
+        projections = {label: projection or trained.get(label) or "llf" for label in made}
         if replay is None:
             samples = {
                 name: Sampled(_EXACT_BOUNDS[name](trial.scenario)) for name in bound_names if name in _EXACT_BOUNDS
@@ -99,6 +100,11 @@ def compare(
         for name, sample in samples.items()
     }
     return summarise(trial, totals, samples, None if replay is None else _uncontrolled(trial), projections)
+
+
+def _can_wait(entrant: Any) -> bool:
+    """The congestion policy refuses no scenario, and the information bound builds its table on another core."""
+    return isinstance(entrant, str) and entrant == "congestion"
 
 
 def default_policies(scenario: Scenario) -> list[str]:
@@ -138,7 +144,10 @@ def _how_to_shorten(trial: Trial, seconds: dict[str, float], bound_names: list[s
 
 def _totals(trial: Trial, label: str, entrant: Any, policy: Any, advance: Callable[[float], None]) -> Totals:
     """The totals of a policy of ours depend on nothing but the trial, so they are kept. A user's are always run."""
-    run = partial(trial.run, policy, advance, repr(label))
+
+    def run() -> Totals:
+        return trial.run(make_policy(entrant, trial.scenario) if _can_wait(entrant) else policy, advance, repr(label))
+
     if not isinstance(entrant, str) or is_import_name(entrant):
         return run()
     recorded = None if trial.replay is None else trial.replay.digest
