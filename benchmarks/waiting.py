@@ -1,7 +1,7 @@
 """What people wait for, here and in an older checkout, in one run. POSIX only.
 
-    git clone . /tmp/old && git -C /tmp/old checkout 21049b7
-    python benchmarks/waiting.py /tmp/old [--rows first default llf large whittle]
+    git clone . ../old && git -C ../old checkout 21049b7
+    python benchmarks/waiting.py ../old [--rows first default llf large whittle]
 
 Each job is a process of its own, with caches in a temporary folder. Both checkouts must give the same plain returns.
 """

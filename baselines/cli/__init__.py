@@ -25,7 +25,7 @@ from baselines.cli.sweep import paper, sweep
 from baselines.cli.train import train
 
 app = typer.Typer(
-    help="Charge EVs under a power limit: compare policies with upper bounds, on bundled prices or your own.",
+    help="Charge EVs under a power limit: compare policies with upper bounds, or backtest them on a site's records.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -68,11 +68,11 @@ def _draw_connectors(axes: Any, now: Knowledge) -> None:
         ("waiting", _WAITING, now.takes_more & ~on, had),
         ("full", _FULL, now.parked & ~now.takes_more, had),
     ]
+    most = max(40.0, told.max(), had.max())
+    left = -most / 30  # so that an EV that has had nothing still shows
     for label, colour, which, kwh in bars:
-        axes.hlines(rows[which], -0.5, kwh[which], colors=colour, linewidth=min(16.0, 140 / len(rows)), label=label)
-    axes.set(
-        xlim=(-0.5, max(40.0, told.max(), had.max())), ylim=(len(rows) - 0.4, -0.6), xlabel="kWh", ylabel="connector"
-    )
+        axes.hlines(rows[which], left, kwh[which], colors=colour, linewidth=min(16.0, 140 / len(rows)), label=label)
+    axes.set(xlim=(left, most), ylim=(len(rows) - 0.4, -0.6), xlabel="kWh", ylabel="connector")
     axes.locator_params(integer=True, min_n_ticks=1)
     legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=4, frameon=False, fontsize=8)
     for line in legend.get_lines():
