@@ -28,25 +28,29 @@ from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.errors import InputError
 
 
+def labelled(policies: Any) -> dict[str, Any]:
+    """One name, several names, or a mapping from labels to anything, as a dict by label."""
+    if isinstance(policies, Mapping):
+        return {str(label): entrant for label, entrant in policies.items()}
+    names = list(policies) if np.iterable(policies) and not isinstance(policies, str) else [policies]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError('Give each policy object a label, in a dict: {"mine": policy, "llf": "llf"}.')
+    return {name: name for name in names}
+
+
 def checked_entrants(policies: Any) -> dict[str, Any]:
     """From each label to a policy's name, to module:Name, or to an object with `predict`."""
-    if isinstance(policies, str):
-        policies = [policies]
-    if not isinstance(policies, Mapping):
-        names = list(policies) if np.iterable(policies) else [policies]
-        if not all(isinstance(name, str) for name in names):
-            raise InputError('Give each policy object a label, in a dict: {"mine": policy, "llf": "llf"}.')
-        policies = {name: name for name in names}
-    if not policies:
+    entrants = labelled(policies)
+    if not entrants:
         raise InputError('Give at least one policy, such as ["llf"].')
-    for label, entrant in policies.items():
+    for label, entrant in entrants.items():
         if is_import_name(entrant):
             find_maker(entrant)
         elif isinstance(entrant, str):
             check_policy_name(entrant)
         else:
             check_predictor(label, entrant)
-    return {str(label): entrant for label, entrant in policies.items()}
+    return entrants
 
 
 def as_policy(entrant: Any, scenario: Scenario, seed: int, projection: str | None = None) -> Any:

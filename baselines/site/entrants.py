@@ -2,13 +2,14 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium
 import numpy as np
 
 from baselines.calling.asking import Asker
+from baselines.calling.entrants import labelled
 from baselines.calling.importing import find_maker, is_import_name, is_maker
 from baselines.calling.training_env import check_observations, is_sb3, training_wrappers
 from baselines.calling.wrapped import Wrapped
@@ -81,15 +82,8 @@ class Controller:
 
 def checked_entrants(policies: Any) -> dict[str, Any]:
     """From each label to a name, module:Name, a class or function, or an object with `predict` or `decide`."""
-    policies = DEFAULT_POLICIES if policies is None else [policies] if isinstance(policies, str) else policies
-    if not isinstance(policies, Mapping):
-        names = list(policies) if np.iterable(policies) else [policies]
-        if not all(isinstance(name, str) for name in names):
-            raise InputError('Give each policy object a label, in a dict: {"mine": policy, "llf": "llf"}.')
-        policies = {name: name for name in names}
-    entrants = {
-        str(label): entrant for label, entrant in policies.items() if not (label in YARDSTICKS and label == entrant)
-    }
+    given = labelled(DEFAULT_POLICIES if policies is None else policies)
+    entrants = {label: entrant for label, entrant in given.items() if not (label in YARDSTICKS and label == entrant)}
     for label, entrant in entrants.items():
         if label in YARDSTICKS:
             raise InputError(f"Every backtest adds a row named {label!r} itself. Use another label.")

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from baselines.calling.entrants import labelled
 from baselines.calling.importing import find_maker, is_import_name
 from baselines.suite.entries import KEYWORDS, STOCK_PPO, Entry, perform
 from baselines.suite.results import Benchmark, load_benchmark
@@ -47,11 +48,13 @@ def benchmark(
     """
     steps, seeds, names = whole_number("steps", steps, 1), whole_number("seeds", seeds, 1, 1000), _task_names(tasks)
     known = list(dict.fromkeys([*(name for task in all_tasks().values() for name in task.baselines), STOCK_PPO]))
-    labelled = _labelled(policies)
-    afresh = labelled == {"all": "all"}
+    entrants = labelled(policies)
+    if not entrants:
+        raise InputError('Give names of policies, or a label for each in a dict: {"mine": make_policy, "llf": "llf"}.')
+    afresh = entrants == {"all": "all"}
     firsts = [
         Entry(task, label, entrant, 0, steps)
-        for label, entrant in ({name: name for name in known} if afresh else labelled).items()
+        for label, entrant in ({name: name for name in known} if afresh else entrants).items()
         for task in _suited(entrant, names, known, required=not afresh)
     ]
     shelf = None if store is None else Store(store, "benchmark", _is_whole)
@@ -69,8 +72,8 @@ def benchmark(
         warnings.warn(doubt, stacklevel=2)
     runs = pd.DataFrame(rows)
     runs["seed"] = runs["seed"].where(runs["steps"].notna())
-    anchors = _measured_anchors(runs) if afresh else {name: load_benchmark().anchors[name] for name in names}
-    return Benchmark(runs, anchors, steps, seeds, __version__)
+    anchors = _measured_anchors(runs) if afresh else load_benchmark().anchors
+    return Benchmark(runs, {name: anchors[name] for name in names}, steps, seeds, __version__)
 
 
 def _task_names(tasks: Iterable[str] | None) -> list[str]:
@@ -80,15 +83,6 @@ def _task_names(tasks: Iterable[str] | None) -> list[str]:
         if name not in (choices := [*every, "scenarios", "sites"]):
             raise unknown("task", name, choices)
     return [name for name, task in every.items() if name in wanted or task.kind in wanted]
-
-
-def _labelled(policies: Any) -> dict[str, Any]:
-    if isinstance(policies, Mapping) and policies:
-        return {str(label): entrant for label, entrant in policies.items()}
-    names = list(policies) if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]
-    if not names or not all(isinstance(name, str) for name in names):
-        raise InputError('Give names of policies, or a label for each in a dict: {"mine": make_policy, "llf": "llf"}.')
-    return {name: name for name in names}
 
 
 def _suited(entrant: Any, names: list[str], known: list[str], required: bool) -> list[str]:
