@@ -54,7 +54,7 @@ def _in_pieces(span: Span, entries: Entries, size: int, advance: Callable[[float
                 for by_slot in (line.price, line.export_price, line.net_kw, line.room_kw)
             )
         )
-        worth = site.sell_price + site.unmet_penalty
+        worth = site.worth
         plan = best_plan(
             part,
             stays.connector[evs],

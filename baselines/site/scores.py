@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+PROJECTION = "scale"  # what the site env does to a request past a limit, as result files name it
 NEAR_ZERO = 0.02  # of what all the energy is worth: a share of a smaller optimum would mislead
 COLUMNS = [
     "profit",
@@ -38,7 +39,7 @@ COLUMNS = [
 
 def with_ratios(sums: pd.DataFrame, best: Any, site: Site) -> pd.DataFrame:
     """`COLUMNS`, from the accounts' sums and the hindsight profit for each row."""
-    clear = np.abs(best) > NEAR_ZERO * (site.sell_price + site.unmet_penalty) * sums["wanted_kwh"] + 1e-9
+    clear = np.abs(best) > NEAR_ZERO * site.worth * sums["wanted_kwh"] + 1e-9
     return sums.assign(
         demand_met=(sums["delivered_kwh"] / sums["wanted_kwh"]).fillna(1.0).clip(upper=1),
         gap_share=((best - sums["profit"]) / np.abs(best)).where(clear),
@@ -53,7 +54,7 @@ def described(site: Site) -> dict[str, Any]:
         "format": FORMAT,
         "version": __version__,
         "task": {"name": site.name, "digest": site.digest},
-        "projection": "scale",
+        "projection": PROJECTION,
         "site": {key: getattr(site, key) for key in settings},
     }
 
@@ -112,7 +113,9 @@ class Scores(Exported):
             "start": self.start,
             "end": self.end,
         }
-        return self.table.reset_index().assign(**settings, projection="scale", digest=site.digest, version=__version__)
+        return self.table.reset_index().assign(
+            **settings, projection=PROJECTION, digest=site.digest, version=__version__
+        )
 
     def __repr__(self) -> str:
         rows = self.table.iloc[:, :9].round(3).to_string()

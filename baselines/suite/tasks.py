@@ -15,6 +15,7 @@ from baselines.registry import PAPER_POLICIES
 from baselines.rl import bundled_agent_fits
 from baselines.site.backtesting import backtest
 from baselines.site.entrants import MAKERS
+from baselines.site.scores import PROJECTION
 from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.site.model import KNOWS, SERIES, Site
@@ -104,7 +105,7 @@ class SiteTask:
 
     def test(self, entrant: Any) -> dict[str, Any]:
         profit = self._weekly({"it": entrant}, "it")
-        return {"return": profit, "plain_return": profit, "projection": "scale"}
+        return {"return": profit, "plain_return": profit, "projection": PROJECTION}
 
     def _weekly(self, entrants: dict[str, Any], row: str) -> float:
         weeks = [

@@ -89,9 +89,7 @@ class Site:
         self._check_knowledge(report)
         self._connect(report)
         price = self.tariff.energy.mean() + (self._series["prices"].mean() if "prices" in self._series else 0)
-        check_plausible(
-            self.sessions, self.slot_minutes, self.wiring.kw.max(), price, self.sell_price + self.unmet_penalty, report
-        )
+        check_plausible(self.sessions, self.slot_minutes, self.wiring.kw.max(), price, self.worth, report)
         report.doubts = [doubt for doubt in report.doubts if doubt not in self._noted]
         report.close(0)
         records = {name: getattr(self, name) for name in READERS if getattr(self, name) is not None}
@@ -116,7 +114,7 @@ class Site:
             limit_kw=None if self.limit_kw is None else not_negative("grid.limit_kw", self.limit_kw),
             tariff=self.tariff if isinstance(self.tariff, Tariff) else Tariff.from_rules(self.tariff),
         )
-        if self.sell_price + self.unmet_penalty == 0:
+        if self.worth == 0:
             raise InputError("sell_price and unmet_penalty are both 0. Where charging is free, set unmet_penalty.")
         if self.published is not None and minute_of_day(self.published) is None:
             raise InputError(f'prices.published must be a local time such as "13:00", not {self.published!r:.60}.')
@@ -200,6 +198,11 @@ class Site:
     def zone(self) -> Any:
         """The time zone, as a `tzinfo`."""
         return site_zone(self.timezone)
+
+    @property
+    def worth(self) -> float:
+        """What a delivered kWh earns before the cost of power: its sale, and the penalty saved."""
+        return float(self.sell_price + self.unmet_penalty)
 
     @property
     def has_statements(self) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 from baselines.output.export import Exported, records
 from baselines.site.backtesting import backtest
 from baselines.site.entrants import YARDSTICKS
-from baselines.site.scores import described
+from baselines.site.scores import PROJECTION, described
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.files import PathLike, check_writable, write_text
 from ev_bandit_env.support.version import __version__
@@ -191,7 +191,7 @@ class Decision(Exported):
             site=self.site.name,
             knows=self.site.knows,
             **dates,
-            projection="scale",
+            projection=PROJECTION,
             digest=self.site.digest,
             version=__version__,
         )

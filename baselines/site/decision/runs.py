@@ -9,6 +9,7 @@ import pandas as pd
 from baselines.site.accounts import SUMS
 from baselines.site.backtesting import checked_entries, score
 from baselines.site.entrants import MAKERS, YARDSTICKS
+from baselines.site.scores import PROJECTION
 from baselines.sweeps.resuming import Resumer
 from baselines.sweeps.store import Row, Store, key_of
 from ev_bandit_env.site.model import Site
@@ -41,7 +42,7 @@ class Run:
             "site_sha256": self.site.digest,
             "dates": self.dates,
             "policy": policy,
-            "projection": "scale",
+            "projection": PROJECTION,
         }
 
     @cached_property

@@ -94,7 +94,7 @@ def terms_of(line: Timeline) -> Terms:
 
 
 def calendar_of(line: Timeline, terms: Terms) -> Calendar:
-    slots, worth = line.slots, terms.sell_price + terms.unmet_penalty
+    slots, worth = line.slots, line.site.worth
     turns = 2 * np.pi * np.stack([slots.minute / 1440, slots.week_minute / (7 * 1440)])
     powers = np.stack([line.base_kw, line.solar_kw]) / terms.kw_scale
     now = [*np.sin(turns), *np.cos(turns), slots.week_minute >= 5 * 1440, *_squashed(powers)]

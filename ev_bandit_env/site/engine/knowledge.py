@@ -22,7 +22,7 @@ class Layout:
     def __init__(self, site: Site, window_minutes: int) -> None:
         self.wiring, self.knows = owned(site.wiring), site.knows
         self.sell_price, self.unmet_penalty = site.sell_price, site.unmet_penalty
-        self.worth = site.sell_price + site.unmet_penalty  # of a delivered kWh
+        self.worth = site.worth
         self.connectors, self.charges = len(site.wiring.kw), len(site.tariff.demand)
         self.export_price = site.tariff.export_price
         self.slot_minutes, self.slot_hours = site.slot_minutes, site.slot_minutes / 60
