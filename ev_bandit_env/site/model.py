@@ -90,7 +90,7 @@ class Site:
         self._connect(report)
         price = self.tariff.energy.mean() + (self._series["prices"].mean() if "prices" in self._series else 0)
         check_plausible(self.sessions, self.slot_minutes, self.wiring.kw.max(), price, self.worth, report)
-        report.doubts = [doubt for doubt in report.doubts if doubt not in self._noted]
+        report.warnings = [doubt for doubt in report.warnings if doubt not in self._noted]
         report.close(0)
         records = {name: getattr(self, name) for name in READERS if getattr(self, name) is not None}
         read = [f"{name}: {note}" for name, data in records.items() for note in data.attrs.get("notes", [])]
@@ -141,7 +141,7 @@ class Site:
         if not isinstance(self.knows, str) or self.knows not in KNOWS:
             raise unknown("knows", self.knows, KNOWS)
         if self.knows == "stated" and not self.has_statements:
-            report.doubt('knows is "stated", but the log holds no driver\'s statement, so policies know nothing.')
+            report.warn('knows is "stated", but the log holds no driver\'s statement, so policies know nothing.')
 
     def _connect(self, report: Report) -> None:
         first_day = day_of(pd.DatetimeIndex(self.sessions["arrival"])).min()

@@ -109,7 +109,7 @@ class Span:
         self._report_quiet_days(report)
         for name, series in self.timeline.series.items():
             if filled := int((~self.during(series.recorded)).sum()):
-                (report.doubt if filled > WARN_SHARE * len(self) else report.note)(
+                (report.warn if filled > WARN_SHARE * len(self) else report.note)(
                     f"{name}: {filled:,} of {len(self):,} slots have no value. They take the last one for up to "
                     f"{CARRY_HOURS} hours, and then that of an earlier day."
                 )
@@ -117,13 +117,13 @@ class Span:
             report.note(f"Stays cut to the cap of {site.cap_hours:g} hours: {cut:,}.")
         most = site.wiring.kw[stays.connector] * (stays.leaves - stays.arrives) * self.timeline.hours
         if (lost := np.maximum(stays.kwh - most, 0).sum()) >= 0.5:
-            (report.doubt if lost > WARN_SHARE * stays.kwh.sum() else report.note)(
+            (report.warn if lost > WARN_SHARE * stays.kwh.sum() else report.note)(
                 f"No policy can deliver {lost:,.0f} kWh ({lost / stays.kwh.sum():.1%}): they do not fit in their stays "
                 "at the chargers' power. That depends on chargers.kw, slot_minutes and cap_hours."
             )
         windows = self.timeline.windows.repeat(self.timeline.window_minutes, axis=1)
         if any(windows[:, :, at].sum() > charge.applies.sum() for at, charge in enumerate(site.tariff.demand)):
-            report.doubt("A demand charge's hours begin or end within a demand window. That whole window counts.")
+            report.warn("A demand charge's hours begin or end within a demand window. That whole window counts.")
         if site.tariff.demand and site.slot_minutes > site.tariff.demand_minutes:
             report.note(
                 f"Peaks are means over a slot, so the utility's {site.tariff.demand_minutes}-minute "
@@ -134,12 +134,12 @@ class Span:
     def _report_quiet_days(self, report: Report) -> None:
         if not len(self.stays.kwh):
             first, last = (day.date() for day in self._logged)
-            report.doubt(f"No session arrives from {self}. The log runs from {first} to {last}.")
+            report.warn(f"No session arrives from {self}. The log runs from {first} to {last}.")
             return
         busy = np.unique(self.during(self.timeline.slots.day)[self.stays.arrives])
         quiet = np.diff([self.first_day - 1, *busy, self.last_day + 1]) - 1
         if quiet.max() >= GAP_DAYS:
-            report.doubt(
+            report.warn(
                 f"{quiet[quiet >= GAP_DAYS].sum():,} days of the span lie in runs of {GAP_DAYS} or more "
                 f"with no session. "
                 "If the log has a gap there, demand charges weigh too much: change start and end."

@@ -57,7 +57,7 @@ def write_site_file(
     records = {kind: _read(kind, found[kind], timezone) for kind in READERS if kind in found}
     draft = _Draft(target.resolve().parent, found, records)
     write_text(target, draft.text(target.stem, timezone, sell_price, kw, limit_kw))
-    for doubt in draft.doubts:
+    for doubt in draft.warnings:
         warnings.warn(doubt, DataWarning, stacklevel=2)
     return found
 
@@ -111,14 +111,14 @@ def _setting(key: str, value: object, example: object, comment: str) -> str:
 
 class _Draft:
     def __init__(self, folder: Path, files: dict[str, list[Path]], records: dict[str, Any]) -> None:
-        self._folder, self._files, self._records, self.doubts = folder, files, records, list[str]()
+        self._folder, self._files, self._records, self.warnings = folder, files, records, list[str]()
 
     def text(
         self, name: str, timezone: str | None, sell_price: float | None, kw: float | None, limit_kw: float | None
     ) -> str:
         guessed = ["sell_price"] * (sell_price is None) + ["the tariff"] * ("tariff" not in self._files)
         source = f"Placeholders stand for {' and '.join(guessed)}. Put in the site's own, and delete the line 'source'."
-        self.doubts += [source] * bool(guessed)
+        self.warnings += [source] * bool(guessed)
         currency = getattr(self._records.get("prices"), "attrs", {}).get("currency")
         log = self._records["sessions"]
         is_fast = not isinstance(log, InputError) and has_short_stays(log, 15)
@@ -156,7 +156,7 @@ class _Draft:
         read = {kind: data for kind, data in self._records.items() if not isinstance(data, InputError)}
         zones = [data["arrival"].dt.tz if kind == "sessions" else data.index.tz for kind, data in read.items()]
         named = next((str(zone) for zone in zones if "/" in str(zone)), None)
-        self.doubts += [] if named else ["The files name no local time zone. Set timezone in the site file."]
+        self.warnings += [] if named else ["The files name no local time zone. Set timezone in the site file."]
         return named
 
     def _paths(self, kind: str) -> list[str]:
@@ -170,7 +170,7 @@ class _Draft:
             return ["", f"{f'# [{kind}]':<28}  # optional: {comment}", f'# files = ["{kind}.csv"]']
         lines = ["", f"{f'[{kind}]':<28}  # {comment}", f"files = {_toml(self._paths(kind))}"]
         if isinstance(error := self._records[kind], InputError):
-            self.doubts.append(f"[{kind}] needs more keys: {error}")
+            self.warnings.append(f"[{kind}] needs more keys: {error}")
             lines += [f"# To do: {line}" for line in printable(error).splitlines()]
         return lines
 

@@ -20,11 +20,11 @@ def check_plausible(
 ) -> None:
     """`kw` is the strongest charger's, and `price` the mean price of power."""
     if has_short_stays(log, slot_minutes):
-        report.doubt("Most stays last under three slots, so rounding them bends the result. Lower slot_minutes.")
+        report.warn("Most stays last under three slots, so rounding them bends the result. Lower slot_minutes.")
     if kw > MOST_KW:
-        report.doubt(f"A charger gives {kw:,.0f} kW. Are chargers.kw and the log's energy in kW and kWh?")
+        report.warn(f"A charger gives {kw:,.0f} kW. Are chargers.kw and the log's energy in kW and kWh?")
     if price > 0 and not PRICE_RATIOS[0] < price / worth < PRICE_RATIOS[1]:
-        report.doubt(
+        report.warn(
             f"Power costs {price:.3g} a kWh on average, and sell_price and unmet_penalty add up to {worth:g}. Are all "
             "of them per kWh, and in the same money rather than in cents?"
         )

@@ -16,7 +16,7 @@ def per_kwh(prices: pd.Series, currency: str | None, report: Report) -> pd.Serie
             "to read_prices."
         )
     if not same_currency(prices.attrs.get("currency"), currency):
-        report.doubt(f"The prices are in {prices.attrs['currency']} and the site in {currency}. None is converted.")
+        report.warn(f"The prices are in {prices.attrs['currency']} and the site in {currency}. None is converted.")
     return prices / KWH_PER_UNIT[prices.attrs["unit"]]
 
 

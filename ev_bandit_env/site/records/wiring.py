@@ -53,7 +53,7 @@ def charger_power(log: pd.DataFrame, kw: float | None, by_name: Any, report: Rep
         reached = (log["energy_kwh"] / stayed)[beyond].groupby(names).max().sort_values(ascending=False)
         excess = (log["energy_kwh"] - names.map(given).astype(float) * stayed)[beyond].groupby(names).sum()
         matters = (excess / log["energy_kwh"].groupby(names).sum()).max() > WARN_SHARE
-        (report.doubt if matters else report.note)(
+        (report.warn if matters else report.note)(
             f"The log contradicts the power given for these chargers, which reach, in kW: "
             f"{_with_power(dict(reached))}. "
             f"Sessions that took more than that power allows: {beyond.sum():,}. If the log is right, raise chargers.kw "

@@ -90,7 +90,7 @@ def read_each(tables: list[Table], read: Callable[[Table], Result], request: Req
         _, fault, report.questions = max(lacking, key=lambda skipped: len(skipped[0]))
         raise fault
     for table, *_ in lacking:
-        tell = report.doubt if table.of_kind("stamp") else report.note
+        tell = report.warn if table.of_kind("stamp") else report.note
         tell(f"Skipped {table.source}, which lacks the columns that are needed.")
     for container, sheets in layouts.items():
         if len(sheets) > 1:
@@ -128,7 +128,7 @@ def _select(tables: list[Table], name: str, value: object, request: Request) -> 
             f"Give {request.option('where')} one of: {listing(choices)}."
         )
     if unseen := [item for item in values if _comparable(item) not in seen]:
-        request.report.doubt(f"No row has {listing(unseen)} in {quoted(found[0][1])}. Check {request.option('where')}.")
+        request.report.warn(f"No row has {listing(unseen)} in {quoted(found[0][1])}. Check {request.option('where')}.")
     request.report.note(f"Kept the rows with {listing(values)} in {quoted(found[0][1])}.")
     return [table for table in kept if len(table)]
 
@@ -154,7 +154,7 @@ def read_numbers(table: Table, name: str, request: Request, *, small: bool = Fal
     unreadable = np.isnan(values)
     unreadable[unreadable] = [str(cell).lower() not in MISSING for cell in cells[unreadable]]
     if unreadable.any():
-        request.report.doubt(f"{quoted(name)} has cells that are not numbers, such as {quoted(cells[unreadable][0])}.")
+        request.report.warn(f"{quoted(name)} has cells that are not numbers, such as {quoted(cells[unreadable][0])}.")
     units = numerals.units()
     if len({unit.lower() for unit in units}) > 1:
         raise InputError(f"{table.source} mixes units in {quoted(name)}: {listing(units)}. Export it in one unit.")

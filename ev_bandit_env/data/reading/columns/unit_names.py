@@ -66,13 +66,13 @@ def price_unit(texts: list[str], given: str | None, request: Request) -> Unit:
     nearest_money = next(filter(_is_money, texts), "")
     in_hundredths = _in_hundredths(stated) or (name != "MWh" and _in_hundredths(nearest_money))
     if given and name and _per(given) != name:
-        request.report.doubt(f"The file says per {name}, but prices are taken per {_per(given)}, as {option} asks.")
+        request.report.warn(f"The file says per {name}, but prices are taken per {_per(given)}, as {option} asks.")
     if given and _is_money(given):
         if nearest_money and in_hundredths != _in_hundredths(given):
-            request.report.doubt(f"The file says {quoted(nearest_money)}, but is read in {given}, as {option} asks.")
+            request.report.warn(f"The file says {quoted(nearest_money)}, but is read in {given}, as {option} asks.")
         in_hundredths, tell = _in_hundredths(given), request.report.note
     else:
-        tell = request.report.doubt
+        tell = request.report.warn
     if in_hundredths:
         tell("Prices are in cents, pence or the like, and are divided by 100 into whole currency units.")
     if not (given or name):

@@ -95,12 +95,12 @@ def _zone_of(table: Table, names: list[str], label: str, header: dt.tzinfo | Non
     if label.lower() not in MISSING and header is not dt.UTC:
         zone = zones.label_zone(label, request.zone)
         if zone is None and request.zone:
-            request.report.doubt(f"The time zone {quoted(label)} is not known, so it is read as {request.zone}.")
+            request.report.warn(f"The time zone {quoted(label)} is not known, so it is read as {request.zone}.")
         return zone or _site(table, names, f"the unclear time zone {quoted(label)}", request)
     standard = zones.standard_label(" ".join(names))
     seasons = zones.abbreviations(request.zone)
     if request.zone and standard in seasons and len(seasons) > 1 and not isinstance(header, ZoneInfo):
-        request.report.doubt(
+        request.report.warn(
             f"{listing(names)} says {standard} and is read in {request.zone}, with its summer time. If the stamps "
             f"keep {standard} all year, give {request.own_option('timezone')} that fixed offset."
         )
@@ -113,7 +113,7 @@ def _zone_of(table: Table, names: list[str], label: str, header: dt.tzinfo | Non
         request.report.note(f"A typical year has no clock changes, so it is read in standard time, {zone}.")
     elif saying(table.preamble, vocabulary.WRITES_UTC) and request.zone is not dt.UTC:
         zone = dt.UTC
-        request.report.doubt(
+        request.report.warn(
             f"{listing(names)} is read in UTC, since the file names a publisher that writes UTC. Giving "
             f"{request.own_option('timezone')} 'UTC' confirms that."
         )
@@ -130,7 +130,7 @@ def _site(table: Table, names: list[str], problem: str, request: Request) -> dt.
         )
         return dt.UTC
     if request.is_assumed and not says(" ".join(names), "local"):
-        request.report.doubt(
+        request.report.warn(
             f"{listing(names)} has {problem}, and is assumed to be in the site's, {request.zone}. Solar exports often "
             f"keep UTC or standard time: give {request.own_option('timezone')} the zone of the stamps."
         )

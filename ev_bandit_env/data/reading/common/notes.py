@@ -26,7 +26,7 @@ class Report:
     """`questions` are the choices that only the caller can make. `advice` goes with them, and needs no answer."""
 
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     dropped: dict[str, int] = field(default_factory=dict)
     questions: dict[object, str] = field(default_factory=dict)
     advice: str = ""
@@ -52,11 +52,11 @@ class Report:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def doubt(self, sentence: str) -> None:
+    def warn(self, sentence: str) -> None:
         """A note that is also raised as a warning."""
         self.note(sentence)
-        if sentence not in self.doubts:
-            self.doubts.append(sentence)
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
 
     def drop(self, rows: pd.DataFrame, unusable: pd.Series, reason: str) -> pd.DataFrame:
         """`rows` without the unusable ones, which are counted."""
@@ -73,9 +73,9 @@ class Report:
         """Sum up the dropped rows, and raise the warnings at the line that called the public reader."""
         count = sum(self.dropped.values())
         if count:
-            tell = self.doubt if count > MANY_DROPPED * rows else self.note
+            tell = self.warn if count > MANY_DROPPED * rows else self.note
             tell(f"Dropped {count:,} of {rows:,} rows: {self.reasons()}.")
-        for sentence in self.doubts:
+        for sentence in self.warnings:
             warnings.warn(sentence, DataWarning, stacklevel=4)
 
 

@@ -27,7 +27,7 @@ def energy_columns(table: Table, given: Names | None, request: Request) -> list[
         names = all_named(table, given, "energy_column", request)
         pair = next((pair for pair in pairs if set(names) <= set(pair)), names)
         if len(names) < len(pair):
-            request.report.doubt(f"{quoted(names[0])} is one of a meter's two readings, so their difference is used.")
+            request.report.warn(f"{quoted(names[0])} is one of a meter's two readings, so their difference is used.")
         return pair
     found = not_saying(saying(table.of_kind("number"), vocabulary.ENERGY), vocabulary.NOT_ENERGY)
     if found := [name for name in found if not any(name in pair for pair in pairs)]:
@@ -71,7 +71,7 @@ def delivered_kwh(table: Table, names: list[str], given: str | None, request: Re
         )
         unit = "kWh"
     if stated and stated != unit and (stated in unit_names.KWH_PER or unit_names.measure([name])):
-        request.report.doubt(f"The file says {stated}, but energy is read in {unit}, as {option} asks.")
+        request.report.warn(f"The file says {stated}, but energy is read in {unit}, as {option} asks.")
     request.report.note(f"Energy comes from {' less '.join(map(quoted, names[::-1]))}, in {unit}.")
     return in_kwh(values, unit), unit
 
@@ -85,14 +85,14 @@ def check_energy(log: pd.DataFrame, request: Request) -> None:
     energy, (low, high) = log["energy_kwh"], _PLAUSIBLE_MEDIAN_KWH
     steps = energy.groupby(log["charger"].fillna("")).diff().dropna()
     if len(steps) >= 7 and (steps > 0).mean() > 0.95:
-        request.report.doubt(
+        request.report.warn(
             "The energy grows from each session to the next, like a meter's running total. Give "
             f"{request.option('energy_column')} each session's own, or the readings at the start and the stop."
         )
     elif not low <= energy.median() <= high:
-        request.report.doubt(
+        request.report.warn(
             f"The median session takes {energy.median():g} kWh, which is unlikely. "
             f"Check {request.option('energy_unit')} and {request.option('decimal')}."
         )
     elif huge := [f"{arrival:%Y-%m-%d %H:%M}" for arrival in log["arrival"][energy > MOST_KWH]]:
-        request.report.doubt(f"The sessions of {listing(huge, 3)} take over {MOST_KWH:,} kWh. Check them in the file.")
+        request.report.warn(f"The sessions of {listing(huge, 3)} take over {MOST_KWH:,} kWh. Check them in the file.")

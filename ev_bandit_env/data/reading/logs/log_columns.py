@@ -108,7 +108,7 @@ def check_connectors(table: Table, chargers: pd.Series, taken: list[str], is_sur
             continue
         parts = pd.Series(table.texts(name)).replace("", None).groupby(chargers).nunique()
         if 1 < parts.max() <= _MOST_CONNECTORS:
-            tell = request.report.note if is_sure else request.report.doubt
+            tell = request.report.note if is_sure else request.report.warn
             tell(
                 f"{quoted(name)} may name connectors, and is not used: it would make {parts.clip(lower=1).sum():,} "
                 f"chargers of {len(parts):,}. To use it, give {request.option('charger_column')} it and the station."

@@ -138,7 +138,7 @@ def check_swapped_dates(rows: pd.DataFrame, request: Request) -> None:
     else:
         return
     fix = "Leave that out" if request.date_order == "swapped" else "Giving it 'swapped' repairs every such date"
-    request.report.doubt(
+    request.report.warn(
         f"Day and month seem to be swapped in dates up to the 12th: {sign} with the two exchanged. Other sessions on "
         f"such dates may be on the wrong date and weekday. Check {request.option('date_order')}. {fix}."
     )

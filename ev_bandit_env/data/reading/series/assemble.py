@@ -61,7 +61,7 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
         rows, unit = as_load(rows, str(unit.name), request), unit_names.Unit("kW")
     rows, interval = _at_finest(rows, unit, request)
     if interval >= DAY and request.subject != "load":
-        request.report.doubt(
+        request.report.warn(
             f"The series has one value a day at most. If the file holds finer ones, choose them with "
             f"{request.option('sheet')} or {request.option('time_column')}."
         )
@@ -135,7 +135,7 @@ def _usable_rows(pieces: list[_Piece], request: Request) -> pd.DataFrame:
     check_one_place(tables, request)
     columns = list(dict.fromkeys(piece.column for piece in pieces))
     if len({column.casefold() for column in columns}) > 1:
-        report.doubt(f"The series joins columns with different names: {listing(columns)}.")
+        report.warn(f"The series joins columns with different names: {listing(columns)}.")
     return rows.sort_values("start", ignore_index=True)
 
 

@@ -24,7 +24,7 @@ def one_per_interval(rows: pd.DataFrame, tables: list[Table], taken: set[str], r
     share = times / rows["start"].nunique()
     if labels or share == 1 or (times > 2 and share > _MANY_REVISED):
         raise _several_series(clashing, tables, labels, request)
-    report.doubt(
+    report.warn(
         f"Rows disagree on the value of {times:,} interval(s), the first at {clashing['start'].min()} UTC. "
         "The last row of each is kept."
     )
@@ -40,7 +40,7 @@ def check_one_place(tables: list[Table], request: Request) -> None:
                 places.setdefault(name, set()).update(table.labels(name))
     for name, labels in places.items():
         if len(labels) > 1:
-            request.report.doubt(
+            request.report.warn(
                 f"The series joins rows of {listing(sorted(labels))} in {quoted(name)}. "
                 f"{request.option('where')} keeps one."
             )

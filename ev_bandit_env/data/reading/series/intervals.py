@@ -76,7 +76,7 @@ def _are_ends(table: Table, names: list[str], stamps: pd.DataFrame, marks: str |
     elif marks:
         reason = "that was asked for"
         if side(names[-1]) not in (None, marks):
-            request.report.doubt(f"{quoted(names[-1])} is taken for each interval's {marks}, despite its header.")
+            request.report.warn(f"{quoted(names[-1])} is taken for each interval's {marks}, despite its header.")
     elif marks := side(names[-1]):
         reason = "the header says so"
     else:

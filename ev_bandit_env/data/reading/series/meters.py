@@ -21,7 +21,7 @@ _HUGE_KW = 50_000
 def load_unit(table: Table, column: str, clues: list[str], given: str | None, request: Request) -> str:
     stated = measure(not_saying(clues, _PER_HOUR))
     if given and stated and given != stated:
-        request.report.doubt(f"The file says {stated}, but it is read in {given}, as {request.option('unit')} asks.")
+        request.report.warn(f"The file says {stated}, but it is read in {given}, as {request.option('unit')} asks.")
     unit = given or stated or "kW"
     if not (given or stated):
         request.report.ask(
@@ -44,11 +44,11 @@ def as_load(rows: pd.DataFrame, unit: str, request: Request) -> pd.DataFrame:
     if hours.max() > 24:
         raise InputError("The load has intervals of over a day, which show no peak. Export it by the hour or finer.")
     if hours.max() > 1:
-        request.report.doubt(f"The load has intervals of {hours.max():g} hours, which flatten its peaks.")
+        request.report.warn(f"The load has intervals of {hours.max():g} hours, which flatten its peaks.")
     rows, starts = in_kw(rows, unit), rows["start"].dt.round("min")
     if rows["value"].median() > _HUGE_KW:
         options = ", ".join(map(request.option, ("unit", "decimal", "cumulative")))
-        request.report.doubt(
+        request.report.warn(
             f"The median load is {rows['value'].median():,.0f} kW, which is unlikely. Check {options}."
         )
     return rows.assign(start=starts) if starts.is_unique and hours.min() >= 5 / 60 else rows
@@ -70,7 +70,7 @@ def is_cumulative(rows: pd.DataFrame, column: str, unit: str | None, given: obje
         return False
     if is_power:
         if rises >= _MANY_RISES:
-            request.report.doubt(f"{quoted(column)} keeps rising, like a meter's running total. Is it in {unit}?")
+            request.report.warn(f"{quoted(column)} keeps rising, like a meter's running total. Is it in {unit}?")
         return False
     if falls or not (named or rises >= _MANY_RISES):
         request.report.ask(
@@ -79,7 +79,7 @@ def is_cumulative(rows: pd.DataFrame, column: str, unit: str | None, given: obje
             f"Set {option} to true if it is, or to false if each number is the energy of its own interval.",
         )
     if not named:
-        request.report.doubt(f"{quoted(column)} never falls, so it is read as a running total. {option} settles that.")
+        request.report.warn(f"{quoted(column)} never falls, so it is read as a running total. {option} settles that.")
     return True
 
 

@@ -14,7 +14,7 @@ _NOON_HOURS = (11.0, 14.0)  # in standard time, from the eastern edge of a zone 
 
 def check_price_scale(prices: pd.Series, unit: Unit, request: Request) -> None:
     if unit.name == "kWh" and unit.currency in _LARGE_CURRENCIES and prices.median() > _DEAR_KWH:
-        request.report.doubt(
+        request.report.warn(
             f"The median price is {prices.median():g} per kWh, which is dear. {request.option('unit')} takes "
             f"{PRICE_UNITS}, or a currency as in 'JPY/kWh'."
         )
@@ -31,7 +31,7 @@ def check_noon(solar: pd.Series, interval_seconds: int, request: Request) -> Non
     pull = (by_hour * np.exp(2j * np.pi * by_hour.index / 24)).sum()
     centre = np.angle(pull) * 12 / np.pi % 24
     if abs(pull) > by_hour.sum() / 2 and not _NOON_HOURS[0] <= centre <= _NOON_HOURS[1]:
-        request.report.doubt(
+        request.report.warn(
             f"The output is centred on {int(centre):02}:{int(centre % 1 * 60):02} standard time in {zone}, far from "
             "noon. Unless the panels face east or west, the stamps keep another clock, often UTC: give its zone to "
             f"{request.own_option('timezone')}."

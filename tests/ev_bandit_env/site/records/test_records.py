@@ -58,7 +58,7 @@ def test_a_gap_takes_the_last_value_for_three_hours_and_then_the_day_befores():
     prices = series_of(np.arange(72), "kWh").drop(series_of(np.arange(72)).index[30:36])
     span = Span(small_site(ONE, prices=prices), MONDAY, "2025-06-04")
     assert span.during(span.timeline.wholesale)[29:37].tolist() == [29, 29, 29, 29, 9, 10, 11, 36]
-    assert any(doubt.startswith("prices: 6 of 72 slots have no value") for doubt in span.report().doubts)
+    assert any(doubt.startswith("prices: 6 of 72 slots have no value") for doubt in span.report().warnings)
 
 
 def test_a_long_gap_in_the_buildings_load_takes_the_week_befores():
