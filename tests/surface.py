@@ -5,6 +5,7 @@ import importlib
 import inspect
 import json
 
+import gymnasium
 import typer
 
 import baselines
@@ -57,6 +58,22 @@ def returned_objects():
     yield "scenario.arrivals[0]", type(scenario.arrivals[0])
     for function in (data.fit_scenario, baselines.train, baselines.load_agent, baselines.information_bound):
         yield f"{function.__name__}()", inspect.get_annotations(function, eval_str=True)["return"]
+    for function in (baselines.backtest, baselines.choose_limit, baselines.benchmark):
+        yield f"{function.__name__}()", inspect.get_annotations(function, eval_str=True)["return"]
+
+
+def site_objects():
+    """What a site's env hands to a user's policy."""
+    env = gymnasium.make("ev_bandit_env:EVChargingSite-v0", site="office")
+    env.reset(seed=0)
+    now = env.unwrapped.knowledge
+    yield "make_site_policy()", baselines.make_site_policy("llf", env)
+    yield "knowledge", now
+    yield "knowledge.ahead()", now.ahead(1)
+    yield "knowledge.past()", now.past(1)
+    yield "knowledge.past_sessions()", now.past_sessions(1)
+    yield "knowledge.layout", now.layout
+    yield "knowledge.layout.wiring", now.layout.wiring
 
 
 def public_names():
@@ -75,6 +92,9 @@ def names():
         found |= members(label, value) if is_class else {}
     for label, kind in returned_objects():
         found |= members(label, kind)
+    for label, held in site_objects():
+        found |= members(label, type(held))
+        found |= {f"{label}.{name}": [] for name in getattr(held, "__dict__", {}) if not name.startswith("_")}
     return found
 
 
