@@ -13,9 +13,11 @@ LAYERS = {
     "ev_bandit_env": "support scenario engine env|vector|multiagent|data site",
     "ev_bandit_env.data": "reading clock fitting|sample",
     "ev_bandit_env.data.reading": "common spelling tables columns series|logs",
-    "ev_bandit_env.site": "tariff|records site_file model|starter timeline span bill|engine env|vector",
+    "ev_bandit_env.site": "hardware records tariff|cars assembly|digest|site_file model|template starter timeline span "
+    "bill|engine env|vector",
     "baselines.rl": "archive|extra|features|residual|settings|transfer defaults|nets|seeds agent checkpoint|learning",
-    "baselines.site": "schedules accounts|planning hindsight|policies congestion entrants|scores backtesting decision",
+    "baselines.site": "schedules accounts|currents|planning|uncontrolled hindsight|policies congestion entrants|scores "
+    "backtesting decision",
     "baselines": "cache output|index bounds policies|rl registry calling evaluation training|sweeps figures|site "
     "suite cli",
 }

@@ -32,11 +32,12 @@ def ev_power(span: Span, entries: Entries, kw: Array) -> Array:
 
 def service(span: Span, entries: Entries, kw: Array) -> tuple[Array, Array]:
     """[session]: the kWh that it got, and how often its charging started."""
-    count, on = len(span.stays.kwh), kw > ON_KW
-    goes_on = np.append(False, on[:-1] & (entries.ev[1:] == entries.ev[:-1]))[: len(on)]
-    return np.bincount(entries.ev, kw, count) * span.timeline.hours, np.bincount(
-        entries.ev[on & ~goes_on], minlength=count
-    )
+    sessions = len(span.stays.kwh)
+    is_on = kw > ON_KW
+    was_on = np.zeros(len(kw), bool)
+    was_on[1:] = is_on[:-1] & (entries.ev[1:] == entries.ev[:-1])
+    delivered_kwh = np.bincount(entries.ev, kw, sessions) * span.timeline.hours
+    return delivered_kwh, np.bincount(entries.ev[is_on & ~was_on], minlength=sessions)
 
 
 def accounts(span: Span, entries: Entries, kw: Array) -> pd.DataFrame:
@@ -44,17 +45,19 @@ def accounts(span: Span, entries: Entries, kw: Array) -> pd.DataFrame:
 
     A session counts in the month of its arrival, and power in that of its slot.
     """
-    site, wanted = span.site, span.stays.kwh
+    site = span.site
+    wanted = span.stays.kwh
     delivered, starts = service(span, entries, kw)
-    with_evs, alone = bill(span, ev_power(span, entries, kw)), bill(span, np.zeros(len(span)))
+    with_evs = bill(span, ev_power(span, entries, kw))
+    without_evs = bill(span, np.zeros(len(span)))
 
     def monthly(by_session: Array) -> Array:
         return np.bincount(span.month[span.stays.arrives], by_session, len(span.months)).astype(float)
 
     costs = {
         "penalty": monthly(np.maximum(wanted - delivered, 0)) * site.unmet_penalty,
-        "energy_cost": with_evs.energy - alone.energy,
-        "demand_charge": with_evs.demand - alone.demand,
+        "energy_cost": with_evs.energy - without_evs.energy,
+        "demand_charge": with_evs.demand - without_evs.demand,
     }
     revenue = monthly(delivered) * site.sell_price
     columns = {
@@ -70,12 +73,3 @@ def accounts(span: Span, entries: Entries, kw: Array) -> pd.DataFrame:
         "peak_kw": with_evs.peak_kw,
     }
     return pd.DataFrame(columns, span.months)
-
-
-def uncontrolled(span: Span, entries: Entries) -> Array:
-    """The schedule in which every EV draws its charger's full power from the moment it arrives, whatever the limits."""
-    stays = span.stays
-    most = span.site.wiring.kw[stays.connector[entries.ev]]
-    return np.clip(
-        stays.kwh[entries.ev] / span.timeline.hours - most * (entries.slot - stays.arrives[entries.ev]), 0, most
-    )

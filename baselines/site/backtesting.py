@@ -11,10 +11,11 @@ import pandas as pd
 
 from baselines.output.progress import progress_bar
 from baselines.site import hindsight as optimum
-from baselines.site.accounts import accounts, ev_power, service, uncontrolled
+from baselines.site.accounts import accounts, ev_power, service
 from baselines.site.entrants import YARDSTICKS, checked_entrants, run_policy
 from baselines.site.schedules import Entries
 from baselines.site.scores import Scores
+from baselines.site.uncontrolled import uncontrolled
 from ev_bandit_env.site.model import DEFAULT_SITE, Site, SiteLike
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array

@@ -7,15 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.site.accounts import accounts
-from baselines.site.planning import Peaks, Supply, best_plan
+from baselines.site.currents import within_lines
+from baselines.site.planning.inputs import Demand, Peaks, Supply
+from baselines.site.planning.limit_rows import AROUND
+from baselines.site.planning.plan import Plan, best_plan
 from baselines.site.schedules import Entries
-from ev_bandit_env.site.bill import span_windows
+from ev_bandit_env.site.bill import billed_windows
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 
-EXACT_MONTHS = 3
+EXACT_MONTHS = 3  # a span of up to this many is planned at once
 TOLERANCE = 1e-3  # of the profit, for a longer span
 LOOKAHEAD_DAYS = 3
+GROWTH = 3  # of the pieces, while they are not near enough
+
+Advance = Callable[[float], None]
 
 
 class Hindsight(NamedTuple):
@@ -23,78 +29,150 @@ class Hindsight(NamedTuple):
     slack: Array  # [month]: the optimum exceeds that schedule's profit by no more than the sum of these
 
 
-def hindsight(span: Span, entries: Entries, advance: Callable[[float], None] = lambda share: None) -> Hindsight:
-    """A long span is solved month by month, each with a look into the next. The months' dual prices then prove how
-    near the optimum that is, and the pieces grow until it is near enough.
+class _Piece(NamedTuple):
+    """Slots of the span. The plan is kept from `first` to `end`, and knows of arrivals until `seen`."""
+
+    first: int
+    end: int
+    seen: int
+    stop: int  # when the last of those EVs has left
+    evs: Array  # those that it plans for
+
+
+def _silently(share: float) -> None:
+    pass
+
+
+def hindsight(span: Span, entries: Entries, advance: Advance = _silently) -> Hindsight:
+    """`advance` is told of each share of the work.
+
+    Between two lines the plan may pass a limit in amps by a little, which keeps its profit a bound. The schedule is
+    then scaled to fit, and what that costs goes into the slack.
+    """
+    found = _near_enough(span, entries, advance)
+    if not span.site.wiring.has_amp_limits:
+        return found
+    kw = within_lines(span, entries, found.kw)
+    return Hindsight(kw, found.slack + _profit(span, entries, found.kw) - _profit(span, entries, kw))
+
+
+def _profit(span: Span, entries: Entries, kw: Array) -> Array:
+    """[month]"""
+    return accounts(span, entries, kw)["profit"].to_numpy()
+
+
+def _near_enough(span: Span, entries: Entries, advance: Advance) -> Hindsight:
+    """A long span is solved month by month, each with a look into the next.
+
+    The months' dual prices then prove how near the optimum that is, and the pieces grow until it is near enough.
     """
     months = len(span.months)
-    size = months if months <= EXACT_MONTHS else 1
+    piece_months = months if months <= EXACT_MONTHS else 1
     while True:
-        found = _in_pieces(span, entries, size, advance)
-        if size >= months or found.slack.sum() <= TOLERANCE * abs(accounts(span, entries, found.kw)["profit"].sum()):
+        found = _in_pieces(span, entries, piece_months, advance)
+        if piece_months >= months or found.slack.sum() <= TOLERANCE * abs(_profit(span, entries, found.kw).sum()):
             return found
-        size, advance = 3 * size, lambda share: None
+        piece_months *= GROWTH
+        advance = _silently
 
 
-def _in_pieces(span: Span, entries: Entries, size: int, advance: Callable[[float], None]) -> Hindsight:
-    line, stays, site = span.timeline, span.stays, span.site
-    edges = np.searchsorted(span.month, [*range(0, len(span.months), size), len(span.months)])
-    kw, margin, wanted = np.zeros(len(entries.ev)), np.zeros(len(entries.ev)), stays.kwh.copy()
-    first_entry = np.append(0, np.cumsum(stays.leaves - stays.arrives))
+def _in_pieces(span: Span, entries: Entries, piece_months: int, advance: Advance) -> Hindsight:
+    stays = span.stays
+    months = len(span.months)
+    edges = np.searchsorted(span.month, [*range(0, months, piece_months), months])  # slots
+    first_entry = np.append(0, np.cumsum(stays.leaves - stays.arrives))  # [EV + 1]
+    whole = Plan(np.zeros(len(entries.ev)), np.zeros(len(entries.ev)))
+    wanted_kwh = stays.kwh.copy()
     for first, end in pairwise(edges):
-        evs = np.flatnonzero((stays.leaves > first) & (stays.arrives < end))
-        last_to_leave = int(stays.leaves[evs].max(initial=end))
-        seen = min(len(span), last_to_leave + LOOKAHEAD_DAYS * line.slots.per_day) if last_to_leave > end else end
-        evs = np.flatnonzero((stays.leaves > first) & (stays.arrives < seen))
-        stop = max(seen, int(stays.leaves[evs].max(initial=0)))
-        part = Entries.of(np.maximum(stays.arrives[evs] - first, 0), stays.leaves[evs] - first)
-        supply = Supply(
-            *(
-                span.during(by_slot)[first:stop]
-                for by_slot in (line.price, line.export_price, line.net_kw, line.room_kw)
-            )
-        )
-        worth = site.worth
+        piece = _piece(span, first, end)
+        demand = _demand(span, piece, wanted_kwh)
         plan = best_plan(
-            part,
-            stays.connector[evs],
-            wanted[evs],
-            worth,
-            site.wiring,
-            supply,
-            _peaks(span, first, seen, stop),
-            line.hours,
+            demand, span.site.wiring, _supply(span, piece), _peaks(span, piece), span.timeline.hours, AROUND
         )
-        kept = part.slot < end - first
-        ev = evs[part.ev[kept]]
-        place = first_entry[ev] + part.slot[kept] + first - stays.arrives[ev]
-        kw[place], margin[place] = plan.kw[kept], plan.margin[kept]
-        wanted = np.maximum(wanted - np.bincount(ev, plan.kw[kept] * line.hours, len(wanted)), 0)
+        slot = first + demand.entries.slot
+        kept = slot < end
+        ev = piece.evs[demand.entries.ev[kept]]
+        entry = first_entry[ev] + slot[kept] - stays.arrives[ev]
+        whole.kw[entry] = plan.kw[kept]
+        whole.margin[entry] = plan.margin[kept]
+        delivered_kwh = np.bincount(ev, plan.kw[kept] * span.timeline.hours, len(wanted_kwh))
+        wanted_kwh = np.maximum(wanted_kwh - delivered_kwh, 0)
         advance((end - first) / len(span))
-    slack = np.zeros(len(span.months))
-    for ev in np.flatnonzero(np.searchsorted(edges, stays.arrives, "right") != np.searchsorted(edges, stays.leaves)):
-        own = slice(first_entry[ev], first_entry[ev + 1])
-        slack[span.month[stays.arrives[ev]]] += _regret(
-            kw[own], margin[own], site.wiring.kw[stays.connector[ev]], stays.kwh[ev] / line.hours
-        )
-    return Hindsight(kw, slack)
+    return Hindsight(whole.kw, _duality_gap(span, whole, edges, first_entry))
 
 
-def _peaks(span: Span, first: int, seen: int, stop: int) -> Peaks:
-    """For slots `first` to `stop`. A month that is only looked into, up to `seen`, is charged for that share of it."""
-    windows, month, applies = span_windows(span)
-    inside = (windows.first_slot >= first) & (windows.first_slot < stop)
-    window, charge = np.nonzero(applies & inside[:, None])
-    share = np.bincount(span.month[first:seen], minlength=len(span.months)) / np.bincount(span.month)
-    prices = (span.demand_prices * share[:, None]).ravel()
-    peak = month[window] * applies.shape[1] + charge
-    return Peaks(prices, np.zeros(len(prices)), peak, windows.mean[window][:, first:stop], np.zeros(len(window)))
+def _piece(span: Span, first: int, end: int) -> _Piece:
+    """If an EV stays past `end`, the piece looks some days past its departure."""
+    stays = span.stays
+    still_there = stays.leaves > first
+    last_to_leave = int(stays.leaves[still_there & (stays.arrives < end)].max(initial=end))
+    seen = end
+    if last_to_leave > end:
+        seen = min(len(span), last_to_leave + LOOKAHEAD_DAYS * span.timeline.slots.per_day)
+    evs = np.flatnonzero(still_there & (stays.arrives < seen))
+    stop = max(seen, int(stays.leaves[evs].max(initial=0)))
+    return _Piece(first, end, seen, stop, evs)
 
 
-def _regret(kw: Array, margin: Array, most_kw: float, total_kw: float) -> float:
-    """What an EV that stays from one piece into the next could gain at the pieces' dual prices.
+def _demand(span: Span, piece: _Piece, wanted_kwh: Array) -> Demand:
+    stays = span.stays.take(piece.evs).shifted(-piece.first)
+    return Demand(
+        entries=Entries.of(np.maximum(stays.arrives, 0), stays.leaves),
+        kwh=wanted_kwh[piece.evs],
+        worth=span.site.worth,
+        connector=stays.connector,
+        max_kw=stays.max_kw,
+        phases=stays.phases,
+        plug=np.where(stays.arrives >= 0, _plugs(span.follows)[piece.evs], -1),
+    )
 
-    Every other variable is already at its best against those prices, so the sum of these is the duality gap.
+
+def _plugs(follows: Array) -> Array:
+    """[EV]: where several follow one another at a plug within a slot, the first of them. Otherwise -1."""
+    plug = np.full(len(follows), -1)
+    for ev in np.flatnonzero(follows):
+        before = ev - follows[ev]
+        if plug[before] < 0:
+            plug[before] = before
+        plug[ev] = plug[before]
+    return plug
+
+
+def _supply(span: Span, piece: _Piece) -> Supply:
+    line = span.timeline
+    whole = Supply(line.price, line.export_price, line.net_kw, line.room_kw)
+    return whole.take(slice(span.first + piece.first, span.first + piece.stop))
+
+
+def _peaks(span: Span, piece: _Piece) -> Peaks:
+    """A peak for each month and charge. A month that is only looked into is charged for that share of it."""
+    billed = billed_windows(span)
+    inside = (billed.windows.first_slot >= piece.first) & (billed.windows.first_slot < piece.stop)
+    window, charge = np.nonzero(billed.applies & inside[:, None])
+    slots_seen = np.bincount(span.month[piece.first : piece.seen], minlength=len(span.months))
+    share = slots_seen / np.bincount(span.month)
+    prices = span.demand_prices * share[:, None]  # [month, charge]
+    return Peaks(
+        price=prices.ravel(),
+        floor_kw=np.zeros(prices.size),
+        peak=billed.month[window] * prices.shape[1] + charge,
+        mean=billed.windows.mean[window][:, piece.first : piece.stop],
+        so_far_kw=np.zeros(len(window)),
+    )
+
+
+def _duality_gap(span: Span, plan: Plan, edges: Array, first_entry: Array) -> Array:
+    """[month]: what the EVs that stay from one piece into the next could gain at the pieces' dual prices.
+
+    Every other variable is already at its best against those prices.
     """
-    best = np.clip(total_kw - most_kw * np.arange(len(kw)), 0, most_kw)
-    return max(float(best @ np.sort(np.maximum(margin, 0))[::-1] - kw @ margin), 0.0)
+    stays = span.stays
+    gap = np.zeros(len(span.months))
+    crosses = np.searchsorted(edges, stays.arrives, "right") != np.searchsorted(edges, stays.leaves)
+    for ev in np.flatnonzero(crosses):
+        own = slice(first_entry[ev], first_entry[ev + 1])
+        margins_best_first = np.sort(np.maximum(plan.margin[own], 0))[::-1]
+        wanted_kw = stays.kwh[ev] / span.timeline.hours - stays.max_kw[ev] * np.arange(len(margins_best_first))
+        best = np.clip(wanted_kw, 0, stays.max_kw[ev]) @ margins_best_first
+        gap[span.month[stays.arrives[ev]]] += max(float(best - plan.kw[own] @ plan.margin[own]), 0.0)
+    return gap

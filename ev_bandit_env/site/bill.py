@@ -1,4 +1,7 @@
-"""The utility's bill for a span, given the EVs' power in each slot."""
+"""The utility's bill for a span, given the EVs' power in each slot.
+
+The kernel books the same bill slot by slot, as the reward. A test holds the two together.
+"""
 
 import math
 from typing import NamedTuple
@@ -18,6 +21,14 @@ class Windows(NamedTuple):
     of_week: Array  # [window]: its place in the week
 
 
+class BilledWindows(NamedTuple):
+    """The demand windows of a span."""
+
+    windows: Windows
+    month: Array  # [window]: the place in the span's months of the one that it counts toward
+    applies: Array  # bool [window, charge]
+
+
 class Bill(NamedTuple):
     """[month], for the whole site."""
 
@@ -28,29 +39,39 @@ class Bill(NamedTuple):
 
 def demand_windows(week_minute: Array, slot_minutes: int, window_minutes: int) -> Windows:
     """`week_minute` is each slot's start. A slot may lie in two windows, and the first and last may be incomplete."""
-    tick = math.gcd(slot_minutes, window_minutes)
-    slot, within = np.divmod(np.arange(0, len(week_minute) * slot_minutes, tick), slot_minutes)
-    window = (week_minute[0] % window_minutes + slot * slot_minutes + within) // window_minutes
-    opens = np.flatnonzero(np.diff(window, prepend=-1))
-    mean = sparse.csr_array((np.full(len(slot), tick / window_minutes), (window, slot)))
-    return Windows(mean, slot[opens], (week_minute[slot] + within)[opens] // window_minutes)
+    # Time is cut into ticks, each of which lies in one slot and in one window.
+    tick_minutes = math.gcd(slot_minutes, window_minutes)
+    elapsed = np.arange(0, len(week_minute) * slot_minutes, tick_minutes)
+    slot, into_slot = np.divmod(elapsed, slot_minutes)
+    window = (week_minute[0] % window_minutes + elapsed) // window_minutes
+    first_tick = np.flatnonzero(np.diff(window, prepend=-1))
+    weight = np.full(len(slot), tick_minutes / window_minutes)
+    return Windows(
+        mean=sparse.csr_array((weight, (window, slot))),
+        first_slot=slot[first_tick],
+        of_week=(week_minute[slot] + into_slot)[first_tick] // window_minutes,
+    )
 
 
-def span_windows(span: Span) -> tuple[Windows, Array, Array]:
-    """The span's windows, the month that each counts toward, and bool [window, charge]: which charges apply."""
+def billed_windows(span: Span) -> BilledWindows:
     line = span.timeline
     windows = demand_windows(span.during(line.slots.week_minute), line.slots.minutes, line.window_minutes)
     month = span.month[windows.first_slot]
-    return windows, month, line.windows[np.asarray(span.months.month - 1)[month], windows.of_week]
+    month_of_year = np.asarray(span.months.month - 1)[month]
+    return BilledWindows(windows, month, line.windows[month_of_year, windows.of_week])
 
 
 def bill(span: Span, ev_kw: Array) -> Bill:
-    line, months = span.timeline, len(span.months)
-    net = span.during(line.net_kw) + ev_kw
-    cost = net * np.where(net > 0, span.during(line.price), span.during(line.export_price)) * line.hours
-    windows, month, applies = span_windows(span)
-    means = windows.mean @ np.maximum(net, 0)
-    opens = np.searchsorted(month, np.arange(months))
-    peaks = np.maximum.reduceat(means[:, None] * applies, opens)
-    demand = (peaks * span.demand_prices).sum(axis=1)
-    return Bill(np.bincount(span.month, cost, months), demand, np.maximum.reduceat(means, opens))
+    line = span.timeline
+    months = len(span.months)
+    site_kw = span.during(line.net_kw) + ev_kw
+    price = np.where(site_kw > 0, span.during(line.price), span.during(line.export_price))
+    billed = billed_windows(span)
+    mean_kw = billed.windows.mean @ np.maximum(site_kw, 0)
+    first_window = np.searchsorted(billed.month, np.arange(months))
+    peaks_kw = np.maximum.reduceat(mean_kw[:, None] * billed.applies, first_window)  # [month, charge]
+    return Bill(
+        energy=np.bincount(span.month, site_kw * price * line.hours, months),
+        demand=(peaks_kw * span.demand_prices).sum(axis=1),
+        peak_kw=np.maximum.reduceat(mean_kw, first_window),
+    )

@@ -21,12 +21,14 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
     """A car park's own sessions, under its wiring and tariff, as a controller would meet them.
 
     ## Action
-    `Box(0, 1)`: each connector's share of its power. Less than `min_kw` is off, as is a connector whose EV takes no
-    more. Requests that pass a circuit's limit or the grid's are scaled down. An EV then draws no more than it wants.
+    `Box(0, 1)`: each connector's share of its power, on the phases that its car uses. A request is cut to what the car
+    can take, and rounded down to what the charger can offer. Less than `min_kw` is off, unless the charger never
+    pauses. Requests that pass a limit in kW or amps are scaled down. An EV then draws no more than it wants.
 
     ## Observation
     A flat float32 `Box(-1, 1)`: seven numbers for each connector, the time, the building, the peaks so far, and a day
-    of prices with a mark on those not yet known. `knowledge` has the same by name, in real units.
+    of prices with a mark on those not yet known. A site with `[cars]` adds each car's power and phases. `knowledge`
+    has the same by name, in real units.
 
     ## Reward
     In the site's money: sales, less the penalty for EVs that leave short, less what the EVs add to the bill. A demand
@@ -37,10 +39,25 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
     An episode is a span of whole local days. It starts empty, and terminates when its days are over and its last EV
     has left. Each reset draws its first day by the seed, unless `options={"start": "2025-06-02"}` names it.
 
-    ## Arguments
-    `site` is a `Site`, a bundled name or a path; `knows` and `limit_kw` override its own. Episodes lie between the
-    dates `start` and `end`, by default all that the files cover. Each lasts `days` days: by default 7, or with
-    "all" the whole range.
+    Args:
+        site: A `Site`, a bundled name or a path.
+        start: The first local date that an episode may cover: a year, a month or a day. By default the first that
+            the files cover.
+        end: The last, included.
+        days: The length of an episode: by default 7, or "all" for the whole range.
+        knows: What a policy is told, in place of the site's: "truth", "stated" or "nothing".
+        limit_kw: The grid limit, in place of the site's.
+        render_mode: "ansi" or "rgb_array".
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import numpy as np
+        >>> env = gym.make("ev_bandit_env:EVChargingSite-v0", site="office", days=1)
+        >>> observation, info = env.reset(options={"start": "2025-03-03"})
+        >>> full_power = np.ones(env.action_space.shape)
+        >>> rewards = [env.step(full_power)[1] for slot in range(96)]
+        >>> print(f"{sum(rewards):.0f} EUR")
+        XX EUR
     """
 
     metadata = RENDER_METADATA.copy()
@@ -63,7 +80,8 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         self.action_space = spaces.Box(0, 1, self._shape, np.float32)
         self.observation_space = self._lanes.observation_space
         self._one_row = (1, *self._lanes.observation_space.shape)
-        self._started = self._running = False
+        self._started = False
+        self._running = False
         self.total_steps = 0  # over all episodes
 
     @property
@@ -74,21 +92,26 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         return self._lanes.knowledge(0)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        """Begin an episode, whose first day is drawn by `seed` unless `options` has a "start"."""
         lanes = self._lanes
         if seeds := self._lane_seeds(seed):
             lanes.seed([seeds[0]], [0])
         lanes.reset(np.arange(1), options)
-        self._started = self._running = True
+        self._started = True
+        self._running = True
         return lanes.observe()[0], {**dict.fromkeys(INFO, 0.0), "power": lanes.batch.power[0].copy()}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Run one slot under `action`, a share from 0 to 1 for each connector."""
         if not self._running:
             raise gymnasium.error.ResetNeeded("Call reset() first, and again when an episode has ended.")
-        lanes, observation = self._lanes, np.empty(self._one_row, np.float32)
+        lanes = self._lanes
+        observation = np.empty(self._one_row, np.float32)
         lanes.step(action, self._shape, observation)
         outcome = lanes.batch.outcome[0].tolist()
         info = dict(zip(INFO, outcome, strict=False), power=lanes.batch.power[0].copy())
-        self._running, self.total_steps = not outcome[DONE], self.total_steps + 1
+        self._running = not outcome[DONE]
+        self.total_steps += 1
         return observation[0], outcome[REWARD], not self._running, False, info
 
     def render(self) -> Any:

@@ -1,7 +1,6 @@
 """A site: a real car park's records, wiring and tariff, immutable and checked."""
 
 import dataclasses
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,43 +8,84 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.clock import day_of
 from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.data.reading.spelling.zones import site_zone
+from ev_bandit_env.site.assembly import assemble
+from ev_bandit_env.site.cars.settings import CarSettings, car_settings
+from ev_bandit_env.site.digest import digest_of
+from ev_bandit_env.site.hardware.wiring import Hardware, Wiring
 from ev_bandit_env.site.records.plausibility import check_plausible
-from ev_bandit_env.site.records.slots import first_slot
-from ev_bandit_env.site.records.stays import Parking, park
+from ev_bandit_env.site.records.slots import SLOT_MINUTES
+from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.site.records.units import as_kw, per_kwh
-from ev_bandit_env.site.records.wiring import Wiring, charger_power, wire
-from ev_bandit_env.site.site_file import READERS, read_site_file
+from ev_bandit_env.site.site_file import READERS, SERIES, read_site_file
 from ev_bandit_env.site.tariff.rules import Tariff, minute_of_day
+from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, not_negative, unknown, whole_number
 from ev_bandit_env.support.files import PathLike
 
 DEFAULT_SITE = "workplace"
 BUNDLED = Path(__file__).parent / "bundled"
-SLOT_MINUTES = (5, 10, 15, 30, 60)
 KNOWS = {
     "truth": "each EV's true departure and energy",
     "stated": "the departure and energy that each driver stated",
     "nothing": "nothing of an EV's departure or energy",
 }
-SERIES = ("prices", "base_load", "solar")
 MAX_SESSIONS = 2_000_000
-MAX_CONNECTORS = 5_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Site:
-    """A real car park: its charging log, chargers, circuits and tariff, and any prices, building load and solar.
+    """A real car park: its charging log, cars, chargers, circuits and tariff, and any prices, building and solar.
 
     Make one with `Site.load`, and vary it with `replace`. The constructor takes the keys of the site file without
-    their tables. There `tariff` is a dict like `[tariff]`, `solar_kw` is `solar.kw`, and `sessions`, `prices`,
-    `base_load` and `solar` are paths or what the readers return. `notes` say what was read, dropped and estimated.
+    their tables. Money is in the site's currency.
+
+    Attributes:
+        timezone: The IANA name of the zone that days, months and the tariff's hours follow.
+        sell_price: What a driver pays for a kWh.
+        sessions: The charging log: paths, or what `read_sessions` returns.
+        tariff: A dict like the site file's `[tariff]`.
+        name: A label for tables and files.
+        source: Credit for the data, which every backtest's notes repeat.
+        currency: A label for money. Nothing is converted.
+        slot_minutes: The time between decisions: 5, 10, 15, 30 or 60.
+        cap_hours: Longer stays are cut to this. By default none is.
+        unmet_penalty: The cost of each kWh that the log shows and a policy fails to deliver. By default `sell_price`.
+        knows: What a policy is told of an EV's departure and energy: "truth", "stated" or "nothing".
+        from_log: Whether each car's power, phases and battery are those that the log shows.
+        mix: Kinds of car for the other sessions, each a dict of `share`, `max_kw` and `phases`.
+        taper_from: The state of charge, from 0 to 1, above which a car's power falls. By default it never does.
+        battery_kwh: A car's battery, for taper, where the log has none.
+        kw: Each charger's power. By default it is estimated from the log.
+        min_kw: A charger is off, or offers this at least.
+        step_kw: An offer is `min_kw` and whole steps of this. 0 allows any.
+        pauses: If false, an EV that takes more always gets `min_kw`, as far as the limits allow.
+        volts: Across each of a charger's phases.
+        lines: The supply lines on a charger's phases: "L1 L2 L3" in any order, "L2", or "L1-L2".
+        kw_by_name: From a pattern of chargers' names to their kW.
+        kinds: Dicts with `chargers`, a list of patterns, and their own values of the keys from `kw` to `lines`.
+        limit_kw: On the site's whole import, with the building. By default there is none.
+        limit_amps: The same on each line, in amps.
+        circuits: Dicts with `chargers`, `limit_kw` or `limit_amps`, and perhaps `name` and `built_in`.
+        prices: Wholesale prices, added to the tariff's: paths, or what `read_prices` returns.
+        published: The local time at which the next day's prices become known. By default each is known as it begins.
+        base_load: The rest of the building: paths, or what `read_load` returns.
+        solar: Solar output: paths, or what `read_solar` returns.
+        solar_kw: Scales the solar series to this peak.
+        paths: The files that the site was loaded from.
+        wiring: Not an argument: the chargers and circuits as arrays.
+        notes: Not an argument: sentences on what was read, dropped and estimated.
+        assumed_cars: Not an argument: sentences on what is assumed of the cars.
+
+    Example:
+        >>> from ev_bandit_env import Site
+        >>> Site.load("office").replace(limit_kw=80, knows="nothing")
+        Site('office', 18 connectors, 1,894 sessions, limit_kw=80, knows='nothing')
     """
 
     timezone: str
@@ -59,47 +99,60 @@ class Site:
     cap_hours: float | None = None
     unmet_penalty: Any = None
     knows: Any = None
+    from_log: bool = False
+    mix: Sequence[Mapping[str, Any]] = ()
+    taper_from: float | None = None
+    battery_kwh: float | None = None
     kw: float | None = None
     min_kw: float = 0.0
+    step_kw: float = 0.0
+    pauses: bool = True
+    volts: float | None = None
+    lines: str | None = None
     kw_by_name: Mapping[str, float] = field(default_factory=dict)
+    kinds: Sequence[Mapping[str, Any]] = ()
     limit_kw: float | None = None
+    limit_amps: float | None = None
     circuits: Sequence[Mapping[str, Any]] = ()
     prices: Any = None
     published: str | None = None
     base_load: Any = None
     solar: Any = None
     solar_kw: float | None = None
-    paths: tuple[Path, ...] = ()  # the files that it was loaded from
+    paths: tuple[Path, ...] = ()
 
     _noted: tuple[str, ...] = ()  # by the site that this is a copy of, which has already warned
 
-    _defaulted: list[str] = field(init=False)
+    _defaulted: list[str] = field(init=False)  # the arguments that were left to follow from others
     _origin: dict[str, Any] = field(init=False, default_factory=dict)  # what `load` and `replace` were given
-    _parking: Parking = field(init=False)  # in slots from `_first_day`
+    _car_settings: CarSettings = field(init=False)
+    _hardware: Hardware = field(init=False)
     _first_day: pd.Timestamp = field(init=False)
+    _stays: Stays = field(init=False)  # in slots from `_first_day`
+    _follows: Array = field(init=False)  # [session]: see `plug_sharing`
+    _cut: Array = field(init=False)  # bool [session]: whether `cap_hours` shortened its stay
     _series: dict[str, pd.Series] = field(init=False)  # in money per kWh, or kW
     wiring: Wiring = field(init=False)
     notes: tuple[str, ...] = field(init=False)
+    assumed_cars: str = field(init=False)
 
     def __post_init__(self) -> None:
         self._set(_defaulted=[name for name in ("unmet_penalty", "knows") if getattr(self, name) is None])
-        self._check_numbers()
         report = Report()
+        self._check_settings(report)
         self._take_records(report)
         self._check_knowledge(report)
-        self._connect(report)
-        price = self.tariff.energy.mean() + (self._series["prices"].mean() if "prices" in self._series else 0)
-        check_plausible(self.sessions, self.slot_minutes, self.wiring.kw.max(), price, self.worth, report)
-        report.warnings = [doubt for doubt in report.warnings if doubt not in self._noted]
+        self._assemble(report)
+        self._check_plausible(report)
+        report.warnings = [warning for warning in report.warnings if warning not in self._noted]
         report.close(0)
-        records = {name: getattr(self, name) for name in READERS if getattr(self, name) is not None}
-        read = [f"{name}: {note}" for name, data in records.items() for note in data.attrs.get("notes", [])]
-        self._set(notes=(*filter(None, [self.source]), *read, *self.tariff.notes, *report.notes))
+        source = [self.source] if self.source else []
+        self._set(notes=(*source, *self._readers_notes(), *self.tariff.notes, *report.notes))
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
 
-    def _check_numbers(self) -> None:
+    def _check_settings(self, report: Report) -> None:
         if not all(isinstance(text, str) for text in (self.name, self.source, self.timezone, self.currency or "")):
             raise InputError("A site's name, source, timezone and currency must be text, in quotes.")
         if whole_number("slot_minutes", self.slot_minutes, 1) not in SLOT_MINUTES:
@@ -112,7 +165,9 @@ class Site:
             sell_price=not_negative("sell_price", self.sell_price),
             unmet_penalty=not_negative("unmet_penalty", penalty),
             limit_kw=None if self.limit_kw is None else not_negative("grid.limit_kw", self.limit_kw),
+            limit_amps=None if self.limit_amps is None else not_negative("grid.limit_amps", self.limit_amps),
             tariff=self.tariff if isinstance(self.tariff, Tariff) else Tariff.from_rules(self.tariff),
+            _car_settings=car_settings(self.from_log, self.mix, self.taper_from, self.battery_kwh, report),
         )
         if self.worth == 0:
             raise InputError("sell_price and unmet_penalty are both 0. Where charging is free, set unmet_penalty.")
@@ -143,47 +198,64 @@ class Site:
         if self.knows == "stated" and not self.has_statements:
             report.warn('knows is "stated", but the log holds no driver\'s statement, so policies know nothing.')
 
-    def _connect(self, report: Report) -> None:
-        first_day = day_of(pd.DatetimeIndex(self.sessions["arrival"])).min()
-        parking = park(self.sessions, first_slot(first_day, self.zone), self.slot_minutes, self.cap_hours, self.knows)
-        if len(parking.connectors) > MAX_CONNECTORS:
-            raise InputError(
-                f"The log needs {len(parking.connectors):,} connectors, over the limit of {MAX_CONNECTORS:,}. Check "
-                "charger_column under [sessions], or keep one car park's rows with where."
-            )
-        power = charger_power(self.sessions, self.kw, self.kw_by_name, report)
-        wiring = wire(parking.chargers, power, self.min_kw, self.limit_kw, self.circuits)
-        if len(parking.connectors) > len(power):
-            report.note(
-                f"Chargers in the log: {len(power):,}. They get {len(parking.connectors):,} connectors, each of its "
-                "charger's full power, since stays at some of them share a slot."
-            )
-        self._set(_first_day=first_day, _parking=parking, wiring=wiring)
+    def _assemble(self, report: Report) -> None:
+        self._set(_first_day=day_of(pd.DatetimeIndex(self.sessions["arrival"])).min())
+        parts = assemble(self, report)
+        self._set(
+            _hardware=parts.hardware,
+            wiring=parts.wiring,
+            _stays=parts.stays,
+            _follows=parts.follows,
+            _cut=parts.cut,
+            assumed_cars=parts.assumed_cars,
+        )
+
+    def _check_plausible(self, report: Report) -> None:
+        mean_price = self.tariff.energy.mean()
+        if "prices" in self._series:
+            mean_price += self._series["prices"].mean()
+        check_plausible(self.sessions, self.slot_minutes, self.wiring.kw.max(), mean_price, self.worth, report)
+
+    def _readers_notes(self) -> list[str]:
+        records = {name: getattr(self, name) for name in READERS if getattr(self, name) is not None}
+        return [f"{name}: {note}" for name, data in records.items() for note in data.attrs.get("notes", [])]
 
     @classmethod
     def load(cls, source: "SiteLike" = DEFAULT_SITE) -> "Site":
-        """A site file by path, or a bundled, made-up site by name: "workplace" or "office". A Site passes through."""
+        """Open a site.
+
+        Args:
+            source: The path of a site file, what `to_dict` gave, or the name of a bundled, made-up site: "workplace",
+                "office", "garage" or "campus". A `Site` passes through.
+        """
         if isinstance(source, Site):
             return source
         if isinstance(source, Mapping):
             return _remade(dict(source))
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"site must be a Site, a bundled name or a path, not {type(source).__name__}.")
-        names, path = sorted(path.parent.name for path in BUNDLED.glob("*/site.toml")), Path(source)
-        if source in names:
+        bundled_names = sorted(path.parent.name for path in BUNDLED.glob("*/site.toml"))
+        if source in bundled_names:
             return _bundled(source)
-        if path.name == source and not path.suffix and not path.exists():
-            raise unknown("site", source, names)
+        path = Path(source)
+        is_bare_word = path.name == source and not path.suffix
+        if is_bare_word and not path.exists():
+            raise unknown("site", source, bundled_names)
         try:
             return cls(**read_site_file(path))._made_by({"load": str(path)})
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     def replace(self, **changes: Any) -> "Site":
-        """A copy with some of the constructor's arguments changed, as in `replace(limit_kw=80, knows="nothing")`."""
-        check_keys("replace()", changes, [], [part.name for part in dataclasses.fields(self) if part.init][:-1])
-        arguments: Any = dict.fromkeys(self._defaulted) | changes
-        return dataclasses.replace(self, **arguments, _noted=self.notes)._made_by(self._origin | changes)
+        """A copy of this site.
+
+        Args:
+            **changes: Arguments of the constructor, as in `replace(limit_kw=80, knows="nothing")`.
+        """
+        arguments = [part.name for part in dataclasses.fields(self) if part.init and not part.name.startswith("_")]
+        check_keys("replace()", changes, [], arguments)
+        changed: Any = dict.fromkeys(self._defaulted) | changes
+        return dataclasses.replace(self, **changed, _noted=self.notes)._made_by(self._origin | changes)
 
     def _made_by(self, origin: dict[str, Any]) -> "Site":
         self._set(_origin=origin)
@@ -191,8 +263,9 @@ class Site:
 
     def to_dict(self) -> dict[str, Any]:
         """How to make this site again from its file, as an env's `spec.to_json()` stores it. `load` takes it back."""
-        plain = not any(isinstance(value, pd.DataFrame | pd.Series | Tariff) for value in self._origin.values())
-        return {**(self._origin if plain else {}), "digest": self.digest}
+        holds_records = any(isinstance(value, pd.DataFrame | pd.Series | Tariff) for value in self._origin.values())
+        recipe = {} if holds_records else self._origin
+        return {**recipe, "digest": self.digest}
 
     @cached_property
     def zone(self) -> Any:
@@ -210,6 +283,11 @@ class Site:
         return bool(self.sessions.filter(["stated_departure", "stated_kwh"]).notna().any(axis=None))
 
     @property
+    def has_cars(self) -> bool:
+        """Whether `from_log`, `mix` or `taper_from` is set, so that a car may take less than its charger offers."""
+        return not self._car_settings.are_ideal
+
+    @property
     def knew(self) -> str:
         """A sentence on what policies know here, which goes with every table."""
         return f"Policies knew {KNOWS[self.knows]} (knows = {self.knows})."
@@ -217,30 +295,23 @@ class Site:
     @property
     def connectors(self) -> pd.DataFrame:
         """A row for each entry of an action, by the connector's name, with its `charger` and its `kw`."""
-        columns = {"charger": self._parking.chargers, "kw": self.wiring.kw}
-        return pd.DataFrame(columns, pd.Index(self._parking.connectors, name="connector"))
+        columns = {"charger": self._hardware.charger_names, "kw": self.wiring.kw}
+        return pd.DataFrame(columns, pd.Index(self._hardware.connectors, name="connector"))
 
     @cached_property
     def digest(self) -> str:
-        """The SHA-256 of everything that a result on this site depends on."""
-        tariff, hashed = self.tariff, hashlib.sha256()
-        terms = (self.timezone, self.slot_minutes, self.sell_price, self.unmet_penalty, self.knows, self.published)
-        hashed.update(repr((terms, str(self._first_day.date()), tariff.demand_minutes, tariff.export_price)).encode())
-        arrays = [*self._parking.stays, *self.wiring, tariff.energy, *(part for rule in tariff.demand for part in rule)]
-        for name, series in self._series.items():
-            hashed.update(repr((name, series.attrs.get("interval_minutes"))).encode())
-            arrays += [series.index.as_unit("s").asi8, series.to_numpy()]
-        for array in arrays:
-            hashed.update(np.asarray(array, "<f8").tobytes())
-        return hashed.hexdigest()
+        """The SHA-256 of the settings, the stays in whole slots and the series, which results depend on."""
+        return digest_of(self)
 
     def __deepcopy__(self, memo: object) -> "Site":
         return self
 
     def __repr__(self) -> str:
-        limit = "no limit" if self.limit_kw is None else f"limit_kw={self.limit_kw:g}"
+        limits = [
+            f"{key}={getattr(self, key):g}" for key in ("limit_kw", "limit_amps") if getattr(self, key) is not None
+        ]
         size = f"{len(self.wiring.kw):,} connectors, {len(self.sessions):,} sessions"
-        return f"Site({self.name!r}, {size}, {limit}, knows={self.knows!r})"
+        return f"Site({self.name!r}, {size}, {', '.join(limits) or 'no limit'}, knows={self.knows!r})"
 
 
 SiteLike = Site | PathLike | Mapping[str, Any]
@@ -256,7 +327,8 @@ def _remade(recipe: dict[str, Any]) -> Site:
         raise InputError(
             "This site was not made from a site file alone, so a dict cannot hold it. Give the Site itself."
         )
-    source, digest = recipe.pop("load"), recipe.pop("digest", None)
+    source = recipe.pop("load")
+    digest = recipe.pop("digest", None)
     site = Site.load(source).replace(**recipe)
     if digest not in (None, site.digest):
         raise InputError(
@@ -267,5 +339,6 @@ def _remade(recipe: dict[str, Any]) -> Site:
 
 def load_site_with(source: SiteLike, **changes: Any) -> Site:
     """Load a site, and apply those of the changes that are not None."""
-    site, given = Site.load(source), {key: value for key, value in changes.items() if value is not None}
+    site = Site.load(source)
+    given = {key: value for key, value in changes.items() if value is not None}
     return site.replace(**given) if given else site

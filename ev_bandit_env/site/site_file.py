@@ -1,23 +1,32 @@
 """The site file: TOML written by hand, which names a site's other files. docs/site-file.md gives the format."""
 
+import codecs
 import glob
 import inspect
 import tomllib
 import warnings
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ev_bandit_env.data.reading import read_load, read_prices, read_sessions, read_solar
+from ev_bandit_env.site.cars.settings import CAR_KEYS
+from ev_bandit_env.site.hardware.chargers import CHARGER_KEYS
 from ev_bandit_env.site.tariff.rules import Tariff
 from ev_bandit_env.site.tariff.urdb import read_urdb
 from ev_bandit_env.support.errors import InputError, check_format, check_keys
 
-FORMAT = 1
+FORMAT = 2  # format 1 with more keys, and the same defaults
 MAX_BYTES = 2**20
 _REQUIRED = ["format", "timezone", "sell_price", "sessions", "tariff"]
 _PLAIN = ["name", "source", "currency", "slot_minutes", "cap_hours", "unmet_penalty", "knows"]
-_TABLES = {"chargers": ["kw", "min_kw", "kw_by_name"], "grid": ["limit_kw", "circuits"]}
+_TABLES = {
+    "cars": [*CAR_KEYS],
+    "chargers": [*CHARGER_KEYS, "kw_by_name", "kinds"],
+    "grid": ["limit_kw", "limit_amps", "circuits"],
+}
+SERIES = ("prices", "base_load", "solar")
 READERS: dict[str, Callable[..., Any]] = {
     "sessions": read_sessions,
     "prices": read_prices,
@@ -34,19 +43,24 @@ def read_site_file(path: Path) -> dict[str, Any]:
         raise InputError(f"It names no valid format. Begin it with the line: format = {FORMAT}")
     check_format("site file", data, FORMAT)
     _check_places(data)
-    check_keys("site file", data, _REQUIRED, [*_PLAIN, *_TABLES, *list(READERS)[1:]])
-    arguments = {"name": path.stem} | {key: data[key] for key in ("timezone", "sell_price", *_PLAIN) if key in data}
+    check_keys("site file", data, _REQUIRED, [*_PLAIN, *_TABLES, *SERIES])
+    arguments: dict[str, Any] = {"name": path.stem}
+    arguments |= {key: data[key] for key in ("timezone", "sell_price", *_PLAIN) if key in data}
     for table, keys in _TABLES.items():
         check_keys(f"[{table}]", data.get(table, {}), [], keys)
         arguments |= data.get(table, {})
     files = {kind: _files(kind, data[kind], path.parent) for kind in READERS if kind in data}
     arguments["tariff"], tariff_files = _tariff(data["tariff"], path.parent)
     for kind, paths in files.items():
-        options = {"site_timezone" if kind == "solar" else "timezone": data["timezone"], **data[kind]}
+        zone_keyword = "site_timezone" if kind == "solar" else "timezone"
+        options = {zone_keyword: data["timezone"], **data[kind]}
         del options["files"]
-        arguments |= {name: options.pop(key) for key, name in _OWN_KEYS.get(kind, {}).items() if key in options}
+        for key, argument in _OWN_KEYS.get(kind, {}).items():
+            if key in options:
+                arguments[argument] = options.pop(key)
         arguments[kind] = _read(kind, paths, options)
-    return arguments | {"paths": (path, *tariff_files, *(one for paths in files.values() for one in paths))}
+    arguments["paths"] = (path, *tariff_files, *chain.from_iterable(files.values()))
+    return arguments
 
 
 def _read(kind: str, paths: list[Path], options: dict[str, Any]) -> Any:
@@ -59,7 +73,8 @@ def _read(kind: str, paths: list[Path], options: dict[str, Any]) -> Any:
             raise InputError(f"[{kind}]: {error} {where}") from None
     for warning in caught:
         message = f"{kind}: {warning.message}"
-        warnings.warn(f"{message} {where}" if "=" in message else message, warning.category, stacklevel=4)
+        names_an_option = "=" in message
+        warnings.warn(f"{message} {where}" if names_an_option else message, warning.category, stacklevel=4)
     return records
 
 
@@ -73,15 +88,15 @@ def _parsed(path: Path) -> dict[str, Any]:
         raise InputError(
             "It is over the limit of 1 MiB for a site file. `ev-bandit init FILES...` writes one for a log."
         )
+    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        return tomllib.loads(content.decode(encoding))
     except UnicodeDecodeError:
         raise InputError("It is not Unicode text. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"It is not valid TOML: {error}. Put each key under its [table], text in straight quotes, and write "
-            "decimals with a point and paths "
-            "with /. `ev-bandit init FILES...` writes a site file to start from."
+            "decimals with a point and paths with /. `ev-bandit init FILES...` writes a site file to start from."
         ) from None
 
 
@@ -91,12 +106,17 @@ def _check_places(data: dict[str, Any]) -> None:
         for key in set(keys) & set(data):
             raise InputError(f"{key} belongs under [{table}]. Move it there.")
     for table, content in data.items():
-        for key in {"sell_price", *_PLAIN} & set(content) if isinstance(content, dict) else ():
+        if not isinstance(content, dict):
+            continue
+        for key in {"sell_price", *_PLAIN} & set(content):
             raise InputError(f"{key} stands under [{table}], but belongs above the first table. Move it there.")
+        for home, keys in _TABLES.items():
+            for key in set(keys) & set(content) - {*_TABLES.get(table, ()), *_OWN_KEYS.get(table, ())}:
+                raise InputError(f"{key} stands under [{table}], but belongs under [{home}]. Move it there.")
 
 
 def _files(kind: str, table: Any, folder: Path) -> list[Path]:
-    keywords = list(inspect.signature(READERS[kind]).parameters)[1:]
+    _paths, *keywords = inspect.signature(READERS[kind]).parameters
     check_keys(f"[{kind}]", table, ["files"], [*_OWN_KEYS.get(kind, {}), *keywords])
     return _existing(f"{kind}.files", table["files"], folder)
 

@@ -19,9 +19,20 @@ from ev_bandit_env.support.batch_env import NEVER, BatchEnv
 
 
 class EVChargingSiteVectorEnv(BatchEnv):
-    """`num_envs` lanes of `EVChargingSiteEnv`, with its arguments. Lane i seeded s replays the single env seeded s + i.
+    """Parallel envs, or lanes, of `EVChargingSiteEnv`. Lane i seeded s replays the single env seeded s + i.
 
-    `autoreset_mode` is any of Gymnasium's three. There is no time limit, unless `max_episode_steps` sets one.
+    Args:
+        num_envs: The number of lanes.
+        site: A `Site`, a bundled name or a path.
+        start: The first local date that an episode may cover: a year, a month or a day. By default the first that
+            the files cover.
+        end: The last, included.
+        days: The length of an episode: by default 7, or "all" for the whole range.
+        knows: What a policy is told, in place of the site's: "truth", "stated" or "nothing".
+        limit_kw: The grid limit, in place of the site's.
+        render_mode: "ansi" or "rgb_array".
+        max_episode_steps: A time limit, in slots. By default there is none.
+        autoreset_mode: Any of Gymnasium's three.
     """
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -42,7 +53,8 @@ class EVChargingSiteVectorEnv(BatchEnv):
     ) -> None:
         self.site = load_site_with(site, knows=knows, limit_kw=limit_kw)
         self.render_mode = checked_render_mode(render_mode)
-        self._lanes = lanes = Lanes(Span(self.site, start, end).reported(), num_envs, days)
+        lanes = Lanes(Span(self.site, start, end).reported(), num_envs, days)
+        self._lanes = lanes
         shares = spaces.Box(0, 1, self.site.wiring.kw.shape, np.float32)
         limit = -1 if max_episode_steps is None else max_episode_steps
         super().__init__(lanes.lanes, lanes.observation_space, shares, autoreset_mode, limit)

@@ -1,63 +1,80 @@
-"""From caps to the room in each slot, and from gains to this slot's kW."""
+"""Step 4. This slot's power goes to the EVs that gain from charging now, and the more to the higher gains."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.tolls import Gains, Market
+from baselines.site.congestion.market import Market
+from baselines.site.congestion.tolls import Gains
 from baselines.site.congestion.tuning import Tuning
-from baselines.site.planning import Supply
-from baselines.site.policies.sharing import by_level, in_turn
-from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge
-from ev_bandit_env.site.records.wiring import Wiring
+from baselines.site.policies.filling import Ramps, by_level
+from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
+from ev_bandit_env.site.engine.charging import offer_above
+from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import kernel
 
-
-def room_now(now: Knowledge, ahead: Ahead, caps: Array) -> float:
-    """The EVs' kW that keeps this demand window's mean within the caps, if the rest of the window is alike."""
-    cap, length = min(caps[ahead.demand_applies[0]].tolist(), default=np.inf), now.layout.window_minutes
-    left = length - now.week_minute % length
-    allowed = (cap - now.window_kw) * length / left
-    if left < now.layout.slot_minutes:  # the slot runs on into the next window
-        allowed = min(allowed, cap)
-    return float(min(max(max(allowed, 0) - now.base_kw + now.solar_kw, 0), now.room_kw))
+TIE = 1e-12  # an EV that neither gains nor loses by charging now does so
 
 
-@kernel
-def market_of(supply: Supply, applies: Array, caps: Array, min_kw: float, slot_hours: float, worth: float) -> Market:
-    price, surplus, room = supply.price.copy(), np.zeros(len(applies)), supply.room_kw.copy()
-    for t, net in enumerate(supply.net_kw):
-        for charge, cap in enumerate(caps):
-            if applies[t, charge]:
-                room[t] = min(room[t], max(cap - net, 0.0))
-        if net < 0:  # a surplus too small for one charger needs the grid's help
-            surplus[t] = max(-net, min_kw)
-            price[t] += net / surplus[t] * (supply.price[t] - supply.export_price[t])
-    return Market(slot_hours, worth, price, supply.price - price, surplus, room)
+class Bids(NamedTuple):
+    """[connector]"""
+
+    gain: Array  # of charging now, for each kWh that it asks for
+    ask_kw: Array  # 0 if it would rather wait
+    slope: Array  # the kW by which its share grows, for each further gain per kWh
 
 
 @kernel
-def allot(
-    wiring: Wiring, gains: Gains, last_kw: Array, market: Market, room: float, sure: bool, tuning: Tuning
-) -> Array:
-    """Share `room` among the EVs that gain from charging now, the more to the higher gains.
+def bids_of(evs: Array, gains: Gains, worth: float, is_sure: bool, tuning: Tuning) -> Bids:
+    """An EV that fills up within the slot leaves the rest of its offer unused, so uncertain EVs share more evenly."""
+    bids = Bids(np.zeros(len(evs)), np.zeros(len(evs)), np.zeros(len(evs)))
+    for i, ev in enumerate(evs):
+        kw = ev["max_kw"]
+        sharing_range = tuning.spread * worth
+        if not is_sure:
+            sharing_range += tuning.curve * gains.fall[i]
+        bids.slope[i] = kw / sharing_range
+        offer = max(kw * gains.draws[i], ev["min_kw"]) if is_sure else kw
+        optional_kw = offer if ev["pauses"] else offer - ev["min_kw"]
+        if gains.draws[i] <= 0 or optional_kw <= 0:
+            continue
+        gain = gains.gain[i] * kw / optional_kw
+        if ev["last_kw"] > 0:
+            gain += tuning.stickiness * worth
+        gain += TIE
+        if not is_sure:
+            gain += tuning.haste * worth
+        bids.gain[i] = gain
+        if gain > 0:
+            bids.ask_kw[i] = offer_above(ev, offer) if ev["step_kw"] > 0 else offer
+    return bids
 
-    An EV that fills up within the slot leaves the rest of its offer unused, so uncertain EVs share more evenly.
-    """
-    count = len(wiring.kw)
-    ask, least, gain, slope = np.zeros(count), np.zeros(count), np.zeros(count), np.empty(count)
-    asked = from_grid = 0.0
-    for i, kw in enumerate(wiring.kw):
-        slope[i] = kw / (tuning.spread * market.worth + (0.0 if sure else tuning.curve * gains.fall[i]))
-        if gains.draws[i] > 0:
-            offer = max(kw * gains.draws[i], wiring.min_kw[i]) if sure else kw
-            gain[i] = gains.gain[i] * kw / offer + tuning.stickiness * market.worth * (last_kw[i] > 0) + 1e-12
-            gain[i] += 0.0 if sure else tuning.haste * market.worth
-            if gain[i] > 0:
-                ask[i], least[i] = offer, wiring.min_kw[i]
-                asked, from_grid = asked + offer, from_grid + offer * (gain[i] > market.premium[0])
-    room, start = min(room, max(from_grid, market.surplus_kw[0])), slope * gain + ask / 2
-    given = by_level(wiring, start, slope, np.zeros(count), ask, room)
-    if wiring.min_kw[0] > 0 and given.sum() < asked:
-        on = in_turn(wiring, np.argsort(-gain), np.maximum(given, least), least, room) > 0
-        given = by_level(wiring, start, slope, least * on, ask * on, room)
+
+@kernel
+def allocate(wiring: Wiring, evs: Array, bids: Bids, market: Market, capped_kw: float, grid_kw: float) -> Array:
+    """kW by connector. The EVs get `capped_kw` at most, unless chargers that never pause take more of `grid_kw`."""
+    order = np.argsort(-bids.gain)
+    floor = unpaused(wiring, evs, order, Room(grid_kw, market.net_kw[0]))
+    ask = floor.copy()
+    least = floor.copy()
+    asked_kw = 0.0
+    worth_buying_kw = 0.0  # what gains more than the grid's power costs over the solar surplus
+    for i, ev in enumerate(evs):
+        if bids.ask_kw[i] > 0 and (ev["pauses"] or floor[i] >= ev["min_kw"]):
+            ask[i] = bids.ask_kw[i]
+            least[i] = ev["min_kw"]
+        asked_kw += ask[i]
+        worth_buying_kw += ask[i] if bids.gain[i] > market.premium[0] else floor[i]
+    room_kw = min(capped_kw, max(worth_buying_kw, market.surplus_kw[0]))
+    room = Room(max(room_kw, floor.sum()), market.net_kw[0])
+
+    start = bids.slope * bids.gain + ask / 2
+    given = by_level(wiring, evs, Ramps(start, bids.slope, floor, ask), room)
+    if (least > floor).any() and given.sum() < asked_kw:
+        # Some may have less than their least power. Switch on as many as fit, and share again among those.
+        is_on = in_turn(wiring, evs, order, floor, np.maximum(given, least), room) > 0
+        given = by_level(wiring, evs, Ramps(start, bids.slope, least * is_on, ask * is_on), room)
+    if evs["step_kw"].any():
+        given = in_turn(wiring, evs, order, in_steps(wiring, evs, order, given, room), ask, room)
     return given

@@ -1,42 +1,46 @@
-"""The EVs still to come: those that came at the same times on the last few days of the same kind."""
+"""Step 2. The EVs still to come: those that came at the same times on the last few days of the same kind."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.beliefs import Outcomes
-from ev_bandit_env.site.engine.knowledge import Knowledge
+from baselines.site.congestion.outcomes import CAR, Outcomes, cars_like
+from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
+from ev_bandit_env.site.records.slots import DAY_MINUTES, SATURDAY
 from ev_bandit_env.site.records.stays import Stays
-from ev_bandit_env.site.records.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import kernel
 
 DAYS = 28
 LOOK_PAST_HOURS = 2.0  # beyond the last parked EV's stay
 ALIKE_HOURS = 2.0  # stated stays in the same band of this width look alike to a planner
+ALIKE_POWER = 1.4  # and cars' powers in the same band of this ratio
 
 
 class RecentDays(NamedTuple):
-    """The sessions of the last whole days, with times in slots from today's midnight."""
+    """The sessions of the last whole days, with times in slots from today's midnight.
+
+    A day is named by how many days ago it was, so yesterday is 1.
+    """
 
     stays: Stays
-    ago: Array  # [session]: 1 for yesterday
-    days: Array  # [day]: each one's `ago`, back to the first with a session
+    ago: Array  # [session]: its day
+    days: Array  # from yesterday back to the first with a session
     weekday: int  # today's, from Monday
 
     @classmethod
     def of(cls, now: Knowledge) -> "RecentDays":
-        weekday, minute = divmod(now.week_minute, 1440)
-        stays = now.past_sessions(DAYS).shifted(minute // now.layout.slot_minutes)
+        stays = now.past_sessions(DAYS).shifted(slots_since_midnight(now))
         ago = -(stays.arrives // now.layout.slots_per_day)
         kept = (ago > 0) & (ago <= DAYS)
-        return cls(stays.take(kept), ago[kept], np.arange(1, ago[kept].max(initial=0) + 1), weekday)
+        days = np.arange(1, ago[kept].max(initial=0) + 1)
+        return cls(stays.take(kept), ago[kept], days, weekday=now.week_minute // DAY_MINUTES)
 
     def is_weekend(self, days_ahead: Array | int) -> Array:
-        return np.asarray((self.weekday + days_ahead) % 7 >= 5)
+        return np.asarray((self.weekday + days_ahead) % 7 >= SATURDAY)
 
     def like(self, days_ahead: int, count: int) -> Array:
-        """The `ago` of the latest days of the same kind as that day."""
+        """The latest `count` days of the same kind as that day: weekdays, or days of the weekend."""
         return self.days[self.is_weekend(-self.days) == self.is_weekend(days_ahead)][:count]
 
     def moved(self, days: Array, days_ahead: int, per_day: int) -> tuple[Stays, Array]:
@@ -46,52 +50,86 @@ class RecentDays(NamedTuple):
         return self.stays.take(chosen).shifted((ago + days_ahead) * per_day), np.searchsorted(days, ago)
 
 
-def expected(now: Knowledge, recent: RecentDays, count: int, step_hours: float) -> Outcomes:
-    """Today's and tomorrow's arrivals, with `wait` from today's midnight.
+def slots_since_midnight(now: Knowledge) -> int:
+    return now.week_minute % DAY_MINUTES // now.layout.slot_minutes
+
+
+def expected(layout: Layout, recent: RecentDays, like_days: int, step_hours: float) -> Outcomes:
+    """Today's and tomorrow's arrivals, in order, with `wait_hours` from today's midnight.
 
     Sessions that would look alike on arrival form one uncertain EV, whose weights sum to the number expected.
     """
-    layout, hours = now.layout, now.layout.slot_hours
-    like = [recent.like(ahead, count) for ahead in (0, 1)]
-    parts = [recent.moved(days, ahead, layout.slots_per_day)[0] for ahead, days in enumerate(like)]
+    parts = []
+    weights = []
+    for days_ahead in (0, 1):
+        days = recent.like(days_ahead, like_days)
+        part, _ = recent.moved(days, days_ahead, layout.slots_per_day)
+        parts.append(part)
+        weights.append(np.full(len(part.kwh), 1 / max(len(days), 1)))
     stays = Stays(*map(np.concatenate, zip(*parts, strict=True)))
-    weight = np.concatenate(
-        [np.full(len(part.kwh), 1 / max(len(days), 1)) for part, days in zip(parts, like, strict=True)]
-    )
-    step, kw = np.rint(stays.arrives * hours / step_hours), layout.wiring.kw[stays.connector]
-    told_hours, needs = (stays.told_leaves - stays.arrives) * hours, stays.told_kwh / kw
-    sure = layout.knows == "truth"
-    told = [np.rint(told_hours / step_hours), np.rint(needs / step_hours)] if sure else [told_hours // ALIKE_HOURS]
-    keys = np.nan_to_num([*told, layout.wiring.circuit[stays.connector], kw, step], nan=-1)
-    order = np.lexsort(keys)
-    opens = np.flatnonzero(np.diff(keys[:, order], prepend=-2).any(axis=0))
-    samples = ((stays.leaves - stays.arrives) * hours)[order], stays.kwh[order], weight[order]
+    step = np.rint(stays.arrives * layout.slot_hours / step_hours)
+
+    looks = _looks(layout, stays, step, step_hours)
+    order = np.lexsort(looks)
+    differs_from_last = np.diff(looks[:, order], prepend=-np.inf).any(axis=0)
+    first = np.flatnonzero(differs_from_last)
+    leaders = order[first]
     return Outcomes(
-        np.append(opens, len(order)), *samples, stays.connector[order[opens]], step[order[opens]] * step_hours
+        cars=cars_like(layout.wiring, stays.take(leaders), wait_hours=step[leaders] * step_hours),
+        first=np.append(first, len(order)),
+        hours=((stays.leaves - stays.arrives) * layout.slot_hours)[order],
+        kwh=stays.kwh[order],
+        weight=np.concatenate(weights)[order],
     )
+
+
+def _looks(layout: Layout, stays: Stays, step: Array, step_hours: float) -> Array:
+    """[trait, session]: what a planner sees of a session on arrival. The last trait is the step in which it comes."""
+    wiring = layout.wiring
+    told_hours = (stays.told_leaves - stays.arrives) * layout.slot_hours
+    if layout.knows == "truth":
+        told = [np.rint(told_hours / step_hours), np.rint(stays.told_kwh / stays.max_kw / step_hours)]
+    else:
+        told = [told_hours // ALIKE_HOURS]
+    charger_kw = wiring.kw[stays.connector]
+    power_band = np.rint(np.log(charger_kw / stays.max_kw) / np.log(ALIKE_POWER))
+    is_on_line = wiring.amps_per_kw[stays.connector, stays.phases].T != 0
+    pauses = wiring.offers["pauses"][stays.connector]
+    traits = [*told, *is_on_line, pauses, power_band, wiring.circuit[stays.connector], charger_kw, step]
+    return np.nan_to_num(traits, nan=-1)
 
 
 @kernel
 def joined(
-    wiring: Wiring, parked: Outcomes, coming: Outcomes, hour: float, step: float, slot: float, sure: bool
+    parked: Outcomes, coming: Outcomes, hour: float, step_hours: float, slot_hours: float, is_sure: bool
 ) -> Outcomes:
-    """The parked EVs, and those that may come while they are here. `hour`, `step` and `slot` are in hours.
+    """The parked EVs, and those that may come while they are here. `hour` is the time of day.
 
     Each wants a little more than it will draw: on average, half of its last slot's offer goes unused.
     """
-    low = np.searchsorted(coming.wait, hour + step / 2)
-    high = max(low, np.searchsorted(coming.wait, hour + min(parked.hours.max() + LOOK_PAST_HOURS, 24 - step)))
-    start, end = coming.first[low], coming.first[high]
+    waits = coming.cars["wait_hours"]
+    horizon_hours = min(parked.hours.max() + LOOK_PAST_HOURS, 24 - step_hours)
+    first_ev = np.searchsorted(waits, hour + step_hours / 2)
+    end_ev = max(first_ev, np.searchsorted(waits, hour + horizon_hours))
+    first_sample = coming.first[first_ev]
+    end_sample = coming.first[end_ev]
+
+    cars = np.empty(len(parked.cars) + end_ev - first_ev, CAR)
+    for at in range(len(cars)):
+        if at < len(parked.cars):
+            cars[at] = parked.cars[at]
+        else:
+            cars[at] = coming.cars[first_ev + at - len(parked.cars)]
+            cars[at]["wait_hours"] -= hour
     evs = Outcomes(
-        np.concatenate((parked.first, coming.first[low + 1 : high + 1] - start + parked.first[-1])),
-        np.concatenate((parked.hours, coming.hours[start:end])),
-        np.concatenate((parked.kwh, coming.kwh[start:end])),
-        np.concatenate((parked.weight, coming.weight[start:end])),
-        np.concatenate((parked.connector, coming.connector[low:high])),
-        np.concatenate((parked.wait, coming.wait[low:high] - hour)),
+        cars,
+        np.concatenate((parked.first, coming.first[first_ev + 1 : end_ev + 1] - first_sample + parked.first[-1])),
+        np.concatenate((parked.hours, coming.hours[first_sample:end_sample])),
+        np.concatenate((parked.kwh, coming.kwh[first_sample:end_sample])),
+        np.concatenate((parked.weight, coming.weight[first_sample:end_sample])),
     )
-    for ev, i in enumerate(evs.connector):
-        last_offer = wiring.min_kw[i] if sure else (wiring.min_kw[i] + wiring.kw[i]) / 2
+    for ev, car in enumerate(cars):
+        last_offer = car["min_kw"] if is_sure else (car["min_kw"] + car["max_kw"]) / 2
         for j in range(evs.first[ev], evs.first[ev + 1]):
-            evs.kwh[j] += last_offer * slot / 2
+            evs.kwh[j] += last_offer * slot_hours / 2
     return evs

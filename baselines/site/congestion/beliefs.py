@@ -1,22 +1,39 @@
-"""What to expect of a parked EV: a weighted sample of stays and energies, from the most similar past sessions."""
+"""Step 1. What to expect of a parked EV: a weighted sample of stays and energies, from similar past sessions."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from baselines.site.congestion.outcomes import Outcomes, parked_cars
+from baselines.site.congestion.taper import Tails, TaperHistory, mean_kwh
 from baselines.site.congestion.tuning import Tuning
-from baselines.site.policies.forecast import WEEKEND_MINUTE
-from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.engine.charging import Record
+from ev_bandit_env.site.engine.knowledge import Knowledge, evs_of
+from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, kernel
 
 HISTORY_DAYS = 120
 MOST_SESSIONS = 5000
 SAMPLES = 200
-GUESSES = 25  # samples that need no history: a grid of five stays by five energies
-_QUINTILES = np.array([0.105, 0.357, 0.693, 1.204, 2.303])  # the middles of an exponential distribution's fifths
-_AROUND = np.array([0.5, 0.75, 0.95, 1.1, 1.4])  # the same for the truth over a driver's word
-TOLD_MISMATCH = 9.0  # the squared distance between a session with a statement and one without
+SAMPLE = np.dtype([("hours", float), ("kwh", float), ("weight", float)])  # of a whole session
+
+# Squared distances between two sessions
+TOLD_MISMATCH = 9.0  # where only one has a statement
+WEEKEND_MISMATCH = 4.0  # where only one is on a weekend
+POWER_SHARPNESS = 12  # two cars whose kW differ by this part of their sum are one unit apart
+LEAST_TOLD = 0.01  # hours or kWh, so that a statement has a logarithm
+HALF_TRUSTED = 0.1  # the total weight of past sessions at which they count as much as the guesses
+
+# Guesses, which need no history: a grid of five stays by five energies
+FIFTHS = 5
+GUESSES = FIFTHS**2
+_AROUND = np.array([0.5, 0.75, 0.95, 1.1, 1.4])  # the truth over a driver's word, in the middle of each fifth
+_EXPONENTIAL = np.array([0.105, 0.357, 0.693, 1.204, 2.303])  # without a word: the same of an exponential, mean 1
+GUESSED_HOURS = 4.0  # that mean, for the stay of an EV that is like no past one
+GUESSED_KWH = 30.0  # or the time in which it could take this much, if that is less
+GUESSED_USE = 0.4  # the share of the guessed stay for which it draws full power
+LEAST_TOLD_KWH = 1.0  # a driver's word counts while more than this is left of it
 
 
 class Traits(NamedTuple):
@@ -25,64 +42,85 @@ class Traits(NamedTuple):
     hour: Array  # of the day
     weekend: Array
     connector: Array
-    kw: Array
+    kw: Array  # its car's
     log_hours: Array  # of the told stay, or NaN
     log_kwh: Array  # of the told energy, or NaN
 
 
 class History(NamedTuple):
+    """[past session]"""
+
     traits: Traits
     hours: Array
     kwh: Array
-    weight: Array
+    weight: Array  # by how recent it is
 
 
-class Outcomes(NamedTuple):
-    """Weighted samples of what is left of some EVs' stays and demands. Those of EV g are first[g] to first[g + 1]."""
-
-    first: Array
-    hours: Array
-    kwh: Array
-    weight: Array
-    connector: Array  # [EV]
-    wait: Array  # [EV]: hours until it comes
-
-
-def _traits(now: Knowledge, ago: Array, connector: Array, told_hours: Array, told_kwh: Array) -> Traits:
-    minute = (now.week_minute - ago * now.layout.slot_minutes) % (7 * 1440)
-    logs = (np.log(np.maximum(told, 0.01)) for told in (told_hours, told_kwh))
-    return Traits(minute % 1440 / 60, minute >= WEEKEND_MINUTE, connector, now.layout.wiring.kw[connector], *logs)
+def _traits(
+    now: Knowledge, slots_ago: Array, connector: Array, kw: Array, told_hours: Array, told_kwh: Array
+) -> Traits:
+    week_minute = (now.week_minute - slots_ago * now.layout.slot_minutes) % WEEK_MINUTES
+    return Traits(
+        hour=week_minute % DAY_MINUTES / 60,
+        weekend=week_minute >= WEEKEND_MINUTE,
+        connector=connector,
+        kw=kw,
+        log_hours=np.log(np.maximum(told_hours, LEAST_TOLD)),
+        log_kwh=np.log(np.maximum(told_kwh, LEAST_TOLD)),
+    )
 
 
 class Beliefs:
     def __init__(self, connectors: int, tuning: Tuning) -> None:
         self._tuning = tuning
-        self._came = np.full(connectors, -1)
-        self._samples = np.zeros((connectors, SAMPLES + 1, 3))  # the whole stay's hours, its kWh, and a weight
+        # [connector], for the EV that was last seen there
+        self._came = np.full(connectors, -1)  # the slot
+        self._top_kw = np.zeros(connectors)  # what it took then
+        self._samples = np.zeros((connectors, SAMPLES + 1), SAMPLE)
 
     def learn(self, now: Knowledge) -> None:
-        past, hours = now.past_sessions(HISTORY_DAYS).take(slice(-MOST_SESSIONS, None)), now.layout.slot_hours
-        traits = _traits(now, -past.arrives, past.connector, (past.told_leaves - past.arrives) * hours, past.told_kwh)
-        recency = 0.5 ** (-past.arrives * hours / 24 / self._tuning.half_life_days)
-        self._history = History(traits, (past.leaves - past.arrives) * hours, past.kwh, recency)
+        """Once a day, from the sessions that have ended."""
+        slot_hours = now.layout.slot_hours
+        past = now.past_sessions(HISTORY_DAYS).take(slice(-MOST_SESSIONS, None))
+        told_hours = (past.told_leaves - past.arrives) * slot_hours
+        days_ago = -past.arrives * slot_hours / 24
+        self._history = History(
+            traits=_traits(now, -past.arrives, past.connector, past.max_kw, told_hours, past.told_kwh),
+            hours=(past.leaves - past.arrives) * slot_hours,
+            kwh=past.kwh,
+            weight=0.5 ** (days_ago / self._tuning.half_life_days),
+        )
+        self.taper = TaperHistory(past)
 
     def of_parked(self, now: Knowledge) -> Outcomes:
-        """For the EVs that take more, given how long each has stayed and what it has had.
+        """For the EVs that take more, given how long each has stayed and what it has had. Its weights sum to 1."""
+        cars = parked_cars(now)
+        connectors = cars["connector"]
+        self._meet_new_evs(now, connectors)
+        if now.layout.knows == "truth":
+            one_sample_each = np.arange(len(cars) + 1)
+            hours = now.hours_left[connectors]
+            return Outcomes(cars, one_sample_each, hours, now.kwh_left[connectors], np.ones(len(cars)))
+        return _still_possible(self._samples, cars, evs_of(now), now.layout.slot_hours, self._tuning.prior)
 
-        Each one's weights sum to 1.
-        """
-        evs, layout = np.flatnonzero(now.takes_more), now.layout
-        if layout.knows == "truth":
-            ones = np.ones(len(evs))
-            return Outcomes(np.arange(len(evs) + 1), now.hours_left[evs], now.kwh_left[evs], ones, evs, 0 * ones)
-        came = now.slot - np.rint(now.hours_parked / layout.slot_hours).astype(np.int64)
-        new = evs[came[evs] != self._came[evs]]
-        if len(new):
-            told = (now.hours_left + now.hours_parked)[new], (now.kwh_left + now.delivered_kwh)[new]
-            _draw(self._history, _traits(now, now.slot - came[new], new, *told), self._tuning, self._samples)
-            self._came[new] = came[new]
-        so_far = now.hours_parked, now.delivered_kwh, now.hours_left, now.kwh_left
-        return _still_possible(self._samples, evs, *so_far, layout.wiring.kw, layout.slot_hours, self._tuning.prior)
+    def tails(self, now: Knowledge, parked: Outcomes) -> Tails:
+        """How each of the parked EVs is expected to taper."""
+        connectors = parked.cars["connector"]
+        return self.taper.tails(now.delivered_kwh[connectors] + mean_kwh(parked), self._top_kw[connectors])
+
+    def _meet_new_evs(self, now: Knowledge, connectors: Array) -> None:
+        slots_ago = np.rint(now.hours_parked[connectors] / now.layout.slot_hours).astype(np.int64)
+        is_new = now.slot - slots_ago != self._came[connectors]
+        if not is_new.any():
+            return
+        new = connectors[is_new]
+        self._came[new] = now.slot - slots_ago[is_new]
+        self._top_kw[new] = now.max_kw[new]
+        if now.layout.knows != "truth":
+            told_hours = (now.hours_left + now.hours_parked)[new]
+            told_kwh = (now.kwh_left + now.delivered_kwh)[new]
+            traits = _traits(now, slots_ago[is_new], new, now.max_kw[new], told_hours, told_kwh)
+            _draw(self._history, traits, self._tuning, self._samples)
 
 
 @inlined
@@ -95,73 +133,95 @@ def _apart(one: float, other: float, width: float) -> float:
 
 @inlined
 def _likeness(past: Traits, j: int, new: Traits, i: int, tuning: Tuning) -> float:
-    hours = abs(past.hour[j] - new.hour[i])
-    distance = 1 + (min(hours, 24 - hours) / tuning.hour_width) ** 2 + 4.0 * (past.weekend[j] != new.weekend[i])
+    hours_apart = abs(past.hour[j] - new.hour[i])
+    hours_apart = min(hours_apart, 24 - hours_apart)
+    distance = 1 + (hours_apart / tuning.hour_width) ** 2
+    distance += WEEKEND_MISMATCH * (past.weekend[j] != new.weekend[i])
     distance += _apart(past.log_hours[j], new.log_hours[i], tuning.stay_width)
     distance += _apart(past.log_kwh[j], new.log_kwh[i], tuning.kwh_width)
-    distance += (12 * (past.kw[j] - new.kw[i]) / (past.kw[j] + new.kw[i])) ** 4
-    habit = tuning.same_connector * (tuning.same_connector if np.isnan(new.log_hours[i]) else 1.0)
-    return (habit if past.connector[j] == new.connector[i] else 1.0) * np.sqrt(np.sqrt(distance)) / distance**2
+    distance += (POWER_SHARPNESS * (past.kw[j] - new.kw[i]) / (past.kw[j] + new.kw[i])) ** 4
+    habit = tuning.same_connector**2 if np.isnan(new.log_hours[i]) else tuning.same_connector
+    factor = habit if past.connector[j] == new.connector[i] else 1.0
+    return factor * np.sqrt(np.sqrt(distance)) / distance**2  # distance ** -1.75, but several times as fast
 
 
 @inlined
-def _moved(value: float, theirs: float, ours: float, follows: float) -> float:
+def _moved(value: float, their_log: float, our_log: float, follows: float) -> float:
     """A past outcome, moved some of the way by the difference between the two statements."""
-    return value if np.isnan(theirs - ours) else value * np.exp(follows * (ours - theirs))
+    return value if np.isnan(their_log - our_log) else value * np.exp(follows * (our_log - their_log))
 
 
 @kernel
 def _draw(history: History, new: Traits, tuning: Tuning, samples: Array) -> None:
-    """Thin the whole history to a few samples for each new EV, in one pass.
+    """Thin the whole history to a few samples for each new EV, by systematic resampling.
 
-    With few like it, they weigh less than 1.
+    With few past sessions like it, the samples weigh less than 1 in all.
     """
-    past, weights = history.traits, np.empty(len(history.kwh))
+    past = history.traits
+    weights = np.empty(len(history.kwh))
     for i, connector in enumerate(new.connector):
         for j in range(len(weights)):
             weights[j] = history.weight[j] * _likeness(past, j, new, i, tuning)
-        total, gathered, count = weights.sum(), 0.0, 0
-        samples[connector] = 0.0
+        total = weights.sum()
+        for unused in samples[connector]:
+            unused["weight"] = 0.0
+        gathered = 0.0
+        drawn = 0
         for j in range(len(weights)):
             gathered += weights[j]
-            if gathered > total * (count + 0.5) / SAMPLES:
-                share = np.ceil(gathered / total * SAMPLES - 0.5) - count
-                row = samples[connector, count]
-                row[0] = _moved(history.hours[j], past.log_hours[j], new.log_hours[i], tuning.stay_follows)
-                row[1] = _moved(history.kwh[j], past.log_kwh[j], new.log_kwh[i], tuning.kwh_follows)
-                row[2] = share / SAMPLES * total / (total + 0.1)
-                count += int(share)
+            if gathered > total * (drawn + 0.5) / SAMPLES:
+                copies = np.ceil(gathered / total * SAMPLES - 0.5) - drawn
+                sample = samples[connector, drawn]
+                sample["hours"] = _moved(history.hours[j], past.log_hours[j], new.log_hours[i], tuning.stay_follows)
+                sample["kwh"] = _moved(history.kwh[j], past.log_kwh[j], new.log_kwh[i], tuning.kwh_follows)
+                sample["weight"] = copies / SAMPLES * total / (total + HALF_TRUSTED)
+                drawn += int(copies)
 
 
 @kernel
-def _still_possible(
-    samples: Array,
-    evs: Array,
-    stayed: Array,
-    had: Array,
-    told_hours: Array,
-    told_kwh: Array,
-    kw: Array,
-    slot: float,
-    prior: float,
-) -> Outcomes:
+def _still_possible(samples: Array, cars: Array, evs: Array, slot_hours: float, prior: float) -> Outcomes:
     """Drop the samples that events have ruled out, and add guesses, which take over as the samples run out."""
-    size = len(evs) * (SAMPLES + 1 + GUESSES)
-    first, hours, kwh, weight, at = np.zeros(len(evs) + 1, np.int64), np.empty(size), np.empty(size), np.empty(size), 0
-    for ev, i in enumerate(evs):
-        drawn = 0.0
-        for j in range(SAMPLES + 1):  # each is written, and kept only if possible: a branch here would mispredict
-            stay, energy, share = samples[i, j, 0], samples[i, j, 1], samples[i, j, 2]
-            hours[at], kwh[at], weight[at] = stay - stayed[i], energy - had[i], share
-            at += (share > 0) & (stay > stayed[i] + slot / 2) & (energy > had[i])
-            drawn += share
-        usual_hours = min(4.0, 30 / kw[i]) if drawn < 0.5 else min(2.0, 15 / kw[i])
+    size = len(cars) * (SAMPLES + 1 + GUESSES)
+    first = np.zeros(len(cars) + 1, np.int64)
+    hours = np.empty(size)
+    kwh = np.empty(size)
+    weight = np.empty(size)
+    at = 0
+    for place, car in enumerate(cars):
+        ev = evs[car["connector"]]
+        stayed = ev["hours_parked"]
+        had = ev["delivered_kwh"]
+        trust = 0.0
+        for sample in samples[car["connector"]]:
+            # Each is written, and kept only if it is possible: a branch here would often be mispredicted.
+            hours[at] = sample["hours"] - stayed
+            kwh[at] = sample["kwh"] - had
+            weight[at] = sample["weight"]
+            at += (sample["weight"] > 0) & (sample["hours"] > stayed + slot_hours / 2) & (sample["kwh"] > had)
+            trust += sample["weight"]
         for guess in range(GUESSES):
-            a, b = divmod(guess, 5)
-            hours[at] = max(told_hours[i] * _AROUND[a] if told_hours[i] > slot else usual_hours * _QUINTILES[a], slot)
-            kwh[at] = told_kwh[i] * _AROUND[b] if told_kwh[i] > 1 else usual_hours * kw[i] * 0.4 * _QUINTILES[b]
-            weight[at] = (prior + max(1 - drawn, 0.0)) / GUESSES
+            hours[at], kwh[at] = _guess(ev, guess, trust, slot_hours)
+            weight[at] = (prior + max(1 - trust, 0.0)) / GUESSES
             at += 1
-        first[ev + 1] = at
-        weight[first[ev] : at] /= weight[first[ev] : at].sum()
-    return Outcomes(first, hours[:at], kwh[:at], weight[:at], evs, np.zeros(len(evs)))
+        first[place + 1] = at
+        own = weight[first[place] : at]
+        own /= own.sum()
+    return Outcomes(cars, first, hours[:at], kwh[:at], weight[:at])
+
+
+@inlined
+def _guess(ev: Record, guess: int, trust: float, slot_hours: float) -> tuple[float, float]:
+    """The hours and the kWh that are left: around the driver's word while that stands, or else broadly."""
+    stay_fifth, kwh_fifth = divmod(guess, FIFTHS)
+    usual_hours = min(GUESSED_HOURS, GUESSED_KWH / ev["max_kw"])
+    if trust >= 0.5:  # guesses then stand for an EV that has outlasted all those like it
+        usual_hours /= 2
+    if ev["hours_left"] > slot_hours:
+        hours = ev["hours_left"] * _AROUND[stay_fifth]
+    else:
+        hours = usual_hours * _EXPONENTIAL[stay_fifth]
+    if ev["kwh_left"] > LEAST_TOLD_KWH:
+        kwh = ev["kwh_left"] * _AROUND[kwh_fifth]
+    else:
+        kwh = usual_hours * ev["max_kw"] * GUESSED_USE * _EXPONENTIAL[kwh_fifth]
+    return max(hours, slot_hours), kwh

@@ -2,17 +2,23 @@
 
 import numpy as np
 
-from baselines.site.congestion.allotment import allot, market_of, room_now
-from baselines.site.congestion.arrivals import RecentDays, expected, joined
-from baselines.site.congestion.beliefs import Beliefs, Outcomes
+from baselines.site.congestion.allocation import allocate, bids_of
+from baselines.site.congestion.arrivals import RecentDays, expected, joined, slots_since_midnight
+from baselines.site.congestion.beliefs import Beliefs
 from baselines.site.congestion.caps import Caps
-from baselines.site.congestion.tolls import Market, Tolls, gains, settle
+from baselines.site.congestion.market import Market, market_of, room_now
+from baselines.site.congestion.outcomes import Outcomes
+from baselines.site.congestion.outlook import Today
+from baselines.site.congestion.taper import mean_kwh, with_taper
+from baselines.site.congestion.tolls import Gains, Tolls, gains, settle
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.policies.forecast import Forecast
-from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge, Layout, evs_of
+from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.support.arrays import Array
 
 STEP_MINUTES = 30  # of the tolls, at least
+MOST_CATCHING_UP = 4  # after a pause, the tolls get the rounds of at most this many steps
 TUNED = Tuning()
 
 
@@ -20,62 +26,112 @@ class Congestion:
     """It keeps its tolls from slot to slot, and starts afresh whenever the slots that it is shown do not follow on."""
 
     def __init__(self, tuning: Tuning = TUNED) -> None:
-        self._tuning, self._slot = tuning, -2
+        self._tuning = tuning
+        self._episode: _Episode | None = None
 
     def decide(self, now: Knowledge) -> Array:
-        layout, wiring = now.layout, now.layout.wiring
-        if now.slot not in (self._slot, self._slot + 1):
-            self._begin_episode(now)
-        self._slot = now.slot
+        if self._episode is None or now.slot not in (self._episode.slot, self._episode.slot + 1):
+            self._episode = _Episode(now.layout, self._tuning)
+        self._episode.slot = now.slot
         if not now.takes_more.any():
-            return np.zeros(len(wiring.kw))
-        midnight = now.slot - now.week_minute % 1440 // layout.slot_minutes
-        if midnight != self._midnight:
-            self._begin_day(now, midnight)
-        ahead, parked, caps = now.ahead(layout.slots_per_day), self._beliefs.of_parked(now), self._caps
-        supply = self._forecast.supply(now, ahead)
-        if caps.reviewed is None:
-            caps.review(now, parked, ahead, supply)
-        market = market_of(supply, ahead.demand_applies, caps.kw, wiring.min_kw[0], layout.slot_hours, layout.worth)
-        if now.slot // self._step != self._tolled:
-            self._settle(now, parked, market)
-        found = gains(wiring, parked, market, self._tolls, self._step_of[now.slot % self._step])
-        if caps.is_due(now) and min(wiring.kw @ (found.gain > 0), now.room_kw) > room_now(now, ahead, now.peaks_kw):
-            caps.review(now, parked, ahead, supply)
-        room = room_now(now, ahead, caps.kw)
-        return allot(wiring, found, now.last_kw, market, room, layout.knows == "truth", self._tuning)
+            return np.zeros(now.layout.connectors)
+        return self._episode.decide(now)
 
-    def _begin_episode(self, now: Knowledge) -> None:
+
+class _Steps:
+    """The tolls' steps over the next 24 hours. The present slot may lie anywhere within the first."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.slots = -(-STEP_MINUTES // layout.slot_minutes)  # in each, rounded up
+        self.hours = self.slots * layout.slot_hours
+        self.count = layout.slots_per_day // self.slots
+        # Both tables have a row for each place of the present slot in its step.
+        place = np.arange(self.slots)[:, None]
+        self._step_of_slot = np.minimum((np.arange(layout.slots_per_day) + place) // self.slots, self.count - 1)
+        self._first_slot_of_step = np.maximum(np.arange(self.count) * self.slots - place, 0)
+
+    def of_each_slot(self, now: Knowledge) -> Array:
+        return self._step_of_slot[now.slot % self.slots]
+
+    def first_slots(self, now: Knowledge) -> Array:
+        return self._first_slot_of_step[now.slot % self.slots]
+
+
+class _Episode:
+    # Made anew each day
+    _forecast: Forecast
+    _coming: Outcomes
+
+    def __init__(self, layout: Layout, tuning: Tuning) -> None:
+        self.slot = -1  # the last that it was shown
+        self._tuning = tuning
+        self._is_sure = layout.knows == "truth"
+        self._least_kw = float(layout.wiring.min_kw.min())
+        self._steps = _Steps(layout)
+        self._beliefs = Beliefs(layout.connectors, tuning)
+        self._caps = Caps(layout.charges, tuning)
+        self._tolls = Tolls.none(len(layout.wiring.limit_kw), self._steps.count)
+        self._tolls_step = -1  # in which they were last improved
+        self._midnight = -1  # today's first slot
+
+    def decide(self, now: Knowledge) -> Array:
         layout = now.layout
-        self._beliefs = Beliefs(len(layout.wiring.kw), self._tuning)
-        self._step = -(-STEP_MINUTES // layout.slot_minutes)  # in slots
-        shape = (len(layout.wiring.limit_kw) + 1, layout.slots_per_day // self._step)
-        self._tolls, self._tolled, self._midnight = Tolls(np.zeros(shape), np.zeros(shape)), -1, -1
-        within = np.arange(self._step)[:, None]  # the present slot's place in its step
-        self._step_of = np.minimum((np.arange(layout.slots_per_day) + within) // self._step, shape[1] - 1)
-        self._slot_of = np.maximum(np.arange(shape[1]) * self._step - within, 0)
-        self._aim = np.zeros(len(now.peaks_kw))
+        if now.slot - slots_since_midnight(now) != self._midnight:
+            self._begin_day(now)
+        ahead = now.ahead(layout.slots_per_day)
+        supply = self._forecast.supply(now, ahead)
 
-    def _begin_day(self, now: Knowledge, midnight: int) -> None:
-        recent, self._midnight, self._forecast = RecentDays.of(now), midnight, Forecast(now)
+        # Step 1: beliefs
+        believed = self._beliefs.of_parked(now)
+        parked = with_taper(believed, self._beliefs.tails(now, believed)) if self._beliefs.taper.is_known else believed
+
+        def review_caps() -> None:
+            self._caps.review(now, Today(believed, self._beliefs.tails(now, believed), supply, ahead.demand_applies))
+
+        # Step 5 comes first once a day, since the tolls need its caps.
+        if not self._caps.are_set:
+            review_caps()
+        market = market_of(supply, ahead.demand_applies, self._caps.kw, self._least_kw, layout.slot_hours, layout.worth)
+
+        # Steps 2 and 3: the EVs to come, and the tolls
+        if now.slot // self._steps.slots != self._tolls_step:
+            self._improve_tolls(now, parked, market)
+        found = gains(layout.wiring, parked, market, self._tolls, self._steps.of_each_slot(now))
+
+        # Step 5 again, while a cap binds
+        if self._caps.is_due(now) and _would_raise_a_peak(now, ahead, found):
+            review_caps()
+
+        # Step 4: this slot
+        evs = evs_of(now)
+        bids = bids_of(evs, found, layout.worth, self._is_sure, self._tuning)
+        return allocate(layout.wiring, evs, bids, market, room_now(now, ahead, self._caps.kw), now.room_kw)
+
+    def _begin_day(self, now: Knowledge) -> None:
+        recent = RecentDays.of(now)
+        self._midnight = now.slot - slots_since_midnight(now)
+        self._forecast = Forecast(now)
         self._beliefs.learn(now)
-        self._coming = expected(now, recent, self._tuning.like_days, self._step * now.layout.slot_hours)
-        self._caps = Caps(now, recent, self._forecast, self._aim, self._tuning)
+        self._caps.begin_day(now, recent, self._forecast)
+        coming = expected(now.layout, recent, self._tuning.like_days, self._steps.hours)
+        taper = self._beliefs.taper
+        if taper.is_known and len(coming.cars):
+            coming = with_taper(coming, taper.tails(mean_kwh(coming), coming.cars["max_kw"]))
+        self._coming = coming
 
-    def _settle(self, now: Knowledge, parked: Outcomes, market: Market) -> None:
-        """Carry the last tolls forward in time, and improve them. Those that come into view start as yesterday's."""
-        layout, (step, within) = now.layout, divmod(now.slot, self._step)
-        passed, self._tolled, hours = step - self._tolled, step, self._step * layout.slot_hours
-        onward = np.arange(passed, passed + self._slot_of.shape[1])
-        self._tolls = Tolls(*(part.take(onward % len(onward), axis=1) for part in self._tolls))
-        coarse = Market(hours, market.worth, *(part[self._slot_of[within]] for part in market[2:]))
-        evs = joined(
-            layout.wiring,
-            parked,
-            self._coming,
-            now.week_minute % 1440 / 60,
-            hours,
-            layout.slot_hours,
-            layout.knows == "truth",
-        )
-        settle(layout.wiring, evs, coarse, self._tolls, self._tuning.rounds * min(passed, 4), self._tuning)
+    def _improve_tolls(self, now: Knowledge, parked: Outcomes, market: Market) -> None:
+        """Carry the last tolls forward in time, and run a few more rounds of the search."""
+        steps = self._steps
+        passed = now.slot // steps.slots - self._tolls_step
+        self._tolls_step += passed
+        self._tolls = self._tolls.later(passed)
+        hour = now.week_minute % DAY_MINUTES / 60
+        evs = joined(parked, self._coming, hour, steps.hours, now.layout.slot_hours, self._is_sure)
+        rounds = self._tuning.rounds * min(passed, MOST_CATCHING_UP)
+        coarse = market.at(steps.first_slots(now), steps.hours)
+        settle(now.layout.wiring, evs, coarse, self._tolls, rounds, self._tuning)
+
+
+def _would_raise_a_peak(now: Knowledge, ahead: Ahead, found: Gains) -> bool:
+    wanted_kw = min(now.max_kw[found.gain > 0].sum(), now.room_kw)
+    return bool(wanted_kw > room_now(now, ahead, now.peaks_kw))

@@ -8,131 +8,206 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.planning import Supply
-from baselines.site.policies.sharing import spare_for, take
-from ev_bandit_env.site.records.wiring import Wiring
+from baselines.site.congestion.outcomes import CAR
+from baselines.site.planning.inputs import Supply
+from ev_bandit_env.site.engine.arrays import TINY, Loading
+from ev_bandit_env.site.engine.charging import Record
+from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at, spare_for, take, unload
+from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, kernel
 
+SESSION = np.dtype(
+    [
+        ("arrives", np.int64),  # steps
+        ("leaves", np.int64),
+        ("kwh", float),
+        ("misjudged_hours", float),  # by which its laxity is overestimated
+        ("weight", float),  # how many such sessions it stands for
+        ("taper_hours", float),
+        ("end_room_kwh", float),
+        *[(name, CAR[name]) for name in ("connector", "phases", "max_kw", "min_kw", "floor_kw")],
+    ]
+)
+EARLIER_FIRST = 1e-9  # the cost of a step's delay that decides between equal prices
 
-class Cast(NamedTuple):
-    """[EV], with times in steps."""
 
-    arrives: Array
-    leaves: Array
-    kwh: Array
-    connector: Array
-    misjudged: Array  # the hours by which its laxity is overestimated
-    weight: Array
+class Rules(NamedTuple):
+    worth: float  # of a delivered kWh
+    step_hours: float
+    risk: float  # what an hour's delay costs a kWh
+    waste: float  # the share of what an EV leaves undrawn in its last step that no other EV gets
 
 
-class Rehearsal:
-    def __init__(
-        self,
-        wiring: Wiring,
-        cast: Cast,
-        supply: Supply,
-        applies: Array,
-        worth: float,
-        step_hours: float,
-        risk: float,
-        waste: float,
-    ) -> None:
-        """`applies` is bool [step, charge]. `risk` is what an hour's delay costs a kWh, and `waste` the share
-        of an EV's last step that is offered in vain.
-        """
+class _Days(NamedTuple):
+    sessions: Array  # SESSION
+    present: Array  # the sessions present in each step in turn
+    first_present: Array  # [step + 1]: where each step begins among those
+    order: Array  # the steps, from the cheapest
+    supply: Supply
+    applies: Array  # bool [step, charge]
+
+
+class Simulation:
+    """`sessions` are SESSION records, which this takes over. `supply` and `applies` are by step."""
+
+    def __init__(self, wiring: Wiring, sessions: Array, supply: Supply, applies: Array, rules: Rules) -> None:
         steps = len(supply.price)
-        cast = cast._replace(leaves=np.minimum(np.maximum(cast.leaves, cast.arrives + 1), steps))
-        cheapest = np.where(supply.net_kw < -wiring.kw.min(), supply.export_price, supply.price)
-        order = np.argsort(cheapest + (risk * step_hours + 1e-9) * np.arange(steps))
-        self._arguments = (wiring, cast, *_present(cast, steps), order, supply, applies, worth, step_hours, waste)
+        sessions["leaves"] = np.minimum(np.maximum(sessions["leaves"], sessions["arrives"] + 1), steps)
+        has_surplus = supply.net_kw < -wiring.kw.min()
+        price = np.where(has_surplus, supply.export_price, supply.price)
+        order = np.argsort(price + (rules.risk * rules.step_hours + EARLIER_FIRST) * np.arange(steps))
+        self._wiring = wiring
+        self._days = _Days(sessions, *_present(sessions, steps), order, supply, applies)
+        self._rules = rules
         self._known: dict[bytes, float] = {}
 
     def earns(self, caps: Array) -> float:
         """Before demand charges, with the site's import held to `caps` [charge]."""
         key = caps.round(6).tobytes()
         if key not in self._known:
-            self._known[key] = _earnings(*self._arguments, caps)
+            self._known[key] = _earnings(self._wiring, self._days, self._rules, caps)
         return self._known[key]
 
 
 @kernel
-def _present(cast: Cast, steps: int) -> tuple[Array, Array]:
-    """The EVs present in each step in turn, and where each step begins among them."""
-    first = np.zeros(steps + 1, np.int64)
-    for ev in range(len(cast.kwh)):
-        for t in range(cast.arrives[ev], cast.leaves[ev]):
-            first[t + 1] += 1
-    first = np.cumsum(first)
-    present, at = np.empty(first[-1], np.int64), first.copy()
-    for ev in range(len(cast.kwh)):
-        for t in range(cast.arrives[ev], cast.leaves[ev]):
-            present[at[t]] = ev
-            at[t] += 1
+def _present(sessions: Array, steps: int) -> tuple[Array, Array]:
+    counts = np.zeros(steps + 1, np.int64)
+    for session in sessions:
+        for t in range(session["arrives"], session["leaves"]):
+            counts[t + 1] += 1
+    first = np.cumsum(counts)
+    present = np.empty(first[-1], np.int64)
+    next_free = first.copy()
+    for ev, session in enumerate(sessions):
+        for t in range(session["arrives"], session["leaves"]):
+            present[next_free[t]] = ev
+            next_free[t] += 1
     return present, first
 
 
 @inlined
 def _sort(items: Array, keys: Array, count: int) -> None:
-    """Shell sort, in place. For the few EVs of one step, `argsort` spends most of its time on allocating."""
+    """Shell sort with Knuth's gaps, in place. For the few EVs of one step, `argsort` mostly spends time allocating."""
     gap = 1
     while gap < count // 9:
         gap = 3 * gap + 1
     while gap:
         for first in range(gap, count):
-            item, key, at = items[first], keys[first], first
+            item = items[first]
+            key = keys[first]
+            at = first
             while at >= gap and keys[at - gap] > key:
-                items[at], keys[at] = items[at - gap], keys[at - gap]
+                items[at] = items[at - gap]
+                keys[at] = keys[at - gap]
                 at -= gap
-            items[at], keys[at] = item, key
+            items[at] = item
+            keys[at] = key
         gap //= 3
 
 
 @kernel
-def _earnings(
-    wiring: Wiring,
-    cast: Cast,
-    present: Array,
-    first: Array,
-    order: Array,
-    supply: Supply,
-    applies: Array,
-    worth: float,
-    hours: float,
-    waste: float,
-    caps: Array,
-) -> float:
-    left, spare, total = cast.kwh.copy(), wiring.limit_kw.copy(), 0.0
-    time_left = (cast.leaves - cast.arrives) * hours + cast.misjudged
-    waiting, laxity = np.empty(len(left), np.int64), np.empty(len(left))
-    for t in order:
-        room, count, asked = supply.room_kw[t], 0, 0.0
-        for charge in range(len(caps)):
-            room = min(room, caps[charge] - supply.net_kw[t]) if applies[t, charge] else room
-        surplus = max(-supply.net_kw[t], 0.0)
-        room = room if supply.price[t] < worth else min(room, surplus) * (supply.export_price[t] < worth)
-        for ev in present[first[t] : first[t + 1]]:
-            if left[ev] > 1e-9:
-                kw = wiring.kw[cast.connector[ev]]
-                waiting[count], laxity[count] = ev, time_left[ev] - left[ev] / kw
-                time_left[ev], count, asked = time_left[ev] - hours, count + 1, asked + kw
-        if count == 0 or room <= 0:
+def _earnings(wiring: Wiring, days: _Days, rules: Rules, caps: Array) -> float:
+    sessions = days.sessions
+    supply = days.supply
+    circuits = len(wiring.limit_kw)
+    loading = Loading(np.empty(circuits), np.empty((circuits, LINE_COUNT), np.complex128))
+    has_floors = sessions["floor_kw"].any()
+    kwh_left = sessions["kwh"].copy()
+    hours_left = (sessions["leaves"] - sessions["arrives"]) * rules.step_hours + sessions["misjudged_hours"]
+    waiting = np.empty(len(sessions), np.int64)
+    laxity = np.empty(len(sessions))
+    offers = np.empty(len(sessions))
+    total = 0.0
+    for t in days.order:
+        count = 0
+        asked_kw = 0.0
+        for ev in days.present[days.first_present[t] : days.first_present[t + 1]]:
+            if kwh_left[ev] > TINY:
+                waiting[count] = ev
+                laxity[count] = hours_left[ev] - _hours_needed(sessions[ev], kwh_left[ev])
+                offers[count] = 0.0
+                hours_left[ev] -= rules.step_hours
+                asked_kw += sessions[ev]["max_kw"]
+                count += 1
+        capped_kw = _capped_kw(days, caps, t)
+        room_kw = min(capped_kw, _worth_buying_kw(supply, rules.worth, t))
+        if count == 0 or (capped_kw if has_floors else room_kw) <= 0:
             continue
-        if asked > room or len(spare) > 1:
+        if asked_kw > room_kw or circuits > 1 or wiring.has_amp_limits:
             _sort(waiting, laxity, count)
-        spare[:] = wiring.limit_kw
-        spare[-1], drawn, weighted = room, 0.0, 0.0
-        for ev in waiting[:count]:
-            if spare[-1] <= 0:
+
+        unload(wiring, loading, capped_kw if has_floors else room_kw, building_amps_at(wiring, supply.net_kw[t]))
+        if has_floors:
+            _give_floors(wiring, loading, sessions, waiting[:count], kwh_left, offers)
+            loading.spare_kw[GRID] -= capped_kw - room_kw if capped_kw > room_kw else 0.0
+        drawn_kw = 0.0
+        weighted_kw = 0.0
+        for at, ev in enumerate(waiting[:count]):
+            if loading.spare_kw[GRID] <= 0 and not has_floors:
                 break
-            i = cast.connector[ev]
-            offer = min(wiring.kw[i], spare_for(wiring, spare, i))
-            if offer < wiring.min_kw[i] - 1e-9:
-                continue
-            kw = min(offer, left[ev] / hours)
-            take(wiring, spare, i, max(kw + waste * (offer - kw), wiring.min_kw[i]))
-            left[ev], drawn, weighted = left[ev] - kw * hours, drawn + kw, weighted + kw * cast.weight[ev]
-        if drawn > 0:
-            own = min(surplus / drawn, 1.0)
-            total += weighted * hours * (worth - own * supply.export_price[t] - (1 - own) * supply.price[t])
+            kw = _serve(wiring, loading, sessions[ev], kwh_left[ev], offers[at], rules)
+            kwh_left[ev] -= kw * rules.step_hours
+            drawn_kw += kw
+            weighted_kw += kw * sessions[ev]["weight"]
+        if drawn_kw > 0:
+            solar = min(max(-supply.net_kw[t], 0.0) / drawn_kw, 1.0)  # the share that the surplus covers
+            margin = rules.worth - solar * supply.export_price[t] - (1 - solar) * supply.price[t]
+            total += weighted_kw * rules.step_hours * margin
     return total
+
+
+@inlined
+def _capped_kw(days: _Days, caps: Array, t: int) -> float:
+    room_kw = days.supply.room_kw[t]
+    for charge in range(len(caps)):
+        if days.applies[t, charge]:
+            room_kw = min(room_kw, caps[charge] - days.supply.net_kw[t])
+    return room_kw
+
+
+@inlined
+def _worth_buying_kw(supply: Supply, worth: float, t: int) -> float:
+    if supply.price[t] < worth:
+        return np.inf
+    return max(-supply.net_kw[t], 0.0) if supply.export_price[t] < worth else 0.0
+
+
+@inlined
+def _hours_needed(session: Record, kwh_left: float) -> float:
+    """At full power. A taper that is still to come adds about its time constant."""
+    return kwh_left / session["max_kw"] + session["taper_hours"]
+
+
+@inlined
+def _max_kw(session: Record, kwh_left: float) -> float:
+    if session["taper_hours"] == 0:
+        return session["max_kw"]
+    return min(session["max_kw"], (kwh_left + session["end_room_kwh"]) / session["taper_hours"])
+
+
+@inlined
+def _give_floors(
+    wiring: Wiring, loading: Loading, sessions: Array, waiting: Array, kwh_left: Array, offers: Array
+) -> None:
+    """Chargers that never pause come first. They too keep the cap, or a low one would seem to cost nothing."""
+    for at, ev in enumerate(waiting):
+        session = sessions[ev]
+        spare_kw = max(spare_for(wiring, loading, session["connector"], session["phases"]), 0.0)
+        offers[at] = min(session["floor_kw"], _max_kw(session, kwh_left[ev]), spare_kw)
+        take(wiring, loading, session["connector"], session["phases"], offers[at])
+
+
+@inlined
+def _serve(wiring: Wiring, loading: Loading, session: Record, kwh_left: float, floor_kw: float, rules: Rules) -> float:
+    """Offer an EV all that fits, on top of the `floor_kw` that it has, and return what it draws."""
+    max_kw = _max_kw(session, kwh_left)
+    min_kw = min(session["min_kw"], max_kw)
+    spare_kw = max(spare_for(wiring, loading, session["connector"], session["phases"]), 0.0)
+    offer = min(max_kw, floor_kw + spare_kw)
+    if offer < min_kw - TINY and floor_kw == 0:
+        return 0.0
+    kw = min(offer, kwh_left / rules.step_hours)
+    held_kw = max(kw + rules.waste * (offer - kw), min_kw)
+    take(wiring, loading, session["connector"], session["phases"], held_kw - floor_kw)
+    return kw

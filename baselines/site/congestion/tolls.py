@@ -1,196 +1,214 @@
-"""Each EV against a toll (a Lagrange multiplier) for each step ahead, and the search for tolls that keep the limits.
-
-An EV's state is the number of units that it has had from now, where a unit is a step at full power. Its chance
-table gives, for each step and unit, the chance that it is still there and takes that unit.
-"""
+"""Step 3. A toll (a Lagrange multiplier) for each limit and step ahead, and the search for those that keep them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.beliefs import Outcomes
+from baselines.site.congestion.market import Market
+from baselines.site.congestion.outcomes import Outcomes
+from baselines.site.congestion.single_ev import Prospects, draws_of, expected_units, gains_of
 from baselines.site.congestion.tuning import Tuning
-from ev_bandit_env.site.records.wiring import Wiring
+from ev_bandit_env.site.engine.charging import Record
+from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at
+from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, kernel
 
-NEGLIGIBLE = 0.01  # of an EV's weight: its table ends where less than this is left
+# A circuit's limits: its kW, and then the amps of each line
+KW = 0
+FIRST_LINE = 1
+LIMITS = FIRST_LINE + LINE_COUNT
 
-
-class Market(NamedTuple):
-    """[step], from now."""
-
-    step_hours: float
-    worth: float  # of a delivered kWh
-    price: Array  # of the first kWh: the export price where there is a solar surplus
-    premium: Array  # what a kWh beyond the surplus costs on top
-    surplus_kw: Array
-    room_kw: Array  # under the grid limit and the caps
+MOST_USE = 2.0  # a load counts as at most this many times its limit, so that no toll jumps
+CROWDING_RATE = 0.5  # the share of the way to its new value that the chance of crowding moves in a round
 
 
 class Tolls(NamedTuple):
-    """[limit, step]. The limits are the circuits, the last of which is the grid, and then the solar surplus."""
+    """Per kWh. A line's toll is on the share of an EV's power that this line carries."""
 
-    toll: Array  # per kWh
-    crowded: Array  # the chance that an EV finds no power there at any price
+    toll: Array  # [circuit, limit, step]
+    crowded: Array  # [circuit, limit, step]: the chance that an EV finds no power there at any price
+    solar_toll: Array  # [step]: on the surplus, up to what the grid's power costs more
+
+    @classmethod
+    def none(cls, circuits: int, steps: int) -> "Tolls":
+        return cls(np.zeros((circuits, LIMITS, steps)), np.zeros((circuits, LIMITS, steps)), np.zeros(steps))
+
+    def later(self, steps: int) -> "Tolls":
+        """As seen that many steps on. Those that come into view start as yesterday's."""
+        onward = (np.arange(len(self.solar_toll)) + steps) % len(self.solar_toll)
+        return Tolls(*(part.take(onward, axis=-1) for part in self))
 
 
 class Gains(NamedTuple):
-    """[connector], for each kWh of a full slot that is offered now."""
+    """[connector], for each kWh of a slot at full power."""
 
-    gain: Array  # over waiting
+    gain: Array  # of that now, over waiting
     draws: Array  # the share of it that the EV is expected to draw
     fall: Array  # by how much less the next unit would gain
 
 
-@kernel
-def _table(store: Array, start: int, steps: int, units: int) -> Array:
-    return store[start : start + steps * units].reshape(steps, units)
+class _Paths(NamedTuple):
+    """The tolls on the whole way from each circuit to the grid."""
+
+    margin: Array  # [circuit, step]: what a kWh earns after the tolls on kW
+    line_toll: Array  # [circuit, line, step]
+    openness: Array  # [circuit, limit, step]
 
 
-@inlined
-def _extent(evs: Outcomes, ev: int, unit_kwh: float, step_hours: float, most: int, counts: Array) -> tuple[int, int]:
-    """The steps and the units of an EV's table."""
-    total = 0.0
-    counts[:, : most + 1] = 0.0
-    for j in range(evs.first[ev], evs.first[ev + 1]):
-        counts[0, min(max(int(evs.hours[j] / step_hours + 0.5), 1), most)] += evs.weight[j]
-        counts[1, int(min(np.ceil(evs.kwh[j] / unit_kwh), most))] += evs.weight[j]
-        total += evs.weight[j]
-    steps, units, later, more = most, most, 0.0, 0.0
-    while steps > 1 and later + counts[0, steps] < NEGLIGIBLE * total:
-        later, steps = later + counts[0, steps], steps - 1
-    while units > 1 and more + counts[1, units] < NEGLIGIBLE * total:
-        more, units = more + counts[1, units], units - 1
-    return steps, min(units, steps)
-
-
-@inlined
-def _tabulate(evs: Outcomes, ev: int, unit_kwh: float, step_hours: float, chance: Array) -> None:
-    """Fill chance[step, unit]. A unit that is taken in part counts by that part."""
-    steps, units = chance.shape
-    chance[:] = 0.0
-    for j in range(evs.first[ev], evs.first[ev + 1]):
-        last, wanted = min(max(int(evs.hours[j] / step_hours + 0.5), 1), steps) - 1, min(evs.kwh[j] / unit_kwh, units)
-        whole = int(wanted)
-        if whole > 0:
-            chance[last, whole - 1] += evs.weight[j] * (1 - (wanted - whole))
-        if whole < units:
-            chance[last, whole] += evs.weight[j] * (wanted - whole)
-    for t in range(steps - 1, -1, -1):
-        more = 0.0
-        for k in range(units - 1, -1, -1):
-            more += chance[t, k]
-            chance[t, k] = more + (chance[t + 1, k] if t + 1 < steps else 0.0)
-
-
-@inlined
-def _backward(chance: Array, margin: Array, open_: Array, value: Array, gain: Array) -> None:
-    """gain[step, unit]: what charging then adds, if the EV acts best afterwards. `value` is scratch."""
-    steps, units = chance.shape
-    value[: units + 1] = 0.0
-    for t in range(steps - 1, -1, -1):
-        reach, chances, gains = min(units, t + 2), chance[t], gain[t]
-        for k in range(reach):
-            gains[k] = chances[k] * margin[t] + value[k + 1] - value[k]
-        for k in range(reach):
-            value[k] += open_[t] * max(gains[k], 0.0)
-
-
-@inlined
-def _forward(chance: Array, gain: Array, open_: Array, softness: float, kw: float, mass: Array, load: Array) -> None:
-    """Add the EV's expected kW to `load`. Near a gain of zero it charges in part, which steadies the search."""
-    steps, units = chance.shape
-    mass[: units + 1] = 0.0
-    mass[0] = 1.0
-    for t in range(steps):
-        drawn = 0.0
-        for k in range(min(units, t + 1) - 1, -1, -1):
-            moves = mass[k] * open_[t] * min(max(0.5 + gain[t, k] / (softness * chance[t, k] + 1e-12), 0.0), 1.0)
-            drawn += moves * chance[t, k]
-            mass[k] -= moves
-            mass[k + 1] += moves
-        load[t] += drawn * kw
-
-
-@kernel
-def _terms(wiring: Wiring, market: Market, tolls: Tolls, step_of: Array) -> tuple[Array, Array]:
-    """[circuit, step]: what a kWh earns there after all tolls, and the chance of finding power."""
-    circuits = len(wiring.limit_kw)
-    margin, open_ = np.empty((circuits, len(step_of))), np.empty((circuits, len(step_of)))
-    for circuit in range(circuits - 1, -1, -1):
-        outer = wiring.parent[circuit]
-        for t, step in enumerate(step_of):
-            solar = min(tolls.toll[circuits, step], market.premium[t])
-            before = market.worth - market.price[t] - solar if outer < 0 else margin[outer, t]
-            margin[circuit, t] = before - tolls.toll[circuit, step]
-            open_[circuit, t] = min(1 - tolls.crowded[circuit, step], 1.0 if outer < 0 else open_[outer, t])
-    return margin, open_
+class _Load(NamedTuple):
+    kw: Array  # [circuit, step]
+    amps: Array  # complex [circuit, line, step]
 
 
 @kernel
 def gains(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, step_of: Array) -> Gains:
-    """The market's steps are slots here, and `step_of` gives each one's step in `tolls`.
-
-    The present slot has no toll.
-    """
-    margin, open_ = _terms(wiring, market, tolls, step_of)
-    most, count = len(step_of), len(wiring.kw)
-    found = Gains(np.zeros(count), np.zeros(count), np.zeros(count))
-    counts, value, chances, scratch = np.empty((2, most + 1)), np.empty(most + 1), np.empty(most**2), np.empty(most**2)
-    for ev, i in enumerate(evs.connector):
-        unit, circuit = wiring.kw[i] * market.step_hours, wiring.circuit[i]
-        margin[circuit, 0] = market.worth - market.price[0]
-        steps, units = _extent(evs, ev, unit, market.step_hours, most, counts)
-        chance, gain = _table(chances, 0, steps, units), _table(scratch, 0, steps, units)
-        _tabulate(evs, ev, unit, market.step_hours, chance)
-        _backward(chance, margin[circuit], open_[circuit], value, gain)
-        found.gain[i], found.draws[i] = gain[0, 0], chance[0, 0]
-        found.fall[i] = max(gain[0, 0] - (gain[0, 1] if units > 1 else 0.0), 0.0)
+    """The market's steps are slots here, and `step_of` gives each one's step in `tolls`. The present has no toll."""
+    connectors = len(wiring.kw)
+    found = Gains(np.zeros(connectors), np.zeros(connectors), np.zeros(connectors))
+    paths = _paths(wiring, market, tolls, step_of)
+    for ev, car in enumerate(evs.cars):
+        draws = draws_of(evs, ev, market.step_hours, len(step_of))
+        prospects = _prospects(wiring, paths, car, 0, len(draws.extra))
+        prospects.margin[0] = market.worth - market.price[0]
+        gain = gains_of(draws, prospects)
+        next_gain = gain[0, 1] if gain.shape[1] > 1 else 0.0
+        i = car["connector"]
+        found.gain[i] = gain[0, 0]
+        found.draws[i] = draws.extra[0, 0] + (draws.unasked[0, 0] if len(draws.unasked) else 0.0)
+        found.fall[i] = max(gain[0, 0] - next_gain, 0.0)
     return found
 
 
 @kernel
 def settle(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, rounds: int, tuning: Tuning) -> None:
-    """Move each toll by its expected load less its limit, for some rounds."""
-    horizon, circuits, count = len(market.price), len(wiring.limit_kw), len(evs.connector)
-    shape, counts = np.zeros((count, 4), np.int64), np.empty((2, horizon + 1))  # start, steps, units, end of its table
-    used = 0
-    for ev, i in enumerate(evs.connector):
-        start = int(evs.wait[ev] / market.step_hours + 0.5)
-        steps, units = _extent(evs, ev, wiring.kw[i] * market.step_hours, market.step_hours, horizon - start, counts)
-        used += steps * units
-        shape[ev, 0], shape[ev, 1], shape[ev, 2], shape[ev, 3] = start, steps, units, used
-    chances, scratch, row = np.empty(used), np.empty(horizon * horizon), np.empty(horizon + 1)
-    for done in range(rounds):
-        margin, open_ = _terms(wiring, market, tolls, np.arange(horizon))
-        load = np.zeros((circuits, horizon))
-        for ev, i in enumerate(evs.connector):
-            start, steps, units, end = shape[ev, 0], shape[ev, 1], shape[ev, 2], shape[ev, 3]
-            chance, gain = _table(chances, end - steps * units, steps, units), _table(scratch, 0, steps, units)
-            if done == 0:
-                _tabulate(evs, ev, wiring.kw[i] * market.step_hours, market.step_hours, chance)
-            circuit, softness = wiring.circuit[i], tuning.softness * market.worth
-            _backward(chance, margin[circuit, start:], open_[circuit, start:], row, gain)
-            _forward(chance, gain, open_[circuit, start:], softness, wiring.kw[i], row, load[circuit, start:])
-        _adjust(wiring, market, tolls, load, tuning)
+    """In each round, every EV plans against the tolls, and each toll moves by its expected load less its limit."""
+    steps = len(market.price)
+    circuits = len(wiring.limit_kw)
+    starts = [int(car["wait_hours"] / market.step_hours + 0.5) for car in evs.cars]
+    all_draws = [draws_of(evs, ev, market.step_hours, steps - start) for ev, start in enumerate(starts)]
+    for _ in range(rounds):
+        paths = _paths(wiring, market, tolls, np.arange(steps))
+        load = _Load(np.zeros((circuits, steps)), np.zeros((circuits, LINE_COUNT, steps), np.complex128))
+        for ev, draws in enumerate(all_draws):
+            prospects = _prospects(wiring, paths, evs.cars[ev], starts[ev], len(draws.extra))
+            gain = gains_of(draws, prospects)
+            units = expected_units(draws, gain, prospects.openness, tuning.softness * market.worth)
+            _add(wiring, load, evs.cars[ev], starts[ev], units)
+        _pass_outward(wiring, load)
+        _adjust_to_kw(wiring, evs, market, tolls, load, tuning)
+        if wiring.has_amp_limits:
+            _adjust_to_amps(wiring, market, tolls, load, tuning)
 
 
 @kernel
-def _adjust(wiring: Wiring, market: Market, tolls: Tolls, load: Array, tuning: Tuning) -> None:
-    grid, rate, smallest, largest = len(load) - 1, tuning.rate * market.worth, wiring.kw.min(), wiring.kw.max()
-    for t in range(load.shape[1]):
-        highest = max(market.worth - market.price[t], 0.0)
-        for circuit in range(grid + 1):
-            limit = market.room_kw[t] if circuit == grid else wiring.limit_kw[circuit]
-            if wiring.min_kw[0] > 0:  # only so many chargers can be on
-                limit = min(limit, np.floor(limit / wiring.min_kw[0] + 1e-9) * largest)
-            use = min(load[circuit, t] / limit, 2.0) if limit > 1e-6 else 2.0
-            tolls.toll[circuit, t] = min(max(tolls.toll[circuit, t] + rate * (use - tuning.fill), 0.0), highest)
-            when_full = tuning.crowding + tuning.lumpiness * smallest / max(limit, smallest)
-            crowded = max(when_full * min(use, 1.0) ** 2, 1 - limit / smallest)
-            tolls.crowded[circuit, t] += 0.5 * (crowded - tolls.crowded[circuit, t])
-            if circuit < grid:
-                load[wiring.parent[circuit], t] += load[circuit, t]
-        use = min(load[grid, t] / market.surplus_kw[t], 2.0) if market.surplus_kw[t] > 0 else 2.0
-        tolls.toll[grid + 1, t] = min(max(tolls.toll[grid + 1, t] + rate * (use - 1), 0.0), market.premium[t])
+def _paths(wiring: Wiring, market: Market, tolls: Tolls, step_of: Array) -> _Paths:
+    circuits = len(wiring.limit_kw)
+    steps = len(step_of)
+    limits = LIMITS if wiring.has_amp_limits else FIRST_LINE
+    paths = _Paths(
+        np.empty((circuits, steps)), np.empty((circuits, LINE_COUNT, steps)), np.empty((circuits, LIMITS, steps))
+    )
+    for circuit in range(circuits - 1, -1, -1):
+        outer = wiring.parent[circuit]
+        for t, step in enumerate(step_of):
+            if outer < 0:
+                outside = market.worth - market.price[t] - min(tolls.solar_toll[step], market.premium[t])
+            else:
+                outside = paths.margin[outer, t]
+            paths.margin[circuit, t] = outside - tolls.toll[circuit, KW, step]
+            for limit in range(limits):
+                open_outside = 1.0 if outer < 0 else paths.openness[outer, limit, t]
+                paths.openness[circuit, limit, t] = min(1 - tolls.crowded[circuit, limit, step], open_outside)
+            for line in range(limits - FIRST_LINE):
+                toll_outside = 0.0 if outer < 0 else paths.line_toll[outer, line, t]
+                paths.line_toll[circuit, line, t] = toll_outside + tolls.toll[circuit, FIRST_LINE + line, step]
+    return paths
+
+
+@kernel
+def _prospects(wiring: Wiring, paths: _Paths, car: Record, start: int, steps: int) -> Prospects:
+    circuit = wiring.circuit[car["connector"]]
+    margin = paths.margin[circuit, start : start + steps].copy()
+    openness = paths.openness[circuit, KW, start : start + steps].copy()
+    if wiring.has_amp_limits:
+        amps_per_kw = wiring.amps_per_kw[car["connector"], car["phases"]]
+        on_all_lines = amps_per_kw[0].real + amps_per_kw[1].real + amps_per_kw[2].real
+        for line in range(LINE_COUNT):
+            if amps_per_kw[line] != 0:
+                share = amps_per_kw[line].real / on_all_lines
+                for t in range(steps):
+                    margin[t] -= share * paths.line_toll[circuit, line, start + t]
+                    openness[t] = min(openness[t], paths.openness[circuit, FIRST_LINE + line, start + t])
+    return Prospects(margin, openness)
+
+
+@inlined
+def _add(wiring: Wiring, load: _Load, car: Record, start: int, units: Array) -> None:
+    """To its innermost circuit."""
+    circuit = wiring.circuit[car["connector"]]
+    for t in range(len(units)):
+        load.kw[circuit, start + t] += units[t] * car["max_kw"]
+    if wiring.has_amp_limits:
+        for line in range(LINE_COUNT):
+            full_amps = wiring.amps_per_kw[car["connector"], car["phases"], line] * car["max_kw"]
+            for t in range(len(units)):
+                load.amps[circuit, line, start + t] += units[t] * full_amps
+
+
+@inlined
+def _pass_outward(wiring: Wiring, load: _Load) -> None:
+    for circuit, outer in enumerate(wiring.parent[:GRID]):
+        for t in range(load.kw.shape[1]):
+            load.kw[outer, t] += load.kw[circuit, t]
+            for line in range(LINE_COUNT):
+                load.amps[outer, line, t] += load.amps[circuit, line, t]
+
+
+@kernel
+def _adjust_to_kw(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, load: _Load, tuning: Tuning) -> None:
+    smallest_kw = wiring.kw.min()
+    largest_kw = wiring.kw.max()
+    least_kw = evs.cars["min_kw"].min()
+    for t in range(len(market.price)):
+        for circuit, outer in enumerate(wiring.parent):
+            limit = market.room_kw[t] if outer < 0 else wiring.limit_kw[circuit]
+            if least_kw > 0:  # only so many chargers can be on
+                limit = min(limit, np.floor(limit / least_kw + 1e-9) * largest_kw)
+            _move(market, tolls, (circuit, KW, t), load.kw[circuit, t], limit, smallest_kw, tuning)
+        use = min(load.kw[GRID, t] / market.surplus_kw[t], MOST_USE) if market.surplus_kw[t] > 0 else MOST_USE
+        solar_toll = tolls.solar_toll[t] + tuning.rate * market.worth * (use - 1)
+        tolls.solar_toll[t] = min(max(solar_toll, 0.0), market.premium[t])
+
+
+@kernel
+def _adjust_to_amps(wiring: Wiring, market: Market, tolls: Tolls, load: _Load, tuning: Tuning) -> None:
+    smallest_amps = np.inf  # of a charger at full power
+    for i, charger in enumerate(wiring.offers):
+        full_amps = np.abs(wiring.amps_per_kw[i, charger["phases"]]).max() * wiring.kw[i]
+        if full_amps > 0:
+            smallest_amps = min(smallest_amps, full_amps)
+    for circuit, outer in enumerate(wiring.parent):
+        for t in range(len(market.price)):
+            limit = wiring.limit_amps[circuit]
+            if outer < 0:
+                limit -= building_amps_at(wiring, market.net_kw[t])
+            for line in range(LINE_COUNT):
+                amps = abs(load.amps[circuit, line, t])
+                _move(market, tolls, (circuit, FIRST_LINE + line, t), amps, limit, smallest_amps, tuning)
+
+
+@inlined
+def _move(
+    market: Market, tolls: Tolls, at: tuple[int, int, int], load: float, limit: float, one_ev: float, tuning: Tuning
+) -> None:
+    """`at` is the circuit, the limit and the step. `load`, `limit` and `one_ev` are all in kW, or all in amps."""
+    _, kind, t = at
+    use = min(load / limit, MOST_USE) if limit > 1e-6 else MOST_USE
+    highest = max(market.worth - market.price[t], 0.0)  # which turns every EV away
+    if kind != KW:  # an EV may have only a third of its power on this line
+        highest *= LINE_COUNT
+    tolls.toll[at] = min(max(tolls.toll[at] + tuning.rate * market.worth * (use - tuning.fill), 0.0), highest)
+    crowded_when_full = tuning.crowding + tuning.lumpiness * one_ev / max(limit, one_ev)
+    crowded = max(crowded_when_full * min(use, 1.0) ** 2, 1 - limit / one_ev)
+    tolls.crowded[at] += CROWDING_RATE * (crowded - tolls.crowded[at])

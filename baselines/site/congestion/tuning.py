@@ -6,29 +6,32 @@ from typing import NamedTuple
 class Tuning(NamedTuple):
     """Sums of money are shares of what a delivered kWh is worth: its price plus the penalty saved."""
 
-    # How much a past session counts for a new one: 1 / (1 + squared distance) ** 1.75
+    # Beliefs. A past session counts for a new one by 1 / (1 + squared distance) ** 1.75.
     hour_width: float = 0.65  # a unit of distance in the time of arrival
     stay_width: float = 0.1  # in the logarithm of the stated stay
     kwh_width: float = 0.13  # in that of the stated energy
     same_connector: float = 4.0  # a factor, squared where nothing is stated: drivers keep to their places
-    half_life_days: float = 40.0
+    half_life_days: float = 40.0  # of a past session's weight
     stay_follows: float = 0.4  # how far a past stay is moved by the difference in what was stated
-    kwh_follows: float = 0.9
+    kwh_follows: float = 0.9  # and a past energy
     prior: float = 0.05  # the weight of guesses that need no history
+
     # The search for tolls
     like_days: int = 8  # whose arrivals stand for those to come
-    rounds: int = 3
+    rounds: int = 3  # in each half hour
     rate: float = 0.04  # a toll's move, for a load that is off by the whole limit
     fill: float = 0.9  # the share of a limit that mean loads are planned to
     softness: float = 0.1  # the range of gains over which an EV is planned to charge in part
     crowding: float = 0.08  # the chance of finding no power in a full step
     lumpiness: float = 0.6  # and what is added to it, over the number of chargers that the limit allows
+
     # This slot's power
     spread: float = 0.03  # the range of gains over which power is shared, rather than given to the highest
     curve: float = 2.5  # and what is added to it, times the fall in an uncertain EV's gain from one unit to the next
     stickiness: float = 0.003  # a bonus for an EV that is already charging
     haste: float = 0.015  # what an uncertain EV must expect to gain by waiting, before it does
-    # The rehearsals that choose the caps
+
+    # The simulations that choose the caps
     recent_days: float = 14.0  # the half-life of a past day's weight
     error: float = 0.7  # the share of drivers' errors that the policy is taken to suffer
     risk: float = 0.01  # the cost of an hour's delay, for each hour of those errors

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.site.accounts import ev_power, uncontrolled
+from baselines.site.accounts import ev_power
 from baselines.site.backtesting import checked_entries, span_notes
 from baselines.site.decision.outcome import PERIODS, Decision, best_by_policy
 from baselines.site.decision.runs import Run, Runner
 from baselines.site.entrants import YARDSTICKS, checked_entrants
 from baselines.site.scores import Scores
+from baselines.site.uncontrolled import uncontrolled
 from ev_bandit_env.data.clock import period_named
 from ev_bandit_env.site.model import DEFAULT_SITE, KNOWS, Site, SiteLike
 from ev_bandit_env.site.span import Span

@@ -2,48 +2,60 @@
 
 import numpy as np
 
-from baselines.site.planning import Supply
+from baselines.site.planning.inputs import Supply
 from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge
+from ev_bandit_env.site.hardware.wiring import GRID
+from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEKEND_MINUTE
+from ev_bandit_env.site.timeline import OUTLOOK_DAYS
 from ev_bandit_env.support.arrays import Array
 
-DAYS = 14
-FADE_HOURS = 3.0
-WEEKEND_MINUTE = 5 * 1440
+DAYS = 14  # of the past, over which the usual values are taken
+FADE_HOURS = 3.0  # the time constant of a departure from the usual
+_KIND_OF_DAY = [0, 0, 0, 0, 0, 1, 1]  # from Monday: a weekday or the weekend
 
 
 class Forecast:
     """The recent mean for that time and kind of day, plus the last known departure from it, which fades."""
 
     def __init__(self, now: Knowledge) -> None:
-        self._minutes, past = now.layout.slot_minutes, now.past(DAYS)
-        self._prices, self._net = (
-            self._week(values, past.week_minute) for values in (past.wholesale_price, past.net_kw)
-        )
-        self._fade = np.exp(-np.arange(8 * now.layout.slots_per_day) * now.layout.slot_hours / FADE_HOURS)
+        layout = now.layout
+        past = now.past(DAYS)
+        self._slot_minutes = layout.slot_minutes
+        self._usual_price = self._usual_week(past.wholesale_price, past.week_minute)
+        self._usual_net_kw = self._usual_week(past.net_kw, past.week_minute)
+        self._fade = np.exp(-np.arange(OUTLOOK_DAYS * layout.slots_per_day) * layout.slot_hours / FADE_HOURS)
 
-    def _week(self, values: Array, week_minute: Array) -> Array:
+    def _usual_week(self, values: Array, week_minute: Array) -> Array:
         """[slot of the week]. A time with no record on its kind of day takes the other kind's, or the latest value."""
-        known, per_day = ~np.isnan(values), 1440 // self._minutes
-        cell = (week_minute % 1440 // self._minutes + per_day * (week_minute >= WEEKEND_MINUTE))[known]
-        sums, counts = (np.bincount(cell, weights, 2 * per_day).reshape(2, -1) for weights in (values[known], None))
-        either = np.where(counts.any(axis=0), sums.sum(axis=0) / np.maximum(counts.sum(axis=0), 1), values[-1])
-        return np.where(counts > 0, sums / np.maximum(counts, 1), either)[[0, 0, 0, 0, 0, 1, 1]].ravel()
+        per_day = DAY_MINUTES // self._slot_minutes
+        known = ~np.isnan(values)
+        slot_of_day = week_minute % DAY_MINUTES // self._slot_minutes
+        cell = (slot_of_day + per_day * (week_minute >= WEEKEND_MINUTE))[known]
+        sums = np.bincount(cell, values[known], 2 * per_day).reshape(2, per_day)  # [kind of day, slot]
+        counts = np.bincount(cell, minlength=2 * per_day).reshape(2, per_day)
+        of_any_day = np.where(counts.any(axis=0), sums.sum(axis=0) / np.maximum(counts.sum(axis=0), 1), values[-1])
+        means = np.where(counts > 0, sums / np.maximum(counts, 1), of_any_day)
+        return means[_KIND_OF_DAY].ravel()
 
-    def usual(self, place: Array) -> tuple[Array, Array]:
+    def usual(self, week_slot: Array) -> tuple[Array, Array]:
         """The wholesale price and the net load in these slots of the week."""
-        return self._prices[place], self._net[place]
+        return self._usual_price[week_slot], self._usual_net_kw[week_slot]
 
     def supply(self, now: Knowledge, ahead: Ahead) -> Supply:
-        place, known = ahead.week_minute // self._minutes, np.count_nonzero(~np.isnan(ahead.wholesale_price))
-        wholesale, net = ahead.wholesale_price, self._net[place]
-        net += (now.base_kw - now.solar_kw - net[0]) * self._fade[: len(net)]
-        if known < len(place):
-            usual = self._prices[place[known - 1 :]]
-            usual += (wholesale[known - 1] - usual[0]) * self._fade[: len(usual)]
-            wholesale = np.append(wholesale[:known], usual[1:])
-        return supply_of(now, ahead.tariff_price + wholesale, net)
+        week_slot = ahead.week_minute // self._slot_minutes
+        net_kw = self._from_known(now.base_kw - now.solar_kw, self._usual_net_kw[week_slot])
+        wholesale = ahead.wholesale_price
+        published = np.count_nonzero(~np.isnan(wholesale))
+        if published < len(week_slot):
+            last = published - 1
+            from_last = self._from_known(wholesale[last], self._usual_price[week_slot[last:]])
+            wholesale = np.append(wholesale[: last + 1], from_last[1:])
+        return supply_of(now, ahead.tariff_price + wholesale, net_kw)
+
+    def _from_known(self, first_value: float, usual: Array) -> Array:
+        return usual + (first_value - usual[0]) * self._fade[: len(usual)]
 
 
 def supply_of(now: Knowledge, price: Array, net_kw: Array) -> Supply:
-    room = np.maximum(now.layout.wiring.limit_kw[-1] - net_kw, 0)
-    return Supply(price, np.minimum(price, now.layout.export_price), net_kw, room)
+    room_kw = np.maximum(now.layout.wiring.limit_kw[GRID] - net_kw, 0)
+    return Supply(price, np.minimum(price, now.layout.export_price), net_kw, room_kw)

@@ -2,46 +2,80 @@
 
 import numpy as np
 
-from baselines.site.planning import Peaks, best_plan
+from baselines.site.planning.inputs import Demand, Peaks
+from baselines.site.planning.limit_rows import WITHIN
+from baselines.site.planning.plan import best_plan
 from baselines.site.policies.forecast import Forecast
-from baselines.site.policies.sharing import in_turn
-from baselines.site.policies.simple import believed
+from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
+from baselines.site.policies.simple import Believed, believed, room_of
 from baselines.site.schedules import Entries
 from ev_bandit_env.site.bill import demand_windows
-from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge
+from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge, evs_of
 from ev_bandit_env.support.arrays import Array
 
 HORIZON_HOURS = 48
 SILENT_HOURS = 2  # for an EV that states no departure: a plan that counts on a whole stay puts off far too much
 HASTE = 1e-4  # of a kWh's worth, lost for each hour of delay, so that of equal plans the earliest wins
+SOLVER_KW = 1e-6  # the solver's rounding error
 
 
 class ModelPredictive:
     """It expects no further EV. A rise of a peak is charged at its price over the days left in the month."""
 
     def decide(self, now: Knowledge) -> Array:
-        layout, evs = now.layout, np.flatnonzero(now.takes_more)
-        hours, kwh, ask = believed(now)
-        if not len(evs):
-            return ask
-        horizon = np.where(np.isnan(now.hours_left[evs]), SILENT_HOURS, HORIZON_HOURS)
-        stays = np.rint(np.minimum(hours[evs], horizon) / layout.slot_hours).astype(np.int64)
-        ahead, entries = now.ahead(int(stays.max())), Entries.of(np.zeros_like(stays), stays)
-        worth = layout.worth * (1 - HASTE * layout.slot_hours * entries.slot)
-        supply, planned = Forecast(now).supply(now, ahead), np.zeros(len(ask))
-        plan = best_plan(entries, evs, kwh[evs], worth, layout.wiring, supply, _peaks(now, ahead), layout.slot_hours)
-        planned[evs] = plan.kw[entries.slot == 0]
-        least = layout.wiring.min_kw
-        rounded = np.where(
-            planned > np.maximum(np.minimum(least, kwh / layout.slot_hours) / 2, 1e-6), np.maximum(planned, least), 0
-        )
-        room = min(now.room_kw, planned.sum() + least.max() / 2 + 1e-6)
-        return in_turn(layout.wiring, np.argsort(-planned, kind="stable"), rounded, least, room)
+        belief = believed(now)
+        if not now.takes_more.any():
+            return belief.ask_kw
+        return _offers(now, belief, _first_slot_of_plan(now, belief))
+
+
+def _first_slot_of_plan(now: Knowledge, belief: Believed) -> Array:
+    """[connector]: kW, which may be less than a charger can offer."""
+    layout = now.layout
+    evs = np.flatnonzero(now.takes_more)
+    horizon_hours = np.where(np.isnan(now.hours_left[evs]), SILENT_HOURS, HORIZON_HOURS)
+    slots_left = np.rint(np.minimum(belief.hours_left[evs], horizon_hours) / layout.slot_hours).astype(np.int64)
+    entries = Entries.of(np.zeros_like(slots_left), slots_left)
+    demand = Demand(
+        entries=entries,
+        kwh=belief.kwh_left[evs],
+        worth=layout.worth * (1 - HASTE * layout.slot_hours * entries.slot),
+        connector=evs,
+        max_kw=now.max_kw[evs],
+        phases=now.phases[evs],
+        plug=np.full(len(evs), -1),  # a controller cannot know that an EV is about to leave
+    )
+    ahead = now.ahead(int(slots_left.max()))
+    supply = Forecast(now).supply(now, ahead)
+    plan = best_plan(demand, layout.wiring, supply, _peaks(now, ahead), layout.slot_hours, WITHIN)
+    planned = np.zeros(layout.connectors)
+    planned[evs] = plan.kw[entries.slot == 0]
+    return planned
 
 
 def _peaks(now: Knowledge, ahead: Ahead) -> Peaks:
     """Slots of the next month are planned against this month's peaks."""
     windows = demand_windows(ahead.week_minute, now.layout.slot_minutes, now.layout.window_minutes)
     window, charge = np.nonzero(ahead.demand_applies[windows.first_slot])
-    prices = now.demand_prices / max(now.days_left, 1)
-    return Peaks(prices, now.peaks_kw, charge, windows.mean[window], now.window_kw * (window == 0))
+    return Peaks(
+        price=now.demand_prices / max(now.days_left, 1),
+        floor_kw=now.peaks_kw,
+        peak=charge,
+        mean=windows.mean[window],
+        so_far_kw=np.where(window == 0, now.window_kw, 0.0),
+    )
+
+
+def _offers(now: Knowledge, belief: Believed, planned: Array) -> Array:
+    """Round each planned power to the nearer of off and the least power, and keep the total near the plan's."""
+    wiring = now.layout.wiring
+    evs = evs_of(now)
+    least_drawn = np.minimum(now.min_kw, belief.kwh_left / now.layout.slot_hours)  # of the least offer
+    is_on = planned > np.maximum(least_drawn / 2, SOLVER_KW)
+    ask = np.where(is_on, np.maximum(planned, now.min_kw), 0.0)
+    order = np.argsort(-planned, kind="stable")
+    given = unpaused(wiring, evs, order, room_of(now))
+    undrawn = 0.0
+    total_kw = planned.sum() + undrawn + wiring.min_kw.max() / 2 + SOLVER_KW
+    room = Room(min(now.room_kw, max(total_kw, given.sum())), now.net_kw)
+    return in_steps(wiring, evs, order, in_turn(wiring, evs, order, given, ask, room), room)

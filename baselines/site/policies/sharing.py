@@ -1,66 +1,74 @@
-"""Handing out one slot's power within nested limits. `room` is what the grid connection may carry."""
+"""Handing out one slot's power within the limits, in offers that the chargers can make.
+
+`evs` are the records of `knowledge.evs_of`. Arrays are kW by connector.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.records.wiring import Wiring
+from ev_bandit_env.site.engine.arrays import TINY, Loading
+from ev_bandit_env.site.engine.charging import offer_above, offer_below
+from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at, spare_for, take, unload
+from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, kernel
-
-TINY = 1e-9
+from ev_bandit_env.support.compiled import kernel
 
 
-@inlined
-def spare_for(wiring: Wiring, spare: Array, connector: int) -> float:
-    """The least spare kW on the way from a connector to the grid."""
-    circuit, least = wiring.circuit[connector], np.inf
-    while circuit >= 0:
-        least, circuit = min(least, spare[circuit]), wiring.parent[circuit]
-    return least
+class Room(NamedTuple):
+    """What the grid connection has for the EVs."""
 
-
-@inlined
-def take(wiring: Wiring, spare: Array, connector: int, kw: float) -> None:
-    circuit = wiring.circuit[connector]
-    while circuit >= 0:
-        spare[circuit] -= kw
-        circuit = wiring.parent[circuit]
+    kw: float
+    net_kw: float  # the building's load less solar, which takes up amps on its lines
 
 
 @kernel
-def in_turn(wiring: Wiring, order: Array, ask: Array, least: Array, room: float) -> Array:
-    """Give each connector in `order` its ask, or what is left, or nothing if that is less than it can use."""
-    spare, given = wiring.limit_kw.copy(), np.zeros(len(ask))
-    spare[-1] = room
+def loading_of(wiring: Wiring, evs: Array, given: Array, room: Room) -> Loading:
+    circuits = len(wiring.limit_kw)
+    loading = Loading(np.empty(circuits), np.empty((circuits, LINE_COUNT), np.complex128))
+    unload(wiring, loading, room.kw, building_amps_at(wiring, room.net_kw))
+    for i in range(len(given)):
+        if given[i] > 0:
+            take(wiring, loading, i, evs[i]["phases"], given[i])
+    return loading
+
+
+@kernel
+def in_turn(wiring: Wiring, evs: Array, order: Array, given: Array, ask: Array, room: Room) -> Array:
+    """Raise each connector in `order` from what it is `given` to its `ask`, or to the highest offer that fits."""
+    loading = loading_of(wiring, evs, given, room)
+    given = given.copy()
     for i in order:
-        left = spare_for(wiring, spare, i)
-        if left + TINY >= ask[i] or left >= max(least[i], TINY):
-            given[i] = ask[i] if left + TINY >= ask[i] else left
-            take(wiring, spare, i, given[i])
+        if ask[i] > given[i]:
+            fits = given[i] + spare_for(wiring, loading, i, evs[i]["phases"])
+            offer = ask[i] if fits + TINY >= ask[i] else offer_below(evs[i], fits, 0.0)
+            if offer >= given[i] + TINY or offer == ask[i]:
+                take(wiring, loading, i, evs[i]["phases"], offer - given[i])
+                given[i] = offer
     return given
 
 
 @kernel
-def by_level(wiring: Wiring, start: Array, slope: Array, low: Array, high: Array, room: float) -> Array:
-    """Water filling: `start` + `slope` x level, within [low, high], at the highest level that the circuits allow.
+def unpaused(wiring: Wiring, evs: Array, order: Array, room: Room) -> Array:
+    """The least powers of the chargers that never pause, which they give whatever is asked, as far as they fit."""
+    least = np.zeros(len(evs))
+    any_unpaused = False
+    for i, ev in enumerate(evs):
+        if not ev["pauses"]:
+            least[i] = ev["min_kw"]
+            any_unpaused = True
+    return in_turn(wiring, evs, order, np.zeros(len(evs)), least, room) if any_unpaused else least
 
-    `low` must itself be within the limits, and `slope` above zero.
-    """
-    given, grid = high.copy(), len(wiring.limit_kw) - 1
-    for circuit in range(grid + 1):
-        limit = room if circuit == grid else wiring.limit_kw[circuit]
-        members = wiring.members[wiring.first_member[circuit] : wiring.first_member[circuit + 1]]
-        total, below, above = 0.0, np.inf, -np.inf
-        for i in members:
-            total += given[i]
-            if given[i] > 0:
-                below, above = min(below, (low[i] - start[i]) / slope[i]), max(above, (given[i] - start[i]) / slope[i])
-        if total <= limit + TINY:
-            continue
-        for _ in range(48):
-            level, total = (below + above) / 2, 0.0
-            for i in members:
-                total += min(max(start[i] + slope[i] * level, low[i]), given[i])
-            below, above = (level, above) if total <= limit else (below, level)
-        for i in members:
-            given[i] = min(max(start[i] + slope[i] * below, low[i]), given[i])
-    return given
+
+@kernel
+def in_steps(wiring: Wiring, evs: Array, order: Array, wanted: Array, room: Room) -> Array:
+    """Round powers that fit the limits to whole steps: all of them down, and then up in `order` while that fits."""
+    below = wanted.copy()
+    above = wanted.copy()
+    has_steps = False
+    for i, ev in enumerate(evs):
+        if wanted[i] > 0 and ev["step_kw"] > 0:
+            below[i] = offer_below(ev, wanted[i], TINY)
+            above[i] = offer_above(ev, wanted[i])
+            has_steps = True
+    return in_turn(wiring, evs, order, below, above, room) if has_steps else below

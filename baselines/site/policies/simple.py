@@ -1,40 +1,55 @@
 """The simple rules: equal share, earliest deadline first (EDF) and least laxity first (LLF). They ignore prices."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.site.policies.sharing import by_level, in_turn
-from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
-from ev_bandit_env.site.records.wiring import Wiring
+from baselines.site.policies.filling import Ramps, by_level
+from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
+from ev_bandit_env.site.engine.charging import offer_above
+from ev_bandit_env.site.engine.knowledge import Knowledge, Layout, evs_of
+from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import kernel, specialised
 
 ASSUMED_HOURS = 8.0  # the stay of an EV that states none
 ASSUMED_KWH = 13.0  # and its energy
+TICKS_AN_HOUR = 1e5  # urgencies that are equal to within one of these count as a tie
 
 
-def believed(now: Knowledge) -> tuple[Array, Array, Array]:
-    """By connector, taking drivers at their word: the hours left, the kWh left, and the kW to offer now.
+class Believed(NamedTuple):
+    """[connector], taking drivers at their word. All are 0 where no EV takes more."""
 
-    An EV that has outstayed its word is taken to leave after this slot. One that has had its stated energy and takes
-    more is taken to want one more slot of it.
+    hours_left: Array
+    kwh_left: Array
+    ask_kw: Array  # what to offer now, if there is room
+
+
+def believed(now: Knowledge) -> Believed:
+    """An EV that has outstayed its word is taken to leave after this slot.
+
+    One that has had its stated energy and takes more is taken to want one more slot of it.
     """
-    layout = now.layout
-    return _believed(layout.wiring, layout.slot_hours, layout.knows == "truth", now.by_connector)
+    return _believed(evs_of(now), now.layout.slot_hours, now.layout.knows == "truth")
+
+
+def room_of(now: Knowledge) -> Room:
+    """Under the grid's limits."""
+    return Room(now.room_kw, now.net_kw)
 
 
 @kernel
-def _believed(wiring: Wiring, slot: float, sure: bool, evs: Array) -> tuple[Array, Array, Array]:
-    hours, kwh, ask = np.zeros(len(evs)), np.zeros(len(evs)), np.zeros(len(evs))
+def _believed(evs: Array, slot_hours: float, is_sure: bool) -> Believed:
+    found = Believed(np.zeros(len(evs)), np.zeros(len(evs)), np.zeros(len(evs)))
     for i, ev in enumerate(evs):
         if ev["takes_more"]:
-            hours[i] = max(ASSUMED_HOURS - ev["hours_parked"] if np.isnan(ev["hours_left"]) else ev["hours_left"], slot)
-            left = ASSUMED_KWH - ev["delivered_kwh"] if np.isnan(ev["kwh_left"]) else ev["kwh_left"]
-            kwh[i] = max(left, 0.0 if sure else wiring.kw[i] * slot)
-            ask[i] = min(wiring.kw[i], max(kwh[i] / slot, wiring.min_kw[i]))
-    return hours, kwh, ask
+            hours = ASSUMED_HOURS - ev["hours_parked"] if np.isnan(ev["hours_left"]) else ev["hours_left"]
+            kwh = ASSUMED_KWH - ev["delivered_kwh"] if np.isnan(ev["kwh_left"]) else ev["kwh_left"]
+            found.hours_left[i] = max(hours, slot_hours)
+            found.kwh_left[i] = max(kwh, 0.0 if is_sure else ev["max_kw"] * slot_hours)
+            found.ask_kw[i] = offer_above(ev, found.kwh_left[i] / slot_hours)
+    return found
 
 
 class Urgency:
@@ -49,35 +64,46 @@ class Urgency:
 
     def decide(self, now: Knowledge) -> Array:
         if now.layout is not self._layout:  # bind once, since a decision is mostly the cost of the call
-            layout = self._layout = now.layout
+            layout = now.layout
             fixed = (layout.wiring, layout.slot_hours, layout.knows == "truth", self._by_laxity)
-            self._decide = partial(specialised(_by_urgency, *fixed, now.by_connector, 0.0), *fixed)
-        return self._decide(now.by_connector, now.room_kw)
+            self._decide = partial(specialised(_by_urgency, *fixed, evs_of(now), 0.0, 0.0), *fixed)
+            self._layout = layout
+        return self._decide(evs_of(now), now.room_kw, now.net_kw)
 
 
 @kernel
-def _by_urgency(wiring: Wiring, slot: float, sure: bool, by_laxity: bool, evs: Array, room: float) -> Array:
-    hours, kwh, ask = _believed(wiring, slot, sure, evs)
-    if len(wiring.limit_kw) == 1 and ask.sum() <= room:
-        return ask
-    waiting = np.flatnonzero(ask)
-    keys = np.empty(len(waiting))
+def _by_urgency(
+    wiring: Wiring, slot_hours: float, is_sure: bool, by_laxity: bool, evs: Array, room_kw: float, net_kw: float
+) -> Array:
+    belief = _believed(evs, slot_hours, is_sure)
+    has_one_limit = len(wiring.limit_kw) == 1 and not wiring.has_amp_limits
+    if has_one_limit and belief.ask_kw.sum() <= room_kw:
+        return belief.ask_kw
+    waiting = np.flatnonzero(belief.ask_kw)
+    ranks = np.empty(len(waiting))
     for at, i in enumerate(waiting):
-        needs = kwh[i] / wiring.kw[i]
-        keys[at] = np.rint((hours[i] - needs * by_laxity) * 1e5) + 1 / (2 + needs)
-    return in_turn(wiring, waiting[np.argsort(keys)], ask, wiring.min_kw, room)
+        hours_needed = belief.kwh_left[i] / evs[i]["max_kw"]
+        hours_to_spare = belief.hours_left[i] - hours_needed if by_laxity else belief.hours_left[i]
+        tie_break = 1 / (2 + hours_needed)  # under one tick
+        ranks[at] = np.rint(hours_to_spare * TICKS_AN_HOUR) + tie_break
+    order = waiting[np.argsort(ranks)]
+    room = Room(room_kw, net_kw)
+    return in_turn(wiring, evs, order, unpaused(wiring, evs, order, room), belief.ask_kw, room)
 
 
 class EqualShare:
-    """The same kW for every EV that takes more.
+    """The same kW for every EV that takes more, as far as its car and its circuits allow.
 
-    Where that is below the least power, those that have had least go first.
+    Where that is below the least power or between two steps, those that have had least go first.
     """
 
     def decide(self, now: Knowledge) -> Array:
-        wiring, ones = now.layout.wiring, np.ones(len(now.parked))
-        low, high = wiring.min_kw * now.takes_more, wiring.kw * now.takes_more
-        if wiring.min_kw[0]:
-            low = in_turn(wiring, np.argsort(now.delivered_kwh, kind="stable"), low, wiring.min_kw, now.room_kw)
-            high *= low > 0
-        return by_level(wiring, 0 * ones, ones, low, high, now.room_kw)
+        wiring = now.layout.wiring
+        evs = evs_of(now)
+        room = room_of(now)
+        order = np.argsort(now.delivered_kwh, kind="stable")
+        least = now.min_kw.copy()
+        low = in_turn(wiring, evs, order, unpaused(wiring, evs, order, room), least, room)
+        high = np.where(low >= least, now.max_kw, 0.0)
+        ramps = Ramps(start=np.zeros(len(evs)), slope=np.ones(len(evs)), low=low, high=high)
+        return in_steps(wiring, evs, order, by_level(wiring, evs, ramps, room), room)

@@ -1,25 +1,78 @@
-"""The bundles of arrays that the kernel takes."""
+"""The bundles of arrays that the kernel takes.
+
+Each array costs time in every call from Python, so values that are read together are the fields of one record.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ev_bandit_env.site.hardware.lines import LINES
+from ev_bandit_env.site.hardware.wiring import Wiring, building_amps
+from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
+from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
 
+TINY = 1e-9  # kW, kWh or amps that are rounding error
+
+# The columns of `Batch.outcome`. The first seven go into an env's `info`.
 INFO = ("revenue", "penalty", "energy_cost", "demand_charge", "unmet_kwh", "ev_kw", "site_kw")
-REVENUE, PENALTY, ENERGY_COST, DEMAND_CHARGE, UNMET_KWH, EV_KW, SITE_KW, REWARD, DONE = range(9)  # of Batch.outcome
+REVENUE, PENALTY, ENERGY_COST, DEMAND_CHARGE, UNMET_KWH, EV_KW, SITE_KW, REWARD, DONE = range(9)
+
+# The two meters. The EVs pay the difference between their bills.
+WITH_EVS = 0
+WITHOUT_EVS = 1
 
 CLOCK = np.dtype(
     [
         ("slot", np.int64),
         ("stop", np.int64),  # the slot at which the episode ends
         ("end_day", np.int64),  # the day after the span's last
+        ("first_arrival", np.int64),  # the first session of those that arrived in this slot
         ("session", np.int64),  # the next to arrive
         ("end_session", np.int64),
         ("month", np.int64),  # of the open bill, from 0
         ("month_end", np.int64),  # the day after that bill's last
         ("month_share", np.float64),  # of that month's days, in the span
+    ]
+)
+SLOT = np.dtype(
+    [
+        ("week_minute", np.int64),
+        ("window", np.int64),  # of the week, in which the slot begins
+        ("day", np.int64),
+        ("known_until", np.int64),  # the first slot whose price is not yet known
+        ("price", np.float64),
+        ("export_price", np.float64),
+        ("net_kw", np.float64),  # base load less solar
+        ("room_kw", np.float64),  # what the grid limit leaves the EVs
+        ("building_amps", np.float64),  # on each line of the grid connection
+    ]
+)
+DAY = np.dtype(
+    [
+        ("month", np.int64),
+        ("month_end", np.int64),  # the first day of the next month
+        ("month_days", np.int64),
+    ]
+)
+_WHOLE = ("arrives", "leaves", "connector", "phases", "follows")
+SESSION = np.dtype([(name, np.int64 if name in _WHOLE else np.float64) for name in (*Stays._fields, "follows")])
+CAR = np.dtype(
+    [
+        # Fixed for its stay. Its charger's powers are scaled to the phases that it uses.
+        ("phases", np.int64),
+        ("charger_kw", np.float64),  # what an action of 1 asks for
+        ("charger_min_kw", np.float64),
+        ("step_kw", np.float64),
+        ("top_kw", np.float64),  # the most that it takes before it tapers
+        ("taper_hours", np.float64),
+        # For the present slot
+        ("room_kwh", np.float64),
+        ("max_kw", np.float64),  # 0 if it takes no more
+        ("min_kw", np.float64),  # what it draws of the least offer
+        ("claim", np.float64),  # scratch: what the policy asked for
     ]
 )
 
@@ -31,34 +84,33 @@ class Terms(NamedTuple):
     sell_price: float
     unmet_penalty: float
     kw_scale: float  # of the observation: the grid limit, or else all connectors' power
+    shows_cars: bool  # whether the observation has each car's power and phases
     demand_prices: Array  # [charge]
     windows: Array  # bool [month, window of the week, charge]
 
 
 class Calendar(NamedTuple):
-    """[slot], but for the last three."""
-
-    week_minute: Array
-    window: Array  # of the week, in which the slot begins
-    day: Array
-    price: Array
-    export_price: Array
-    net_kw: Array  # base load less solar
-    room_kw: Array
-    known_until: Array
-    seen_price: Array  # float32: the price as observed once it is known
+    slots: Array  # SLOT
+    days: Array  # DAY
+    seen_price: Array  # float32 [slot]: the price as observed once it is known
     seen_tariff: Array  # and until then
     seen_now: Array  # float32 [slot, feature]: the part of the observation that depends on the slot alone
-    month: Array  # [day]
-    month_end: Array  # [day]: the first day of the next month
-    month_days: Array  # [day]
+
+
+class Model(NamedTuple):
+    """All that stays the same through an episode."""
+
+    terms: Terms
+    wiring: Wiring
+    calendar: Calendar
+    sessions: Array  # SESSION
 
 
 class Batch(NamedTuple):
-    """Everything that changes, with a leading lane axis. Meter 0 is the site's, and 1 the building's alone."""
+    """What changes at any site, with a leading lane axis."""
 
     clock: Array  # CLOCK
-    arrived: Array  # int32 [lane, connector]: the slot
+    arrived: Array  # int32 [lane, connector]: the slot, or 0 if empty
     leaves: Array  # int32 [lane, connector]: the slot, or 0 if empty
     wants: Array  # [lane, connector]: kWh
     had: Array  # [lane, connector]: kWh
@@ -68,6 +120,23 @@ class Batch(NamedTuple):
     peaks: Array  # [lane, meter, charge]: kW
     window_kw: Array  # [lane, meter]: what the open demand window has added to its mean
     outcome: Array  # [lane, DONE + 1]
+
+
+class Loading(NamedTuple):
+    """How far the circuits are loaded, while one slot's power is handed out."""
+
+    spare_kw: Array  # [circuit]
+    amps: Array  # complex [circuit, line]
+
+
+class Fleet(NamedTuple):
+    """What else changes at a site with real cars, steps, no pauses or limits in amps.
+
+    An ideal site has None in its place, and its kernel is compiled without any of that.
+    """
+
+    cars: Array  # CAR [lane, connector]
+    loading: Loading  # scratch
 
 
 def empty_batch(lanes: int, connectors: int, charges: int) -> Batch:
@@ -87,35 +156,75 @@ def empty_batch(lanes: int, connectors: int, charges: int) -> Batch:
     )
 
 
-def terms_of(line: Timeline) -> Terms:
+def empty_fleet(lanes: int, wiring: Wiring) -> Fleet:
+    circuits = len(wiring.limit_kw)
+    loading = Loading(np.zeros(circuits), np.zeros((circuits, len(LINES)), complex))
+    return Fleet(np.zeros((lanes, len(wiring.kw)), CAR), loading)
+
+
+def model_of(line: Timeline) -> Model:
     site = line.site
-    money, scale = (site.sell_price, site.unmet_penalty), site.limit_kw or float(site.wiring.kw.sum())
-    return Terms(site.slot_minutes, line.window_minutes, line.hours, *money, scale, line.demand_prices, line.windows)
-
-
-def calendar_of(line: Timeline, terms: Terms) -> Calendar:
-    slots, worth = line.slots, line.site.worth
-    turns = 2 * np.pi * np.stack([slots.minute / 1440, slots.week_minute / (7 * 1440)])
-    powers = np.stack([line.base_kw, line.solar_kw]) / terms.kw_scale
-    now = [*np.sin(turns), *np.cos(turns), slots.week_minute >= 5 * 1440, *_squashed(powers)]
-    now.append(slots.week_minute % terms.window_minutes / terms.window_minutes)
-    days = np.asarray(slots.dates.days_in_month, np.int64)
-    return Calendar(
-        week_minute=slots.week_minute,
-        window=slots.week_minute // terms.window_minutes,
-        day=slots.day,
-        price=line.price,
-        export_price=line.export_price,
-        net_kw=line.net_kw,
-        room_kw=line.room_kw,
-        known_until=line.known_until,
-        seen_price=_squashed(line.price / worth),
-        seen_tariff=_squashed(line.tariff_price / worth),
-        seen_now=np.ascontiguousarray(np.column_stack(now), np.float32),
-        month=line.month,
-        month_end=np.arange(len(days)) + days - np.asarray(slots.dates.day) + 1,
-        month_days=days,
+    terms = Terms(
+        slot_minutes=site.slot_minutes,
+        window_minutes=line.window_minutes,
+        hours=line.hours,
+        sell_price=site.sell_price,
+        unmet_penalty=site.unmet_penalty,
+        kw_scale=site.limit_kw or float(site.wiring.kw.sum()),
+        shows_cars=site.has_cars,
+        demand_prices=line.demand_prices,
+        windows=line.windows,
     )
+    sessions = records(SESSION, **line.stays._asdict(), follows=site._follows)
+    return Model(terms, site.wiring, _calendar_of(line, terms), sessions)
+
+
+def records(kind: np.dtype, **columns: Array) -> Array:
+    """One record for each row of these columns, which must be the fields of `kind`."""
+    return np.rec.fromarrays([columns[name] for name in kind.names or ()], kind).view(kind, np.ndarray)
+
+
+def _calendar_of(line: Timeline, terms: Terms) -> Calendar:
+    slots = line.slots
+    month_days = np.asarray(slots.dates.days_in_month, np.int64)
+    days_to_next_month = month_days - np.asarray(slots.dates.day) + 1
+    return Calendar(
+        slots=records(
+            SLOT,
+            week_minute=slots.week_minute,
+            window=slots.week_minute // terms.window_minutes,
+            day=slots.day,
+            known_until=line.known_until,
+            price=line.price,
+            export_price=line.export_price,
+            net_kw=line.net_kw,
+            room_kw=line.room_kw,
+            building_amps=building_amps(line.site.wiring, line.net_kw),
+        ),
+        days=records(
+            DAY,
+            month=line.month,
+            month_end=np.arange(len(month_days)) + days_to_next_month,
+            month_days=month_days,
+        ),
+        seen_price=_squashed(line.price / line.site.worth),
+        seen_tariff=_squashed(line.tariff_price / line.site.worth),
+        seen_now=_seen_now(line, terms),
+    )
+
+
+def _seen_now(line: Timeline, terms: Terms) -> Array:
+    slots = line.slots
+    turns = 2 * np.pi * np.stack([slots.minute / DAY_MINUTES, slots.week_minute / WEEK_MINUTES])
+    features = [
+        *np.sin(turns),
+        *np.cos(turns),
+        slots.week_minute >= WEEKEND_MINUTE,
+        _squashed(line.base_kw / terms.kw_scale),
+        _squashed(line.solar_kw / terms.kw_scale),
+        slots.week_minute % terms.window_minutes / terms.window_minutes,
+    ]
+    return np.ascontiguousarray(np.column_stack(features), np.float32)
 
 
 def _squashed(values: Array) -> Array:

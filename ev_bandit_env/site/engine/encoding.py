@@ -7,14 +7,16 @@ never from its records.
 import numpy as np
 from gymnasium import spaces
 
-from ev_bandit_env.site.engine.arrays import Batch, Calendar, Terms
-from ev_bandit_env.site.records.wiring import Wiring
+from ev_bandit_env.site.engine.arrays import WITH_EVS, Batch, Calendar, Fleet, Model, Terms
+from ev_bandit_env.site.hardware.lines import MOST_PHASES
+from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined
 
 CONNECTOR_FEATURES = 7
 SITE_FEATURES = 10
 CHARGE_FEATURES = 3
+CAR_FEATURES = 2
 HOURS_SCALE = 8.0
 KWH_SCALE = 20.0
 DAYS_SCALE = 31.0
@@ -22,69 +24,112 @@ PEAK_HOURS = 24.0  # a demand charge is scaled by what one kW earns in this time
 
 
 def observation_space(terms: Terms, connectors: int) -> spaces.Box:
-    ahead = 2 * 1440 // terms.slot_minutes
-    size = CONNECTOR_FEATURES * connectors + SITE_FEATURES + CHARGE_FEATURES * len(terms.demand_prices) + ahead
+    size = CONNECTOR_FEATURES * connectors + SITE_FEATURES + CHARGE_FEATURES * len(terms.demand_prices)
+    size += 2 * DAY_MINUTES // terms.slot_minutes
+    if terms.shows_cars:
+        size += CAR_FEATURES * connectors
     return spaces.Box(-1, 1, (size,), np.float32)
 
 
 @inlined
-def _squashed(value: float | np.floating) -> np.float32:
+def squashed(value: float | np.floating) -> np.float32:
     single = np.float32(value)
     return single / (np.float32(1) + abs(single))
 
 
 @inlined
-def encode(terms: Terms, wiring: Wiring, calendar: Calendar, batch: Batch, lane: int, out: Array) -> None:
-    at = CONNECTOR_FEATURES * len(wiring.kw)
-    _connectors(terms, batch, lane, out[:at])
-    clock = batch.clock[lane]
-    for feature in calendar.seen_now[clock["slot"]]:
-        out[at] = feature
-        at += 1
-    out[at] = _squashed(batch.window_kw[lane, 0] / terms.kw_scale)
-    out[at + 1] = max(clock["month_end"] - calendar.day[clock["slot"]], 0) / DAYS_SCALE
-    at += 2
-    for charge in range(len(terms.demand_prices)):
-        price = terms.demand_prices[charge] * clock["month_share"]
-        out[at] = terms.windows[clock["month"], calendar.window[clock["slot"]], charge]
-        out[at + 1] = _squashed(batch.peaks[lane, 0, charge] / terms.kw_scale)
-        out[at + 2] = _squashed(price / (PEAK_HOURS * (terms.sell_price + terms.unmet_penalty)))
-        at += CHARGE_FEATURES
-    _prices(calendar, clock["slot"], out[at:])
+def encode(model: Model, batch: Batch, fleet: Fleet | None, lane: int, out: Array) -> None:
+    terms = model.terms
+    connectors = len(model.wiring.kw)
+    site_at = CONNECTOR_FEATURES * connectors
+    prices_at = site_at + SITE_FEATURES + CHARGE_FEATURES * len(terms.demand_prices)
+    cars_at = len(out) - CAR_FEATURES * connectors if terms.shows_cars else len(out)
+    _connectors(terms, batch, lane, out[:site_at])
+    encode_site(terms, model.calendar, batch, lane, out[site_at:prices_at])
+    _prices(model.calendar, batch.clock[lane]["slot"], out[prices_at:cars_at])
+    if fleet is not None:  # noqa: SIM102 (Numba drops a branch only on this test alone)
+        if terms.shows_cars:
+            _cars(model.wiring.kw, fleet.cars[lane], out[cars_at:])
 
 
 @inlined
 def _connectors(terms: Terms, batch: Batch, lane: int, out: Array) -> None:
     """One short loop for each feature, which the compiler turns into vector instructions."""
-    arrived, wants, had = batch.arrived[lane], batch.wants[lane], batch.had[lane]
-    told_leaves, told_kwh, n = batch.told_leaves[lane], batch.told_kwh[lane], len(arrived)
-    slot, per_slot, zero = np.float32(batch.clock[lane]["slot"]), np.float32(terms.hours / HOURS_SCALE), np.float32(0)
-    takes_more, parked_for, received = out[:n], out[n : 2 * n], out[2 * n : 3 * n]
-    told_time, time_left, told_energy, energy_left = (
-        out[3 * n : 4 * n],
-        out[4 * n : 5 * n],
-        out[5 * n : 6 * n],
-        out[6 * n :],
-    )
-    for i in range(n):
+    arrived = batch.arrived[lane]
+    wants = batch.wants[lane]
+    had = batch.had[lane]
+    told_leaves = batch.told_leaves[lane]
+    told_kwh = batch.told_kwh[lane]
+    slot = np.float32(batch.clock[lane]["slot"])
+    per_slot = np.float32(terms.hours / HOURS_SCALE)
+    zero = np.float32(0)
+
+    count = len(arrived)
+    takes_more = out[:count]
+    parked_for = out[count : 2 * count]
+    received = out[2 * count : 3 * count]
+    has_time = out[3 * count : 4 * count]
+    time_left = out[4 * count : 5 * count]
+    has_energy = out[5 * count : 6 * count]
+    energy_left = out[6 * count : 7 * count]
+
+    for i in range(count):
         takes_more[i] = wants[i] > 0
-        received[i] = _squashed(had[i] * (1 / KWH_SCALE))
-    for i in range(n):
-        parked_for[i] = _squashed((slot + np.float32(1) - np.float32(arrived[i])) * per_slot) if arrived[i] else zero
-    for i in range(n):
-        told = not np.isnan(told_leaves[i])
-        told_time[i], time_left[i] = told, _squashed((told_leaves[i] - slot) * per_slot) if told else zero
-    for i in range(n):
-        told = not np.isnan(told_kwh[i])
-        told_energy[i], energy_left[i] = told, _squashed((told_kwh[i] - had[i]) * (1 / KWH_SCALE)) if told else zero
+        received[i] = squashed(had[i] * (1 / KWH_SCALE))
+    for i in range(count):
+        parked_for[i] = squashed((slot + np.float32(1) - np.float32(arrived[i])) * per_slot) if arrived[i] else zero
+    for i in range(count):
+        is_told = not np.isnan(told_leaves[i])
+        left = squashed((told_leaves[i] - slot) * per_slot) if is_told else zero
+        has_time[i] = is_told
+        time_left[i] = left
+    for i in range(count):
+        is_told = not np.isnan(told_kwh[i])
+        left = squashed((told_kwh[i] - had[i]) * (1 / KWH_SCALE)) if is_told else zero
+        has_energy[i] = is_told
+        energy_left[i] = left
+
+
+@inlined
+def encode_site(terms: Terms, calendar: Calendar, batch: Batch, lane: int, out: Array) -> None:
+    """The time, the building, and the month's bill so far."""
+    clock = batch.clock[lane]
+    now = calendar.slots[clock["slot"]]
+    at = 0
+    for feature in calendar.seen_now[clock["slot"]]:
+        out[at] = feature
+        at += 1
+    out[at] = squashed(batch.window_kw[lane, WITH_EVS] / terms.kw_scale)
+    out[at + 1] = max(clock["month_end"] - now["day"], 0) / DAYS_SCALE
+    for charge in range(len(terms.demand_prices)):
+        at = SITE_FEATURES + CHARGE_FEATURES * charge
+        price = terms.demand_prices[charge] * clock["month_share"]
+        out[at] = terms.windows[clock["month"], now["window"], charge]
+        out[at + 1] = squashed(batch.peaks[lane, WITH_EVS, charge] / terms.kw_scale)
+        out[at + 2] = squashed(price / (PEAK_HOURS * (terms.sell_price + terms.unmet_penalty)))
 
 
 @inlined
 def _prices(calendar: Calendar, slot: int, out: Array) -> None:
     """A day of prices from now, and then a 1 for each that is so far only the tariff's part."""
     ahead = len(out) // 2
-    known, prices, marks = calendar.known_until[slot] - slot, out[:ahead], out[ahead:]
-    full, tariff = calendar.seen_price[slot:], calendar.seen_tariff[slot:]
+    prices = out[:ahead]
+    marks = out[ahead:]
+    known = calendar.slots[slot]["known_until"] - slot
+    whole_prices = calendar.seen_price[slot:]
+    tariff_prices = calendar.seen_tariff[slot:]
     for j in range(ahead):
-        whole, part = full[j], tariff[j]
-        prices[j], marks[j] = whole if j < known else part, j >= known
+        # Both are read whichever is wanted, since a loop without branches is vectorised.
+        whole_price = whole_prices[j]
+        tariff_price = tariff_prices[j]
+        prices[j] = whole_price if j < known else tariff_price
+        marks[j] = j >= known
+
+
+@inlined
+def _cars(connector_kw: Array, cars: Array, out: Array) -> None:
+    power = out[: len(cars)]
+    phases = out[len(cars) :]
+    for i in range(len(cars)):
+        power[i] = np.float32(cars[i]["max_kw"]) / np.float32(connector_kw[i])
+        phases[i] = cars[i]["phases"] * (1 / MOST_PHASES)

@@ -8,9 +8,11 @@ import numpy as np
 
 from ev_bandit_env.data.clock import period_named
 from ev_bandit_env.site.engine import rules
-from ev_bandit_env.site.engine.arrays import CLOCK, calendar_of, empty_batch, terms_of
+from ev_bandit_env.site.engine.arrays import CLOCK, empty_batch, empty_fleet, model_of
 from ev_bandit_env.site.engine.encoding import observation_space
-from ev_bandit_env.site.engine.knowledge import Describe, Knowledge, Layout, describer
+from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
+from ev_bandit_env.site.engine.snapshot import Describe, describer
+from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, owned
 from ev_bandit_env.support.compiled import specialised
@@ -21,25 +23,36 @@ DEFAULT_DAYS = 7
 MAX_BATCH_ENTRIES = 250_000_000  # of all lanes' observations
 
 
+def is_ideal(site: Site) -> bool:
+    """Whether every car takes any power from `min_kw` to its charger's, under limits in kW alone."""
+    offers = site.wiring.offers
+    has_plain_offers = offers["pauses"].all() and not offers["step_kw"].any() and (offers["phases"] == 1).all()
+    return bool(has_plain_offers) and not site.has_cars and not site.wiring.has_amp_limits
+
+
 class Lanes:
     """Each episode is `days` days within `dates`. `batch` is live: copy what must outlast a step."""
 
     def __init__(self, dates: Span, lanes: int, days: int | str | None) -> None:
-        line, wiring = dates.timeline, dates.site.wiring
-        self.dates, self.lanes = dates, whole_number("The number of lanes", lanes, 1)
+        self.dates = dates
+        self.lanes = whole_number("The number of lanes", lanes, 1)
         self.days = _episode_days(days, dates)
-        terms = terms_of(line)
-        self.model = owned(rules.Model(terms, wiring, calendar_of(line, terms), line.stays))
-        self.observation_space = observation_space(terms, len(wiring.kw))
-        size = self.observation_space.shape[0]
+        self.model = owned(model_of(dates.timeline))
+        self.layout = Layout(dates.site, self.model.terms.window_minutes)
+        self.observation_space = observation_space(self.model.terms, self.layout.connectors)
+        (size,) = self.observation_space.shape
         if self.lanes * size > MAX_BATCH_ENTRIES:
             raise InputError(f"This site allows at most {MAX_BATCH_ENTRIES // size:,} lanes, not {lanes:,}. Use fewer.")
-        self.batch = empty_batch(self.lanes, len(wiring.kw), len(line.demand_prices))
+
+        self.batch = empty_batch(self.lanes, self.layout.connectors, self.layout.charges)
+        self.fleet = None if is_ideal(dates.site) else empty_fleet(self.lanes, dates.site.wiring)
+        self._blank = empty_batch(1, self.layout.connectors, self.layout.charges)
         self._no_rows = np.zeros((0, size), np.float32)
-        self.layout = Layout(dates.site, terms.window_minutes)
-        self._blank = empty_batch(1, len(wiring.kw), len(line.demand_prices))
-        self._clocks = np.array([self._clock(dates.first_day + day) for day in range(len(dates.dates) - self.days + 1)])
+        first_days = range(dates.first_day, dates.last_day - self.days + 2)
+        self._clocks = np.array([self._clock(day) for day in first_days])  # one for each episode that may be drawn
         self._generators: dict[int, np.random.Generator] = {}
+
+        # Machine code that is bound to the arrays above
         self._steppers: dict[Any, Callable[..., bool]] = {}
         self._describe: Describe | None = None
 
@@ -50,8 +63,14 @@ class Lanes:
         vars(self).update({name: owned(value) for name, value in state.items()})
 
     def _clock(self, first_day: int) -> Array:
-        first, _, stop, low, high = self.dates.timeline.bounds(first_day, first_day + self.days - 1)
-        return np.array((first, stop, first_day + self.days, low, high, 0, 0, 0.0), CLOCK)
+        extent = self.dates.timeline.extent(first_day, first_day + self.days - 1)
+        clock = np.zeros((), CLOCK)
+        clock["slot"] = extent.first
+        clock["stop"] = extent.stop
+        clock["end_day"] = first_day + self.days
+        clock["session"] = extent.first_session
+        clock["end_session"] = extent.end_session
+        return clock
 
     def seed(self, seeds: Sequence[int], lanes: Sequence[int] | Array) -> None:
         """A lane's episodes after this depend on its seed alone."""
@@ -62,14 +81,17 @@ class Lanes:
         drawn = [self._generators[lane].bit_generator.random_raw() % len(self._clocks) for lane in lanes.tolist()]
         for part, blank in zip(self.batch, self._blank, strict=True):
             part[lanes] = blank
+        if self.fleet is not None:
+            self.fleet.cars[lanes] = 0
         self.batch.clock[lanes] = self._clocks[drawn if chosen is None else chosen]
-        rules.reset(self.model, self.batch, lanes)
+        rules.reset(self.model, self.batch, self.fleet, lanes)
 
     def _chosen_start(self, options: Mapping[str, Any]) -> int | None:
         check_keys("reset option", options, [], ["start"])
         if "start" not in options:
             return None
-        first, last = self.dates.dates[[0, len(self._clocks) - 1]]
+        first = self.dates.dates[0]
+        last = self.dates.dates[len(self._clocks) - 1]
         day = (period_named("start", options["start"]).start_time - first).days
         if not 0 <= day < len(self._clocks):
             raise InputError(
@@ -84,29 +106,34 @@ class Lanes:
         shares = _numbers(action, shape).reshape(self.batch.power.shape)
         stepper = self._steppers.get(shares.dtype)
         if stepper is None:
-            compiled = specialised(rules.step, self.model, self.batch, shares, observation)
-            stepper = self._steppers[shares.dtype] = partial(compiled, self.model, self.batch)
+            fixed = (self.model, self.batch, self.fleet)
+            stepper = partial(specialised(rules.step, *fixed, shares, observation), *fixed)
+            self._steppers[shares.dtype] = stepper
         if not stepper(shares, observation):
-            worst = shares.flat[np.nan_to_num(np.abs(shares - 0.5), nan=np.inf).argmax()]
+            distance_from_middle = np.nan_to_num(np.abs(shares - 0.5), nan=np.inf)
             raise InputError(
-                f"The action holds {worst:g}, but each entry is a share of its connector's power, from 0 to 1. Divide "
-                "kW by site.connectors.kw, or clip the action with gymnasium.wrappers.ClipAction."
+                f"The action holds {shares.flat[distance_from_middle.argmax()]:g}, but each entry is a share of its "
+                "connector's power, from 0 to 1. Divide kW by site.connectors.kw, or clip the action with "
+                "gymnasium.wrappers.ClipAction."
             )
 
     def observe(self) -> Array:
-        observation = np.empty((self.lanes, self._no_rows.shape[1]), np.float32)
-        rules.observe(self.model, self.batch, observation)
+        observation = np.empty((self.lanes, *self.observation_space.shape), np.float32)
+        rules.observe(self.model, self.batch, self.fleet, observation)
         return observation
 
     def knowledge(self, lane: int) -> Knowledge:
-        self._describe = self._describe or describer(self.batch, self.layout.slot_hours)
+        if self._describe is None:
+            self._describe = describer(self.model, self.batch, self.fleet)
         return Knowledge(self.layout, self.dates.timeline, self._describe, lane)
 
 
 def _episode_days(days: int | str | None, dates: Span) -> int:
     most = len(dates.dates)
-    if days is None or days == "all":
-        return min(most, DEFAULT_DAYS) if days is None else most
+    if days is None:
+        return min(most, DEFAULT_DAYS)
+    if days == "all":
+        return most
     return whole_number(f'For the dates {dates}, days must be "all", or it', days, 1, most)
 
 

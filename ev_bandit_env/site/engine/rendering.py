@@ -9,7 +9,11 @@ from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.text import plot_text, printable
 
-_ON, _WAITING, _FULL, _TOLD = "#009e73", "#0072b2", "#999999", "#dddddd"
+_ON = "#009e73"
+_WAITING = "#0072b2"
+_FULL = "#999999"
+_TOLD = "#dddddd"
+_LEAST_AXIS_KWH = 40.0
 
 
 def render(site: Site, now: Knowledge, mode: str | None) -> str | Array | None:
@@ -24,16 +28,22 @@ def render(site: Site, now: Knowledge, mode: str | None) -> str | Array | None:
 
 def _text(site: Site, now: Knowledge, headline: str) -> str:
     """A line for each EV."""
-    lines, names = [headline], site.connectors.index
-    for i in np.flatnonzero(now.parked):
-        state = "full" if not now.takes_more[i] else "waiting" if now.last_kw[i] == 0 else f"{now.last_kw[i]:.1f} kW"
-        told = "".join(
-            f", {value:.1f} {unit} left"
-            for value, unit in ((now.kwh_left[i], "kWh"), (now.hours_left[i], "h"))
-            if value == value
-        )
-        lines.append(f"{names[i]:>12} {state:>8}  {now.delivered_kwh[i]:.1f} kWh in {now.hours_parked[i]:.1f} h{told}")
+    names = site.connectors.index
+    lines = [headline]
+    for i in np.flatnonzero(now.parked).tolist():
+        line = f"{names[i]:>12} {_state(now, i):>8}  {now.delivered_kwh[i]:.1f} kWh in {now.hours_parked[i]:.1f} h"
+        if not np.isnan(now.kwh_left[i]):
+            line += f", {now.kwh_left[i]:.1f} kWh left"
+        if not np.isnan(now.hours_left[i]):
+            line += f", {now.hours_left[i]:.1f} h left"
+        lines.append(line)
     return printable("\n".join(lines)) + "\n"
+
+
+def _state(now: Knowledge, connector: int) -> str:
+    if not now.takes_more[connector]:
+        return "full"
+    return "waiting" if now.last_kw[connector] == 0 else f"{now.last_kw[connector]:.1f} kW"
 
 
 def _image(now: Knowledge, headline: str) -> Array:
@@ -45,7 +55,13 @@ def _image(now: Knowledge, headline: str) -> Array:
     canvas = FigureCanvasAgg(figure)
     figure.suptitle(plot_text(headline), fontsize=11)
     _draw_connectors(figure.add_axes((0.08, 0.22, 0.5, 0.68)), now)
-    axes, ahead = figure.add_axes((0.69, 0.22, 0.29, 0.68)), now.ahead(now.layout.slots_per_day)
+    _draw_prices(figure.add_axes((0.69, 0.22, 0.29, 0.68)), now)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
+
+
+def _draw_prices(axes: Any, now: Knowledge) -> None:
+    ahead = now.ahead(now.layout.slots_per_day)
     hours = np.arange(len(ahead.tariff_price) + 1) * now.layout.slot_hours
     axes.stairs(ahead.tariff_price + ahead.wholesale_price, hours, baseline=None, color=_WAITING)
     axes.axhline(now.layout.sell_price, color="black", linestyle="--")
@@ -55,20 +71,20 @@ def _image(now: Knowledge, headline: str) -> Array:
         xlabel="hours ahead\n(dashed: selling price)",
         ylabel="known price per kWh",
     )
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
 
 
 def _draw_connectors(axes: Any, now: Knowledge) -> None:
-    rows, had = np.arange(len(now.parked)), now.delivered_kwh
-    told, on = had + np.nan_to_num(now.kwh_left) * now.takes_more, now.takes_more & (now.last_kw > 0)
+    rows = np.arange(len(now.parked))
+    had = now.delivered_kwh
+    told = had + np.nan_to_num(now.kwh_left) * now.takes_more
+    on = now.takes_more & (now.last_kw > 0)
     bars = [
         ("told", _TOLD, now.parked, told),
         ("charging", _ON, on, had),
         ("waiting", _WAITING, now.takes_more & ~on, had),
         ("full", _FULL, now.parked & ~now.takes_more, had),
     ]
-    most = max(40.0, told.max(), had.max())
+    most = max(_LEAST_AXIS_KWH, told.max(), had.max())
     left = -most / 30  # so that an EV that has had nothing still shows
     for label, colour, which, kwh in bars:
         axes.hlines(rows[which], left, kwh[which], colors=colour, linewidth=min(16.0, 140 / len(rows)), label=label)

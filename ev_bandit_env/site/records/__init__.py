@@ -1,1 +1,1 @@
-"""A site's records on its grid of slots: the clock, the sessions, the chargers and the series."""
+"""A site's records on its grid of slots: the clock, the sessions and the series."""

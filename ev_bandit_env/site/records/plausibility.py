@@ -3,16 +3,21 @@
 import pandas as pd
 
 from ev_bandit_env.data.reading.common.notes import Report
+from ev_bandit_env.site.records.slots import SLOT_MINUTES
 
-MOST_KW = 1000
-PRICE_RATIOS = (1 / 50, 20)  # of the mean price of power to what a delivered kWh is worth
-ENOUGH_SESSIONS = 50
+MOST_KW = 1000  # of a charger
+LOWEST_PRICE = 1 / 50  # of power on average, as a share of what a delivered kWh is worth
+HIGHEST_PRICE = 20
+ENOUGH_SESSIONS = 50  # to say what the usual stay is
+FEWEST_SLOTS = 3  # in the usual stay
 
 
 def has_short_stays(log: pd.DataFrame, slot_minutes: int) -> bool:
     """Whether the usual stay is under three slots, though shorter slots are to be had."""
-    usual = (log["departure"] - log["arrival"]).median()
-    return bool(slot_minutes > 5 and len(log) >= ENOUGH_SESSIONS and usual < pd.Timedelta(minutes=3 * slot_minutes))
+    if slot_minutes <= min(SLOT_MINUTES) or len(log) < ENOUGH_SESSIONS:
+        return False
+    usual_stay = (log["departure"] - log["arrival"]).median()
+    return bool(usual_stay < pd.Timedelta(minutes=FEWEST_SLOTS * slot_minutes))
 
 
 def check_plausible(
@@ -23,7 +28,7 @@ def check_plausible(
         report.warn("Most stays last under three slots, so rounding them bends the result. Lower slot_minutes.")
     if kw > MOST_KW:
         report.warn(f"A charger gives {kw:,.0f} kW. Are chargers.kw and the log's energy in kW and kWh?")
-    if price > 0 and not PRICE_RATIOS[0] < price / worth < PRICE_RATIOS[1]:
+    if price > 0 and not LOWEST_PRICE < price / worth < HIGHEST_PRICE:
         report.warn(
             f"Power costs {price:.3g} a kWh on average, and sell_price and unmet_penalty add up to {worth:g}. Are all "
             "of them per kWh, and in the same money rather than in cents?"

@@ -9,7 +9,12 @@ from ev_bandit_env.data.clock import day_of, floor_to_slot
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
+SLOT_MINUTES = (5, 10, 15, 30, 60)
 DAY = pd.Timedelta(days=1)
+DAY_MINUTES = 1440
+WEEK_MINUTES = 7 * DAY_MINUTES
+SATURDAY = 5  # days count from Monday
+WEEKEND_MINUTE = SATURDAY * DAY_MINUTES
 
 
 def minutes_since(origin: pd.Timestamp, stamps: pd.Series | pd.Index) -> Array:
@@ -27,15 +32,20 @@ class Slots:
     """The slots of the local dates `first` to `last`. Slots and days are numbered from 0."""
 
     def __init__(self, first: pd.Timestamp, last: pd.Timestamp, zone: dt.tzinfo, minutes: int) -> None:
-        ends = [first_slot(day, zone).tz_convert("UTC") for day in (first, last + DAY)]
-        self.starts = pd.date_range(*ends, freq=f"{minutes}min", inclusive="left", name="slot_start").tz_convert(zone)
-        if (floor_to_slot(self.starts, minutes) != self.starts).any():
+        start = first_slot(first, zone).tz_convert("UTC")
+        end = first_slot(last + DAY, zone).tz_convert("UTC")
+        starts = pd.date_range(start, end, freq=f"{minutes}min", inclusive="left", name="slot_start").tz_convert(zone)
+        if (floor_to_slot(starts, minutes) != starts).any():
             raise InputError(f"The clocks of {zone} change by part of a {minutes}-minute slot. Lower slot_minutes.")
-        self.minutes, self.per_day, self.dates = minutes, 1440 // minutes, pd.date_range(first, last)
-        self.day = np.maximum.accumulate(np.asarray((day_of(self.starts) - first).days, np.int64))
+        self.minutes = minutes
+        self.per_day = DAY_MINUTES // minutes
+        self.starts = starts  # [slot]
+        self.dates = pd.date_range(first, last)  # [day]
+        # [slot]. A clock that is set back over midnight does not bring yesterday back.
+        self.day = np.maximum.accumulate(np.asarray((day_of(starts) - first).days, np.int64))
         self.day_starts = np.searchsorted(self.day, np.arange(len(self.dates) + 1))  # [day + 1]: its first slot
-        self.minute = np.asarray(self.starts.hour * 60 + self.starts.minute, np.int64)  # of the local day
-        self.week_minute = np.asarray(self.starts.day_of_week * 1440 + self.minute, np.int64)
+        self.minute = np.asarray(starts.hour * 60 + starts.minute, np.int64)  # [slot]: of the local day
+        self.week_minute = np.asarray(starts.day_of_week * DAY_MINUTES + self.minute, np.int64)
 
     def __len__(self) -> int:
         return len(self.starts)

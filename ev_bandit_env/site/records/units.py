@@ -30,4 +30,5 @@ def as_kw(name: str, series: pd.Series, peak_kw: float | None = None) -> pd.Seri
         fix = "Give the plant's peak output, as kw = 30 under [solar]" if name == "solar" else "Read it with read_load"
         raise InputError(f"The {name} series names no unit. {fix}.")
     one_unit = pd.DataFrame({"value": [1.0], "length": 60 * interval_minutes(series)})
-    return series * float(in_kw(one_unit, series.attrs["unit"])["value"].iloc[0])
+    kw_per_unit = float(in_kw(one_unit, series.attrs["unit"])["value"].iloc[0])
+    return series * kw_per_unit

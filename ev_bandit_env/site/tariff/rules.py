@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, not_negative, unknown, whole_number
 
-DAY_MINUTES = 1440
 CALENDAR = (12, 7, DAY_MINUTES)  # [month, day of the week from Monday, minute of the local day]
 MAX_DEMAND_CHARGES = 32
 WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -63,11 +63,12 @@ class Tariff:
         Where the price changes within a slot, its mean, which is what steady power pays.
         """
         by_minute = self.energy.reshape(12, -1, slot_minutes)
-        return np.where(np.ptp(by_minute, axis=2) > 0, by_minute.mean(axis=2), by_minute[:, :, 0])
+        changes_within = np.ptp(by_minute, axis=2) > 0
+        return np.where(changes_within, by_minute.mean(axis=2), by_minute[:, :, 0])
 
     def windows(self, window_minutes: int) -> Array:
         """bool [month, window of the week, charge]: whether the charge applies in any part of that window."""
-        table = np.zeros((12, 7 * DAY_MINUTES // window_minutes, len(self.demand)), bool)
+        table = np.zeros((12, WEEK_MINUTES // window_minutes, len(self.demand)), bool)
         for at, charge in enumerate(self.demand):
             table[:, :, at] = charge.applies.reshape(12, -1, window_minutes).any(axis=2)
         return table
@@ -111,22 +112,28 @@ def _days(name: str, word: Any) -> Any:
 def minute_of_day(text: Any) -> int | None:
     """Of "13:00". None if it is no such time."""
     found = re.fullmatch(r"\s*(\d\d?):([0-5]\d)(?::00)?\s*", str(text))
-    minute = 60 * int(found[1]) + int(found[2]) if found else None
-    return minute if minute is not None and minute <= DAY_MINUTES else None
+    if not found:
+        return None
+    minute = 60 * int(found[1]) + int(found[2])
+    return minute if minute <= DAY_MINUTES else None
 
 
 def _minutes(name: str, text: Any) -> Array:
     first, _, last = str(text).replace("\N{EN DASH}", "-").partition("-")
-    start, end = minute_of_day(first), minute_of_day(last)
+    start = minute_of_day(first)
+    end = minute_of_day(last)
     if start is None or end is None or start in (end, DAY_MINUTES):
         raise InputError(f'{name}.hours must be ranges of local time such as "08:00-12:00", not {text!r:.60}.')
-    return np.arange(start, end if end > start else end + DAY_MINUTES) % DAY_MINUTES
+    if end < start:  # it wraps past midnight
+        end += DAY_MINUTES
+    return np.arange(start, end) % DAY_MINUTES
 
 
 def _check_covered(energy: Array) -> None:
     if np.isnan(energy).any():
         month, day, start = np.argwhere(np.isnan(energy))[0]
-        end = start + np.argmin(np.append(np.isnan(energy[month, day, start:]), False))
+        uncovered_from_start = np.isnan(energy[month, day, start:])
+        end = start + np.argmin(np.append(uncovered_from_start, False))
         raise InputError(
             f"No rule of tariff.energy covers {start // 60:02}:{start % 60:02}-{end // 60:02}:{end % 60:02} on "
             f"{WEEK[day].title()} in {_MONTHS.split()[month]}. Begin the list with a rule for all times, as in "

@@ -66,16 +66,18 @@ def _tariff(rate: dict[str, Any], tier: int | None, settings: dict[str, Any]) ->
 
 def _prices(rate: dict[str, Any], key: str, tier: int | None) -> Array:
     """[period]: `rate` + `adj` of the tier that applies."""
-    periods, prices = rate.get(key, []), []
+    periods = rate.get(key, [])
     if not isinstance(periods, list) or not all(isinstance(tiers, list) and tiers for tiers in periods):
         raise InputError(f"{key} must be a list of periods, each a list of tiers.")
+    prices = []
     for at, tiers in enumerate(periods):
         if len(tiers) > 1 and (tier is None or tier > len(tiers)):
             raise InputError(
                 f"{key}[{at}] has {len(tiers)} tiers, and tiers are not modelled. Name the one in which the EVs' "
                 f"power falls, with tier = 1 to {len(tiers)} under [tariff]."
             )
-        chosen = _lowered(tiers[tier - 1 if tier and len(tiers) > 1 else 0])
+        place = tier - 1 if tier and len(tiers) > 1 else 0
+        chosen = _lowered(tiers[place])
         if not chosen.keys() & {"rate", "adj"}:
             raise InputError(f"{key}[{at}] has no rate. Give it one, which may be 0.")
         prices.append(sum(finite_number(f"{key}[{at}].{part}", chosen.get(part, 0)) for part in ("rate", "adj")))
@@ -85,7 +87,8 @@ def _prices(rate: dict[str, Any], key: str, tier: int | None) -> Array:
 def _periods(rate: dict[str, Any], key: str, shape: tuple[int, ...], count: int) -> Array:
     if key not in rate:
         raise InputError(f"It has prices by period but no {key}. Download the tariff in full detail.")
-    periods = number_array(key, rate[key], *("month", "hour")[: len(shape)])
+    axes = ("month", "hour") if len(shape) == 2 else ("month",)
+    periods = number_array(key, rate[key], *axes)
     if periods.shape != shape or not np.isin(periods, np.arange(count)).all():
         raise InputError(f"{key} must be {' x '.join(map(str, shape))} periods, numbered from 0 to {count - 1}.")
     return periods.astype(int)
@@ -93,8 +96,10 @@ def _periods(rate: dict[str, Any], key: str, shape: tuple[int, ...], count: int)
 
 def _schedule(rate: dict[str, Any], kind: str, count: int) -> Array:
     """CALENDAR: the period."""
-    weekday, weekend = (_periods(rate, f"{kind}{days}schedule", (12, 24), count) for days in ("weekday", "weekend"))
-    return np.stack([weekday] * 5 + [weekend] * 2, axis=1).repeat(60, axis=2)
+    weekday = _periods(rate, f"{kind}weekdayschedule", (12, 24), count)
+    weekend = _periods(rate, f"{kind}weekendschedule", (12, 24), count)
+    by_hour = np.stack([weekday] * 5 + [weekend] * 2, axis=1)
+    return by_hour.repeat(60, axis=2)
 
 
 def _charges(prices: Array, period: Array) -> list[DemandCharge]:
@@ -104,7 +109,8 @@ def _charges(prices: Array, period: Array) -> list[DemandCharge]:
 
 def _left_out(rate: dict[str, Any], has_demand: bool, has_export_price: bool) -> str:
     parts = [part for part, keys in _NOT_MODELLED.items() if any(_holds_a_number(rate.get(key)) for key in keys)]
-    for unit in sorted({str(rate.get(key, "kW")).lower() for key in _DEMAND_UNITS} - {"kw"}) if has_demand else []:
+    units = {str(rate.get(key, "kW")).lower() for key in _DEMAND_UNITS} if has_demand else set()
+    for unit in sorted(units - {"kw"}):
         if unit != "kva":
             raise InputError(f"Its demand charges are per {unit!r}, not per kW. Write them as tariff.demand instead.")
         parts.append("the power factor (kVA are taken as kW)")

@@ -3,7 +3,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from sites_for_tests import MADE_UP, small_site
+from sites_for_tests import MADE_UP, MADE_UP_LINES, small_site
 
 from ev_bandit_env import InputError, Site, write_site_file
 from ev_bandit_env.data import DataWarning, write_sample_files
@@ -39,6 +39,15 @@ def test_a_format_1_file_opens_whole():
     assert pickle.loads(pickle.dumps(site)).digest == site.digest != site.replace(limit_kw=71).digest
 
 
+def test_a_format_2_file_opens_whole():
+    site = Site.load(MADE_UP_LINES)
+    assert (site.from_log, site.min_kw, site.step_kw, site.volts, site.limit_amps) == (True, 4.14, 0.69, 230, 100)
+    assert site.connectors["kw"].value_counts().to_dict() == {11.04: 12, 40: 1}
+    assert site.wiring.min_kw[site.wiring.kw == 40].tolist() == [0]
+    assert site.wiring.limit_amps.tolist() == [32, 63, 100]
+    assert Site.load(site.replace(pauses=False).to_dict()).pauses is False
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_globs_and_a_readers_keywords_work_in_any_unicode(edited, encoding):
     site = edited('["log.csv"]', '["l*.csv"]\nmax_stay_hours = 8\ntimezone = "UTC"', encoding)
@@ -58,14 +67,15 @@ def test_defaults_follow_what_they_come_from():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "format 2.*Upgrade"),
-        ("format = 1", "", "Begin it with the line: format = 1"),
+        ("format = 1", "format = 3", "format 3.*Upgrade"),
+        ("format = 1", "", "Begin it with the line: format = 2"),
         ("sell_price", "sel_price", "'sel_price'. Did you mean 'sell_price'"),
         ("limit_kw = 70", "limit = 70", r"\[grid\] key 'limit'. Did you mean 'limit_kw'"),
         ("[solar]", "[solar]\ncolum = 'x'", "Did you mean 'column'"),
         ("[solar]", "[solar]\ncolumn = 'x'", r"\[solar\]: .*keys under \[solar\]"),
         ("[solar]", "[solar]\ncap_hours = 3", "belongs above the first table"),
         ("slot_minutes = 15", "limit_kw = 3", r"belongs under \[grid\]"),
+        ("kw = 11", "kw = 11\nfrom_log = true", r"under \[chargers\], but belongs under \[cars\]"),
         ("slot_minutes = 15", "slot_minutes = 20", "5, 10, 15, 30 or 60"),
         ("0.35", "0,35", "not valid TOML.*line 6"),
         ("0.35", '"0.35"', "sell_price must be a finite number"),

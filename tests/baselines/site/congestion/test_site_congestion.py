@@ -5,9 +5,12 @@ import pytest
 from sites_for_tests import real_site, series_of, small_site
 
 from baselines import backtest
-from baselines.site.congestion.beliefs import Outcomes
-from baselines.site.congestion.tolls import Market, Tolls, gains
+from baselines.site.congestion.market import Market
+from baselines.site.congestion.outcomes import CAR, Outcomes
+from baselines.site.congestion.taper import Tails, with_taper
+from baselines.site.congestion.tolls import KW, Tolls, gains
 from ev_bandit_env import Site
+from ev_bandit_env.site.cars.taper import deliverable_kwh
 
 pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
 CHEAP_FROM_4 = {"energy": [{"price": 0.3}, {"price": 0.1, "hours": "04:00-24:00"}]}
@@ -21,23 +24,52 @@ def last_day(site, name="congestion"):
     return backtest(site, [name], start=site.sessions["arrival"].max())
 
 
+def one_ev(hours, kwh, weight, floor_kw=0):
+    cars = np.zeros(1, CAR)
+    cars["max_kw"] = 10
+    cars["floor_kw"] = floor_kw
+    return Outcomes(cars, np.array([0, len(hours)]), hours, kwh, weight)
+
+
+@pytest.mark.parametrize("floor_kw", [0, 3])
 @pytest.mark.parametrize("seed", range(5))
-def test_the_gain_is_that_of_the_best_of_all_plans(seed):
-    random, steps = np.random.default_rng(seed), 6
-    hours, kwh, weight = random.integers(1, steps + 1, 5) * 1.0, random.uniform(1, 45, 5), np.full(5, 0.2)
-    price, toll, none = random.uniform(0, 0.9, steps), random.uniform(0, 0.3, steps), np.zeros(steps)
-    margin = 1 - price - np.append(0, toll[1:])
+def test_the_gain_is_that_of_the_best_of_all_plans(seed, floor_kw):
+    """With a floor, the table is exact for demands of whole units."""
+    random = np.random.default_rng(seed)
+    steps = 6
+    hours = random.integers(1, steps + 1, 5) * 1.0
+    kwh = random.integers(1, 5, 5) * 10.0 if floor_kw else random.uniform(1, 45, 5)
+    weight = np.full(5, 0.2)
+    price = random.uniform(0, 0.9, steps)
+    tolls = Tolls.none(1, steps)
+    tolls.toll[0, KW] = random.uniform(0, 0.3, steps)
+    margin = 1 - price - np.append(0, tolls.toll[0, KW, 1:])
 
     def earns(plan):
-        had = 10 * np.cumsum([0, *plan])
+        had = np.cumsum([0, *np.where(plan, 10, floor_kw)])
         drawn = np.diff(np.minimum(had, kwh[:, None])) * (np.arange(steps) < hours[:, None])
         return weight @ drawn @ margin / 10
 
     charging, waiting = (max(earns((first, *rest)) for rest in product((0, 1), repeat=steps - 1)) for first in (1, 0))
-    ev = Outcomes(np.array([0, 5]), hours, kwh, weight, np.array([0]), np.zeros(1))
-    tolls, wiring = Tolls(np.array([toll, none]), np.zeros((2, steps))), small_site((0, 1, 1, "a")).wiring
-    found = gains(wiring, ev, Market(1.0, 1.0, price, none, none, none + 99), tolls, np.arange(steps))
+    none = np.zeros(steps)
+    market = Market(1.0, 1.0, price, none, none, none + 99, none)
+    wiring = small_site((0, 1, 1, "a")).wiring
+    found = gains(wiring, one_ev(hours, kwh, weight, floor_kw), market, tolls, np.arange(steps))
     assert found.gain[0] == pytest.approx(charging - waiting)
+
+
+@pytest.mark.parametrize(("kwh", "end_room_kwh"), [(20, 0), (20, 2), (4, 0.5), (20, 9)])
+def test_the_samples_that_stand_for_taper_draw_what_the_tapering_car_does(kwh, end_room_kwh):
+    tau = 0.8
+    samples = with_taper(
+        one_ev(np.ones(1), np.ones(1) * kwh, np.ones(1)), Tails(np.full(1, tau), np.full(1, 1.0) * end_room_kwh)
+    )
+    room_kwh = kwh + end_room_kwh
+    kw = min(10, room_kwh / tau)  # an EV that already tapers is seen at its lower power
+    offered_kwh = np.linspace(0.1, 60, 50)
+    real = np.minimum(deliverable_kwh(kw, offered_kwh / kw, tau, room_kwh), kwh)
+    assert np.minimum(offered_kwh[:, None], samples.kwh) @ samples.weight == pytest.approx(real, abs=0.5)
+    assert samples.kwh @ samples.weight == pytest.approx(kwh)
 
 
 def test_with_no_history_it_waits_for_cheap_power_and_leaves_a_loss_undelivered():

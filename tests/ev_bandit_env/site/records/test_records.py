@@ -58,7 +58,7 @@ def test_a_gap_takes_the_last_value_for_three_hours_and_then_the_day_befores():
     prices = series_of(np.arange(72), "kWh").drop(series_of(np.arange(72)).index[30:36])
     span = Span(small_site(ONE, prices=prices), MONDAY, "2025-06-04")
     assert span.during(span.timeline.wholesale)[29:37].tolist() == [29, 29, 29, 29, 9, 10, 11, 36]
-    assert any(doubt.startswith("prices: 6 of 72 slots have no value") for doubt in span.report().warnings)
+    assert any(warning.startswith("prices: 6 of 72 slots have no value") for warning in span.report().warnings)
 
 
 def test_a_long_gap_in_the_buildings_load_takes_the_week_befores():
@@ -85,7 +85,7 @@ def test_a_typical_year_of_solar_serves_any_year():
 
 
 @pytest.mark.parametrize(
-    ("changes", "dates", "doubt"),
+    ("changes", "dates", "warning"),
     [
         ({}, ("2025-07", "2025-07"), "No session arrives"),
         ({}, ("2025-06", "2025-06"), "28 days of the span lie in runs"),
@@ -93,8 +93,8 @@ def test_a_typical_year_of_solar_serves_any_year():
         ({"tariff": {"energy": [{"price": 0}], "demand": [{"price": 1, "hours": "08:30-10:00"}]}}, (), "whole window"),
     ],
 )
-def test_what_would_bend_a_result_is_a_warning(changes, dates, doubt):
-    with pytest.warns(DataWarning, match=doubt):
+def test_what_would_bend_a_result_is_a_warning(changes, dates, warning):
+    with pytest.warns(DataWarning, match=warning):
         Span(small_site(ONE, **changes), *dates).reported()
 
 
@@ -111,7 +111,7 @@ def test_a_few_faulty_ends_of_charging_do_not_set_a_chargers_power():
 
 
 @pytest.mark.parametrize(
-    ("changes", "doubt"),
+    ("changes", "warning"),
     [
         ({"sell_price": 39}, "rather than in cents"),
         ({"tariff": {"energy": [{"price": 120}]}}, "Are all of them per kWh"),
@@ -119,6 +119,6 @@ def test_a_few_faulty_ends_of_charging_do_not_set_a_chargers_power():
         ({"sessions": log_of(*((hour, hour + 0.5, 3, "a") for hour in range(60)))}, "Lower slot_minutes"),
     ],
 )
-def test_a_likely_slip_is_a_warning(changes, doubt):
-    with pytest.warns(DataWarning, match=doubt):
+def test_a_likely_slip_is_a_warning(changes, warning):
+    with pytest.warns(DataWarning, match=warning):
         small_site(ONE, **changes)

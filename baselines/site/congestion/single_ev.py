@@ -1,0 +1,164 @@
+"""One uncertain EV alone, which chooses in each step between full power and waiting: a small dynamic program.
+
+A unit is a step's energy at full power, and the EV's state is the number of steps for which it has had full power
+from now. All that it can learn is that it has left or is full, so a plan by step and state is the best there is.
+Tables are [step, state].
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.site.congestion.outcomes import Outcomes
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined, kernel
+
+NEGLIGIBLE = 0.01  # of an EV's weight: its table ends where less than this is left
+
+
+class Draws(NamedTuple):
+    """The units that the EV is expected to draw, which allows for its having left or filled up."""
+
+    extra: Array  # at full power, over what it draws when it waits
+    unasked: Array  # when it waits. This table is empty unless its charger never pauses.
+
+
+class Prospects(NamedTuple):
+    """[step]: what the EV faces."""
+
+    margin: Array  # what a kWh earns after all tolls
+    openness: Array  # the chance of finding power
+
+
+@inlined
+def _steps_of(hours: float, step_hours: float, most: int) -> int:
+    return min(max(int(hours / step_hours + 0.5), 1), most)
+
+
+@inlined
+def _trimmed(weight_by_size: Array, most: int, total: float) -> int:
+    """The least size that leaves out only a negligible weight."""
+    size = most
+    left_out = 0.0
+    while size > 1 and left_out + weight_by_size[size] < NEGLIGIBLE * total:
+        left_out += weight_by_size[size]
+        size -= 1
+    return size
+
+
+@kernel
+def draws_of(evs: Outcomes, ev: int, step_hours: float, most_steps: int) -> Draws:
+    car = evs.cars[ev]
+    chance = _chances(evs, ev, car["max_kw"] * step_hours, step_hours, most_steps)
+    if car["floor_kw"] == 0:
+        return Draws(chance, np.empty((0, 0)))
+    return _above_floor(chance, car["floor_kw"] / car["max_kw"])
+
+
+@kernel
+def _chances(evs: Outcomes, ev: int, unit_kwh: float, step_hours: float, most_steps: int) -> Array:
+    """[step, unit]: the chance that the EV is still there and takes that unit. A part of a unit counts by that part."""
+    samples = range(evs.first[ev], evs.first[ev + 1])
+    weight_by_steps = np.zeros(most_steps + 1)
+    weight_by_units = np.zeros(most_steps + 1)
+    total = 0.0
+    for j in samples:
+        weight_by_steps[_steps_of(evs.hours[j], step_hours, most_steps)] += evs.weight[j]
+        weight_by_units[int(min(np.ceil(evs.kwh[j] / unit_kwh), most_steps))] += evs.weight[j]
+        total += evs.weight[j]
+    steps = _trimmed(weight_by_steps, most_steps, total)
+    units = min(_trimmed(weight_by_units, most_steps, total), steps)
+
+    # First the weight of each last step and last unit, and then the sums over all later ones.
+    chance = np.zeros((steps, units))
+    for j in samples:
+        last_step = _steps_of(evs.hours[j], step_hours, steps) - 1
+        wanted = min(evs.kwh[j] / unit_kwh, units)
+        whole = int(wanted)
+        if whole > 0:
+            chance[last_step, whole - 1] += evs.weight[j] * (1 - (wanted - whole))
+        if whole < units:
+            chance[last_step, whole] += evs.weight[j] * (wanted - whole)
+    for t in range(steps - 1, -1, -1):
+        leaves_then = 0.0
+        for k in range(units - 1, -1, -1):
+            leaves_then += chance[t, k]
+            chance[t, k] = leaves_then + (chance[t + 1, k] if t + 1 < steps else 0.0)
+    return chance
+
+
+@kernel
+def _above_floor(chance: Array, floor: float) -> Draws:
+    """For an EV that gets the share `floor` of a unit in every step, whether it waits or not.
+
+    By step t and in state k it has been offered t floor + k (1 - floor) units.
+    """
+    steps, units = chance.shape
+    states = 1 if floor >= 1 else int(min(np.ceil(units / (1 - floor)), steps))
+    draws = Draws(np.zeros((steps, states)), np.zeros((steps, states)))
+    for t in range(steps):
+        for k in range(min(states, t + 2)):
+            offered = t * floor + k * (1 - floor)
+            if offered >= units:
+                break
+            draws.unasked[t, k] = _between(chance[t], offered, floor)
+            draws.extra[t, k] = _between(chance[t], offered + floor, 1 - floor)
+    return draws
+
+
+@inlined
+def _between(chance: Array, start: float, length: float) -> float:
+    """What is drawn of an offer of up to one unit, after `start` units were offered."""
+    unit = int(start)
+    in_this_unit = min(length, unit + 1 - start)
+    drawn = in_this_unit * chance[unit] if unit < len(chance) else 0.0
+    if unit + 1 < len(chance):
+        drawn += (length - in_this_unit) * chance[unit + 1]
+    return drawn
+
+
+@kernel
+def gains_of(draws: Draws, prospects: Prospects) -> Array:
+    """The backward pass: what full power adds over waiting, if the EV acts best afterwards, for each kWh of a unit."""
+    steps, states = draws.extra.shape
+    gain = np.empty((steps, states))
+    value = np.zeros(states + 1)  # [state], from the next step on
+    for t in range(steps - 1, -1, -1):
+        reachable = min(states, t + 2)
+        margin = prospects.margin[t]
+        openness = prospects.openness[t]
+        extra = draws.extra[t]
+        gain_now = gain[t]
+        for k in range(reachable):
+            gain_now[k] = extra[k] * margin + value[k + 1] - value[k]
+        for k in range(reachable):
+            value[k] += openness * max(gain_now[k], 0.0)
+        if len(draws.unasked):
+            for k in range(reachable):
+                value[k] += draws.unasked[t, k] * margin
+    return gain
+
+
+@kernel
+def expected_units(draws: Draws, gain: Array, openness: Array, softness: float) -> Array:
+    """The forward pass: what the EV draws in each step. Near a gain of zero it charges in part, which steadies the
+    search for tolls.
+    """
+    steps, states = draws.extra.shape
+    units = np.empty(steps)
+    share = np.zeros(states + 1)  # [state]: the chance of being in it
+    share[0] = 1.0
+    for t in range(steps):
+        reachable = min(states, t + 1)
+        drawn = 0.0
+        if len(draws.unasked):
+            for k in range(reachable):
+                drawn += share[k] * draws.unasked[t, k]
+        for k in range(reachable - 1, -1, -1):
+            eagerness = 0.5 + gain[t, k] / (softness * draws.extra[t, k] + 1e-12)
+            charges = share[k] * openness[t] * min(max(eagerness, 0.0), 1.0)
+            drawn += charges * draws.extra[t, k]
+            share[k] -= charges
+            share[k + 1] += charges
+        units[t] = drawn
+    return units

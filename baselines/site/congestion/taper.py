@@ -1,0 +1,96 @@
+"""Planning with taper, which a controller sees only once it has begun.
+
+The battery's room at which a car begins to taper, and the room that it ends with, are taken from past sessions of
+about the same energy. A car that tapers draws an ever smaller share of a full offer. So does, on average, an ideal
+car whose demand is uncertain, with an exponential tail. The tolls therefore need only such samples.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.site.congestion.outcomes import Outcomes
+from ev_bandit_env.site.records.stays import Stays
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined, kernel
+
+BANDS = 12  # of past sessions, by their energy
+PARTS = 6  # of the exponential tail, equally likely
+SPLIT_UP_TO = 2 * PARTS  # an EV with more samples than this gives each of them one part, rather than all
+
+
+class Tails(NamedTuple):
+    """[EV]"""
+
+    taper_hours: Array  # 0 for no taper
+    end_room_kwh: Array  # in its battery, once it has its energy
+
+
+class TaperHistory:
+    def __init__(self, past: Stays) -> None:
+        tapering = past.take(np.flatnonzero(past.taper_hours))
+        self.is_known = len(tapering.kwh) > 0
+        bands = np.array_split(np.argsort(tapering.kwh), BANDS)
+
+        def typical(values: Array) -> Array:
+            return np.array([np.median(values[band]) for band in bands if len(band)])
+
+        self._kwh = typical(tapering.kwh)
+        self._onset_room_kwh = typical(tapering.max_kw * tapering.taper_hours)
+        self._end_room_kwh = typical(tapering.room_kwh - tapering.kwh)
+
+    def tails(self, kwh: Array, top_kw: Array) -> Tails:
+        """For sessions of this much energy in all, whose cars take `top_kw` before they taper."""
+        if not self.is_known:
+            return Tails(np.zeros(len(kwh)), np.zeros(len(kwh)))
+        onset_room_kwh = np.interp(kwh, self._kwh, self._onset_room_kwh)
+        return Tails(onset_room_kwh / top_kw, np.interp(kwh, self._kwh, self._end_room_kwh))
+
+
+def mean_kwh(evs: Outcomes) -> Array:
+    """[EV]"""
+    starts = evs.first[:-1]
+    return np.add.reduceat(evs.kwh * evs.weight, starts) / np.add.reduceat(evs.weight, starts)
+
+
+@kernel
+def with_taper(evs: Outcomes, tails: Tails) -> Outcomes:
+    """Ideal cars that draw what these tapering ones would, on average."""
+    size = len(evs.kwh) + len(evs.cars) * SPLIT_UP_TO * PARTS
+    found = Outcomes(evs.cars, np.zeros(len(evs.first), np.int64), np.empty(size), np.empty(size), np.empty(size))
+    at = 0
+    for ev, car in enumerate(evs.cars):
+        parts = PARTS if evs.first[ev + 1] - evs.first[ev] <= SPLIT_UP_TO else 1
+        onset_room_kwh = car["max_kw"] * tails.taper_hours[ev]
+        for j in range(evs.first[ev], evs.first[ev + 1]):
+            for _ in range(parts):
+                part = (at - found.first[ev]) % PARTS
+                found.hours[at] = evs.hours[j]
+                found.kwh[at] = _ideal_kwh(evs.kwh[j], onset_room_kwh, tails.end_room_kwh[ev], part)
+                found.weight[at] = evs.weight[j] / parts
+                at += 1
+        found.first[ev + 1] = at
+    return Outcomes(found.cars, found.first, found.hours[:at], found.kwh[:at], found.weight[:at])
+
+
+@inlined
+def _ideal_kwh(kwh: float, onset_room_kwh: float, end_room_kwh: float, part: int) -> float:
+    """The mean demand within one part of the tail.
+
+    With K the room at which it tapers, the share of the offer that it draws is exp(-offered / K), until that is
+    end room / K. So the demand at a share s is the energy before the taper, plus -K ln(max(s, end room / K)).
+    """
+    onset = min(onset_room_kwh, kwh + end_room_kwh)
+    if onset <= end_room_kwh:
+        return kwh
+    last_share = end_room_kwh / onset
+    tail = _integral((part + 1) / PARTS, last_share) - _integral(part / PARTS, last_share)
+    return kwh + end_room_kwh - onset + onset * tail * PARTS
+
+
+@inlined
+def _integral(share: float, last_share: float) -> float:
+    """Of -ln(max(s, last_share)), for s from 0 to `share`."""
+    if share <= 0:
+        return 0.0
+    return max(share - last_share, 0.0) - share * np.log(max(share, last_share))

@@ -1,0 +1,65 @@
+"""The amps that a schedule puts on each line."""
+
+import numpy as np
+
+from baselines.site.schedules import Entries
+from ev_bandit_env.site.hardware.lines import LINES
+from ev_bandit_env.site.hardware.wiring import GRID, building_amps, members_of
+from ev_bandit_env.site.span import Span
+from ev_bandit_env.support.arrays import Array
+
+ROUNDING_AMPS = 1e-9
+_BISECTIONS = 40
+
+
+def limited_circuits(span: Span) -> Array:
+    """Those with a limit in amps."""
+    return np.flatnonzero(np.isfinite(span.site.wiring.limit_amps))
+
+
+def ev_amps(span: Span, entries: Entries, kw: Array, circuit: int) -> Array:
+    """complex [slot, line]: the EVs' part of one circuit's current."""
+    wiring = span.site.wiring
+    connector = span.stays.connector[entries.ev]
+    inside = np.isin(connector, members_of(wiring, circuit))
+    per_kw = wiring.amps_per_kw[connector[inside], span.stays.phases[entries.ev[inside]]]
+    amps = np.zeros((len(span), len(LINES)), complex)
+    np.add.at(amps, entries.slot[inside], per_kw * kw[inside, None])
+    return amps
+
+
+def line_amps(span: Span, entries: Entries, kw: Array, circuit: int) -> Array:
+    """[slot, line], for a circuit with a limit in amps. The grid connection's include the building and solar."""
+    amps = ev_amps(span, entries, kw, circuit)
+    wiring = span.site.wiring
+    if wiring.parent[circuit] < 0:
+        amps += span.during(span.timeline.net_kw)[:, None] * wiring.building_amps_per_kw
+    return np.abs(amps)
+
+
+def within_lines(span: Span, entries: Entries, kw: Array) -> Array:
+    """The schedule, scaled down in each slot in which it passes a line's limit."""
+    wiring = span.site.wiring
+    grid = range(len(wiring.parent))[GRID]
+    factor = np.ones(len(span))
+    for circuit in limited_circuits(span):
+        building = building_amps(wiring, span.during(span.timeline.net_kw)) if circuit == grid else np.zeros(len(span))
+        amps = ev_amps(span, entries, kw, circuit)
+        factor = np.minimum(factor, _largest_factor(building, amps, wiring.limit_amps[circuit]))
+    return kw * factor[entries.slot]
+
+
+def _largest_factor(building: Array, amps: Array, limit: float) -> Array:
+    """[slot]: the largest f up to 1 with |building + f amps| <= limit on every line."""
+
+    def fits(factor: Array) -> Array:
+        return (np.abs(building[:, None] + factor[:, None] * amps) <= limit + ROUNDING_AMPS).all(axis=1)
+
+    high = np.ones(len(building))
+    low = np.where(fits(high), 1.0, 0.0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        middle_fits = fits(middle)
+        low = np.where(middle_fits, middle, low)
+        high = np.where(middle_fits, high, middle)
+    return low

@@ -1,0 +1,42 @@
+"""What a plan is made from."""
+
+from typing import NamedTuple
+
+from scipy import sparse
+
+from baselines.site.schedules import Entries
+from ev_bandit_env.support.arrays import Array
+
+
+class Demand(NamedTuple):
+    """The EVs to plan for. Arrays are [EV] unless they say otherwise."""
+
+    entries: Entries
+    kwh: Array
+    worth: Array | float  # what a delivered kWh earns, for all entries or for each
+    connector: Array
+    max_kw: Array
+    phases: Array
+    plug: Array  # a number that those EVs share which follow one another at a plug in their first slot, or -1
+
+
+class Supply(NamedTuple):
+    """[slot]: what power costs, and how much there is."""
+
+    price: Array
+    export_price: Array
+    net_kw: Array  # the building's load less solar
+    room_kw: Array
+
+    def take(self, slots: Array | slice) -> "Supply":
+        return Supply(*(part[slots] for part in self))
+
+
+class Peaks(NamedTuple):
+    """Each peak costs `price` a kW. It is at least `floor_kw`, and at least the mean import of each of its windows."""
+
+    price: Array  # [peak]
+    floor_kw: Array  # [peak]
+    peak: Array  # [window]
+    mean: sparse.csr_array  # [window, slot]
+    so_far_kw: Array  # [window]: what slots before the first add to its mean

@@ -1,0 +1,85 @@
+"""The chargers' power as a log shows it: an estimate where none is given, and a check where one is."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ev_bandit_env.data.reading.common.notes import Report
+from ev_bandit_env.site.hardware.chargers import Charger
+from ev_bandit_env.site.records.stays import charger_names, hours_between
+
+SHORTEST_HOURS = 5 / 60  # a log's stamps are too coarse to give the power of a shorter session
+STAMP_HOURS = 1 / 60  # stamps may be rounded to the minute
+STAY_QUANTILE = 0.98  # of a charger's sessions' mean power over their stays, so that a faulty row does not count
+CHARGING_QUANTILE = 0.9  # of that up to the end of charging, which is more often near full power, and more often faulty
+LEAST_KW = 0.1  # estimates are rounded up to tenths of a kW
+MARGIN = 1.1  # a session contradicts a given power once it takes this many times what that allows,
+MARGIN_KWH = 0.5  # and this much more
+WARN_SHARE = 0.02  # of a charger's energy, beyond the power given for it; less is only noted
+_MOST_LISTED = 12
+
+
+def with_power(
+    chargers: Mapping[str, Charger], log: pd.DataFrame, report: Report, phases: pd.Series | None = None
+) -> dict[str, Charger]:
+    """The chargers, each with its kW as given or as estimated. `phases` [session] are the cars', where they count."""
+    names = charger_names(log)
+    given = {name: charger.kw for name, charger in chargers.items() if not math.isnan(charger.kw)}
+    kwh = log["energy_kwh"]
+    if phases is not None:  # a car on one of three phases shows a third of its charger's power
+        kwh = kwh * (names.map({name: charger.phases for name, charger in chargers.items()}) / phases).clip(lower=1)
+    seen = estimated_power(log.assign(energy_kwh=kwh.fillna(log["energy_kwh"])))
+    estimated = {name: chargers[name].estimated_at(kw) for name, kw in seen.items() if name not in given}
+    if estimated:
+        power = {name: charger.kw for name, charger in estimated.items()}
+        report.note(
+            f"Chargers' power is estimated from the log, in kW: {_listed(power)}. It is too low where EVs "
+            "always stay on after they are full. Set it with chargers.kw or chargers.kw_by_name."
+        )
+    _report_contradictions(log, names, given, report)
+    return {**chargers, **estimated}
+
+
+def estimated_power(log: pd.DataFrame) -> dict[str, float]:
+    """Each charger's kW, by the faster of its sessions."""
+    names = charger_names(log)
+
+    def quantile_of_power(ends: pd.Series, quantile: float) -> pd.Series:
+        hours = hours_between(log["arrival"], ends).clip(lower=SHORTEST_HOURS)
+        return (log["energy_kwh"] / hours).groupby(names).quantile(quantile, "higher")
+
+    charging_ends = log["charging_end"].fillna(log["departure"]) if "charging_end" in log else log["departure"]
+    seen = np.maximum(
+        quantile_of_power(log["departure"], STAY_QUANTILE),
+        quantile_of_power(charging_ends, CHARGING_QUANTILE),
+    )
+    return {name: max(LEAST_KW, float(np.ceil(kw * 10 - 1e-6) / 10)) for name, kw in seen.items()}
+
+
+def _report_contradictions(log: pd.DataFrame, names: pd.Series, given: Mapping[str, float], report: Report) -> None:
+    kwh = log["energy_kwh"]
+    hours = hours_between(log["arrival"], log["departure"]) + STAMP_HOURS
+    given_kw = names.map(given).astype(float)
+    beyond = kwh > MARGIN * given_kw * hours + MARGIN_KWH
+    if not beyond.any():
+        return
+    reached_kw = (kwh / hours)[beyond].groupby(names).max().sort_values(ascending=False)
+    excess_kwh = (kwh - given_kw * hours)[beyond].groupby(names).sum()
+    matters = (excess_kwh / kwh.groupby(names).sum()).max() > WARN_SHARE
+    tell = report.warn if matters else report.note
+    tell(
+        f"The log contradicts the power given for these chargers, which reach, in kW: {_listed(dict(reached_kw))}. "
+        f"Sessions that took more than that power allows: {beyond.sum():,}. If the log is right, raise chargers.kw "
+        "or name them in chargers.kw_by_name."
+    )
+
+
+def _listed(power: Mapping[str, float]) -> str:
+    text = ", ".join(f"{name!r:.60} {power[name]:.1f}" for name in list(power)[:_MOST_LISTED])
+    if len(power) > _MOST_LISTED:
+        lowest = min(power.values())
+        highest = max(power.values())
+        text += f" and {len(power) - _MOST_LISTED:,} more, from {lowest:.1f} to {highest:.1f} in all"
+    return text
