@@ -7,14 +7,24 @@ import pandas as pd
 
 from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.site.cars.assumptions import check_cars, described
-from ev_bandit_env.site.cars.fleet import cars_of, visits_of
+from ev_bandit_env.site.cars.fleet import Cars, cars_of, visits_of
 from ev_bandit_env.site.cars.logged import logged_cars
 from ev_bandit_env.site.hardware.chargers import CHARGER_KEYS, chargers_of, check_chargers
 from ev_bandit_env.site.hardware.circuits import circuits_of
 from ev_bandit_env.site.hardware.wiring import Hardware, Wiring, wire
 from ev_bandit_env.site.records.charger_power import with_power
 from ev_bandit_env.site.records.slots import first_slot
-from ev_bandit_env.site.records.stays import Parking, Stays, hours_between, park, plug_sharing, times_of, told
+from ev_bandit_env.site.records.stays import (
+    Stays,
+    Times,
+    connectors_needed,
+    hours_between,
+    in_order,
+    park,
+    plug_sharing,
+    times_of,
+    told,
+)
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -25,6 +35,7 @@ class Parts(NamedTuple):
     hardware: Hardware
     wiring: Wiring
     stays: Stays
+    cars: Cars
     follows: Array
     cut: Array
     assumed_cars: str
@@ -33,14 +44,14 @@ class Parts(NamedTuple):
 def assemble(site: Any, report: Report) -> Parts:
     """`site` is a `Site` under construction, whose settings and records have been checked."""
     log = site.sessions
-    times = times_of(log, first_slot(site._first_day, site.zone), site.slot_minutes, site.cap_hours)
-    parking = park(log, times)
-    hardware = _hardware_of(site, parking, report)
+    hardware = _hardware_of(site, report)
     wiring = wire(hardware, has_building=site.base_load is not None or site.solar is not None)
 
+    times = _times(site, log)
+    connector = park(log, times, hardware.charger_names)
     slotted_hours = (times.leaves - times.arrives) * site.slot_minutes / 60
     hours = np.minimum(slotted_hours, hours_between(log["arrival"], log["departure"]).to_numpy())
-    visits = visits_of(log, hours, parking.connector, wiring)
+    visits = visits_of(log, hours, connector, wiring)
     cars = cars_of(log, visits, site._car_settings)
     check_cars(log, site._car_settings, cars, visits, wiring.has_amp_limits, report)
 
@@ -49,7 +60,7 @@ def assemble(site: Any, report: Report) -> Parts:
         arrives=times.arrives,
         leaves=times.leaves,
         kwh=visits.kwh,
-        connector=parking.connector,
+        connector=connector,
         told_leaves=told_leaves,
         told_kwh=told_kwh,
         max_kw=cars.max_kw,
@@ -57,27 +68,43 @@ def assemble(site: Any, report: Report) -> Parts:
         taper_hours=cars.taper_hours,
         room_kwh=cars.room_kwh,
     )
-    return Parts(hardware, wiring, stays, plug_sharing(log, times), times.cut, described(site._car_settings, cars))
+    return Parts(hardware, wiring, stays, cars, plug_sharing(log, times), times.cut, _assumed_cars(site, cars))
 
 
-def _hardware_of(site: Any, parking: Parking, report: Report) -> Hardware:
-    """The site's settings, for the chargers that its log names."""
-    if len(parking.connectors) > MAX_CONNECTORS:
+def _assumed_cars(site: Any, cars: Cars) -> str:
+    recorded = site._recorded
+    if recorded and site.from_log and not site.mix and site.taper_from == recorded.taper_from:
+        return f"Each generated car is that of a recorded session. {recorded.assumed_cars}"
+    return described(site._car_settings, cars)
+
+
+def _hardware_of(site: Any, report: Report) -> Hardware:
+    """The site's settings, for the chargers that its recorded log names. Generated sessions change none of that."""
+    recorded = site._recorded or site
+    connectors = connectors_needed(site.sessions, _times(site, site.sessions))
+    if recorded is not site:
+        connectors |= connectors_needed(recorded.sessions, _times(site, recorded.sessions))
+    charger_names = in_order(connectors)
+    if len(charger_names) > MAX_CONNECTORS:
         raise InputError(
-            f"The log needs {len(parking.connectors):,} connectors, over the limit of {MAX_CONNECTORS:,}. Check "
+            f"The log needs {len(charger_names):,} connectors, over the limit of {MAX_CONNECTORS:,}. Check "
             "charger_column under [sessions], or keep one car park's rows with where."
         )
-    log = site.sessions
-    names = list(dict.fromkeys(parking.charger_names))
+    names = list(dict.fromkeys(charger_names))
     chargers = chargers_of(names, {key: getattr(site, key) for key in CHARGER_KEYS}, site.kw_by_name, site.kinds)
-    phases = pd.Series(logged_cars(log).phases, log.index) if site.from_log else None
-    chargers = with_power(chargers, log, report, phases)
+    if recorded.from_log:
+        logged_cars(recorded.sessions)  # so that a bad column is refused before the estimate reads it
+    chargers = with_power(chargers, recorded.sessions, recorded.from_log, report)
     check_chargers(chargers, report)
     circuits = circuits_of(names, site.circuits, site.limit_kw, site.limit_amps)
-    if len(parking.connectors) > len(names):
+    if len(charger_names) > len(names):
         report.note(
-            f"Chargers in the log: {len(names):,}. They get {len(parking.connectors):,} connectors, since stays at "
+            f"Chargers in the log: {len(names):,}. They get {len(charger_names):,} connectors, since stays at "
             "some of them share a slot. Each has its charger's full power, but stays that follow one another within "
             "a slot share it."
         )
-    return Hardware(parking.connectors, parking.charger_names, chargers, circuits)
+    return Hardware(charger_names, chargers, circuits)
+
+
+def _times(site: Any, log: pd.DataFrame) -> Times:
+    return times_of(log, first_slot(site._first_day, site.zone), site.slot_minutes, site.cap_hours)

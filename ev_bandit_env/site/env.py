@@ -9,10 +9,9 @@ from gymnasium import spaces
 from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode
 from ev_bandit_env.site.engine.arrays import DONE, INFO, REWARD
 from ev_bandit_env.site.engine.knowledge import Knowledge
-from ev_bandit_env.site.engine.lanes import Lanes
+from ev_bandit_env.site.engine.lanes import lanes_for
 from ev_bandit_env.site.engine.rendering import render
 from ev_bandit_env.site.model import DEFAULT_SITE, SiteLike, load_site_with
-from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.contracts import GymContracts
 
@@ -47,6 +46,8 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         days: The length of an episode: by default 7, or "all" for the whole range.
         knows: What a policy is told, in place of the site's: "truth", "stated" or "nothing".
         limit_kw: The grid limit, in place of the site's.
+        sessions: "log" for the site's own, or "generated" for new ones at each reset, from a model of its log.
+        growth: With generated sessions, how many times as many drivers come. By default 1.
         render_mode: "ansi" or "rgb_array".
 
     Example:
@@ -71,11 +72,13 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         days: int | str | None = None,
         knows: str | None = None,
         limit_kw: float | None = None,
+        sessions: str = "log",
+        growth: float | None = None,
         render_mode: str | None = None,
     ) -> None:
         self.site = load_site_with(site, knows=knows, limit_kw=limit_kw)
         self.render_mode = checked_render_mode(render_mode)
-        self._lanes = Lanes(Span(self.site, start, end).reported(), 1, days)
+        self._lanes = lanes_for(self.site, 1, start, end, days, sessions, growth)
         self._shape = (len(self.site.wiring.kw),)
         self.action_space = spaces.Box(0, 1, self._shape, np.float32)
         self.observation_space = self._lanes.observation_space
@@ -90,6 +93,11 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         if not self._started:
             raise gymnasium.error.ResetNeeded("Call reset() first: until then there is nothing to know.")
         return self._lanes.knowledge(0)
+
+    @property
+    def turned_away(self) -> int:
+        """With generated sessions, how many drivers find no free connector in this whole episode. It is for logging."""
+        return int(self._lanes.turned_away[0])
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Begin an episode, whose first day is drawn by `seed` unless `options` has a "start"."""

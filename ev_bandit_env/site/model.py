@@ -15,11 +15,14 @@ from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.site.assembly import assemble
+from ev_bandit_env.site.cars.fleet import Cars
 from ev_bandit_env.site.cars.settings import CarSettings, car_settings
 from ev_bandit_env.site.digest import digest_of
+from ev_bandit_env.site.generation.fitting import Fit, fit_of
+from ev_bandit_env.site.generation.generated_log import Generated, generated_arguments, key_of
 from ev_bandit_env.site.hardware.wiring import Hardware, Wiring
 from ev_bandit_env.site.records.plausibility import check_plausible
-from ev_bandit_env.site.records.slots import SLOT_MINUTES
+from ev_bandit_env.site.records.slots import SLOT_MINUTES, asked_dates
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.site.records.units import as_kw, per_kwh
 from ev_bandit_env.site.site_file import READERS, SERIES, read_site_file
@@ -121,6 +124,8 @@ class Site:
     solar_kw: float | None = None
     paths: tuple[Path, ...] = ()
 
+    _generated: Generated | None = None
+    _recorded: "Site | None" = None  # that its sessions were generated from
     _noted: tuple[str, ...] = ()  # by the site that this is a copy of, which has already warned
 
     _defaulted: list[str] = field(init=False)  # the arguments that were left to follow from others
@@ -129,6 +134,7 @@ class Site:
     _hardware: Hardware = field(init=False)
     _first_day: pd.Timestamp = field(init=False)
     _stays: Stays = field(init=False)  # in slots from `_first_day`
+    _cars: Cars = field(init=False)
     _follows: Array = field(init=False)  # [session]: see `plug_sharing`
     _cut: Array = field(init=False)  # bool [session]: whether `cap_hours` shortened its stay
     _series: dict[str, pd.Series] = field(init=False)  # in money per kWh, or kW
@@ -147,6 +153,8 @@ class Site:
         report.warnings = [warning for warning in report.warnings if warning not in self._noted]
         report.close(0)
         source = [self.source] if self.source else []
+        if self.generated:
+            source.insert(0, self.generated.label)
         self._set(notes=(*source, *self._readers_notes(), *self.tariff.notes, *report.notes))
 
     def _set(self, **values: Any) -> None:
@@ -179,6 +187,8 @@ class Site:
         if log is None or len(log) > MAX_SESSIONS:
             raise InputError(f"A site needs a charging log of at most {MAX_SESSIONS:,} sessions. Give it as sessions.")
         self._set(sessions=localised(log, self.zone))
+        if "generated" not in log:  # a generated site that has been given a recorded log
+            self._set(_generated=None, _recorded=None)
         self._set(**{name: as_series(getattr(self, name), READERS[name], self.zone) for name in SERIES})
         series = {}
         if self.prices is not None:
@@ -205,6 +215,7 @@ class Site:
             _hardware=parts.hardware,
             wiring=parts.wiring,
             _stays=parts.stays,
+            _cars=parts.cars,
             _follows=parts.follows,
             _cut=parts.cut,
             assumed_cars=parts.assumed_cars,
@@ -256,6 +267,36 @@ class Site:
         check_keys("replace()", changes, [], arguments)
         changed: Any = dict.fromkeys(self._defaulted) | changes
         return dataclasses.replace(self, **changed, _noted=self.notes)._made_by(self._origin | changes)
+
+    def generate(self, start: Any = None, end: Any = None, *, seed: int = 0, growth: float = 1.0) -> "Site":
+        """This site with drawn sessions, from a model that is fitted to its log. All else stays.
+
+        Args:
+            start: The first local date: a year, a month or a day. By default the log's first.
+            end: The last, included. By default the log's last.
+            seed: The same seed gives the same sessions, and with more growth the same drivers and more.
+            growth: How many times as many drivers come. Those who find no free connector drive on, and are counted
+                in `generated.turned_away`.
+        """
+        first, last = asked_dates(self.sessions["arrival"], start, end)
+        return self._drawn(first, last, seed, key_of(seed), growth, history_days=0)
+
+    def _drawn(
+        self, first: pd.Timestamp, last: pd.Timestamp, seed: int, key: Any, growth: float, history_days: int
+    ) -> "Site":
+        changes = generated_arguments(self, first, last, seed, key, growth, history_days)
+        return dataclasses.replace(self, **changes, _recorded=self._recorded or self, _noted=self.notes)
+
+    @cached_property
+    def _fit(self) -> Fit:
+        fit = fit_of(self)
+        fit.report.close(0)
+        return fit
+
+    @property
+    def generated(self) -> Generated | None:
+        """None for recorded sessions. For drawn ones, their `seed`, `growth` and `turned_away` drivers."""
+        return self._generated
 
     def _made_by(self, origin: dict[str, Any]) -> "Site":
         self._set(_origin=origin)
@@ -310,7 +351,8 @@ class Site:
         limits = [
             f"{key}={getattr(self, key):g}" for key in ("limit_kw", "limit_amps") if getattr(self, key) is not None
         ]
-        size = f"{len(self.wiring.kw):,} connectors, {len(self.sessions):,} sessions"
+        kind = "generated sessions" if self.generated else "sessions"
+        size = f"{len(self.wiring.kw):,} connectors, {len(self.sessions):,} {kind}"
         return f"Site({self.name!r}, {size}, {', '.join(limits) or 'no limit'}, knows={self.knows!r})"
 
 

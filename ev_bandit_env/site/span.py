@@ -1,17 +1,20 @@
 """A span: the whole local days that an episode or a backtest covers, and the sessions that arrive in them."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.clock import day_of, period_named
+from ev_bandit_env.data.clock import day_of
 from ev_bandit_env.data.fitting.parking import GAP_DAYS
 from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.site.cars.taper import deliverable_kwh
+from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.records.series import CARRY_HOURS, FILL_DAYS
+from ev_bandit_env.site.records.slots import DAY, asked_dates, logged_dates
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
@@ -26,18 +29,11 @@ class Span:
     On the timeline, slots `first` to `end` are its days. It runs on to `stop`, when its last EV has left.
     """
 
-    def __init__(self, site: Site, start: Any = None, end: Any = None) -> None:
-        arrivals = day_of(pd.DatetimeIndex(site.sessions["arrival"]))
-        self._log_dates = f"{arrivals.min().date()} to {arrivals.max().date()}"
-        first = arrivals.min() if start is None else period_named("start", start).start_time
-        last = arrivals.max() if end is None else period_named("end", end).end_time.normalize()
-        if first > last:
-            raise InputError(
-                f"The span would start on {first.date()}, after its end on {last.date()}. The log runs from "
-                f"{self._log_dates}. Change start (--start) or end (--end)."
-            )
+    def __init__(self, site: Site, start: Any = None, end: Any = None, margin_days: int = 0) -> None:
+        """The timeline reaches `margin_days` further on both sides."""
+        first, last = asked_dates(site.sessions["arrival"], *_or_as_generated(site, start, end))
         self.site = site
-        self.timeline = Timeline(site, first, last)
+        self.timeline = Timeline(site, first - margin_days * DAY, last + margin_days * DAY)
         slots = self.timeline.slots
 
         self.first_day = slots.day_number(first)
@@ -54,8 +50,11 @@ class Span:
         self.rows = slice(extent.first_session, extent.end_session)  # of the site's sessions
         self.stays = self.timeline.stays.take(self.rows).shifted(-self.first)  # in slots from `first`
         self.follows = site._follows[self.rows]
+        self.check_series_last_until(self.stop)
+
+    def check_series_last_until(self, stop: int) -> None:
         for name, series in self.timeline.series.items():
-            if np.isnan(self.during(series.values)).any():
+            if np.isnan(series.values[self.first : stop]).any():
                 raise InputError(f"[{name}] ends over {FILL_DAYS} days before the last EV leaves. Set cap_hours.")
 
     def __len__(self) -> int:
@@ -68,6 +67,14 @@ class Span:
     def ends(self) -> tuple[str, str]:
         """The first and the last date."""
         return str(self.dates[0].date()), str(self.dates[-1].date())
+
+    def until(self, stop: int) -> "Span":
+        """The same days and sessions, run on to a later slot of the timeline."""
+        self.check_series_last_until(stop)
+        longer = copy.copy(self)
+        longer.stop = stop
+        vars(longer).pop("month", None)
+        return longer
 
     def during(self, by_slot: Any) -> Any:
         """The part of one of the timeline's arrays that lies in the span."""
@@ -112,25 +119,38 @@ class Span:
         share = np.bincount(self._month_of_day) / self.months.days_in_month
         return np.outer(share, self.timeline.demand_prices)
 
-    def reported(self) -> "Span":
+    @cached_property
+    def turned_away(self) -> Array:
+        """[month]: the generated drivers who found no free connector."""
+        if self.site.generated is None:
+            return np.zeros(len(self.months), np.int64)
+        days = day_of(self.site.generated.turned_away)
+        months = days[days.isin(self.dates)].to_period("M")
+        return np.bincount(self.months.get_indexer(months), minlength=len(self.months))
+
+    def reported(self, of_its_sessions: bool = True) -> "Span":
         """This span, once it has warned of anything in it that deserves a look."""
-        self.report().close(0)
+        self.report(of_its_sessions).close(0)
         return self
 
-    def report(self) -> Report:
-        """What was filled, cut or lost in these days."""
+    def report(self, of_its_sessions: bool = True) -> Report:
+        """What was filled, cut or lost in these days. Their sessions do not matter where others will be drawn."""
         report = Report()
         if self._narrowed:
             report.note(f"The span is {self}, since the series do not cover all of the log.")
-        self._report_quiet_days(report)
+        if of_its_sessions:
+            self._report_quiet_days(report)
         self._report_filled_slots(report)
-        self._report_lost_energy(report)
+        if of_its_sessions:
+            self._report_lost_energy(report)
+        self._report_building_amps(report)
         self._report_demand_windows(report)
         return report
 
     def _report_quiet_days(self, report: Report) -> None:
         if not len(self.stays.kwh):
-            report.warn(f"No session arrives from {self}. The log runs from {self._log_dates}.")
+            logged = logged_dates(self.site.sessions["arrival"])
+            report.warn(f"No session arrives from {self}. The log runs from {logged}.")
             return
         busy_days = np.unique(self.during(self.timeline.slots.day)[self.stays.arrives])
         quiet_runs = np.diff([self.first_day - 1, *busy_days, self.last_day + 1]) - 1
@@ -169,6 +189,17 @@ class Span:
                 f"at {whose} power. That depends on {keys}, slot_minutes and cap_hours."
             )
 
+    def _report_building_amps(self, report: Report) -> None:
+        wiring = self.site.wiring
+        amps = self.during(self.timeline.net_kw) * wiring.building_amps_per_kw
+        beyond = np.abs(amps) > wiring.limit_amps[GRID]
+        if beyond.any():
+            report.warn(
+                f"The building or its solar alone passes grid.limit_amps in {beyond.sum():,} slots, with up to "
+                f"{np.abs(amps).max():.0f} A. EVs get nothing while the building does, and use of an export only up to "
+                "the limit counts. Check grid.limit_amps and chargers.volts."
+            )
+
     def _report_demand_windows(self, report: Report) -> None:
         tariff = self.site.tariff
         metered_minutes = self.timeline.windows.sum(axis=(0, 1)) * self.timeline.window_minutes  # [charge]
@@ -178,3 +209,10 @@ class Span:
             report.note(
                 f"Peaks are means over a slot, so the utility's {tariff.demand_minutes}-minute peaks may be higher."
             )
+
+
+def _or_as_generated(site: Site, start: Any, end: Any) -> tuple[Any, Any]:
+    """A generated site's own dates are those that it was drawn for, without any past."""
+    if site.generated is None:
+        return start, end
+    return site.generated.start if start is None else start, site.generated.end if end is None else end

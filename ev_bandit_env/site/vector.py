@@ -10,10 +10,9 @@ from gymnasium.vector import AutoresetMode
 from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode
 from ev_bandit_env.site.engine.arrays import DONE, INFO, REWARD
 from ev_bandit_env.site.engine.knowledge import Knowledge
-from ev_bandit_env.site.engine.lanes import Lanes
+from ev_bandit_env.site.engine.lanes import lanes_for
 from ev_bandit_env.site.engine.rendering import render
 from ev_bandit_env.site.model import DEFAULT_SITE, SiteLike, load_site_with
-from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.batch_env import NEVER, BatchEnv
 
@@ -30,6 +29,8 @@ class EVChargingSiteVectorEnv(BatchEnv):
         days: The length of an episode: by default 7, or "all" for the whole range.
         knows: What a policy is told, in place of the site's: "truth", "stated" or "nothing".
         limit_kw: The grid limit, in place of the site's.
+        sessions: "log" for the site's own, or "generated" for new ones at each reset, from a model of its log.
+        growth: With generated sessions, how many times as many drivers come. By default 1.
         render_mode: "ansi" or "rgb_array".
         max_episode_steps: A time limit, in slots. By default there is none.
         autoreset_mode: Any of Gymnasium's three.
@@ -47,13 +48,15 @@ class EVChargingSiteVectorEnv(BatchEnv):
         days: int | str | None = None,
         knows: str | None = None,
         limit_kw: float | None = None,
+        sessions: str = "log",
+        growth: float | None = None,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         self.site = load_site_with(site, knows=knows, limit_kw=limit_kw)
         self.render_mode = checked_render_mode(render_mode)
-        lanes = Lanes(Span(self.site, start, end).reported(), num_envs, days)
+        lanes = lanes_for(self.site, num_envs, start, end, days, sessions, growth)
         self._lanes = lanes
         shares = spaces.Box(0, 1, self.site.wiring.kw.shape, np.float32)
         limit = -1 if max_episode_steps is None else max_episode_steps
@@ -65,6 +68,11 @@ class EVChargingSiteVectorEnv(BatchEnv):
         if not self._started:
             raise gymnasium.error.ResetNeeded("Call reset() first: until then there is nothing to know.")
         return [self._lanes.knowledge(lane) for lane in range(self.num_envs)]
+
+    @property
+    def turned_away(self) -> Array:
+        """By lane, as in the single env."""
+        return self._lanes.turned_away.copy()
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ev_bandit_env.support.errors import InputError
 
 Array = NDArray[Any]
+Record = Any  # one entry of an array of records
 MAX_MAGNITUDE = 1e9
 
 
@@ -24,6 +25,11 @@ def owned(value: Any) -> Any:
     if isinstance(value, tuple) and hasattr(value, "_make"):
         return value._make(map(owned, value))
     return np.array(value) if isinstance(value, np.ndarray) else value
+
+
+def records(kind: np.dtype, **columns: Array) -> Array:
+    """One record for each row of these columns, which must be the fields of `kind`."""
+    return np.rec.fromarrays([columns[name] for name in kind.names or ()], kind).view(kind, np.ndarray)
 
 
 def spread(counts: Array) -> tuple[Array, Array]:

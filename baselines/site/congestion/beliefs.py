@@ -7,10 +7,9 @@ import numpy as np
 from baselines.site.congestion.outcomes import Outcomes, parked_cars
 from baselines.site.congestion.taper import Tails, TaperHistory, mean_kwh
 from baselines.site.congestion.tuning import Tuning
-from ev_bandit_env.site.engine.charging import Record
 from ev_bandit_env.site.engine.knowledge import Knowledge, evs_of
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, kernel
 
 HISTORY_DAYS = 120

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import records
 from ev_bandit_env.site.engine.knowledge import Knowledge, evs_of
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.records.stays import Stays
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import Array, records
 from ev_bandit_env.support.compiled import kernel
 
 # What is certain about an EV

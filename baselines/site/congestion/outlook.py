@@ -11,10 +11,9 @@ from baselines.site.congestion.taper import Tails
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.planning.inputs import Supply
 from baselines.site.policies.forecast import Forecast, supply_of
-from ev_bandit_env.site.engine.arrays import records
 from ev_bandit_env.site.engine.knowledge import Knowledge
 from ev_bandit_env.site.records.stays import Stays
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import Array, records
 
 STEP_MINUTES = 15  # of a simulation, at least
 TODAYS = 8  # versions of the rest of today

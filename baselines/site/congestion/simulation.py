@@ -11,10 +11,9 @@ import numpy as np
 from baselines.site.congestion.outcomes import CAR
 from baselines.site.planning.inputs import Supply
 from ev_bandit_env.site.engine.arrays import TINY, Loading
-from ev_bandit_env.site.engine.charging import Record
 from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at, spare_for, take, unload
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, kernel
 
 SESSION = np.dtype(

@@ -36,11 +36,11 @@ def _steps_of(hours: float, step_hours: float, most: int) -> int:
 
 
 @inlined
-def _trimmed(weight_by_size: Array, most: int, total: float) -> int:
+def _trimmed(weight_by_size: Array, negligible_weight: float) -> int:
     """The least size that leaves out only a negligible weight."""
-    size = most
+    size = len(weight_by_size) - 1
     left_out = 0.0
-    while size > 1 and left_out + weight_by_size[size] < NEGLIGIBLE * total:
+    while size > 1 and left_out + weight_by_size[size] < negligible_weight:
         left_out += weight_by_size[size]
         size -= 1
     return size
@@ -49,25 +49,30 @@ def _trimmed(weight_by_size: Array, most: int, total: float) -> int:
 @kernel
 def draws_of(evs: Outcomes, ev: int, step_hours: float, most_steps: int) -> Draws:
     car = evs.cars[ev]
-    chance = _chances(evs, ev, car["max_kw"] * step_hours, step_hours, most_steps)
+    chance = chances(evs, ev, step_hours, most_steps, 1, NEGLIGIBLE)
     if car["floor_kw"] == 0:
         return Draws(chance, np.empty((0, 0)))
     return _above_floor(chance, car["floor_kw"] / car["max_kw"])
 
 
 @kernel
-def _chances(evs: Outcomes, ev: int, unit_kwh: float, step_hours: float, most_steps: int) -> Array:
-    """[step, unit]: the chance that the EV is still there and takes that unit. A part of a unit counts by that part."""
+def chances(evs: Outcomes, ev: int, step_hours: float, most_steps: int, units_a_step: int, negligible: float) -> Array:
+    """[step, unit]: the chance that the EV is still there and takes that unit. A part of a unit counts by that part.
+
+    A step at full power may be cut into several units here. The table leaves out the share `negligible` of its weight.
+    """
+    unit_kwh = evs.cars[ev]["max_kw"] * step_hours / units_a_step
+    most_units = most_steps * units_a_step
     samples = range(evs.first[ev], evs.first[ev + 1])
     weight_by_steps = np.zeros(most_steps + 1)
-    weight_by_units = np.zeros(most_steps + 1)
+    weight_by_units = np.zeros(most_units + 1)
     total = 0.0
     for j in samples:
         weight_by_steps[_steps_of(evs.hours[j], step_hours, most_steps)] += evs.weight[j]
-        weight_by_units[int(min(np.ceil(evs.kwh[j] / unit_kwh), most_steps))] += evs.weight[j]
+        weight_by_units[int(min(np.ceil(evs.kwh[j] / unit_kwh), most_units))] += evs.weight[j]
         total += evs.weight[j]
-    steps = _trimmed(weight_by_steps, most_steps, total)
-    units = min(_trimmed(weight_by_units, most_steps, total), steps)
+    steps = _trimmed(weight_by_steps, negligible * total)
+    units = min(_trimmed(weight_by_units, negligible * total), steps * units_a_step)
 
     # First the weight of each last step and last unit, and then the sums over all later ones.
     chance = np.zeros((steps, units))

@@ -8,10 +8,9 @@ from baselines.site.congestion.market import Market
 from baselines.site.congestion.outcomes import Outcomes
 from baselines.site.congestion.single_ev import Prospects, draws_of, expected_units, gains_of
 from baselines.site.congestion.tuning import Tuning
-from ev_bandit_env.site.engine.charging import Record
 from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, kernel
 
 # A circuit's limits: its kW, and then the amps of each line

@@ -8,6 +8,7 @@ import pandas as pd
 from ev_bandit_env.site.cars.logged import LoggedCars, logged_cars, nothing_logged
 from ev_bandit_env.site.cars.settings import CarKind, CarSettings
 from ev_bandit_env.site.cars.taper import assumed_room_kwh
+from ev_bandit_env.site.hardware.lines import MOST_PHASES
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
@@ -24,6 +25,8 @@ class Cars(NamedTuple):
     taper_hours: Array
     room_kwh: Array
     own_kw: Array  # the most that it takes from any charger, or infinity
+    own_phases: Array  # and the most phases
+    battery_kwh: Array  # infinite for no taper
     kind: Array  # its place in the mix, or -1
     logged: LoggedCars
 
@@ -52,17 +55,19 @@ def cars_of(log: pd.DataFrame, visits: Visits, settings: CarSettings) -> Cars:
         own_kw[kind == at] = drawn.max_kw
         own_phases[(kind == at) & np.isnan(own_phases)] = drawn.phases
     own_kw[np.isnan(own_kw)] = np.inf
-    phases = np.fmin(own_phases, visits.charger_phases).astype(np.int64)
+    own_phases = np.nan_to_num(own_phases, nan=MOST_PHASES).astype(np.int64)
+    phases = np.minimum(own_phases, visits.charger_phases)
     max_kw = most_kw(own_kw, phases, visits.charger_kw, visits.charger_phases)
     taper_hours = np.zeros(len(log))
     room_kwh = np.full(len(log), np.inf)
+    battery_kwh = np.full(len(log), np.inf)
     if settings.taper_from is not None:
         battery_kwh = _batteries(log, logged, settings)
         taper_hours = (1 - settings.taper_from) * battery_kwh / np.where(np.isinf(own_kw), max_kw, own_kw)
         assumed = assumed_room_kwh(visits.kwh, max_kw, visits.hours, taper_hours, battery_kwh)
         room_kwh = np.where(np.isnan(logged.arrival_soc), assumed, battery_kwh * (1 - logged.arrival_soc))
         room_kwh = np.maximum(room_kwh, visits.kwh)  # within `ROUNDING`
-    return Cars(max_kw, phases, taper_hours, room_kwh, own_kw, kind, logged)
+    return Cars(max_kw, phases, taper_hours, room_kwh, own_kw, own_phases, battery_kwh, kind, logged)
 
 
 def most_kw(own_kw: Array | float, own_phases: Array | int, charger_kw: Array, charger_phases: Array) -> Array:

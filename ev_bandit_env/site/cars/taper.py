@@ -3,16 +3,28 @@
 So under a steady offer it draws that offer until the room is offer x tau, and the room then decays as exp(-t / tau).
 """
 
+import math
+
 import numpy as np
 
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined
 
 END_SOC = 0.98  # the state of charge at which a session ends, where the log has none and its stay allows it
 _BISECTIONS = 40
 
 
+@inlined
+def drawn_kwh(kw: float, hours: float, tau: float, room_kwh: float) -> float:
+    """What a car draws in `hours` under a steady offer of `kw`, if it never stops. Infinite room means no taper."""
+    steady_hours = max(room_kwh / kw - tau, 0.0)
+    if hours <= steady_hours:
+        return kw * hours
+    return room_kwh - min(room_kwh, kw * tau) * math.exp(-(hours - steady_hours) / tau)
+
+
 def deliverable_kwh(kw: Array, hours: Array, tau: Array, room_kwh: Array) -> Array:
-    """What a car draws in `hours` under a steady offer of `kw`, if it never stops. A `tau` of 0 means no taper."""
+    """`drawn_kwh` for arrays, so that loading a site compiles nothing. A test holds the two together."""
     with np.errstate(divide="ignore", invalid="ignore"):
         steady_hours = np.maximum(room_kwh / kw - tau, 0)
         tapering_hours = np.maximum(hours - steady_hours, 0)

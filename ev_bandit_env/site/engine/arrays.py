@@ -12,7 +12,7 @@ from ev_bandit_env.site.hardware.wiring import Wiring, building_amps
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.site.timeline import Timeline
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import Array, records
 
 TINY = 1e-9  # kW, kWh or amps that are rounding error
 
@@ -162,7 +162,7 @@ def empty_fleet(lanes: int, wiring: Wiring) -> Fleet:
     return Fleet(np.zeros((lanes, len(wiring.kw)), CAR), loading)
 
 
-def model_of(line: Timeline) -> Model:
+def model_of(line: Timeline, sessions: Array) -> Model:
     site = line.site
     terms = Terms(
         slot_minutes=site.slot_minutes,
@@ -175,13 +175,7 @@ def model_of(line: Timeline) -> Model:
         demand_prices=line.demand_prices,
         windows=line.windows,
     )
-    sessions = records(SESSION, **line.stays._asdict(), follows=site._follows)
     return Model(terms, site.wiring, _calendar_of(line, terms), sessions)
-
-
-def records(kind: np.dtype, **columns: Array) -> Array:
-    """One record for each row of these columns, which must be the fields of `kind`."""
-    return np.rec.fromarrays([columns[name] for name in kind.names or ()], kind).view(kind, np.ndarray)
 
 
 def _calendar_of(line: Timeline, terms: Terms) -> Calendar:

@@ -1,13 +1,12 @@
 """What a charger may offer a parked car, and what the car draws of it."""
 
 import math
-from typing import Any
 
+from ev_bandit_env.site.cars.taper import drawn_kwh
 from ev_bandit_env.site.engine.arrays import TINY
 from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.support.arrays import Record
 from ev_bandit_env.support.compiled import inlined
-
-Record = Any  # one entry of an array of records
 
 
 @inlined
@@ -59,10 +58,7 @@ def offer_above(car: Record, kw: float) -> float:
 
 @inlined
 def mean_kw(car: Record, offer_kw: float, hours: float) -> float:
-    """Over a slot under this offer, with taper. `cars.taper` has the model, and a test holds the two together."""
-    tau = car["taper_hours"]
-    if tau == 0 or offer_kw * (hours + tau) <= car["room_kwh"]:
+    """Over a slot under this offer, with taper."""
+    if offer_kw * (hours + car["taper_hours"]) <= car["room_kwh"]:
         return offer_kw
-    tapering_hours = hours - (car["room_kwh"] / offer_kw - tau)
-    room_left = offer_kw * tau * math.exp(-tapering_hours / tau)
-    return min((car["room_kwh"] - room_left) / hours, offer_kw)
+    return min(drawn_kwh(offer_kw, hours, car["taper_hours"], car["room_kwh"]) / hours, offer_kw)

@@ -1,7 +1,7 @@
 """What a controller knows at the start of a slot, by name and in real units. Nothing else reaches our policies."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,12 @@ class Layout:
         self.slot_hours = site.slot_minutes / 60
         self.slots_per_day = DAY_MINUTES // site.slot_minutes
         self.window_minutes = window_minutes
+
+
+class HasStays(Protocol):
+    @property
+    def stays(self) -> Stays:
+        """An episode's sessions and those before it, in slots of the timeline."""
 
 
 class Ahead(NamedTuple):
@@ -94,9 +100,10 @@ class Knowledge:
     phases = _column("phases")
     charger_kw = _column("charger_kw")
 
-    def __init__(self, layout: Layout, line: Timeline, describe: Describe, lane: int) -> None:
+    def __init__(self, layout: Layout, line: Timeline, log: HasStays, describe: Describe, lane: int) -> None:
         self.layout = layout
         self._line = line
+        self._log = log
         self._evs = np.empty(layout.connectors, EV)
         self.peaks_kw = np.empty(layout.charges)
         clock = describe(lane, self._evs, self.peaks_kw)
@@ -194,7 +201,7 @@ class Knowledge:
         `connector`, and the car's `max_kw`, `phases`, `taper_hours` and `room_kwh`.
         `pandas.DataFrame(sessions._asdict())` makes a table of them.
         """
-        stays = self._line.stays
+        stays = self._log.stays
         since = 0 if days is None else self._midnight(days)
         first, end = np.searchsorted(stays.arrives, [since, self._slot])
         ended = first + np.flatnonzero(stays.leaves[first:end] <= self._slot)

@@ -8,17 +8,20 @@ import numpy as np
 
 from ev_bandit_env.data.clock import period_named
 from ev_bandit_env.site.engine import rules
-from ev_bandit_env.site.engine.arrays import CLOCK, empty_batch, empty_fleet, model_of
+from ev_bandit_env.site.engine.arrays import empty_batch, empty_fleet, model_of
 from ev_bandit_env.site.engine.encoding import observation_space
 from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
 from ev_bandit_env.site.engine.snapshot import Describe, describer
+from ev_bandit_env.site.engine.sources import Drawn, Recorded, drawn_start
+from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS, checked_growth
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, owned
 from ev_bandit_env.support.compiled import specialised
-from ev_bandit_env.support.errors import InputError, check_keys, whole_number
+from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
 
 _FLOATS = (np.dtype(float), np.dtype(np.float32))
+SESSIONS = ("log", "generated")
 DEFAULT_DAYS = 7
 MAX_BATCH_ENTRIES = 250_000_000  # of all lanes' observations
 
@@ -33,11 +36,13 @@ def is_ideal(site: Site) -> bool:
 class Lanes:
     """Each episode is `days` days within `dates`. `batch` is live: copy what must outlast a step."""
 
-    def __init__(self, dates: Span, lanes: int, days: int | str | None) -> None:
+    def __init__(self, dates: Span, lanes: int, days: int | str | None, growth: float | None = None) -> None:
+        """With a `growth`, sessions are generated, and `dates` must have a margin for their past."""
         self.dates = dates
         self.lanes = whole_number("The number of lanes", lanes, 1)
-        self.days = _episode_days(days, dates)
-        self.model = owned(model_of(dates.timeline))
+        self.days = episode_days(days, dates)
+        self._source = Recorded(dates, self.days) if growth is None else Drawn(dates, self.days, self.lanes, growth)
+        self.model = owned(model_of(dates.timeline, self._source.sessions()))
         self.layout = Layout(dates.site, self.model.terms.window_minutes)
         self.observation_space = observation_space(self.model.terms, self.layout.connectors)
         (size,) = self.observation_space.shape
@@ -48,8 +53,7 @@ class Lanes:
         self.fleet = None if is_ideal(dates.site) else empty_fleet(self.lanes, dates.site.wiring)
         self._blank = empty_batch(1, self.layout.connectors, self.layout.charges)
         self._no_rows = np.zeros((0, size), np.float32)
-        first_days = range(dates.first_day, dates.last_day - self.days + 2)
-        self._clocks = np.array([self._clock(day) for day in first_days])  # one for each episode that may be drawn
+        self._starts = len(dates.dates) - self.days + 1  # the days on which an episode may start
         self._generators: dict[int, np.random.Generator] = {}
 
         # Machine code that is bound to the arrays above
@@ -62,15 +66,10 @@ class Lanes:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: owned(value) for name, value in state.items()})
 
-    def _clock(self, first_day: int) -> Array:
-        extent = self.dates.timeline.extent(first_day, first_day + self.days - 1)
-        clock = np.zeros((), CLOCK)
-        clock["slot"] = extent.first
-        clock["stop"] = extent.stop
-        clock["end_day"] = first_day + self.days
-        clock["session"] = extent.first_session
-        clock["end_session"] = extent.end_session
-        return clock
+    @property
+    def turned_away(self) -> Array:
+        """[lane]: generated drivers, in the whole of its episode."""
+        return self._source.turned_away if isinstance(self._source, Drawn) else np.zeros(self.lanes, np.int64)
 
     def seed(self, seeds: Sequence[int], lanes: Sequence[int] | Array) -> None:
         """A lane's episodes after this depend on its seed alone."""
@@ -78,12 +77,15 @@ class Lanes:
 
     def reset(self, lanes: Array, options: Mapping[str, Any] | None = None) -> None:
         chosen = self._chosen_start(options or {})
-        drawn = [self._generators[lane].bit_generator.random_raw() % len(self._clocks) for lane in lanes.tolist()]
+        generators = [self._generators[lane] for lane in lanes.tolist()]
+        starts = np.array([drawn_start(generator, self._starts) for generator in generators], np.int64)
+        if chosen is not None:
+            starts[:] = chosen
         for part, blank in zip(self.batch, self._blank, strict=True):
             part[lanes] = blank
         if self.fleet is not None:
             self.fleet.cars[lanes] = 0
-        self.batch.clock[lanes] = self._clocks[drawn if chosen is None else chosen]
+        self.batch.clock[lanes] = self._source.begin(lanes, starts, generators, self.model.sessions)
         rules.reset(self.model, self.batch, self.fleet, lanes)
 
     def _chosen_start(self, options: Mapping[str, Any]) -> int | None:
@@ -91,9 +93,9 @@ class Lanes:
         if "start" not in options:
             return None
         first = self.dates.dates[0]
-        last = self.dates.dates[len(self._clocks) - 1]
+        last = self.dates.dates[self._starts - 1]
         day = (period_named("start", options["start"]).start_time - first).days
-        if not 0 <= day < len(self._clocks):
+        if not 0 <= day < self._starts:
             raise InputError(
                 f"An episode of {self.days} days can start from {first.date()} to {last.date()}, not on "
                 f"{options['start']}. Make the env with another start, end or days."
@@ -125,10 +127,22 @@ class Lanes:
     def knowledge(self, lane: int) -> Knowledge:
         if self._describe is None:
             self._describe = describer(self.model, self.batch, self.fleet)
-        return Knowledge(self.layout, self.dates.timeline, self._describe, lane)
+        return Knowledge(self.layout, self.dates.timeline, self._source.log_of(lane), self._describe, lane)
 
 
-def _episode_days(days: int | str | None, dates: Span) -> int:
+def lanes_for(site: Site, lanes: int, start: Any, end: Any, days: Any, sessions: str, growth: float | None) -> Lanes:
+    """From an env's arguments, with a warning of anything in its dates that deserves a look."""
+    if not isinstance(sessions, str) or sessions not in SESSIONS:
+        raise unknown("sessions", sessions, SESSIONS)
+    if sessions == "generated":
+        dates = Span(site, start, end, margin_days=HISTORY_DAYS).reported(of_its_sessions=False)
+        return Lanes(dates, lanes, days, 1.0 if growth is None else checked_growth(growth))
+    if growth is not None:
+        raise InputError('growth changes how many drivers are drawn, so it needs sessions="generated".')
+    return Lanes(Span(site, start, end).reported(), lanes, days)
+
+
+def episode_days(days: int | str | None, dates: Span) -> int:
     most = len(dates.dates)
     if days is None:
         return min(most, DEFAULT_DAYS)

@@ -7,7 +7,7 @@ request is switched off. `power` [connector] holds the requests in kW, and is ch
 import numpy as np
 
 from ev_bandit_env.site.engine.arrays import TINY, Loading
-from ev_bandit_env.site.engine.charging import Record, offer_below
+from ev_bandit_env.site.engine.charging import offer_below
 from ev_bandit_env.site.engine.loading import (
     LINE_COUNT,
     any_overloaded,
@@ -19,7 +19,7 @@ from ev_bandit_env.site.engine.loading import (
     unload,
 )
 from ev_bandit_env.site.hardware.wiring import Wiring
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined
 
 _SERVED = -1.0  # in place of the claim of a car that needs no further look

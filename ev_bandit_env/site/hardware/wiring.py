@@ -1,6 +1,7 @@
 """A site's hardware as arrays, which the kernel and the policies read."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -40,12 +41,21 @@ class Wiring(NamedTuple):
 
 
 class Hardware(NamedTuple):
-    """All that stays when a site is given other sessions."""
+    """A site's chargers and circuits, by name."""
 
-    connectors: list[str]  # [connector]: its name
     charger_names: list[str]  # [connector]
     chargers: Mapping[str, Charger]  # by name
     circuits: list[Circuit]
+
+    @property
+    def connectors(self) -> list[str]:
+        """[connector]: its name. A charger's further ones are named like "east-1 #2"."""
+        counts: Counter[str] = Counter()
+        names = []
+        for charger in self.charger_names:
+            counts[charger] += 1
+            names.append(charger if counts[charger] == 1 else f"{charger} #{counts[charger]}")
+        return names
 
 
 def wire(hardware: Hardware, has_building: bool) -> Wiring:

@@ -22,23 +22,26 @@ _MOST_LISTED = 12
 
 
 def with_power(
-    chargers: Mapping[str, Charger], log: pd.DataFrame, report: Report, phases: pd.Series | None = None
+    chargers: Mapping[str, Charger], shown_by: pd.DataFrame, phases_count: bool, report: Report
 ) -> dict[str, Charger]:
-    """The chargers, each with its kW as given or as estimated. `phases` [session] are the cars', where they count."""
-    names = charger_names(log)
+    """The chargers, each with its kW as given or as the log `shown_by` suggests. `phases_count` if its cars' do."""
     given = {name: charger.kw for name, charger in chargers.items() if not math.isnan(charger.kw)}
-    kwh = log["energy_kwh"]
-    if phases is not None:  # a car on one of three phases shows a third of its charger's power
-        kwh = kwh * (names.map({name: charger.phases for name, charger in chargers.items()}) / phases).clip(lower=1)
-    seen = estimated_power(log.assign(energy_kwh=kwh.fillna(log["energy_kwh"])))
-    estimated = {name: chargers[name].estimated_at(kw) for name, kw in seen.items() if name not in given}
+    names = charger_names(shown_by)
+    estimated = {}
+    if len(given) < len(chargers):
+        kwh = shown_by["energy_kwh"]
+        if phases_count and "phases" in shown_by:  # a car on one of three phases shows a third of its charger's power
+            charger_phases = names.map({name: charger.phases for name, charger in chargers.items()})
+            kwh = kwh * (charger_phases / shown_by["phases"].astype(float)).clip(lower=1).fillna(1)
+        seen = estimated_power(shown_by.assign(energy_kwh=kwh))
+        estimated = {name: chargers[name].estimated_at(kw) for name, kw in seen.items() if name not in given}
     if estimated:
         power = {name: charger.kw for name, charger in estimated.items()}
         report.note(
             f"Chargers' power is estimated from the log, in kW: {_listed(power)}. It is too low where EVs "
             "always stay on after they are full. Set it with chargers.kw or chargers.kw_by_name."
         )
-    _report_contradictions(log, names, given, report)
+    _report_contradictions(shown_by, names, given, report)
     return {**chargers, **estimated}
 
 

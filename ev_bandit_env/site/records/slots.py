@@ -1,11 +1,12 @@
 """The site's clock: an unbroken run of slots over whole local days."""
 
 import datetime as dt
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.clock import day_of, floor_to_slot
+from ev_bandit_env.data.clock import day_of, floor_to_slot, period_named
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -26,6 +27,23 @@ def first_slot(day: pd.Timestamp, zone: dt.tzinfo) -> pd.Timestamp:
     """The first instant of a local date, which is not midnight where a clock change skips that."""
     around = pd.date_range(day - DAY, day + DAY, freq="15min", tz="UTC").tz_convert(zone)
     return around[day_of(around) >= day][0]
+
+
+def logged_dates(arrivals: pd.Series) -> str:
+    return f"{arrivals.min().date()} to {arrivals.max().date()}"
+
+
+def asked_dates(arrivals: pd.Series, start: Any, end: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first and the last local date, from a year, a month or a day for each. By default those of the arrivals."""
+    days = day_of(pd.DatetimeIndex(arrivals))
+    first = days.min() if start is None else period_named("start", start).start_time
+    last = days.max() if end is None else period_named("end", end).end_time.normalize()
+    if first > last:
+        raise InputError(
+            f"The span would start on {first.date()}, after its end on {last.date()}. The log runs from "
+            f"{logged_dates(arrivals)}. Change start (--start) or end (--end)."
+        )
+    return first, last
 
 
 class Slots:

@@ -2,6 +2,7 @@
 
 import heapq
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ev_bandit_env.site.records.slots import minutes_since
 from ev_bandit_env.support.arrays import Array
 
 UNNAMED = "unnamed"  # the charger of sessions that name none
+_ENDLESS = 2**40  # slots
 _TIMES = ("arrives", "leaves", "told_leaves")
 
 
@@ -44,14 +46,6 @@ class Times(NamedTuple):
     cut: Array  # bool: whether the cap shortened its stay
 
 
-class Parking(NamedTuple):
-    """Where each EV parks, and the connectors that this takes."""
-
-    connector: Array  # [session]
-    connectors: list[str]  # [connector]: its name
-    charger_names: list[str]  # [connector]
-
-
 def charger_names(log: pd.DataFrame) -> pd.Series:
     names = log["charger"] if "charger" in log else pd.Series(None, log.index, object)
     return names.astype(object).where(names.notna(), UNNAMED).map(str)
@@ -59,6 +53,11 @@ def charger_names(log: pd.DataFrame) -> pd.Series:
 
 def hours_between(starts: pd.Series, ends: pd.Series) -> pd.Series:
     return (ends - starts).dt.total_seconds() / 3600
+
+
+def most_slots(slot_minutes: int, cap_hours: float | None) -> int:
+    """Of one stay."""
+    return _ENDLESS if cap_hours is None else min(int(cap_hours * 60 / slot_minutes + 1e-9), _ENDLESS)
 
 
 def times_of(log: pd.DataFrame, origin: pd.Timestamp, slot_minutes: int, cap_hours: float | None) -> Times:
@@ -71,9 +70,7 @@ def times_of(log: pd.DataFrame, origin: pd.Timestamp, slot_minutes: int, cap_hou
 
     arrives = slots("arrival").astype(np.int64)
     uncut = np.maximum(slots("departure").astype(np.int64), arrives + 1)
-    leaves = uncut
-    if cap_hours is not None:
-        leaves = np.minimum(uncut, arrives + int(cap_hours * 60 / slot_minutes + 1e-9))
+    leaves = np.minimum(uncut, arrives + most_slots(slot_minutes, cap_hours))
     return Times(arrives, leaves, np.maximum(slots("stated_departure"), arrives + 1), cut=leaves < uncut)
 
 
@@ -87,27 +84,38 @@ def told(log: pd.DataFrame, times: Times, knows: str) -> tuple[Array, Array]:
     return missing, missing
 
 
-def park(log: pd.DataFrame, times: Times) -> Parking:
-    """Each EV takes the lowest free connector of its charger, which gets another if it has none."""
-    parking = Parking(np.zeros(len(log), np.int64), [], [])
+def connectors_needed(log: pd.DataFrame, times: Times) -> Counter[str]:
+    """For each charger, the most EVs that it has in one slot."""
+    highest_place = _places(log, times).groupby(charger_names(log).to_numpy()).max()
+    return Counter((highest_place + 1).to_dict())
+
+
+def in_order(connectors: Counter[str]) -> list[str]:
+    """[connector]: its charger's name."""
+    return sorted(connectors.elements(), key=_naturally)
+
+
+def park(log: pd.DataFrame, times: Times, chargers: list[str]) -> Array:
+    """[session]: the lowest free connector of its charger. `chargers` [connector] must have enough of them."""
+    first_connector = {name: connector for connector, name in reversed(list(enumerate(chargers)))}
+    return charger_names(log).map(first_connector).to_numpy(np.int64) + _places(log, times).to_numpy()
+
+
+def _places(log: pd.DataFrame, times: Times) -> pd.Series:
+    """[session]: its connector, counted from its charger's first."""
+    places = np.zeros(len(log), np.int64)
     names = charger_names(log)
-    sessions_at = names.groupby(names.to_numpy()).indices
-    for name in sorted(sessions_at, key=_naturally):
-        sessions = sessions_at[name]
-        places = _lowest_free(times.arrives[sessions].tolist(), times.leaves[sessions].tolist())
-        parking.connector[sessions] = len(parking.connectors) + np.array(places)
-        count = max(places) + 1
-        parking.connectors.extend([name, *(f"{name} #{number}" for number in range(2, count + 1))])
-        parking.charger_names.extend([name] * count)
-    return parking
+    for sessions in names.groupby(names.to_numpy()).indices.values():
+        places[sessions] = lowest_free(times.arrives[sessions], times.leaves[sessions])
+    return pd.Series(places)
 
 
-def _lowest_free(arrives: list[int], leaves: list[int]) -> list[int]:
-    """For the stays at one charger, each one's connector, counted from 0."""
+def lowest_free(arrives: Array, leaves: Array) -> list[int]:
+    """For the stays at one charger, each one's place, counted from 0."""
     free: list[int] = []
     taken: list[tuple[int, int]] = []  # when each becomes free, and which it is
     places = []
-    for comes, goes in zip(arrives, leaves, strict=True):
+    for comes, goes in zip(arrives.tolist(), leaves.tolist(), strict=True):
         while taken and taken[0][0] <= comes:
             _, freed = heapq.heappop(taken)
             heapq.heappush(free, freed)

@@ -48,9 +48,7 @@ def as_load(rows: pd.DataFrame, unit: str, request: Request) -> pd.DataFrame:
     rows, starts = in_kw(rows, unit), rows["start"].dt.round("min")
     if rows["value"].median() > _HUGE_KW:
         options = ", ".join(map(request.option, ("unit", "decimal", "cumulative")))
-        request.report.warn(
-            f"The median load is {rows['value'].median():,.0f} kW, which is unlikely. Check {options}."
-        )
+        request.report.warn(f"The median load is {rows['value'].median():,.0f} kW, which is unlikely. Check {options}.")
     return rows.assign(start=starts) if starts.is_unique and hours.min() >= 5 / 60 else rows
 
 

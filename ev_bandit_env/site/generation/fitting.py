@@ -1,0 +1,140 @@
+"""Fitting the model of drivers to a site's log."""
+
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from ev_bandit_env.data.reading.common.notes import Report
+from ev_bandit_env.site.generation.drawing import MAX_DRIVERS, charges_of, days_of, drawn_drivers
+from ev_bandit_env.site.generation.drivers import STATED_ENERGY, STATED_STAY, TURNED_AWAY, DriverModel
+from ev_bandit_env.site.generation.mixture import fit_mixture, fit_tables, without_rare_statements
+from ev_bandit_env.site.generation.observations import Observations, observations_of
+from ev_bandit_env.site.records.slots import Slots
+from ev_bandit_env.support.arrays import Array
+
+LEAST_VALUE = 0.01  # hours or kWh, so that each has a logarithm
+QUIET_HOURS = 3  # the width of the stretch of the day that is looked for as its quietest
+
+# Trial draws find the two factors by which generated days match the log's sessions and energy.
+TRIAL_DRIVERS = 40_000
+TRIAL_WEEKS = (8, 500)  # at least and at most
+TRIAL_KEY = 0
+TRIAL_ROUNDS = 4
+MOST_FACTOR = 1.25
+OFF_SHARE = 0.05  # by which the energy may then still be off, before that is a warning
+
+RECENT_DAYS = 56
+TREND_SHARE = 0.2  # by which the recent days' use may differ from the whole log's, before that is a warning
+KEPT_FITS = 8
+
+
+class Fit(NamedTuple):
+    model: DriverModel
+    report: Report
+
+
+_kept: dict[str, Fit] = {}  # by the hash of the observations, since variants of a site mostly share theirs
+
+
+def fit_of(site: Any) -> Fit:
+    """`site` is a `Site`."""
+    seen = observations_of(site)
+    key = joblib.hash(seen)
+    if key not in _kept:
+        if len(_kept) >= KEPT_FITS:
+            del _kept[next(iter(_kept))]
+        _kept[key] = _fit(seen)
+    return _kept[key]
+
+
+def _fit(seen: Observations) -> Fit:
+    report = Report()
+    counts = seen.daily_counts
+    report.note(
+        f"The model of drivers is fitted to {len(seen.kwh):,} sessions on {len(counts):,} days, from "
+        f"{counts.index[0].date()} to {counts.index[-1].date()}. It has a week's rhythm, but no seasons or holidays."
+    )
+    _report_trend(counts, report)
+
+    quiet_hour = _quiet_hour(seen.hour)
+    sizes = np.column_stack([seen.stay_hours, seen.kwh, seen.stated_hours, seen.stated_kwh])
+    logged = np.column_stack([(seen.hour - quiet_hour) % 24, np.log(np.maximum(sizes, LEAST_VALUE))])
+    points = without_rare_statements(logged)
+    left_out = (np.isnan(points) != np.isnan(logged))[:, [STATED_STAY, STATED_ENERGY]].any(axis=1).sum()
+    if left_out:
+        report.note(f"The statements of {left_out:,} sessions are too few of their kind to fit, and are left out.")
+    types = seen.cars["type"]
+    mixture = fit_mixture(points, seen.looks, types, seen.is_weekend)
+
+    by_weekday = [counts[counts.index.day_of_week == weekday].to_numpy() for weekday in range(7)]
+    days = np.array([len(own) for own in by_weekday])
+    model = DriverModel(
+        counts=np.array([np.pad(own, (0, days.max() - len(own))) for own in by_weekday], float),
+        days=days,
+        count_factor=1.0,
+        component_cdf=_cdf(mixture.weights),
+        components=mixture.components,
+        tables=fit_tables(points, mixture, seen.is_weekend.mean()),
+        quiet_hour=quiet_hour,
+        energy_factor=1.0,
+        type_cdf=_cdf(mixture.type_shares),
+        cars=seen.cars[np.argsort(types, kind="stable")],
+        first_car=np.append(0, np.cumsum(np.bincount(types))),
+        plugs=seen.plugs,
+        taper_from=seen.taper_from,
+        slot_seconds=seen.slot_seconds,
+    )
+    return Fit(_matched_to_log(model, seen, report), report)
+
+
+def _cdf(shares: Array) -> Array:
+    sums = np.cumsum(shares, axis=1)
+    return np.ascontiguousarray(sums / sums[:, -1:])
+
+
+def _quiet_hour(hours: Array) -> float:
+    """The mixture's day begins then, so that arrivals around midnight are not cut in two."""
+    by_hour = np.bincount(hours.astype(int), minlength=24)
+    around = sum(np.roll(by_hour, shift - QUIET_HOURS // 2) for shift in range(QUIET_HOURS))
+    return float(np.argmin(around) + 0.5)
+
+
+def _report_trend(counts: pd.Series, report: Report) -> None:
+    recent = counts.iloc[-RECENT_DAYS:].mean() / counts.mean()
+    if abs(recent - 1) > TREND_SHARE:
+        report.warn(
+            f"The log's last {RECENT_DAYS // 7} weeks have {recent:.2f} times its mean number of sessions a day, and "
+            f"generated days follow that mean. For days like the recent ones, multiply growth by {recent:.2f}."
+        )
+
+
+def _matched_to_log(model: DriverModel, seen: Observations, report: Report) -> DriverModel:
+    """The log has only drivers who parked and energy that fitted, so drawing from it as it is gives too little."""
+    weekly_drivers = (model.counts.sum(axis=1) / model.days).sum()
+    weeks = int(np.clip(TRIAL_DRIVERS / weekly_drivers, *TRIAL_WEEKS))
+    weeks = max(min(weeks, int(MAX_DRIVERS / 7 / (MOST_FACTOR * model.counts.max() + 1))), 1)
+    monday = pd.Timestamp("2001-01-01")
+    days = days_of(Slots(monday, monday + pd.Timedelta(days=7 * weeks - 1), monday.tz_localize("UTC").tz, 60))
+    for finished in range(TRIAL_ROUNDS + 1):
+        drivers = drawn_drivers(model, days, TRIAL_KEY, growth=1.0)
+        parked = drivers[drivers["connector"] != TURNED_AWAY]
+        parked_share = len(parked) / len(drivers)
+        energy_share = charges_of(model, parked)["kwh"].mean() / seen.kwh.mean()
+        if finished < TRIAL_ROUNDS:
+            model = model._replace(
+                count_factor=round(min(1 / parked_share, MOST_FACTOR), 4),
+                energy_factor=round(min(float(model.energy_factor / energy_share), MOST_FACTOR), 4),
+            )
+    report.note(
+        f"At the log's own use, {1 - parked_share:.1%} of the model's drivers find no free connector. A log does not "
+        "show such drivers, so that many more are drawn."
+    )
+    matched = model.count_factor * parked_share * energy_share
+    if abs(matched - 1) > OFF_SHARE:
+        report.warn(
+            f"Generated days have {matched:.0%} of the log's energy, since more does not fit the site's chargers. "
+            "Check chargers.kw and [cars]."
+        )
+    return model
