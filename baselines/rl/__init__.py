@@ -3,10 +3,10 @@
 from functools import cache
 from pathlib import Path
 
-from baselines.rl.agent import Agent, moved, read_agent
+from baselines.rl.agent import Agent, read_agent, transferred
 from baselines.rl.extra import require_extra
 from baselines.rl.settings import TrainSettings
-from baselines.rl.transfer import novelties, obstacles
+from baselines.rl.transfer import differences, incompatibilities
 from ev_bandit_env.scenario import Scenario
 
 BUNDLED_AGENT = Path(__file__).with_name("caiso-2016.npz")
@@ -14,7 +14,7 @@ BUNDLED_AGENT = Path(__file__).with_name("caiso-2016.npz")
 
 @cache
 def _bundled() -> Agent:
-    return read_agent(BUNDLED_AGENT)[0]
+    return read_agent(BUNDLED_AGENT).agent
 
 
 def bundled_agent_fits(scenario: Scenario) -> bool:
@@ -23,13 +23,13 @@ def bundled_agent_fits(scenario: Scenario) -> bool:
     That is caiso-2016's prices, arrivals, penalty and discount, with M = N / 2. Elsewhere its score would say little
     about PPO, so it does not join a comparison unasked.
     """
-    known = _bundled().trained_on
-    return not obstacles("shared", known, scenario) and not novelties(known, scenario)
+    trained_on = _bundled().trained_on
+    return not incompatibilities("shared", trained_on, scenario) and not differences(trained_on, scenario)
 
 
 def bundled_agent(scenario: Scenario) -> Agent:
     """The policy `ppo`. It refuses a scenario that it cannot read, and warns of one that it was not trained for."""
-    return moved(_bundled(), scenario, "The bundled agent 'ppo'")
+    return transferred(_bundled(), scenario, "The bundled agent 'ppo'")
 
 
 def train_agent(scenario: Scenario, settings: TrainSettings) -> Agent:

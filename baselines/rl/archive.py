@@ -26,6 +26,7 @@ def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str
 
 
 def read_archive(path: PathLike) -> tuple[Any, dict[str, Array]]:
+    """The header, still unchecked, and the arrays by name."""
     if not Path(path).is_file():
         raise InputError(f"Cannot read {path}: there is no such file. {_ADVICE}")
     try:
@@ -50,7 +51,8 @@ def _check_members(path: PathLike, archive: zipfile.ZipFile) -> None:
         )
     if HEADER not in archive.namelist():
         raise InputError(f"{path} is not an agent: it holds no {HEADER}. {_ADVICE}")
-    if sum(member.file_size for member in archive.infolist()) > MAX_JSON_BYTES:
+    unpacked_bytes = sum(member.file_size for member in archive.infolist())
+    if unpacked_bytes > MAX_JSON_BYTES:
         raise InputError(f"{path} unpacks to more than the limit of {MAX_JSON_BYTES >> 20} MiB. {_ADVICE}")
 
 

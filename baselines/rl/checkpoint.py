@@ -25,7 +25,7 @@ class Point(NamedTuple):
 class Checkpoint(NamedTuple):
     agent: Agent
     curve: list[Point]
-    training: dict[str, Array]
+    training: dict[str, Array]  # the weights of actor and critic, and the optimiser's state
 
     def save(self, folder: Path) -> None:
         curve = [point._asdict() for point in self.curve]
@@ -33,14 +33,15 @@ class Checkpoint(NamedTuple):
 
     def continued(self, scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         """The settings to go on with: those left to be derived stay as the run has them. Refuse a different run."""
-        left_out = [name for name in DERIVED if getattr(settings, name) is None]
-        settings = replace(settings, **{name: getattr(self.agent.settings, name) for name in left_out})
+        saved_settings = asdict(self.agent.settings)
+        inherited = {name: saved_settings[name] for name in DERIVED if getattr(settings, name) is None}
+        settings = replace(settings, **inherited)
         if scenario != self.agent.trained_on:
             raise InputError(
                 f"The checkpoint is of another scenario, {self.agent.trained_on!r}. "
                 "Leave the scenario out to resume, or train in a new folder."
             )
-        for name, saved in asdict(self.agent.settings).items():
+        for name, saved in saved_settings.items():
             if name not in _FREE_ON_RESUME and saved != getattr(settings, name):
                 raise InputError(
                     f"The checkpoint has {name} {saved!r}, not {getattr(settings, name)!r}. Only steps and threads "
@@ -65,4 +66,9 @@ def read_checkpoint(folder: Path) -> Checkpoint:
 
 def _point(data: dict[str, float]) -> Point:
     check_keys("curve point", data, Point._fields)
-    return Point(whole_number("steps", data["steps"], 0), *(finite_number(key, data[key]) for key in Point._fields[1:]))
+    return Point(
+        steps=whole_number("steps", data["steps"], 0),
+        seconds=finite_number("seconds", data["seconds"]),
+        discounted_return=finite_number("discounted_return", data["discounted_return"]),
+        ci95=finite_number("ci95", data["ci95"]),
+    )

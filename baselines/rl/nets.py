@@ -1,11 +1,16 @@
 """The nets as functions of their weights. The residual net is the shared one, added to an index.
 
 The shared net is written once, in what NumPy and torch have in common: torch trains it, and NumPy runs the agent.
+
+    code of a kind of EV = ev_net(its features)
+    pooled               = the sum of the codes of the EVs that want charge, divided by M
+    query, bias          = lot_net(the lot's features, pooled)
+    logit of an EV       = query . its code + bias
 """
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,22 +25,34 @@ Shapes = dict[str, tuple[int, ...]]
 NEVER = -30.0  # the logit of a charger with no demand
 
 
+class _Encoding(NamedTuple):
+    codes: Any  # [kind, code]
+    pooled: Any  # [lane, code]
+    query: Any  # [lane, code]: a weight for each entry of a code
+    bias: Any  # [lane, 1]
+
+
 def shared_shapes(width: int) -> Shapes:
-    code = (width + 1) // 2
-    return _stack("ev", EV_FEATURES, width, code) | _stack("lot", LOT_FEATURES + code, width, width, code + 1)
+    code_size = (width + 1) // 2
+    ev_net = _stack("ev", EV_FEATURES, width, code_size)
+    lot_net = _stack("lot", LOT_FEATURES + code_size, width, width, code_size + 1)
+    return ev_net | lot_net
 
 
 def actor_shapes(scenario: Scenario, settings: TrainSettings) -> Shapes:
     """The weights that a saved agent holds."""
     if settings.net != "mlp":
         return shared_shapes(settings.width)
-    return _stack("mlp", observation_space(scenario).shape[0], settings.width, settings.width, scenario.n_chargers)
+    observation_size = observation_space(scenario).shape[0]
+    return _stack("mlp", observation_size, settings.width, settings.width, scenario.n_chargers)
 
 
 def _stack(name: str, *sizes: int) -> Shapes:
+    """The shapes of dense layers that lead through `sizes`, from the input to the output."""
     shapes: Shapes = {}
     for depth, (inputs, outputs) in enumerate(pairwise(sizes)):
-        shapes |= {f"{name}{depth}_weight": (outputs, inputs), f"{name}{depth}_bias": (outputs,)}
+        shapes[f"{name}{depth}_weight"] = (outputs, inputs)
+        shapes[f"{name}{depth}_bias"] = (outputs,)
     return shapes
 
 
@@ -47,29 +64,41 @@ def _relu(values: Any) -> Any:
     return np.maximum(values, 0) if isinstance(values, np.ndarray) else values.relu()
 
 
-def _encode(weights: Weights, seen: Features) -> tuple[Any, Any, Any]:
-    """A code for each kind of EV, their sum over each lot, and each lot's query: a weight for each entry and a bias."""
-    codes = _layer(weights, "ev1", _relu(_layer(weights, "ev0", seen.ev)))
-    pooled, first = seen.crowd @ codes, weights["lot0_weight"]
-    hidden = seen.lot @ first[:, :LOT_FEATURES].T + pooled @ first[:, LOT_FEATURES:].T + weights["lot0_bias"]
-    return codes, pooled, _layer(weights, "lot2", _relu(_layer(weights, "lot1", _relu(hidden))))
+def _encode(weights: Weights, seen: Features) -> _Encoding:
+    hidden = _relu(_layer(weights, "ev0", seen.ev))
+    codes = _layer(weights, "ev1", hidden)
+    pooled = seen.crowd @ codes
+
+    # The layer lot0 reads the lot's features and `pooled` side by side. NumPy and torch have no common way to join
+    # them, so each is multiplied by its own columns of the weight.
+    weight = weights["lot0_weight"]
+    from_lot = seen.lot @ weight[:, :LOT_FEATURES].T
+    from_evs = pooled @ weight[:, LOT_FEATURES:].T
+    hidden = _relu(from_lot + from_evs + weights["lot0_bias"])
+    hidden = _relu(_layer(weights, "lot1", hidden))
+    output = _layer(weights, "lot2", hidden)
+    return _Encoding(codes, pooled, query=output[:, :-1], bias=output[:, -1:])
 
 
 def shared_logits(weights: Weights, seen: Features) -> Any:
     """[lane, charger]. Each kind is scored once, so equal EVs get exactly equal logits."""
-    codes, _, query = _encode(weights, seen)
-    lanes = np.arange(len(query))[:, None]
-    logits, wanting = (query[:, :-1] @ codes.T)[lanes, seen.kind] + query[:, -1:], seen.wanting[seen.kind]
+    encoding = _encode(weights, seen)
+    by_kind = encoding.query @ encoding.codes.T  # [lane, kind]
+    lanes = np.arange(len(by_kind))[:, None]
+    logits = by_kind[lanes, seen.kind] + encoding.bias
+    wanting = seen.wanting[seen.kind]
     return wanting * logits + (1 - wanting) * NEVER
 
 
 def shared_value(weights: Weights, seen: Features) -> Any:
     """[lane, 1]: the critic, a worth for each parked EV and one for the lot."""
-    _, pooled, query = _encode(weights, seen)
-    return (query[:, :-1] * pooled).sum(1)[:, None] + query[:, -1:]
+    encoding = _encode(weights, seen)
+    worth_of_evs = (encoding.query * encoding.pooled).sum(1)
+    return worth_of_evs[:, None] + encoding.bias
 
 
 def mlp_logits(weights: Weights, observations: Array) -> Array:
     """[lane, charger]: the actor of Stable-Baselines3's `MlpPolicy`."""
-    hidden = np.tanh(_layer(weights, "mlp1", np.tanh(_layer(weights, "mlp0", observations))))
+    hidden = np.tanh(_layer(weights, "mlp0", observations))
+    hidden = np.tanh(_layer(weights, "mlp1", hidden))
     return _layer(weights, "mlp2", hidden)

@@ -7,17 +7,24 @@ from ev_bandit_env.engine.observation import Decoded
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 
-NOISE = 0.15  # the standard deviation of the exploration, as a share of the stake; saved agents depend on it
+# The standard deviation of the exploration, as a share of the stake. More tries bolder corrections, but plays worse
+# while it learns. Saved agents depend on it.
+NOISE = 0.15
 
 
 def stake(scenario: Scenario) -> float:
     """The rough size, in money, of what one EV's slot of charge wins or loses."""
-    return float(np.abs(1 - scenario.cost).mean() + scenario.penalty[1]) or 1.0
+    usual_margin = np.abs(1 - scenario.cost).mean()
+    penalty_for_one_slot = scenario.penalty[1]
+    return float(usual_margin + penalty_for_one_slot) or 1.0
 
 
 def index_priorities(scenario: Scenario, decoded: Decoded) -> Array:
     """float32 [lane, charger]: the index, less any surprise in a replayed cost, in units of the exploration's noise."""
-    index, state = congestion_index(scenario), decoded.state
+    index = congestion_index(scenario)
+    state = decoded.state
     situation = situations(index.edges, state)
     gain = index.values.gain[state.lead_time, state.period[:, None], situation[:, None], state.demand]
-    return ((gain - decoded.surprise[:, None]) / (NOISE * stake(scenario))).astype(np.float32)
+    priority = gain - decoded.surprise[:, None]
+    noise = NOISE * stake(scenario)
+    return (priority / noise).astype(np.float32)

@@ -6,10 +6,12 @@ from ev_bandit_env.support.errors import InputError, finite_number, unknown, who
 
 NETS = ("shared", "mlp", "residual")
 PROJECTIONS = ("llf", "random")
-MAX_ROLLOUT = 2**22
+MAX_ROLLOUT = 2**22  # steps, over all lanes
 ROLLOUT_UNIT = 32  # a derived rollout_slots is a multiple of this
 DERIVED = ("rollout_slots", "learning_rate", "gamma", "gae_lambda", "entropy")
 
+_FRACTIONS = ("learning_rate", "gamma", "gae_lambda", "entropy")  # each lies between 0 and 1
+_POSITIVE = ("learning_rate", "gamma")
 _WHOLE_RANGES = {
     "steps": (0, 10**12),
     "seed": (0, 2**64 - 1),
@@ -31,26 +33,34 @@ class TrainSettings:
     A setting left at None is derived from the scenario when training starts, and `agent.settings` holds its value.
     A long stay, below, is the number of slots within which 95% of EVs leave.
 
-    net: "shared", one net for all chargers that runs at any N; "mlp", Stable-Baselines3's stock `MlpPolicy`; or
-        "residual", the shared net as a correction to the congestion index.
-    steps: slots to train on, over all lanes, rounded up to whole rollouts. 0 gives the untrained net.
-    seed: of the first weights, the exploration and the training days. No two seeds share a day.
-    projection: how the env cuts a request down to M, "llf" or "random".
-    threads: for torch. These nets gain little from more, and another number may round differently.
-    width: units in each hidden layer.
-    lanes: lots simulated side by side.
-    lanes_per_seed: lanes that meet the same arrivals and prices. Each one's advantage is measured against the
-        others', which cancels the noise of the day's draws. 1 turns this off.
-    rollout_slots: slots of each lane between updates (PPO's `n_steps`). By default 5 long stays, rounded up to a
-        multiple of 32, and 256 at most.
-    batch_size: steps in one gradient step.
-    epochs: passes over each rollout.
-    learning_rate: at the start. It falls linearly to zero. By default 0.003, and 0.001 for the residual net.
-    gamma: the discount that PPO learns with, or the scenario's if that is lower. By default the scenario's.
-    gae_lambda: how far an advantage looks ahead before it trusts the critic. By default 1 - 1 / (3 long stays).
-    entropy: the weight of the bonus for exploring, at the start. It falls with the learning rate. By default 0.01.
-        The residual net explores by a fixed amount, so this does nothing there.
-    checkpoint_steps: steps between checkpoints, each a point of the learning curve and the start of new episodes.
+    Attributes:
+        net: "shared", one net for all chargers, which runs on a lot of any size; "mlp", Stable-Baselines3's stock
+            `MlpPolicy`; or "residual", the shared net as a correction to the congestion index.
+        steps: The slots to train on, summed over all lanes and rounded up to whole rollouts. 0 gives the untrained net.
+        seed: The seed of the first weights, the exploration and the training days. No two seeds share a day.
+        projection: How the env cuts a request down to the M chargers that may be on: "llf" keeps the EVs with the least
+            laxity, and "random" draws among them.
+        threads: The threads that torch uses. These nets gain little from more, and another number may round
+            differently.
+        width: The units in each hidden layer.
+        lanes: The parallel envs, each of which is one lot.
+        lanes_per_seed: The lanes in a group that meets the same arrivals and prices. Each one's advantage is measured
+            against its group's, which cancels the noise of the day's draws. It must divide `lanes`, and 1 turns
+            grouping off.
+        rollout_slots: The slots of each lane between updates (PPO's `n_steps`). By default 5 long stays, rounded up to
+            a multiple of 32, and 256 at most.
+        batch_size: The env steps in one gradient step. It must divide `lanes` x `rollout_slots`, or `lanes` x 32 if
+            `rollout_slots` is left out.
+        epochs: The passes over each rollout.
+        learning_rate: Adam's step size at the start. It falls linearly to zero. By default 0.003, and 0.001 for the
+            residual net.
+        gamma: The discount per slot that PPO learns with. The scenario's is the default, and is used if it is lower.
+        gae_lambda: The lambda of generalised advantage estimation. An advantage looks about 1 / (1 - lambda) slots
+            ahead before it trusts the critic. By default that is 3 long stays.
+        entropy: The weight of the bonus for exploring, at the start. It falls linearly to zero. By default 0.01. The
+            residual net explores by a fixed amount, so this does nothing there.
+        checkpoint_steps: The env steps between checkpoints. Each is a point of the learning curve, and starts new
+            episodes.
     """
 
     net: str = "shared"
@@ -71,16 +81,14 @@ class TrainSettings:
     checkpoint_steps: int = 250_000
 
     def __post_init__(self) -> None:
-        for kind, value, choices in (("net", self.net, NETS), ("training projection", self.projection, PROJECTIONS)):
-            if not isinstance(value, str) or value not in choices:
-                raise unknown(kind, value, choices)
-        for name in filter(self._is_given, _WHOLE_RANGES):
-            object.__setattr__(self, name, whole_number(name, getattr(self, name), *_WHOLE_RANGES[name]))
-        for name in filter(self._is_given, ("learning_rate", "gamma", "gae_lambda", "entropy")):
-            number = finite_number(name, getattr(self, name), positive=name in ("learning_rate", "gamma"))
-            if not 0 <= number <= 1:
-                raise InputError(f"{name} must lie between 0 and 1, not {number:g}.")
-            object.__setattr__(self, name, number)
+        _check_choice("net", self.net, NETS)
+        _check_choice("training projection", self.projection, PROJECTIONS)
+        for name, (lowest, highest) in _WHOLE_RANGES.items():
+            if self._is_given(name):
+                object.__setattr__(self, name, whole_number(name, getattr(self, name), lowest, highest))
+        for name in _FRACTIONS:
+            if self._is_given(name):
+                object.__setattr__(self, name, _fraction(name, getattr(self, name)))
         self._check_rollout()
 
     def _is_given(self, name: str) -> bool:
@@ -95,3 +103,15 @@ class TrainSettings:
         if rollout % self.batch_size:
             slots = "rollout_slots" if self.rollout_slots else f"{ROLLOUT_UNIT}, unless rollout_slots is given"
             raise InputError(f"batch_size ({self.batch_size:,}) must divide {rollout:,}, which is lanes x {slots}.")
+
+
+def _check_choice(what: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise unknown(what, value, choices)
+
+
+def _fraction(name: str, value: object) -> float:
+    number = finite_number(name, value, positive=name in _POSITIVE)
+    if not 0 <= number <= 1:
+        raise InputError(f"{name} must lie between 0 and 1, not {number:g}.")
+    return number

@@ -16,14 +16,21 @@ _SIZES = {
 }
 
 
-def obstacles(net: str, trained_on: Scenario, scenario: Scenario) -> list[str]:
+def incompatibilities(net: str, trained_on: Scenario, scenario: Scenario) -> list[str]:
     """Why the observations of `scenario` would mean something else to the net."""
-    sizes = _SIZES if net != "mlp" else {"n_chargers": "chargers, which the mlp net cannot vary", **_SIZES}
-    pairs = {label: (getattr(trained_on, key), getattr(scenario, key)) for key, label in sizes.items()}
-    return [f"{label}: {known}, not {met}" for label, (known, met) in pairs.items() if known != met]
+    sizes = _SIZES
+    if net == "mlp":
+        sizes = {"n_chargers": "chargers, which the mlp net cannot vary", **_SIZES}
+    reasons = []
+    for attribute, label in sizes.items():
+        in_training = getattr(trained_on, attribute)
+        now = getattr(scenario, attribute)
+        if in_training != now:
+            reasons.append(f"{label}: {in_training}, not {now}")
+    return reasons
 
 
-def novelties(trained_on: Scenario, scenario: Scenario) -> list[str]:
+def differences(trained_on: Scenario, scenario: Scenario) -> list[str]:
     """What training did not prepare the net for. The size of the lot alone is not among these."""
     same = {
         "prices": _close(trained_on.cost, scenario.cost) and _close(trained_on.transition, scenario.transition),
@@ -40,12 +47,12 @@ def _close(first: Array, second: Array) -> bool:
 
 
 def check_transfer(name: str, net: str, trained_on: Scenario, scenario: Scenario) -> None:
-    if reasons := obstacles(net, trained_on, scenario):
+    if reasons := incompatibilities(net, trained_on, scenario):
         raise InputError(
             f"{name} does not fit this scenario. It was trained on {trained_on.name!r} ({'; '.join(reasons)}). "
             "Train one for this scenario with `ev-bandit train`."
         )
-    if changes := novelties(trained_on, scenario):
+    if changes := differences(trained_on, scenario):
         warnings.warn(
             f"{name} was trained on {trained_on.name!r}, and this scenario differs in {', '.join(changes)}. "
             "One trained for it with `ev-bandit train` may do much better.",

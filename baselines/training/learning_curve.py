@@ -19,9 +19,13 @@ from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.figures import new_figure
 from ev_bandit_env.support.text import plot_text
 
+# More episodes or slots would make each point of the curve surer, and each checkpoint slower.
 EPISODES = 128
 SLOTS = 1000
 BASELINES = ("llf", "whittle-lllp", "congestion")
+
+_MARGIN = 0.08  # around a cropped plot, as a share of the span from the lowest trained score to the bound
+_CROP_FROM = 4  # margins below that score, from which the untrained net is left out of the plot
 
 
 class _ShortTrial(Trial):
@@ -37,9 +41,12 @@ def validation_score(scenario: Scenario, policy: Predictor, projection: str = "l
 
     For speed only about 1,000 slots are run, and later slots are taken to repeat their regret.
     """
-    trial, bound = _ShortTrial(scenario, validation_seeds(EPISODES), None, projection), ledger(scenario).bound
+    trial = _ShortTrial(scenario, validation_seeds(EPISODES), None, projection)
+    bound = ledger(scenario).bound
     regret = bound - trial.run(policy).score
-    return estimate(bound - regret / (1 - scenario.discount**trial.slots))
+    # Repeating it every n slots gives regret x (1 + d^n + d^2n + ...) = regret / (1 - d^n), at a discount of d.
+    endless_regret = regret / (1 - scenario.discount**trial.slots)
+    return estimate(bound - endless_regret)
 
 
 def baseline_scores(scenario: Scenario) -> dict[str, float]:
@@ -48,49 +55,77 @@ def baseline_scores(scenario: Scenario) -> dict[str, float]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Training:
-    """The result of `train`. The curve and the baselines are scored on the same days, which training never sees."""
+    """The result of `train`. The curve and the baselines are scored on the same days, which training never sees.
+
+    Returns are in units of what one slot of charge sells for.
+
+    Attributes:
+        agent: The agent at the end of the run.
+        curve: A row for each checkpoint, with the columns steps, seconds (of training), discounted_return and ci95
+            (the half-width of its 95% interval).
+        baselines: The discounted returns of llf, whittle-lllp and congestion.
+        bound: The congestion bound on any policy's discounted return.
+    """
 
     agent: Agent
-    curve: pd.DataFrame  # a row for each checkpoint: steps, seconds (of training), discounted_return, ci95
-    baselines: dict[str, float]  # the discounted returns of llf, whittle-lllp and congestion
-    bound: float  # the congestion bound
+    curve: pd.DataFrame
+    baselines: dict[str, float]
+    bound: float
 
     def plot(self) -> Figure:
         """The learning curve, against the baselines and the bound."""
-        scenario, curve = self.agent.scenario, self.curve
         figure, (axes,) = new_figure(size=(7.5, 4.4))
-        steps, score, colour = curve["steps"], curve["discounted_return"], POLICY_COLOURS["ppo"]
-        label = f"ppo, {self.agent.settings.net} net {self._number(score.iloc[-1])}"
-        axes.plot(steps, score, "o-", color=colour, markersize=4, label=label, zorder=3)
-        axes.fill_between(steps, score - curve["ci95"], score + curve["ci95"], color=colour, alpha=0.25, linewidth=0)
-        for name, value in self.baselines.items():
-            axes.axhline(value, color=POLICY_COLOURS[name], label=f"{name} {self._number(value)}")
-        style = BOUND_STYLES["congestion"]
-        axes.axhline(self.bound, **{**style, "label": f"{style['label']} {self._number(self.bound)}"})
-        title = f"{scenario.name}: {scenario.n_chargers} chargers, at most {scenario.max_active} on"
-        origin = f"projection {self.agent.settings.projection}, ev-bandit-env {self.agent.version}"
-        axes.text(0.99, 0.02, plot_text(origin), ha="right", size="small", color="grey", transform=axes.transAxes)
-        axes.set(xlabel="training steps", ylabel="discounted return on unseen days", title=plot_text(title))
+        self._draw_curve(axes)
+        self._draw_references(axes)
+        self._label(axes)
         self._crop(axes)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
         return figure
 
+    def _draw_curve(self, axes: Axes) -> None:
+        steps = self.curve["steps"]
+        score = self.curve["discounted_return"]
+        ci95 = self.curve["ci95"]
+        colour = POLICY_COLOURS["ppo"]
+        label = f"ppo, {self.agent.settings.net} net {self._number(score.iloc[-1])}"
+        axes.plot(steps, score, "o-", color=colour, markersize=4, label=label, zorder=3)
+        axes.fill_between(steps, score - ci95, score + ci95, color=colour, alpha=0.25, linewidth=0)
+
+    def _draw_references(self, axes: Axes) -> None:
+        for name, value in self.baselines.items():
+            axes.axhline(value, color=POLICY_COLOURS[name], label=f"{name} {self._number(value)}")
+        style = dict(BOUND_STYLES["congestion"])
+        style["label"] += f" {self._number(self.bound)}"
+        axes.axhline(self.bound, **style)
+
+    def _label(self, axes: Axes) -> None:
+        scenario = self.agent.scenario
+        title = f"{scenario.name}: {scenario.n_chargers} chargers, at most {scenario.max_active} on"
+        origin = f"projection {self.agent.settings.projection}, ev-bandit-env {self.agent.version}"
+        axes.text(0.99, 0.02, plot_text(origin), ha="right", size="small", color="grey", transform=axes.transAxes)
+        axes.set(xlabel="training steps", ylabel="discounted return on unseen days", title=plot_text(title))
+
     def _crop(self, axes: Axes) -> None:
         """An untrained net can lie so far down that it would flatten the rest. Give its score in words instead."""
-        untrained, *later = self.curve["discounted_return"]
-        lowest = min([*later, *self.baselines.values()])
-        margin = 0.08 * (self.bound - lowest)
-        if later and margin > 0 and untrained < lowest - 4 * margin:
+        untrained, *trained = self.curve["discounted_return"]
+        lowest = min([*trained, *self.baselines.values()])
+        margin = _MARGIN * (self.bound - lowest)
+        if trained and margin > 0 and untrained < lowest - _CROP_FROM * margin:
             axes.set_ylim(lowest - 2 * margin, self.bound + margin)
-            note = f"untrained: {self._number(untrained)}"
-            rise = self.curve["steps"].iloc[1] / self.curve["steps"].iloc[-1]  # where the line comes up
-            axes.text(
-                rise + 0.06 if rise < 0.3 else 0.02, 0.03, note, color=POLICY_COLOURS["ppo"], transform=axes.transAxes
-            )
+            self._note_untrained(axes, untrained)
+
+    def _note_untrained(self, axes: Axes, score: float) -> None:
+        """The note goes right of where the curve comes up into view, or at the left edge if there is room there."""
+        steps = self.curve["steps"]
+        comes_up_at = steps.iloc[1] / steps.iloc[-1]  # as a share of the plot's width
+        left = comes_up_at + 0.06 if comes_up_at < 0.3 else 0.02
+        note = f"untrained: {self._number(score)}"
+        axes.text(left, 0.03, note, color=POLICY_COLOURS["ppo"], transform=axes.transAxes)
 
     def _number(self, value: float) -> str:
-        return f"{value:,.{0 if abs(self.bound) >= 100 else 2}f}"
+        decimals = 0 if abs(self.bound) >= 100 else 2
+        return f"{value:,.{decimals}f}"
 
     def __repr__(self) -> str:
         last = self.curve.iloc[-1]

@@ -23,6 +23,9 @@ from ev_bandit_env.support.files import PathLike, make_folder
 if TYPE_CHECKING:
     from baselines.rl.learning.learner import Learner
 
+CURVE_TABLE = "curve.csv"
+CURVE_PICTURE = "curve.png"
+
 
 def train(
     scenario: ScenarioLike | None = None,
@@ -33,41 +36,72 @@ def train(
     tensorboard: bool = False,
     progress: bool = False,
 ) -> Training:
-    """Train a PPO agent. The result has `.agent`, `.curve`, `.baselines`, `.bound` and `.plot()`.
+    """Train an agent by proximal policy optimisation (PPO). This needs the extra `rl`.
 
-    scenario, settings: by default caiso-2016 and `TrainSettings()`, or on resuming those of the checkpoint.
-    output: a folder, made if need be, for checkpoint.npz and at the end agent.npz, curve.csv and curve.png.
-    resume: go on from the checkpoint in `output`, to the same agent as an unbroken run. `steps` may be raised.
-    tensorboard: also log to the folder `tensorboard` in `output`.
+    Args:
+        scenario: A `Scenario`, the name of a bundled one, or the path of a JSON file. By default caiso-2016, or on
+            resuming the checkpoint's.
+        settings: By default `TrainSettings()`, or on resuming the checkpoint's.
+        output: A folder, made if need be, for checkpoint.npz, and at the end for agent.npz, curve.csv and curve.png.
+            Without it, nothing is written.
+        resume: Whether to go on from the checkpoint in `output`, which ends in the same agent as an unbroken run.
+            `settings.steps` may be raised.
+        tensorboard: Whether to log to the folder `tensorboard` in `output` too.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The run, with its `agent`, its learning `curve`, the returns of the `baselines`, the `bound` and `plot()`.
+
+    Example:
+        One update is enough to pass least laxity first. The default of 3,000,000 steps takes under two minutes.
+
+        >>> from baselines import TrainSettings, train
+        >>> run = train("caiso-2016", TrainSettings(steps=16_384, seed=1))
+        >>> run.curve["steps"].tolist()
+        [0, 16384]
+        >>> print(run.curve["discounted_return"].iloc[-1] > run.baselines["llf"])
+        True
     """
     require_extra()
     folder = _checked_folder(output, resume, tensorboard)
     saved = read_checkpoint(folder) if folder and resume else None
     learner = _learner(scenario, settings, saved)
     if folder:
-        make_folder(folder, CHECKPOINT_FILE, AGENT_FILE, "curve.csv", "curve.png")
-    curve, logs = list(saved.curve) if saved else [], folder / "tensorboard" if folder and tensorboard else None
-    with progress_bar(learner.settings.steps, progress) as advance, board(logs, learner.steps) as record:
+        make_folder(folder, CHECKPOINT_FILE, AGENT_FILE, CURVE_TABLE, CURVE_PICTURE)
+    curve = list(saved.curve) if saved else []
+    log_folder = folder / "tensorboard" if folder and tensorboard else None
+    with progress_bar(learner.settings.steps, progress) as advance, board(log_folder, learner.steps) as record:
         advance("baselines", learner.steps)
         baselines = baseline_scores(learner.scenario)
-        while not (curve and learner.finished):
-            curve.append(_next_point(learner, curve[-1] if curve else None, advance, record))
+        while not curve or not learner.finished:
+            seconds = 0.0  # the first point is the untrained net's
+            if curve:
+                last = curve[-1]
+                seconds = last.seconds + _train_stage(learner, last, advance, record)
+            curve.append(_scored_point(learner, seconds, record))
             if folder:
                 Checkpoint(learner.agent(), curve, learner.snapshot()).save(folder)
     result = Training(learner.agent(), pd.DataFrame(curve), baselines, ledger(learner.scenario).bound)
     if folder:
-        result.agent.save(folder / AGENT_FILE)
-        write_csv(result.curve.assign(**_provenance(result.agent)), folder / "curve.csv")
-        write_figure(result.plot(), folder / "curve.png")
+        _write_result(result, folder)
     return result
+
+
+def _write_result(result: Training, folder: Path) -> None:
+    result.agent.save(folder / AGENT_FILE)
+    write_csv(result.curve.assign(**_provenance(result.agent)), folder / CURVE_TABLE)
+    write_figure(result.plot(), folder / CURVE_PICTURE)
 
 
 def _provenance(agent: Agent) -> dict[str, str | float]:
     """Columns that say what a curve is of, so that those of many runs can be joined."""
-    scenario, settings = agent.trained_on, agent.settings
+    scenario = agent.trained_on
+    settings = agent.settings
     return {
         "scenario": scenario.name,
-        **{name: getattr(scenario, name) for name in ("n_chargers", "max_active", "discount")},
+        "n_chargers": scenario.n_chargers,
+        "max_active": scenario.max_active,
+        "discount": scenario.discount,
         "scenario_sha256": scenario.digest,
         "projection": settings.projection,
         "net": settings.net,
@@ -79,7 +113,8 @@ def _provenance(agent: Agent) -> dict[str, str | float]:
 def _checked_folder(output: PathLike | None, resume: bool, tensorboard: bool) -> Path | None:
     if output is None:
         if resume or tensorboard:
-            raise InputError(f"{'resume' if resume else 'tensorboard'} needs the run's folder. Give it as output.")
+            option = "resume" if resume else "tensorboard"
+            raise InputError(f"{option} needs the run's folder. Give it as output.")
         return None
     if not isinstance(output, str | os.PathLike):
         raise InputError(f"output must be the path of a folder, not {type(output).__name__}.")
@@ -115,18 +150,19 @@ def _learner(scenario: ScenarioLike | None, settings: TrainSettings | None, save
     return learner
 
 
-def _next_point(learner: "Learner", last: Point | None, advance: Advance, record: Record) -> Point:
-    """Train for a stage and score the result. The first point is the untrained net's."""
-    seconds = 0.0
-    if last is not None:
+def _train_stage(learner: "Learner", last: Point, advance: Advance, record: Record) -> float:
+    """Train up to the next checkpoint, and return the seconds that it took."""
 
-        def report(steps: int) -> None:
-            advance(f"return {last.discounted_return:,.1f}", steps)
-            record(learner.steps, learner.statistics)
+    def report(steps: int) -> None:
+        advance(f"return {last.discounted_return:,.1f}", steps)
+        record(learner.steps, learner.statistics)
 
-        started = time.perf_counter()
-        learner.run_stage(report)
-        seconds = last.seconds + time.perf_counter() - started
+    started = time.perf_counter()
+    learner.run_stage(report)
+    return time.perf_counter() - started
+
+
+def _scored_point(learner: "Learner", seconds: float, record: Record) -> Point:
     score = validation_score(learner.scenario, learner.agent(), learner.settings.projection)
     record(learner.steps, {"eval/discounted_return": score.mean})
-    return Point(learner.steps, seconds, *score)
+    return Point(learner.steps, seconds, discounted_return=score.mean, ci95=score.ci95)

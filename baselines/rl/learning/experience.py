@@ -14,7 +14,7 @@ from baselines.rl.settings import TrainSettings
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 
-_WIDE = 1e30
+_NO_LIMIT = 1e30  # on a priority; Stable-Baselines3 refuses an infinite Box
 
 
 class TrainingEnv(EVChargingVecEnv):
@@ -26,18 +26,23 @@ class TrainingEnv(EVChargingVecEnv):
             settings.lanes, scenario, projection=settings.projection, action_form=form, max_episode_steps=-1, threads=1
         )
         if form == "priority":  # PPO clips its actions to the Box, which would turn the highest priorities into ties
-            self.action_space = Box(-_WIDE, _WIDE, (scenario.n_chargers,), np.float32)
+            self.action_space = Box(-_NO_LIMIT, _NO_LIMIT, (scenario.n_chargers,), np.float32)
         self._settings = settings
         self.steps_done = 0
 
     def reset(self) -> Array:
         """New days for this point of the run. Groups start at different times of day, so a rollout sees them all."""
-        seeds, copies = training_seeds(self._settings, self.steps_done), self._settings.lanes_per_seed
-        periods = np.arange(len(seeds)) * self.scenario.n_periods // len(seeds)
-        by_lane = [seed for seed in seeds for _ in range(copies)]
-        return self._env.reset(seed=by_lane, options={"state": {"period": np.repeat(periods, copies)}})[0]
+        group_seeds = training_seeds(self._settings, self.steps_done)
+        groups = len(group_seeds)
+        group_periods = np.arange(groups) * self.scenario.n_periods // groups
+        group_size = self._settings.lanes_per_seed
+        seeds = [seed for seed in group_seeds for _ in range(group_size)]
+        periods = np.repeat(group_periods, group_size)
+        observations, _ = self._env.reset(seed=seeds, options={"state": {"period": periods}})
+        return observations
 
     def _infos(self, info: dict[str, Array]) -> list[dict[str, Any]]:
+        """Nothing in training reads them, so they are left empty for speed."""
         return [{}] * self.num_envs
 
 
@@ -54,11 +59,13 @@ class GroupedBuffer(RolloutBuffer):
 
     def __init__(self, *arguments: Any, lanes_per_seed: int, scale: float, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self._lanes_per_seed, self._scale = lanes_per_seed, scale
+        self._lanes_per_seed = lanes_per_seed
+        self._scale = scale
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: Array) -> None:
         self.rewards = (self.rewards - self.rewards.mean()) / self._scale
         super().compute_returns_and_advantage(last_values, dones)
         if self._lanes_per_seed > 1:
-            groups = self.advantages.reshape(self.buffer_size, -1, self._lanes_per_seed)
-            self.advantages = (groups - groups.mean(axis=2, keepdims=True)).reshape(self.advantages.shape)
+            by_group = self.advantages.reshape(self.buffer_size, -1, self._lanes_per_seed)  # [slot, group, lane]
+            centred = by_group - by_group.mean(axis=2, keepdims=True)
+            self.advantages = centred.reshape(self.advantages.shape)

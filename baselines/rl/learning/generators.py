@@ -18,16 +18,18 @@ def own_generators(seed: int, threads: int) -> Iterator[None]:
 
     Only the CPU's generator is seeded: `torch.manual_seed` would also reseed those of the caller's GPUs.
     """
-    legacy: Any = np.random
+    numpy_global: Any = np.random  # Stable-Baselines3 shuffles with NumPy's legacy generator
     with _ONE_AT_A_TIME, torch.random.fork_rng(devices=[]):
-        python_state, numpy_state, before = random.getstate(), legacy.get_state(), torch.get_num_threads()
+        python_state = random.getstate()
+        numpy_state = numpy_global.get_state()
+        callers_threads = torch.get_num_threads()
         try:
             torch.set_num_threads(threads)
             random.seed(seed)
-            legacy.seed(seed)
+            numpy_global.seed(seed)
             torch.default_generator.manual_seed(seed)
             yield
         finally:
             random.setstate(python_state)
-            legacy.set_state(numpy_state)
-            torch.set_num_threads(before)
+            numpy_global.set_state(numpy_state)
+            torch.set_num_threads(callers_threads)

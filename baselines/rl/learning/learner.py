@@ -11,7 +11,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
-from baselines.rl.agent import Agent
+from baselines.rl.agent import TRAINING_PREFIX, Agent
 from baselines.rl.archive import check_arrays
 from baselines.rl.defaults import MAX_ROLLOUT_NUMBERS, Derived, derived
 from baselines.rl.learning.experience import GroupedBuffer, TrainingEnv, reward_scale
@@ -24,24 +24,31 @@ from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.version import __version__
 
-_NEVER = 2  # as a log_interval, since each call of learn() is one iteration
-_MOMENTS = ("step", "exp_avg", "exp_avg_sq")
+_NEVER_LOG = 2  # as a log_interval, since each call of learn() is one iteration
+_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
+_ADAM_OPTIONS = {"eps": 1e-5, "fused": True}  # Stable-Baselines3's own epsilon, and torch's faster implementation
+_STAGE_STREAM = 1  # a fixed part of each stage's seed; another value would give other agents
+# Each layer of a saved mlp agent, and its path in Stable-Baselines3's policy.
 _MLP_LAYERS = {"mlp0": "mlp_extractor.policy_net.0", "mlp1": "mlp_extractor.policy_net.2", "mlp2": "action_net"}
 
 
 class Learner:
+    """One training run. A stage is the training between two checkpoints."""
+
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
         self._derived = derived(scenario, settings)
-        self.scenario, self.settings = scenario, replace(settings, **self._derived._asdict())
-        self.steps, self._version = 0, __version__
-        self._rollout = settings.lanes * self._derived.rollout_slots
-        if self._rollout * observation_space(scenario).shape[0] > MAX_ROLLOUT_NUMBERS:
+        self.scenario = scenario
+        self.settings = replace(settings, **self._derived._asdict())
+        self.steps = 0
+        self._version = __version__
+        self._rollout_steps = settings.lanes * self._derived.rollout_slots
+        if self._rollout_steps * observation_space(scenario).shape[0] > MAX_ROLLOUT_NUMBERS:
             raise InputError(
-                f"A rollout of {self._rollout:,} steps at {scenario.n_chargers:,} chargers would take over 1 GiB. "
-                "Train the shared net on a smaller lot with the same M / N, or use fewer lanes."
+                f"A rollout of {self._rollout_steps:,} steps at {scenario.n_chargers:,} chargers would take over "
+                "1 GiB. Train the shared net on a smaller lot with the same M / N, or use fewer lanes."
             )
         self.env = TrainingEnv(scenario, settings)
-        with self._own_state():
+        with self._stage_generators():
             self.model = _new_model(self.env, settings, self._derived)
         self.model.set_logger(Logger(None, []))
 
@@ -56,21 +63,26 @@ class Learner:
 
     def run_stage(self, advance: Callable[[int], None] = lambda steps: None) -> None:
         """Train up to the next checkpoint. `advance` is told of the steps of each rollout."""
-        model, settings = self.model, self.settings
-        end = min(settings.steps, (self.steps // settings.checkpoint_steps + 1) * settings.checkpoint_steps)
-        self.env.steps_done, self._version, first = self.steps, __version__, True
-        with self._own_state():
+        settings = self.settings
+        next_checkpoint = (self.steps // settings.checkpoint_steps + 1) * settings.checkpoint_steps
+        end = min(settings.steps, next_checkpoint)
+        self.env.steps_done = self.steps
+        self._version = __version__
+        new_episodes = True
+        with self._stage_generators():
             while self.steps < end:
-                left = 1 - self.steps / settings.steps
-                model.lr_schedule = _constant(self._derived.learning_rate * left)
-                model.ent_coef = self._derived.entropy * left
-                model.learn(self._rollout, reset_num_timesteps=first, log_interval=_NEVER)
-                self.steps, first = self.steps + self._rollout, False
-                advance(self._rollout)
+                share_left = 1 - self.steps / settings.steps
+                self.model.lr_schedule = _constant(self._derived.learning_rate * share_left)
+                self.model.ent_coef = self._derived.entropy * share_left
+                self.model.learn(self._rollout_steps, reset_num_timesteps=new_episodes, log_interval=_NEVER_LOG)
+                new_episodes = False
+                self.steps += self._rollout_steps
+                advance(self._rollout_steps)
 
-    def _own_state(self) -> AbstractContextManager[None]:
+    def _stage_generators(self) -> AbstractContextManager[None]:
         """The process's generators, seeded for this stage."""
-        seed = int(np.random.SeedSequence([self.steps, 1, self.settings.seed]).generate_state(1)[0])
+        sequence = np.random.SeedSequence([self.steps, _STAGE_STREAM, self.settings.seed])
+        seed = int(sequence.generate_state(1)[0])
         return own_generators(seed, self.settings.threads)
 
     def agent(self) -> Agent:
@@ -80,8 +92,8 @@ class Learner:
             actor = dict(policy.mlp_extractor.actor)
         else:
             actor = {
-                f"{layer}_{part}": policy.get_parameter(f"{home}.{part}")
-                for layer, home in _MLP_LAYERS.items()
+                f"{layer}_{part}": policy.get_parameter(f"{path}.{part}")
+                for layer, path in _MLP_LAYERS.items()
                 for part in ("weight", "bias")
             }
         weights = {name: values.detach().numpy().copy() for name, values in actor.items()}
@@ -89,16 +101,18 @@ class Learner:
 
     def _tensors(self) -> dict[str, torch.Tensor]:
         """Every weight of actor and critic, and Adam's memory of it, which is zero before the first update."""
-        policy, tensors = self.model.policy, {}
+        policy = self.model.policy
+        tensors = {}
         for name, weight in policy.named_parameters():
             memory = policy.optimizer.state[weight]
-            for moment in _MOMENTS:
-                blank = torch.zeros(() if moment == "step" else weight.shape)
-                tensors[f"training/{name}/{moment}"] = memory.setdefault(moment, blank)
-            tensors[f"training/{name}/value"] = weight.detach()
+            for part in _ADAM_STATE:
+                shape = () if part == "step" else weight.shape
+                tensors[f"{TRAINING_PREFIX}{name}/{part}"] = memory.setdefault(part, torch.zeros(shape))
+            tensors[f"{TRAINING_PREFIX}{name}/value"] = weight.detach()
         return tensors
 
     def snapshot(self) -> dict[str, Array]:
+        """A copy of all that `restore` needs besides the agent."""
         return {name: tensor.numpy().copy() for name, tensor in self._tensors().items()}
 
     def restore(self, agent: Agent, snapshot: Mapping[str, Array]) -> None:
@@ -106,7 +120,8 @@ class Learner:
         check_arrays(snapshot, {name: tuple(tensor.shape) for name, tensor in tensors.items()})
         for name, tensor in tensors.items():
             tensor.copy_(torch.tensor(snapshot[name]))
-        self.steps, self._version = agent.steps, agent.version
+        self.steps = agent.steps
+        self._version = agent.version
 
 
 def _constant(value: float) -> Callable[[float], float]:
@@ -114,14 +129,17 @@ def _constant(value: float) -> Callable[[float], float]:
 
 
 def _new_model(env: TrainingEnv, settings: TrainSettings, chosen: Derived) -> PPO:
-    scenario, shared = env.scenario, settings.net != "mlp"
-    net: dict[str, Any] = (
-        {"scenario": scenario, "width": settings.width, "residual": settings.net == "residual"}
-        if shared
-        else {"net_arch": [settings.width] * 2}
-    )
+    scenario = env.scenario
+    policy: Any
+    net_options: dict[str, Any]
+    if settings.net == "mlp":
+        policy = "MlpPolicy"
+        net_options = {"net_arch": [settings.width, settings.width]}
+    else:
+        policy = SharedPolicy
+        net_options = {"scenario": scenario, "width": settings.width, "residual": settings.net == "residual"}
     return PPO(
-        SharedPolicy if shared else "MlpPolicy",
+        policy,
         env,
         n_steps=chosen.rollout_slots,
         batch_size=settings.batch_size,
@@ -130,6 +148,6 @@ def _new_model(env: TrainingEnv, settings: TrainSettings, chosen: Derived) -> PP
         gae_lambda=chosen.gae_lambda,
         rollout_buffer_class=GroupedBuffer,
         rollout_buffer_kwargs={"lanes_per_seed": settings.lanes_per_seed, "scale": reward_scale(scenario)},
-        policy_kwargs={**net, "optimizer_kwargs": {"eps": 1e-5, "fused": True}},
+        policy_kwargs={**net_options, "optimizer_kwargs": dict(_ADAM_OPTIONS)},
         device="cpu",
     )

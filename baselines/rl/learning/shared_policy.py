@@ -13,23 +13,25 @@ from baselines.rl.residual import index_priorities
 from ev_bandit_env.engine.observation import decode
 from ev_bandit_env.scenario import Scenario
 
-_GAINS = {"ev1_weight": 0.5, "lot2_weight": 0.01}  # small last layers: every EV starts near a coin toss
+_RELU_GAIN = 2**0.5  # keeps the size of the signal through a hidden layer
+_LAST_LAYER_GAINS = {"ev1_weight": 0.5, "lot2_weight": 0.01}  # small last layers: every EV starts near a coin toss
 
 
 def _first_weights(width: int) -> nn.ParameterDict:
     weights = {name: torch.zeros(shape) for name, shape in shared_shapes(width).items()}
     for name, values in weights.items():
         if values.ndim == 2:
-            nn.init.orthogonal_(values, _GAINS.get(name, 2**0.5))
+            nn.init.orthogonal_(values, _LAST_LAYER_GAINS.get(name, _RELU_GAIN))
     return nn.ParameterDict(weights)
 
 
-class _Towers(nn.Module):
+class _ActorAndCritic(nn.Module):
     """Takes the place of the stock policy's hidden layers, and gives the logits and the value themselves."""
 
     def __init__(self, scenario: Scenario, width: int, residual: bool) -> None:
         super().__init__()
-        self.scenario, self.residual = scenario, residual
+        self.scenario = scenario
+        self.residual = residual
         self.actor: Any = _first_weights(width)
         self.critic: Any = _first_weights(width)
 
@@ -42,10 +44,12 @@ class _Towers(nn.Module):
         return logits, shared_value(self.critic, seen)
 
     def forward_actor(self, observations: Tensor) -> Tensor:
-        return self.forward(observations)[0]
+        logits, _ = self.forward(observations)
+        return logits
 
     def forward_critic(self, observations: Tensor) -> Tensor:
-        return self.forward(observations)[1]
+        _, value = self.forward(observations)
+        return value
 
 
 class SharedPolicy(ActorCriticPolicy):
@@ -55,12 +59,15 @@ class SharedPolicy(ActorCriticPolicy):
     log_std: Any
 
     def __init__(self, *arguments: Any, scenario: Scenario, width: int, residual: bool, **options: Any) -> None:
-        self._scenario, self._width, self._residual = scenario, width, residual
+        self._scenario = scenario
+        self._width = width
+        self._residual = residual
         super().__init__(*arguments, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.mlp_extractor = _Towers(self._scenario, self._width, self._residual)
-        self.action_net, self.value_net = nn.Identity(), nn.Identity()
+        self.mlp_extractor = _ActorAndCritic(self._scenario, self._width, self._residual)
+        self.action_net = nn.Identity()
+        self.value_net = nn.Identity()
         self.log_std = torch.zeros(self._scenario.n_chargers)  # of priorities; it is not learned
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)

@@ -17,10 +17,12 @@ SETTINGS: dict[str, Any] = {"n_steps": 64, "batch_size": 512, "n_epochs": 4}  # 
 
 def stock_ppo(env: Any, seed: int, steps: int, make_vec: Callable[..., VectorEnv]) -> PPO:
     """Rewards are normalised, and observations are not."""
-    rollout = LANES * SETTINGS["n_steps"]
+    rollout_steps = LANES * SETTINGS["n_steps"]
+    steps_in_whole_rollouts = steps - steps % rollout_steps  # PPO would round up, and so pass the budget
     with own_generators(seed, threads=1):
-        lanes = VecNormalize(_Lanes(make_vec(LANES, autoreset_mode=AutoresetMode.SAME_STEP)), norm_obs=False)
-        model = PPO("MlpPolicy", lanes, device="cpu", **SETTINGS).learn(max(steps - steps % rollout, 1))
+        lanes = _Lanes(make_vec(LANES, autoreset_mode=AutoresetMode.SAME_STEP))
+        model = PPO("MlpPolicy", VecNormalize(lanes, norm_obs=False), device="cpu", **SETTINGS)
+        model.learn(max(steps_in_whole_rollouts, 1))
     model.env = None
     return model
 
@@ -33,14 +35,16 @@ class _Lanes(VecEnv):
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> Any:
-        return self._env.reset()[0]
+        observations, _ = self._env.reset()
+        return observations
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
     def step_wait(self) -> Any:
         observations, rewards, terminated, truncated, info = self._env.step(self._actions)
-        ended, infos = terminated | truncated, [dict[str, Any]() for _ in range(self.num_envs)]
+        ended = terminated | truncated
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for lane in np.flatnonzero(ended):
             infos[lane] = {"terminal_observation": info["final_obs"][lane], "TimeLimit.truncated": not terminated[lane]}
         return observations, rewards.astype(np.float32), ended, infos

@@ -34,7 +34,8 @@ def test_a_format_1_agent_keeps_its_release_when_saved_again(tmp_path):
 
 @pytest.mark.parametrize("net", ["shared", "mlp", "residual"])
 def test_an_agent_survives_saving(net, tiny, brief, observations, tmp_path):
-    agent, seen = train_agent(tiny, replace(brief, net=net, seed=4)), observations(tiny)
+    agent = train_agent(tiny, replace(brief, net=net, seed=4))
+    seen = observations(tiny)
     agent.save(tmp_path / "agent")
     loaded = load_agent(tmp_path / "agent")
     assert (loaded.scenario, loaded.settings, loaded.steps) == (tiny, agent.settings, 768)
@@ -48,7 +49,8 @@ def test_renumbering_the_chargers_renumbers_the_decision(size, trained, observat
     """The untrained net's logits crowd around zero, where any rounding would show."""
     lot = CAISO.replace(n_chargers=size, max_active=size // 2)
     agent = make_policy("ppo", lot) if trained else train_agent(lot, TrainSettings(steps=0, seed=1))
-    seen, order = observations(lot), np.random.default_rng(size).permutation(size)[::-1]
+    seen = observations(lot)
+    order = np.random.default_rng(size).permutation(size)[::-1]
     shuffled = seen[:, [*order, *(order + size), *range(2 * size, 2 * size + 5)]]
     action = agent.predict(seen)[0]
     assert 0 < action.mean() < 1

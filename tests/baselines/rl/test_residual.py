@@ -37,8 +37,11 @@ def test_with_no_correction_it_earns_what_the_congestion_policy_does(replayed, t
 def test_the_agent_and_the_training_env_both_serve_the_torch_policys_best_priorities(brief):
     learner = Learner(Scenario.load(), replace(brief, net="residual", learning_rate=0.2))
     learner.run_stage()
-    env, agent, rule = learner.env, learner.agent(), make_policy("congestion", learner.scenario)
-    seen, corrected = env.reset(), False
+    env = learner.env
+    agent = learner.agent()
+    rule = make_policy("congestion", learner.scenario)
+    seen = env.reset()
+    corrected = False
     for _ in range(24):
         with torch.no_grad():
             means = learner.model.policy.get_distribution(torch.from_numpy(seen)).mode().numpy()

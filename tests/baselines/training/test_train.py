@@ -26,7 +26,8 @@ def finished(tiny, brief, tmp_path_factory):
 
 def interrupt_checkpoint(monkeypatch, number):
     """Press Ctrl-C partway through writing that checkpoint."""
-    save, update_counts = np.save, set()
+    save = np.save
+    update_counts = set()
 
     def counted(member, array, **options):
         if array.ndim == 0:  # Adam's count of updates, which differs in each checkpoint
@@ -75,7 +76,8 @@ def test_a_format_1_run_resumes_to_the_agent_that_its_own_release_reached(by_com
         train(None, replace(brief, steps=512), output=tmp_path, resume=True)
     agent = load_agent(tmp_path)
     assert (agent.settings, agent.version) == (load_agent(STORED).settings, __version__)
-    reached, expected = np.load(tmp_path / "agent.npz"), np.load(STORED / "agent.npz")
+    reached = np.load(tmp_path / "agent.npz")
+    expected = np.load(STORED / "agent.npz")
     for name in set(expected) - {"agent.json"}:
         np.testing.assert_allclose(reached[name], expected[name], atol=1e-4)
 
@@ -117,7 +119,8 @@ def test_the_curves_short_episodes_agree_with_compare():
 def test_ctrl_c_while_saving_keeps_the_last_checkpoint_and_resuming_gives_the_same_agent(
     net, tiny, brief, tmp_path, monkeypatch, capsys
 ):
-    settings, folder = replace(brief, net=net), tmp_path / "run"
+    settings = replace(brief, net=net)
+    folder = tmp_path / "run"
     tiny.save(tmp_path / "tiny.json")
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in asdict(settings).items() if value is not None]
     with monkeypatch.context() as patch:

@@ -49,7 +49,8 @@ def test_the_agent_decides_as_the_torch_policy_does(net, brief, observations):
     wanting = decode_observation(learner.scenario, seen).demand > 0
     with torch.no_grad():
         logits = learner.model.policy.get_distribution(torch.from_numpy(seen)).distribution.logits.numpy()
-    clear, action = np.abs(logits) > 1e-5, learner.agent().predict(seen)[0]
+    clear = np.abs(logits) > 1e-5
+    action = learner.agent().predict(seen)[0]
     assert clear.mean() > 0.99 and 0 < action[wanting].mean() < 1
     np.testing.assert_array_equal(action[clear], ((logits > 0) & wanting)[clear])
 
@@ -57,7 +58,8 @@ def test_the_agent_decides_as_the_torch_policy_does(net, brief, observations):
 def test_ppo_gets_the_derived_settings_and_the_agent_records_them():
     learner = Learner(Scenario.load(), TrainSettings(steps=1, lanes=8, batch_size=256))
     learner.run_stage()
-    model, kept = learner.model, learner.agent().settings
+    model = learner.model
+    kept = learner.agent().settings
     used = model.n_steps, model.gamma, model.gae_lambda, model.ent_coef
     assert used == (kept.rollout_slots, kept.gamma, kept.gae_lambda, kept.entropy) == (64, 0.999, 0.9722, 0.01)
 

@@ -35,8 +35,10 @@ def test_ppo_trains_through_a_truncation(make):
 
 @pytest.mark.parametrize("name", ["llf", "whittle-lllp", "ppo"])
 def test_evaluate_policy_scores_our_policies_as_a_plain_loop_does(name):
-    policy, env = make_policy(name, "caiso-2016"), gymnasium.make("EVCharging-v0")
-    observation, total = env.reset(seed=3)[0], 0.0
+    policy = make_policy(name, "caiso-2016")
+    env = gymnasium.make("EVCharging-v0")
+    observation = env.reset(seed=3)[0]
+    total = 0.0
     for _ in range(168):
         observation, reward, *_ = env.step(policy.predict(observation)[0])
         total += reward
