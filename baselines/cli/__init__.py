@@ -20,9 +20,12 @@ from baselines.cli.fit import fit
 from baselines.cli.index import index
 from baselines.cli.init import init, sample_data
 from baselines.cli.options import ListingCommand
-from baselines.cli.printing import safe_console, say, show, warn
-from baselines.cli.sweep import paper, sweep
+from baselines.cli.paper import paper
+from baselines.cli.printing import BAD_INPUT, OUTPUT_LOST, discard_output, safe_console, say, show, warn
+from baselines.cli.sweep import sweep
 from baselines.cli.train import train
+
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000  # far above Python's default: less time collecting, for a little memory
 
 app = typer.Typer(
     help="Charge EVs under a power limit: compare policies with upper bounds, or backtest them on a site's records.",
@@ -60,7 +63,8 @@ def _show_warning(message: object, *details: Any, **more: Any) -> None:
 def _tune_process() -> None:
     """Only for a process of our own, and before NumPy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and our own threads need the cores
-    gc.set_threshold(100_000)  # collecting among the libraries' objects would slow importing and exiting
+    # Collecting garbage among the libraries' objects would slow importing and exiting.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
 
@@ -72,19 +76,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="ev-bandit")
-        except SystemExit as end:
+        except SystemExit as end:  # Typer ends every command this way, even one that succeeds
             if end.code or not failures:
                 raise
             if not isinstance(failures[0], BrokenPipeError):
                 say(f"Error: The output could not be printed ({failures[0]}). Any files were written.")
-            sys.exit(1)
+            sys.exit(OUTPUT_LOST)
         except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            sys.exit(1)
+            discard_output(sys.stdout)
+            sys.exit(OUTPUT_LOST)
         except (ValueError, OSError) as error:
             from ev_bandit_env.support.errors import InputError
 
             if not isinstance(error, InputError | OSError):
                 raise
             say(f"Error: {error}")
-            sys.exit(2)
+            sys.exit(BAD_INPUT)

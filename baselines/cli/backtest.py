@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,8 +10,11 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from baselines.cli.options import WorkerFlags, check_outputs, name_list, with_flag_groups
-from baselines.cli.printing import deliver, say, say_notes, show
+from baselines.cli.printing import BAD_INPUT, deliver, is_printed, say, say_notes, show
 from baselines.cli.site_tables import show_decision, show_scores
+
+_MOST_LIMIT_STEPS = 10_000  # in LOW:HIGH:STEP; more is surely a slip
+_LIMIT_DECIMALS = 9  # so that steps such as 0.1 give round limits, and reach HIGH
 
 
 @dataclass
@@ -66,16 +70,64 @@ def backtest(
     """
     from baselines.site import backtesting
     from baselines.site.decision.studies import backtest_sites
-    from ev_bandit_env.site.model import DEFAULT_SITE, load_site_with
+    from ev_bandit_env.site.model import DEFAULT_SITE
     from ev_bandit_env.support.errors import InputError
 
-    trailing = [name for name in policies or [] if name.endswith(".toml")]  # -p takes all the words after it
-    policies = [name for name in policies or [] if name not in trailing]
-    sources, changes = [*(sites or []), *trailing] or [DEFAULT_SITE], {"knows": knows, "limit_kw": limit_kw}
+    # -p takes all the words after it, so a site file may be among them.
+    trailing_sites = [word for word in policies or [] if word.endswith(".toml")]
+    policy_names = name_list([word for word in policies or [] if word not in trailing_sites])
+    sources = [*(sites or []), *trailing_sites] or [DEFAULT_SITE]
     deciding = any(flag is not None for flag in (limits, meet, confirm_from, outputs.report))
     if deciding and outputs.months:
         raise InputError("--months is for a backtest at one limit. The report has the chosen limit's months.")
-    grid = _limits(limits) if limits is not None else [limit_kw] if limit_kw is not None else "auto"
+    limits_to_try = _limits_to_try(limits, limit_kw)
+    loaded = _load_sites(sources, knows=knows, limit_kw=limit_kw)
+    _check_outputs(outputs, sources, loaded)
+
+    options: dict[str, Any] = {"hindsight": not no_hindsight, "progress": True}
+    if deciding:
+        options |= {"limits": limits_to_try, "meet": meet, "confirm_from": confirm_from}
+    if deciding or len(sources) > 1:
+        results = backtest_sites(loaded, policy_names, start, end, **options, **asdict(workers))
+    else:
+        results = [backtesting.backtest(loaded[0], policy_names, start, end, **options)]
+    if len(results) == 1 and isinstance(results[0], InputError):
+        raise results[0]
+    _write(sources, results, outputs)
+    _print(results, outputs, deciding)
+    _exit_on_failures(sources, results)
+
+
+def _limits_to_try(limits: str | None, limit_kw: float | None) -> list[float] | str:
+    if limits is not None:
+        return _parse_limits(limits)
+    if limit_kw is not None:
+        return [limit_kw]
+    return "auto"
+
+
+def _parse_limits(text: str) -> list[float] | str:
+    from ev_bandit_env.support.errors import InputError
+
+    if text == "auto":
+        return text
+    with suppress(ValueError):
+        if ":" not in text:
+            return [float(part) for part in text.split(",")]
+        low, high, step = map(float, text.split(":"))
+        if step > 0:
+            steps = (high - low) / step
+            if 0 <= steps < _MOST_LIMIT_STEPS:
+                whole_steps = math.floor(steps + 10**-_LIMIT_DECIMALS)
+                return [round(low + step * taken, _LIMIT_DECIMALS) for taken in range(whole_steps + 1)]
+    raise InputError(f"--limits takes kW as LOW:HIGH:STEP, as numbers with commas between, or auto, not {text!r}.")
+
+
+def _load_sites(sources: list[str], **changes: Any) -> list[Any]:
+    """Among several sites, one that cannot be loaded is replaced by its error, so that the others still run."""
+    from ev_bandit_env.site.model import load_site_with
+    from ev_bandit_env.support.errors import InputError
+
     loaded: list[Any] = []
     for source in sources:
         try:
@@ -84,78 +136,81 @@ def backtest(
             if len(sources) == 1:
                 raise
             loaded.append(error)
-    _check(outputs, len(sources), [path for site in loaded for path in getattr(site, "paths", ())] + sources)
-    shared: dict[str, Any] = {"hindsight": not no_hindsight, "progress": True}
-    if deciding or len(sources) > 1:
-        choice: Any = {"limits": grid, "meet": meet, "confirm_from": confirm_from} if deciding else {}
-        results = backtest_sites(loaded, name_list(policies), start, end, **shared, **choice, **asdict(workers))
-    else:
-        results = [backtesting.backtest(loaded[0], name_list(policies), start, end, **shared)]
-    if len(results) == 1 and isinstance(results[0], InputError):
-        raise results[0]
-    _write(sources, results, outputs)
-    _print(sources, results, outputs, deciding)
+    return loaded
 
 
-def _limits(text: str) -> list[float] | str:
-    from ev_bandit_env.support.errors import InputError
-
-    try:
-        if ":" not in text:
-            return text if text == "auto" else [float(part) for part in text.split(",")]
-        low, high, step = map(float, text.split(":"))
-        if step > 0 and 0 <= (high - low) / step < 1e4:
-            return [round(low + step * at, 9) for at in range(math.floor((high - low) / step + 1e-9) + 1)]
-    except ValueError:
-        pass
-    raise InputError(f"--limits takes kW as LOW:HIGH:STEP, as numbers with commas between, or auto, not {text!r}.")
+def _numbered(path: Path | None, position: int, n_sites: int) -> Path | None:
+    """One site's own file: among several sites, report.html becomes report-1.html, report-2.html and so on."""
+    if path is None or n_sites == 1:
+        return path
+    return path.with_stem(f"{path.stem}-{position + 1}")
 
 
-def _numbered(path: Path | None, at: int, count: int) -> Path | None:
-    return path if path is None or count == 1 else path.with_stem(f"{path.stem}-{at + 1}")
+def _check_outputs(outputs: OutputFlags, sources: list[str], loaded: list[Any]) -> None:
+    data_files = [path for site in loaded if not isinstance(site, Exception) for path in site.paths]
+    for position in range(len(sources)):
+        report = _numbered(outputs.report, position, len(sources))
+        plot = _numbered(outputs.plot, position, len(sources))
+        check_outputs(outputs.json_file, outputs.csv_file, report, figure=plot, inputs=[*data_files, *sources])
 
 
-def _check(outputs: OutputFlags, count: int, inputs: list[Any]) -> None:
-    for at in range(count):
-        report, plot = (_numbered(path, at, count) for path in (outputs.report, outputs.plot))
-        check_outputs(outputs.json_file, outputs.csv_file, report, figure=plot, inputs=inputs)
+def _successes(results: list[Any]) -> dict[int, Any]:
+    """The results that are no errors, by their site's position."""
+    return {position: result for position, result in enumerate(results) if not isinstance(result, Exception)}
 
 
 def _write(sources: list[str], results: list[Any], outputs: OutputFlags) -> None:
     import pandas as pd
 
     from baselines.output.export import csv_of, write_figure
-    from baselines.site.scores import FORMAT
 
-    sound = {at: result for at, result in enumerate(results) if not isinstance(result, Exception)}
+    successes = _successes(results)
     if outputs.json_file:
-        each = [
-            {"file": source} | (sound[at].to_dict() if at in sound else {"error": str(results[at])})
-            for at, source in enumerate(sources)
-        ]
-        text = json.dumps({"format": FORMAT, "sites": each}, indent=1) + "\n"
-        deliver(text if len(results) > 1 else results[0].to_json(), outputs.json_file)
-    if outputs.csv_file and sound:
-        deliver(csv_of(pd.concat([result.flat() for result in sound.values()])), outputs.csv_file)
-    for at, result in sound.items():
-        if plot := _numbered(outputs.plot, at, len(results)):
+        deliver(_json_of(sources, results), outputs.json_file)
+    if outputs.csv_file and successes:
+        table = pd.concat([result.flat() for result in successes.values()])
+        deliver(csv_of(table), outputs.csv_file)
+    for position, result in successes.items():
+        if plot := _numbered(outputs.plot, position, len(results)):
             write_figure(result.plot(), plot)
-        if report := _numbered(outputs.report, at, len(results)):
+        if report := _numbered(outputs.report, position, len(results)):
             deliver(result.report(), report)
             say(f"Wrote {report}")
 
 
-def _print(sources: list[str], results: list[Any], outputs: OutputFlags, deciding: bool) -> None:
-    quiet = "-" in (str(outputs.json_file), str(outputs.csv_file), str(outputs.report))
-    for at, result in enumerate(results):
-        if not isinstance(result, Exception):
-            say_notes(result.notes)
-            if not quiet:
-                show(*[""] * (at > 0))
-                show_decision(result) if deciding else show_scores(result, outputs.months)
-    failures = [
-        (source, str(error)) for source, error in zip(sources, results, strict=True) if isinstance(error, Exception)
-    ]
-    say(*(f"Error: {error if error.startswith(source) else f'{source}: {error}'}" for source, error in failures))
-    if failures:
-        raise Exit(2)
+def _json_of(sources: list[str], results: list[Any]) -> str:
+    from baselines.site.scores import FORMAT
+
+    if len(results) == 1:
+        return results[0].to_json()
+    sites = []
+    for source, result in zip(sources, results, strict=True):
+        content = {"error": str(result)} if isinstance(result, Exception) else result.to_dict()
+        sites.append({"file": source, **content})
+    return json.dumps({"format": FORMAT, "sites": sites}, indent=1) + "\n"
+
+
+def _print(results: list[Any], outputs: OutputFlags, deciding: bool) -> None:
+    for position, result in _successes(results).items():
+        say_notes(result.notes)
+        if is_printed(outputs.json_file, outputs.csv_file, outputs.report):
+            continue
+        if position > 0:
+            show("")
+        if deciding:
+            show_decision(result)
+        else:
+            show_scores(result, outputs.months)
+
+
+def _exit_on_failures(sources: list[str], results: list[Any]) -> None:
+    failed = False
+    for source, result in zip(sources, results, strict=True):
+        if isinstance(result, Exception):
+            message = str(result)
+            if not message.startswith(source):
+                message = f"{source}: {message}"
+            say(f"Error: {message}")
+            failed = True
+    if failed:
+        raise Exit(BAD_INPUT)

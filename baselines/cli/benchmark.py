@@ -2,12 +2,12 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from baselines.cli.options import WorkerFlags, check_outputs, name_list, with_flag_groups
-from baselines.cli.printing import deliver, number, show, show_table
+from baselines.cli.options import WorkerFlags, check_outputs, given, name_list, with_flag_groups
+from baselines.cli.printing import deliver, is_printed, number, show, show_table
 
 if TYPE_CHECKING:
     from baselines.suite.results import Benchmark
@@ -40,7 +40,7 @@ def benchmark(
     from ev_bandit_env.support.errors import InputError
 
     check_outputs(json_file, csv_file)
-    protocol: Any = {name: value for name, value in (("steps", steps), ("seeds", seeds)) if value is not None}
+    protocol = given({"steps": steps, "seeds": seeds})
     if names := name_list(policies):
         result = run_suite.benchmark(names, name_list(tasks), **protocol, **asdict(workers), progress=True)
     elif protocol or tasks:
@@ -49,34 +49,50 @@ def benchmark(
         result = load_benchmark()
     deliver(result.to_json(), json_file)
     deliver(result.to_csv(), csv_file)
-    if "-" not in (str(json_file), str(csv_file)):
+    if not is_printed(json_file, csv_file):
         _show(result)
 
 
 def _show(result: "Benchmark") -> None:
-    from baselines.suite.tasks import SUITE, all_tasks
+    from baselines.suite.tasks import SUITE
 
-    protocol = "" if result.follows_protocol else " This is off the protocol, so do not report it as the suite's."
-    show(f"{SUITE}: learners get {result.steps:,} steps and {result.seeds} seeds.{protocol}")
+    caveat = "" if result.follows_protocol else " This is off the protocol, so do not report it as the suite's."
+    show(f"{SUITE}: learners get {result.steps:,} steps and {result.seeds} seeds.{caveat}")
     show("Each cell is the score, 0 for llf and 100 for the bound, and (the plain return of an ordinary episode).")
+    _show_tasks(result, "scenarios")
+    _show_tasks(result, "sites")
+    _show_summary(result)
+
+
+def _show_tasks(result: "Benchmark", kind: str) -> None:
+    """A column for each task of this kind, and a row for each policy that ran on any of them."""
+    from baselines.suite.tasks import all_tasks
+
+    tasks = [name for name in result.anchors if all_tasks()[name].kind == kind]
     cells = {
-        key: f"{number(row['score'], ',.1f')} ({number(row['plain_return'], ',.0f')})"
-        for key, row in result.table.iterrows()
+        policy_and_task: f"{number(row['score'], ',.1f')} ({number(row['plain_return'], ',.0f')})"
+        for policy_and_task, row in result.table.iterrows()
     }
-    for kind in ("scenarios", "sites"):
-        tasks = [name for name in result.anchors if all_tasks()[name].kind == kind]
-        rows = [
-            [policy, *(cells.get((policy, task), "") for task in tasks)]
-            for policy in result.table.index.unique("policy")
-        ]
-        if rows := [row for row in rows if any(row[1:])]:
-            show("")
-            show_table([kind, *(task.replace("-", "-\n") if kind == "sites" else task for task in tasks)], rows)
+    rows = []
+    for policy in result.table.index.unique("policy"):
+        scores = [cells.get((policy, task), "") for task in tasks]
+        if any(scores):
+            rows.append([policy, *scores])
+    if not rows:
+        return
+    headers = tasks
+    if kind == "sites":  # their names are long
+        headers = [task.replace("-", "-\n") for task in tasks]
+    show("")
+    show_table([kind, *headers], rows)
+
+
+def _show_summary(result: "Benchmark") -> None:
     summary = result.summary.reset_index().sort_values(["group", "iqm"], ascending=[True, False])
-    if len(summary):
+    rows = [
+        [row.group, row.policy, number(row.iqm, ",.1f"), f"{number(row.low, ',.1f')} to {number(row.high, ',.1f')}"]
+        for row in summary.itertuples()
+    ]
+    if rows:
         show("")
-        rows = [
-            [row.group, row.policy, number(row.iqm, ",.1f"), f"{number(row.low, ',.1f')} to {number(row.high, ',.1f')}"]
-            for row in summary.itertuples()
-        ]
         show_table(["tasks", "policy", "interquartile mean", "95% interval"], rows, labels=2)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from baselines.cli.file_flags import FileFlags
+from baselines.cli.file_flags import FileFlags, flag_of
 from baselines.cli.options import ScenarioFlags, check_outputs, name_list, with_flag_groups
-from baselines.cli.printing import deliver, say
+from baselines.cli.printing import deliver, is_printed, say
 from baselines.cli.scoreboard import MONEY_CAVEAT, show_comparison
 
 if TYPE_CHECKING:
@@ -65,12 +65,16 @@ def compare(
     from baselines.output.export import write_figure
 
     check_outputs(json_file, csv_file, figure=plot, inputs=[lot.scenario, *files.paths, *(agent or [])])
-    scenario, recorded = _replayed(lot, files) if replay else (_modelled(lot, files), None)
-    entrants = checked_entrants(name_list(policies) or comparison.default_policies(scenario))
-    entrants |= _agents(agent or [], scenario, entrants)
+    if replay:
+        scenario, recorded = _replayed(lot, files)
+    else:
+        scenario = _modelled(lot, files)
+        recorded = None
+    specs = checked_entrants(name_list(policies) or comparison.default_policies(scenario))
+    specs |= _agents(agent or [], scenario, taken=specs)
     result = comparison.compare(
         scenario,
-        entrants,
+        specs,
         episodes,
         seed,
         bounds=name_list(bounds),
@@ -82,13 +86,14 @@ def compare(
     deliver(result.to_csv(), csv_file)
     if plot is not None:
         write_figure(result.plot(), plot)
-    if "-" not in (str(json_file), str(csv_file)):
+    if not is_printed(json_file, csv_file):
         show_comparison(result)
     elif result.is_replay and "profit" in result.table:
         say(MONEY_CAVEAT)
 
 
 def _modelled(lot: ScenarioFlags, files: FileFlags) -> "Scenario":
+    """The scenario that the flags name, or the paper's lot fitted to --prices."""
     from ev_bandit_env.support.errors import InputError
 
     if files == FileFlags():
@@ -108,12 +113,13 @@ def _modelled(lot: ScenarioFlags, files: FileFlags) -> "Scenario":
 
 
 def _misplaced(lot: ScenarioFlags, files: FileFlags) -> str:
+    """Why these flags for files make no sense without --replay."""
     if files.sessions or files.solar:
         return "compare reads --sessions and --solar only in a replay."
     if files.prices:
         return f"--prices fits the paper's lot to those prices, so it cannot go with --scenario {lot.scenario}."
-    flag = next(name for name, value in vars(files).items() if value != getattr(FileFlags, name))
-    return f"--{flag.replace('_', '-')} is about files, and neither --prices nor --sessions names any."
+    first_given = next(name for name in vars(files) if files.is_given(name))
+    return f"{flag_of(first_given)} is about files, and neither --prices nor --sessions names any."
 
 
 def _replayed(lot: ScenarioFlags, files: FileFlags) -> "tuple[Scenario, Replay]":
@@ -131,4 +137,8 @@ def _replayed(lot: ScenarioFlags, files: FileFlags) -> "tuple[Scenario, Replay]"
 def _agents(paths: list[Path], scenario: "Scenario", taken: dict[str, Any]) -> dict[str, Any]:
     from baselines.rl.agent import load_agent
 
-    return {f"./{path}" if str(path) in taken else str(path): load_agent(path, scenario) for path in paths}
+    agents = {}
+    for path in paths:
+        label = f"./{path}" if str(path) in taken else str(path)  # a folder may have a policy's name, such as ppo
+        agents[label] = load_agent(path, scenario)
+    return agents

@@ -9,12 +9,40 @@ from typer import Option
 
 from baselines.cli.printing import say
 
-# Each is its reader's keyword, less a prefix that names the files.
-_OWN_FLAGS = {
-    "prices": "column where time_column stamps price_unit price_timezone sheet",
-    "sessions": "arrival_column departure_column energy_column charger_column energy_unit max_stay_hours "
-    "session_where session_sheet session_timezone session_date_order session_decimal session_encoding",
-    "solar": "solar_column solar_where solar_time_column solar_stamps solar_timezone solar_sheet solar_cumulative",
+# The flags that are about one kind of file, each with the keyword that it gives to that kind's reader.
+_KEYWORDS = {
+    "prices": {
+        "column": "column",
+        "where": "where",
+        "time_column": "time_column",
+        "stamps": "stamps",
+        "price_unit": "unit",
+        "price_timezone": "timezone",
+        "sheet": "sheet",
+    },
+    "sessions": {
+        "arrival_column": "arrival_column",
+        "departure_column": "departure_column",
+        "energy_column": "energy_column",
+        "charger_column": "charger_column",
+        "energy_unit": "energy_unit",
+        "max_stay_hours": "max_stay_hours",
+        "session_where": "where",
+        "session_sheet": "sheet",
+        "session_timezone": "timezone",
+        "session_date_order": "date_order",
+        "session_decimal": "decimal",
+        "session_encoding": "encoding",
+    },
+    "solar": {
+        "solar_column": "column",
+        "solar_where": "where",
+        "solar_time_column": "time_column",
+        "solar_stamps": "stamps",
+        "solar_timezone": "timezone",
+        "solar_sheet": "sheet",
+        "solar_cumulative": "cumulative",
+    },
 }
 
 
@@ -62,14 +90,21 @@ class FileFlags:
     def paths(self) -> list[Path]:
         return [*(self.prices or []), *(self.sessions or []), *(self.solar or [])]
 
+    def is_given(self, name: str) -> bool:
+        """Whether this field differs from its default."""
+        return getattr(self, name) != getattr(FileFlags, name)
+
     def read(self, timezone: str | None = None) -> dict[str, Any]:
         """The prices, sessions and solar series that were named, with their notes said. `timezone` is the default."""
         with warnings.catch_warnings(record=True) as caught:
             found = self._read(timezone)
-        doubts = [str(warning.message) for warning in caught]
+        warned = [str(warning.message) for warning in caught]
         for kind, data in found.items():
-            say(*(f"{kind}: {note}" for note in data.attrs["notes"] if note not in doubts))
-        say(*(f"Warning: {doubt}" for doubt in doubts))
+            for note in data.attrs["notes"]:
+                if note not in warned:
+                    say(f"{kind}: {note}")
+        for message in warned:
+            say(f"Warning: {message}")
         return found
 
     def _read(self, timezone: str | None) -> dict[str, Any]:
@@ -78,12 +113,13 @@ class FileFlags:
         from ev_bandit_env.support.errors import InputError
 
         readers: dict[str, Any] = {"prices": read_prices, "sessions": read_sessions, "solar": read_solar}
-        found, problems = {}, []
+        found = {}
+        problems = []
         for kind, read in readers.items():
             try:
                 options = self._options(kind, self.timezone or timezone)
-                if getattr(self, kind):
-                    found[kind] = read(getattr(self, kind), **options)
+                if paths := getattr(self, kind):
+                    found[kind] = read(paths, **options)
             except InputError as error:
                 problems.append(str(error))
         if problems:
@@ -95,28 +131,38 @@ class FileFlags:
         from ev_bandit_env.support.errors import InputError
 
         options: dict[str, Any] = {"date_order": self.date_order, "decimal": self.decimal, "encoding": self.encoding}
-        options["site_timezone" if kind == "solar" else "timezone"] = site_timezone
-        if kind != "sessions" and self.sessions and self.date_order == "swapped":
+        zone_keyword = "site_timezone" if kind == "solar" else "timezone"
+        options[zone_keyword] = site_timezone
+        if kind != "sessions" and self.sessions and self.date_order == "swapped":  # that repair is for the log alone
             options["date_order"] = None
-        for name in _OWN_FLAGS[kind].split():
-            value, flag = getattr(self, name), "--" + name.replace("_", "-")
-            if value == getattr(FileFlags, name):
+        for name, keyword in _KEYWORDS[kind].items():
+            if not self.is_given(name):
                 continue
+            flag = flag_of(name)
             if not getattr(self, kind):
                 raise InputError(
                     f"{flag} is about the files of --{kind}, and none is given. See --help for the others."
                 )
-            keyword = name.removeprefix(f"{kind.removesuffix('s')}_")
+            value = getattr(self, name)
             options[keyword] = _pairs(flag, value) if keyword == "where" else value
         return options
 
 
+def flag_of(name: str) -> str:
+    """A field's name, as it is typed on the command line."""
+    return "--" + name.replace("_", "-")
+
+
 def _pairs(flag: str, texts: list[str] | None) -> dict[str, str] | None:
+    """Each COLUMN=VALUE, as a dict by column."""
     from ev_bandit_env.support.errors import InputError
 
     if not texts:
         return None
-    pairs = {column: value for column, equals, value in (text.partition("=") for text in texts) if column and equals}
-    if len(pairs) < len(texts):
-        raise InputError(f"{flag} takes COLUMN=VALUE, once for each column, not {' '.join(texts)!r}.")
+    pairs: dict[str, str] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not column or not equals or column in pairs:
+            raise InputError(f"{flag} takes COLUMN=VALUE, once for each column, not {' '.join(texts)!r}.")
+        pairs[column] = value
     return pairs

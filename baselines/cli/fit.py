@@ -2,12 +2,12 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from baselines.cli.file_flags import FileFlags
-from baselines.cli.options import check_outputs, with_flag_groups
+from baselines.cli.options import check_outputs, given, with_flag_groups
 from baselines.cli.printing import number, show, show_table
 
 
@@ -55,16 +55,16 @@ def fit(
     from ev_bandit_env.data import fit_scenario
 
     check_outputs(output, figure=plot, inputs=files.paths)
-    given = {key: value for key, value in asdict(site).items() if value is not None}
-    settings = {"name": output.stem, "timezone": files.timezone, "start": files.start, "end": files.end, **given}
+    settings: dict[str, Any] = {"name": output.stem, "timezone": files.timezone, "start": files.start, "end": files.end}
+    settings |= given(asdict(site))
     fitted = fit_scenario(**files.read(), **settings)
     fitted.scenario.save(output)
     show(*fitted.notes, "")
-    rows = fitted.table.itertuples()
-    cells = [
-        (label, number(data, ",.2f"), number(model, ",.2f"), number(error, ".1%")) for label, data, model, error in rows
+    rows = [
+        (label, number(data, ",.2f"), number(model, ",.2f"), number(error, ".1%"))
+        for label, data, model, error in fitted.table.itertuples()
     ]
-    show_table(["", "data", "model", "error"], cells)
+    show_table(["", "data", "model", "error"], rows)
     show("", f"Wrote {output}: {fitted.scenario!r}")
     if plot is not None:
         write_figure(fitted.plot(), plot)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from baselines.cli.printing import show
 
 
-def _named(what: str) -> Any:
+def _files_option(what: str) -> Any:
     return Option(metavar="FILE...", help=f"{what}, where the content does not tell.")
 
 
@@ -21,11 +21,11 @@ def init(
     sell_price: Annotated[float | None, Option(help="What drivers pay per kWh.")] = None,
     charger_kw: Annotated[float | None, Option(help="Power of each charger; by default estimated.")] = None,
     limit_kw: Annotated[float | None, Option(help="The limit on the site's whole import.")] = None,
-    sessions: Annotated[list[Path] | None, _named("Charging logs")] = None,
-    prices: Annotated[list[Path] | None, _named("Wholesale prices")] = None,
-    base_load: Annotated[list[Path] | None, _named("The building's load")] = None,
-    solar: Annotated[list[Path] | None, _named("Solar output")] = None,
-    tariff: Annotated[list[Path] | None, _named("A tariff from OpenEI's Utility Rate Database (URDB)")] = None,
+    sessions: Annotated[list[Path] | None, _files_option("Charging logs")] = None,
+    prices: Annotated[list[Path] | None, _files_option("Wholesale prices")] = None,
+    base_load: Annotated[list[Path] | None, _files_option("The building's load")] = None,
+    solar: Annotated[list[Path] | None, _files_option("Solar output")] = None,
+    tariff: Annotated[list[Path] | None, _files_option("A tariff from OpenEI's Utility Rate Database (URDB)")] = None,
 ) -> None:
     """Write a commented site file for `backtest`, from a site's own files.
 
@@ -34,17 +34,18 @@ def init(
     """
     from ev_bandit_env import write_site_file
 
-    given = {
-        None: files,
+    paths_by_kind = {
+        None: files,  # their content tells their kind
         "sessions": sessions,
         "prices": prices,
         "base_load": base_load,
         "solar": solar,
         "tariff": tariff,
     }
-    kinds: Any = {path: kind for kind, paths in given.items() for path in paths or []}
+    kinds: Any = {path: kind for kind, paths in paths_by_kind.items() for path in paths or []}
     found = write_site_file(kinds, output, timezone=timezone, sell_price=sell_price, kw=charger_kw, limit_kw=limit_kw)
-    show(*(f"{kind}: {', '.join(map(str, paths))}" for kind, paths in found.items()))
+    for kind, paths in found.items():
+        show(f"{kind}: {', '.join(map(str, paths))}")
     show(f"Wrote {output}. Edit it, and then run: ev-bandit backtest {output}")
 
 
@@ -52,4 +53,6 @@ def sample_data(folder: Annotated[Path, Argument(help="Where to put them.")] = P
     """Write a made-up price file, charging log and site file, to try the other commands on."""
     from ev_bandit_env.data.sample import SITE_FILE, write_sample_files
 
-    show(*(f"Wrote {path}" for path in write_sample_files(folder)), f"Their site file is {folder / SITE_FILE}")
+    for path in write_sample_files(folder):
+        show(f"Wrote {path}")
+    show(f"Their site file is {folder / SITE_FILE}")

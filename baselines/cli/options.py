@@ -3,7 +3,8 @@
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, is_dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,11 +14,14 @@ from typer.core import TyperCommand
 if TYPE_CHECKING:
     from ev_bandit_env import Scenario
 
+_LONGEST_RANGE = 100_000  # numbers in one LOW:HIGH; a longer one is surely a slip
+
 
 class ListingCommand(TyperCommand):
     """Lets a repeatable flag take several values at once, so that `--prices *.csv` works."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Repeat the flag before each further value: `-p a b` becomes `-p a -p b`."""
         repeatable = {flag for option in self.params if option.multiple for flag in option.opts}
         spread: list[str] = []
         open_flag = None
@@ -32,7 +36,8 @@ class ListingCommand(TyperCommand):
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass as one argument, which the command line sees as a flag for each field."""
-    groups, parameters = {}, list[inspect.Parameter]()
+    groups = {}
+    parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if is_dataclass(parameter.annotation) and isinstance(parameter.annotation, type):
             groups[name] = parameter.annotation
@@ -43,10 +48,13 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def flattened(**flags: Any) -> None:
         for name, group in groups.items():
-            flags[name] = group(**{field: flags.pop(field) for field in inspect.signature(group).parameters})
+            fields = {field: flags.pop(field) for field in inspect.signature(group).parameters}
+            flags[name] = group(**fields)
         command(**flags)
 
-    vars(flattened)["__signature__"] = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])
+    # Typer reads a command's flags from its signature and annotations.
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    vars(flattened)["__signature__"] = inspect.Signature(keywords)
     flattened.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return flattened
 
@@ -70,23 +78,33 @@ class ScenarioFlags:
     def load(self, base: "Scenario | None" = None) -> "Scenario":
         """The scenario that the flags name, or else `base`, with the flags' changes."""
         from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, load_with
-        from ev_bandit_env.scenario.units import chargers_within
-        from ev_bandit_env.support.errors import InputError
 
-        scenario = Scenario.load((base or DEFAULT_SCENARIO) if self.scenario is None else self.scenario)
-        max_active = self.max_active
-        if self.power_limit_kw is not None:
-            if max_active is not None:
-                raise InputError("Give --max-active or --power-limit-kw, not both: each sets the limit.")
-            max_active = chargers_within(self.power_limit_kw, scenario.site, self.n_chargers or scenario.n_chargers)
-        penalty = None if self.penalty is None else number_list("--penalty", self.penalty, float)
+        default = base or DEFAULT_SCENARIO
+        scenario = Scenario.load(default if self.scenario is None else self.scenario)
         return load_with(
             scenario,
             n_chargers=self.n_chargers,
-            max_active=max_active,
+            max_active=self._max_active(scenario),
             discount=self.discount,
-            penalty=penalty[0] if penalty and len(penalty) == 1 else penalty,
+            penalty=self._penalty(),
         )
+
+    def _max_active(self, scenario: "Scenario") -> int | None:
+        from ev_bandit_env.scenario.units import chargers_within
+        from ev_bandit_env.support.errors import InputError
+
+        if self.power_limit_kw is None:
+            return self.max_active
+        if self.max_active is not None:
+            raise InputError("Give --max-active or --power-limit-kw, not both: each sets the limit.")
+        return chargers_within(self.power_limit_kw, scenario.site, self.n_chargers or scenario.n_chargers)
+
+    def _penalty(self) -> float | list[float] | None:
+        """One number is the coefficient of a square, and several are the penalty's values."""
+        if self.penalty is None:
+            return None
+        values = number_list("--penalty", self.penalty, float)
+        return values[0] if len(values) == 1 else values
 
 
 @dataclass
@@ -96,25 +114,48 @@ class WorkerFlags:
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None
 
 
+@dataclass
+class RunFlags(WorkerFlags):
+    episodes: Annotated[int | None, Option(help="Episodes in each cell; by default 32.")] = None
+    seed: Annotated[int, Option(help="Seed of the first episode.")] = 0
+
+    def options(self) -> dict[str, Any]:
+        """As arguments of `sweep`."""
+        return {**given(asdict(self)), "progress": True}
+
+
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    """Those that the user gave. The rest are None, and are left to the library's defaults."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
 def name_list(values: list[str] | None) -> list[str] | None:
     """A flag may be repeated, hold several names with commas between, or both."""
-    return [name.strip() for value in values for name in value.split(",") if name.strip()] if values else None
+    if not values:
+        return None
+    names = [name.strip() for name in ",".join(values).split(",")]
+    return [name for name in names if name]
 
 
 def number_list(flag: str, text: str, kind: type) -> list[Any]:
     """Numbers with commas between. Whole numbers may come as ranges, such as 2:8, which include both ends."""
     from ev_bandit_env.support.errors import InputError
 
-    try:
+    parts = text.split(",")
+    with suppress(ValueError, OverflowError):
         if kind is not int:
-            return [kind(part) for part in text.split(",")]
-        spans = [range(int(low), int(high or low) + 1) for low, _, high in (p.partition(":") for p in text.split(","))]
-        if all(0 < len(span) <= 100_000 for span in spans):
+            return [kind(part) for part in parts]
+        spans = [_span(part) for part in parts]
+        if all(0 < len(span) <= _LONGEST_RANGE for span in spans):
             return [number for span in spans for number in span]
-    except (ValueError, OverflowError):
-        pass
     wanted = "whole numbers or ranges such as 2:8," if kind is int else "numbers"
     raise InputError(f"{flag} takes {wanted} with commas between, not {text!r}.")
+
+
+def _span(text: str) -> range:
+    """LOW:HIGH, or one number."""
+    low, _, high = text.partition(":")
+    return range(int(low), int(high or low) + 1)
 
 
 def check_outputs(*paths: Path | None, figure: Path | None = None, inputs: Sequence[Path | str | None] = ()) -> None:

@@ -1,8 +1,9 @@
 """A comparison as two tables for the terminal: what each policy earns, and how it serves."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
-from baselines.cli.printing import interval, number, show, show_table, spec_for
+from baselines.cli.printing import Column, cells_of, headers_of, interval, number, show, show_table, spec_for
 
 if TYPE_CHECKING:
     from baselines.evaluation.result import Comparison
@@ -21,16 +22,7 @@ MONEY_CAVEAT = (
 
 
 def show_comparison(result: "Comparison") -> None:
-    scenario, site, episodes = result.scenario, result.scenario.site, len(result.returns)
-    power = f" ({scenario.max_active * site.charger_kw:,.4g} kW)" if site and site.charger_kw else ""
-    show(
-        f"{scenario.name}: {scenario.n_chargers} chargers, at most {scenario.max_active} on{power}, "
-        f"{'replayed' if result.is_replay else f'discount {scenario.discount:g}'}",
-        f"{episodes:,} episode{'s' * (episodes > 1)} of {result.slots:,} slots"
-        + ("; ± is a 95% interval" if episodes > 1 else ""),
-        _projection_line(result.projections),
-        "",
-    )
+    show(_lot_line(result), _episodes_line(result), _projection_line(result.projections), "")
     _show_earnings(result)
     show("")
     _show_service(result)
@@ -45,21 +37,39 @@ def show_comparison(result: "Comparison") -> None:
         show("", *result.notes)
 
 
+def _lot_line(result: "Comparison") -> str:
+    scenario = result.scenario
+    site = scenario.site
+    limit = f"at most {scenario.max_active} on"
+    if site and site.charger_kw:
+        limit += f" ({scenario.max_active * site.charger_kw:,.4g} kW)"
+    mode = "replayed" if result.is_replay else f"discount {scenario.discount:g}"
+    return f"{scenario.name}: {scenario.n_chargers} chargers, {limit}, {mode}"
+
+
+def _episodes_line(result: "Comparison") -> str:
+    episodes = len(result.returns)
+    if episodes == 1:
+        return f"1 episode of {result.slots:,} slots"
+    return f"{episodes:,} episodes of {result.slots:,} slots; ± is a 95% interval"
+
+
 def _projection_line(projections: dict[str, str]) -> str:
-    kinds = list(projections.values())
-    usual = max(["llf", *kinds], key=kinds.count)
-    return "; ".join(
-        [f"projection: {usual}", *(f"{kind} for {name}" for name, kind in projections.items() if kind != usual)]
-    )
+    """The commonest projection, and then each policy that has another."""
+    used = list(projections.values())
+    usual = max(["llf", *used], key=used.count)  # llf wins a tie
+    exceptions = [f"{projection} for {name}" for name, projection in projections.items() if projection != usual]
+    return "; ".join([f"projection: {usual}", *exceptions])
 
 
 def _show_earnings(result: "Comparison") -> None:
     scale, label = result.score_unit
-    score, versus = result.table.columns[0], "vs_uncontrolled" if result.is_replay else "vs_best"
+    score = result.table.columns[0]
+    versus = "vs_uncontrolled" if result.is_replay else "vs_best"
     spec = spec_for(value * scale for value in [*result.table[score], *result.bounds.values()])
 
-    def cell(row: dict[str, Any], name: str, spread: str) -> str:
-        return interval(row[name] * scale, row[spread] * scale, spec)
+    def cell(row: dict[str, Any], mean_column: str, ci95_column: str) -> str:
+        return interval(row[mean_column] * scale, row[ci95_column] * scale, spec)
 
     rows = [
         (
@@ -74,29 +84,38 @@ def _show_earnings(result: "Comparison") -> None:
     show_table(["policy", label, "gap to bound", "gap %", versus.replace("_", " ")], rows)
     show("")
     for name, value in result.bounds.items():
-        text = interval(value * scale, result.bounds_ci95[name] * scale or float("nan"), spec)
-        show(f"{_BOUNDS[name]:<32}{text}{'   <- gaps are to this' * (name == result.tightest)}")
+        ci95 = result.bounds_ci95[name] * scale or math.nan  # an exact bound shows no interval
+        pointer = "   <- gaps are to this" if name == result.tightest else ""
+        show(f"{_BOUNDS[name]:<32}{interval(value * scale, ci95, spec)}{pointer}")
     if result.is_replay:
         show("uncontrolled charges every EV on arrival and ignores the limit, so it may pass the optimum")
 
 
 def _show_service(result: "Comparison") -> None:
-    table, site = result.table, result.scenario.site
-    money = (site and site.currency) or "money"
+    columns = _service_columns(result)
+    rows = [(name, *cells_of(row, columns)) for name, row in result.table.to_dict("index").items()]
+    show_table(["policy", *headers_of(columns)], rows)
+
+
+def _service_columns(result: "Comparison") -> dict[str, Column]:
+    """In money and kW where the scenario has those units, and otherwise in the model's own."""
+    table = result.table
+    site = result.scenario.site
+    columns = {}
     if "profit_per_day" in table:
-        columns = {"profit_per_day": (f"{money}/day", ",.2f"), "penalty_per_day": ("penalties/day", ",.2f")}
+        currency = site.currency if site and site.currency else "money"
+        columns["profit_per_day"] = Column(f"{currency}/day", ",.2f")
+        columns["penalty_per_day"] = Column("penalties/day", ",.2f")
     else:
-        columns = {"profit_per_slot": ("profit/slot", ",.3f"), "penalty_per_slot": ("penalties/slot", ",.3f")}
-    columns["demand_met"] = ("demand met", ".1%")
+        columns["profit_per_slot"] = Column("profit/slot", ",.3f")
+        columns["penalty_per_slot"] = Column("penalties/slot", ",.3f")
+    columns["demand_met"] = Column("demand met", ".1%")
     if "log_delivered" in table:
-        columns["log_delivered"] = ("log's kWh", ".1%")
-    columns["evs_finished"] = ("EVs finished", ".1%")
+        columns["log_delivered"] = Column("log's kWh", ".1%")
+    columns["evs_finished"] = Column("EVs finished", ".1%")
     if "peak_kw" in table:
-        columns |= {"kwh_per_day": ("kWh/day", ",.1f"), "peak_kw": ("peak kW", ",.1f")}
+        columns["kwh_per_day"] = Column("kWh/day", ",.1f")
+        columns["peak_kw"] = Column("peak kW", ",.1f")
     else:
-        columns["peak_load"] = ("peak load", ",.0f")
-    rows = [
-        (name, *(number(row[column], spec) for column, (_, spec) in columns.items()))
-        for name, row in table.to_dict("index").items()
-    ]
-    show_table(["policy", *(header for header, _ in columns.values())], rows)
+        columns["peak_load"] = Column("peak load", ",.0f")
+    return columns

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from baselines.cli.printing import number, show, show_table
+from baselines.cli.printing import Column, cells_of, headers_of, number, show, show_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -11,66 +11,70 @@ if TYPE_CHECKING:
     from baselines.site.scores import Scores
 
 _COLUMNS = {
-    "profit": ("profit", ",.2f"),
-    "revenue": ("sales", ",.0f"),
-    "penalty": ("penalty", ",.0f"),
-    "energy_cost": ("energy\ncost", ",.0f"),
-    "demand_charge": ("demand\ncharge", ",.0f"),
-    "demand_met": ("demand\nmet", ".1%"),
-    "peak_kw": ("peak\nkW", ",.1f"),
-    "gap_share": ("gap to\nhindsight", ".1%"),
-    "starts_per_session": ("starts/\nsession", ".2f"),
+    "profit": Column("profit", ",.2f"),
+    "revenue": Column("sales", ",.0f"),
+    "penalty": Column("penalty", ",.0f"),
+    "energy_cost": Column("energy\ncost", ",.0f"),
+    "demand_charge": Column("demand\ncharge", ",.0f"),
+    "demand_met": Column("demand\nmet", ".1%"),
+    "peak_kw": Column("peak\nkW", ",.1f"),
+    "gap_share": Column("gap to\nhindsight", ".1%"),
+    "starts_per_session": Column("starts/\nsession", ".2f"),
 }
 
 
 def show_scores(result: "Scores", by_month: bool) -> None:
-    site, total = result.site, result.table.iloc[0]
+    site = result.site
+    any_row = result.table.iloc[0]  # the sessions and what they want are the same for every policy
     limit = "no grid limit" if site.limit_kw is None else f"a grid limit of {site.limit_kw:g} kW"
     show(
-        f"{site.name}, {result.start} to {result.end}: {total['sessions']:,.0f} sessions want "
-        f"{total['wanted_kwh']:,.0f} "
-        f"kWh at {len(site.wiring.kw):,} connectors, with {limit}",
+        f"{site.name}, {result.start} to {result.end}: {any_row['sessions']:,.0f} sessions want "
+        f"{any_row['wanted_kwh']:,.0f} kWh at {len(site.wiring.kw):,} connectors, with {limit}",
         f"{site.knew} Money is in {site.currency or 'the currency of the site file'}.",
         "",
     )
     _show_rows(result.table, ["policy"])
     if by_month:
         show("")
-        _show_rows(result.months.swaplevel().sort_index(level="month", sort_remaining=False), ["month", "policy"])
+        months = result.months.swaplevel().sort_index(level="month", sort_remaining=False)
+        _show_rows(months, ["month", "policy"])
     show("", "Costs are what the EVs add to the site's bill. uncontrolled ignores every limit.")
 
 
 def _show_rows(table: "pd.DataFrame", labels: list[str]) -> None:
-    rows = [
-        [*(str(row[label]) for label in labels), *(number(row[name], spec) for name, (_, spec) in _COLUMNS.items())]
-        for row in table.reset_index().to_dict("records")
-    ]
-    show_table([*labels, *(header for header, _ in _COLUMNS.values())], rows, len(labels))
+    rows = []
+    for row in table.reset_index().to_dict("records"):
+        names = [str(row[label]) for label in labels]
+        rows.append([*names, *cells_of(row, _COLUMNS)])
+    show_table([*labels, *headers_of(_COLUMNS)], rows, len(labels))
 
 
 def show_decision(decision: "Decision") -> None:
     site = decision.site
     show(f"{site.name}: profit in {site.currency or 'money'}, and demand met, by grid limit. {site.knew}")
-    for period, dates in decision.periods.items():
-        curve = decision.curve.loc[period]
-        names = list(curve.index.unique("policy"))
-        rows = [
-            [f"{limit:g}", *(_cell(row["profit"], row["demand_met"]) for _, row in curve.loc[limit].iterrows())]
-            for limit in curve.index.unique("limit_kw")
-        ]
-        show("", f"To {period}: {dates[0]} to {dates[1]}")
-        show_table(["kW", *names], rows, labels=0)
+    for period, (first_day, last_day) in decision.periods.items():
+        show("", f"To {period}: {first_day} to {last_day}")
+        _show_curve(decision.curve.loc[period])
     show("", "Each policy at the limit chosen for it")
-    rows = [
-        [
-            str(name),
-            number(row["limit_kw"], "g"),
-            *(_cell(row[f"{period}_profit"], row[f"{period}_demand_met"]) for period in decision.periods),
-        ]
-        for name, row in decision.table.iterrows()
-    ]
-    show_table(["policy", "kW", "earlier days", "later days"], rows)
+    _show_choices(decision)
     show("", *decision.recommendation, *decision.cautions)
+
+
+def _show_curve(curve: "pd.DataFrame") -> None:
+    """A row for each limit, and a column for each policy."""
+    rows = []
+    for limit in curve.index.unique("limit_kw"):
+        cells = [_cell(row["profit"], row["demand_met"]) for _, row in curve.loc[limit].iterrows()]
+        rows.append([f"{limit:g}", *cells])
+    show_table(["kW", *curve.index.unique("policy")], rows, labels=0)
+
+
+def _show_choices(decision: "Decision") -> None:
+    rows = []
+    for name, row in decision.table.iterrows():
+        cells = [_cell(row[f"{period}_profit"], row[f"{period}_demand_met"]) for period in decision.periods]
+        rows.append([str(name), number(row["limit_kw"], "g"), *cells])
+    show_table(["policy", "kW", "earlier days", "later days"], rows)
 
 
 def _cell(profit: float, met: float) -> str:

@@ -1,27 +1,39 @@
-"""`ev-bandit sweep` and `ev-bandit paper`."""
+"""`ev-bandit sweep`."""
 
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from baselines.cli.options import ScenarioFlags, WorkerFlags, check_outputs, name_list, number_list, with_flag_groups
-from baselines.cli.printing import deliver, interval, number, say, show, show_table, spec_for
+from baselines.cli.options import RunFlags, ScenarioFlags, check_outputs, name_list, number_list, with_flag_groups
+from baselines.cli.printing import (
+    Column,
+    cells_of,
+    deliver,
+    headers_of,
+    interval,
+    is_printed,
+    say,
+    show,
+    show_table,
+    spec_for,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from baselines.sweeps.sweep_result import Sweep
 
-
-@dataclass
-class RunFlags(WorkerFlags):
-    episodes: Annotated[int | None, Option(help="Episodes in each cell; by default 32.")] = None
-    seed: Annotated[int, Option(help="Seed of the first episode.")] = 0
-
-    def options(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value is not None} | {"progress": True}
+_COLUMNS = {
+    "training_seed": Column("seed", ".0f"),
+    "n_chargers": Column("N", ".0f"),
+    "max_active": Column("M", ".0f"),
+    "power_limit_kw": Column("kW", ",.1f"),
+    "mean_cost": Column("cost", ".2f"),
+    "demand_met": Column("met", ".2%"),
+    "profit_per_day": Column("profit/day", ",.2f"),
+    "gap_share": Column("gap", ".1%"),
+}
 
 
 @with_flag_groups
@@ -72,11 +84,12 @@ def sweep(
     if meet is not None:
         sweep_result.check_share(meet)
         max_active = max_active or "all"
+    sources = scenario or [DEFAULT_SCENARIO]
     swept = run_sweep(
-        [ScenarioFlags(name, discount=discount, penalty=penalty).load() for name in scenario or [DEFAULT_SCENARIO]],
+        [ScenarioFlags(source, discount=discount, penalty=penalty).load() for source in sources],
         name_list(policies),
         n_chargers=n_chargers and number_list("--n-chargers", n_chargers, int),
-        max_active=max_active if max_active in (None, "all") else number_list("--max-active", str(max_active), int),
+        max_active=_power_limits(max_active),
         mean_cost=mean_cost and number_list("--mean-cost", mean_cost, float),
         training_seeds=number_list("--training-seeds", training_seeds, int),
         training=None if training_steps is None else TrainSettings(steps=training_steps),
@@ -85,11 +98,18 @@ def sweep(
     deliver(csv_of(swept.table), csv_file)
     try:
         if plot is not None:
-            write_figure(swept.plot() if meet is None else swept.plot("demand_met", "max_active"), plot)
+            figure = swept.plot() if meet is None else swept.plot("demand_met", "max_active")
+            write_figure(figure, plot)
     finally:  # files come first, but a plot with too many panels must not cost the table
         say(f"{len(swept.table):,} cells, of which {swept.reused:,} were already in {run.store}.")
-        if str(csv_file) != "-":
+        if not is_printed(csv_file):
             _show_result(swept, meet)
+
+
+def _power_limits(text: str | None) -> Any:
+    if text is None or text == "all":
+        return text
+    return number_list("--max-active", text, int)
 
 
 def _show_result(swept: "Sweep", meet: float | None) -> None:
@@ -107,53 +127,17 @@ def _show_limits(table: "pd.DataFrame", share: float) -> None:
 
 
 def _show_rows(table: "pd.DataFrame") -> None:
-    columns = {
-        "training_seed": ("seed", ".0f"),
-        "n_chargers": ("N", ".0f"),
-        "max_active": ("M", ".0f"),
-        "power_limit_kw": ("kW", ",.1f"),
-        "mean_cost": ("cost", ".2f"),
-        "demand_met": ("met", ".2%"),
-        "profit_per_day": ("profit/day", ",.2f"),
-        "gap_share": ("gap", ".1%"),
-    }
-    shown = {
-        key: form for key, form in columns.items() if key in table and (key == "max_active" or table[key].notna().any())
-    }
+    columns = {key: column for key, column in _COLUMNS.items() if _is_shown(table, key)}
     spec = spec_for(table["discounted_return"].dropna())
     rows = [
-        (
-            row["scenario"],
-            row["policy"],
-            *(number(row[name], form) for name, (_, form) in shown.items()),
-            interval(row["discounted_return"], row["ci95"], spec),
-        )
+        (row["scenario"], row["policy"], *cells_of(row, columns), interval(row["discounted_return"], row["ci95"], spec))
         for row in table.to_dict("records")
     ]
-    show_table(["scenario", "policy", *(header for header, _ in shown.values()), "return"], rows, labels=2)
+    show_table(["scenario", "policy", *headers_of(columns), "return"], rows, labels=2)
 
 
-@with_flag_groups
-def paper(
-    *,
-    output: Annotated[Path, Option("--output", "-o", help="Folder for the pictures and tables.")] = Path("runs/paper"),
-    figures: Annotated[
-        list[str] | None, Option(metavar="NAME...", help="From figure-3 to figure-6 and price-scale; by default all.")
-    ] = None,
-    quick: Annotated[bool, Option("--quick", help="Fewer points and 8 episodes.")] = False,
-    run: RunFlags,
-) -> None:
-    """Remake the paper's Figures 3 to 6, and the price-scale sweep.
-
-    Each is written as a PNG and a CSV file. It takes about two minutes of processor time.
-    """
-    from baselines.figures.paper import paper_figures
-    from baselines.output.export import write_csv, write_figure
-    from ev_bandit_env.support.files import make_folder
-
-    make_folder(output)
-    made = paper_figures(name_list(figures), quick=quick, **run.options())
-    for name, (figure, table) in made.items():
-        write_figure(figure, output / f"{name}.png")
-        write_csv(table, output / f"{name}.csv")
-    show(*(f"Wrote {output / name}.png and .csv" for name in made))
+def _is_shown(table: "pd.DataFrame", key: str) -> bool:
+    """An empty column is left out, except for M, where a dash says that no limit meets the demand."""
+    if key not in table:
+        return False
+    return key == "max_active" or table[key].notna().any()

@@ -8,16 +8,18 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from baselines.cli.options import ScenarioFlags, with_flag_groups
+from baselines.cli.options import ScenarioFlags, given, with_flag_groups
+from baselines.cli.printing import INTERRUPTED
 
 
 @dataclass
 class SettingFlags:
     """A flag for each field of `TrainSettings`. One that is left out keeps its default, or the checkpoint's value."""
 
-    net: Annotated[str | None, Option(help="shared (the default), mlp (stock) or residual (corrects congestion).")] = (
-        None
-    )
+    net: Annotated[
+        str | None,
+        Option(help="shared (the default), mlp (stock) or residual (corrects congestion)."),
+    ] = None
     steps: Annotated[int | None, Option(help="Steps to train for; by default 3000000.")] = None
     seed: Annotated[int | None, Option(help="Seed of the weights and the training days; by default 0.")] = None
     projection: Annotated[str | None, Option(help="How a request is cut to M: llf (the default) or random.")] = None
@@ -56,8 +58,9 @@ def train(
     from ev_bandit_env.support.text import printable
 
     base = read_checkpoint(output).agent.settings if resume else TrainSettings()
-    settings = replace(base, **{name: value for name, value in asdict(flags).items() if value is not None})
-    scenario, folder = None if lot == ScenarioFlags() else lot.load(), printable(shlex.quote(str(output)))
+    settings = replace(base, **given(asdict(flags)))
+    scenario = None if lot == ScenarioFlags() else lot.load()  # None leaves it to the checkpoint, or the default
+    folder = printable(shlex.quote(str(output)))
     try:
         result = run_training.train(
             scenario, settings, output=output, resume=resume, tensorboard=tensorboard, progress=True
@@ -65,7 +68,7 @@ def train(
     except KeyboardInterrupt:
         hint = f" To go on: ev-bandit train -o {folder} --resume" if (output / CHECKPOINT_FILE).exists() else ""
         print(f"Stopped.{hint}", file=sys.stderr)
-        raise Exit(130) from None
+        raise Exit(INTERRUPTED) from None
     print(result)
     print(f"Wrote agent.npz, curve.csv and curve.png in {folder}.")
     print(f"Compare it, with the same scenario flags: ev-bandit compare --agent {folder}")

@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
+FIGURE_DPI = 110  # sharp enough on a screen, and small enough to keep in the docs
 
 
 def csv_of(table: pd.DataFrame) -> str:
+    """The table as CSV, with no index, and with text that a spreadsheet will not take for a formula."""
     text = {name: table[name].map(csv_text) for name in table.select_dtypes(exclude="number")}
     return table.assign(**text).to_csv(index=False, lineterminator="\n")
 
@@ -28,8 +30,11 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> None:
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows of plain values, with None for what is undefined."""
-    flat = table.reset_index().astype({"month": str} if "month" in table.index.names else {})
-    return list(flat.astype(object).where(flat.notna(), None).to_dict("records"))
+    flat = table.reset_index()
+    if "month" in table.index.names:
+        flat = flat.astype({"month": str})
+    plain = flat.astype(object).where(flat.notna(), None)
+    return list(plain.to_dict("records"))
 
 
 class Exported(ABC):
@@ -42,15 +47,24 @@ class Exported(ABC):
     def flat(self) -> pd.DataFrame: ...
 
     def to_json(self, path: PathLike | None = None) -> str:
-        """`to_dict` as text, also written to `path` if there is one."""
+        """What `to_dict` gives, as JSON text.
+
+        Args:
+            path: A file to write the text to as well.
+        """
         return written(json.dumps(self.to_dict(), indent=1) + "\n", path)
 
     def to_csv(self, path: PathLike | None = None) -> str:
-        """`flat` as text, also written to `path` if there is one."""
+        """What `flat` gives, as CSV text.
+
+        Args:
+            path: A file to write the text to as well.
+        """
         return written(csv_of(self.flat()), path)
 
 
 def written(text: str, path: PathLike | None) -> str:
+    """The text, after writing it to `path` if there is one."""
     if path is not None:
         write_text(path, text)
     return text
@@ -65,4 +79,4 @@ def check_figure_path(path: PathLike) -> None:
 def write_figure(figure: "Figure", path: PathLike) -> None:
     check_figure_path(path)
     with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=110)
+        figure.savefig(scratch, dpi=FIGURE_DPI)

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from typing import NamedTuple
 
 from rich.console import Console
 
@@ -11,12 +12,15 @@ from ev_bandit_env.support.compiled import when_compiling
 from ev_bandit_env.support.text import printable
 
 Advance = Callable[[str, float], None]
+_Draw = Callable[[str, float, str], None]  # of the label, the amount done, and the time left in words
 
 FIRST_LINE = 15.0  # seconds. The pause between lines then doubles, up to LONGEST_PAUSE.
 LONGEST_PAUSE = 600.0
 LONG = 60.0  # seconds left, from which the user is told how to shorten the run
 COMPILING = "Compiling, which takes up to half a minute. Later runs reuse the result."
 _LOOK = 0.5  # seconds between looks at the progress
+_SECONDS_IN = {"days": 86400, "hours": 3600, "minutes": 60}
+_FEWEST_OF_A_UNIT = 1.5  # this rounds to 2, so that a unit is always plural
 
 
 @contextmanager
@@ -40,64 +44,90 @@ def progress_bar(total: float, shown: bool, shorten: str = "", seconds: float | 
 
 
 def duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 1.5 * size:
+    """A rough length of time, in the largest unit that suits it."""
+    for unit, size in _SECONDS_IN.items():
+        if seconds >= _FEWEST_OF_A_UNIT * size:
             return f"{seconds / size:,.0f} {unit}"
     return f"{seconds:.0f} s"
+
+
+class _Sample(NamedTuple):
+    elapsed: float  # seconds
+    done: float
 
 
 class _Watch:
     """It looks on from a thread of its own, so that it speaks even while one step takes minutes."""
 
     def __init__(self, total: float, shorten: str, seconds: float | None, stack: ExitStack) -> None:
-        self._total, self._shorten, self._guess = total or 1, shorten, seconds
-        self._label, self._done, self._lock, self.finished = "starting", 0.0, threading.Lock(), threading.Event()
-        self._console = console = Console(stderr=True)
-        self._draw = _bar(console, total, stack) if console.is_terminal or console.is_jupyter else None
+        self.finished = threading.Event()
+        self._total = total or 1
+        self._shorten = shorten  # emptied once it has been said
+        self._guessed_seconds = seconds
+        self._label = "starting"
+        self._done = 0.0
+        self._lock = threading.Lock()
+        self._console = Console(stderr=True)
+        can_draw = self._console.is_terminal or self._console.is_jupyter
+        self._draw = _bar(self._console, total, stack) if can_draw else None
         if seconds is not None and seconds > LONG:
             self.say(f"This will take roughly {duration(seconds)}. {shorten}".strip())
             self._shorten = ""
 
     def advance(self, label: str, amount: float) -> None:
         with self._lock:
-            self._label, self._done = label, self._done + amount
+            self._label = label
+            self._done += amount
 
     def say(self, text: str) -> None:
         with suppress(OSError, ValueError, SystemExit):  # Rich exits on a broken pipe
             self._console.print(printable(text), markup=False, highlight=False, emoji=False, soft_wrap=True)
 
     def run(self) -> None:
-        start, due = time.monotonic(), FIRST_LINE
-        history: list[tuple[float, float]] = []
+        start = time.monotonic()
+        next_line_at = FIRST_LINE
+        history: list[_Sample] = []
         while not self.finished.wait(_LOOK):
-            elapsed, done = time.monotonic() - start, self._done
-            history.append((elapsed, done))
-            left = self._left(*history[(len(history) - 1) // 2], elapsed, done)
-            outlook = "" if left is None else f"about {duration(left)} left"
+            now = _Sample(time.monotonic() - start, self._done)
+            history.append(now)
+            seconds_left = self._seconds_left(history)
+            outlook = "" if seconds_left is None else f"about {duration(seconds_left)} left"
             if self._draw:
-                self._draw(printable(self._label), done, outlook)
-            if elapsed >= due:
-                due += min(due, LONGEST_PAUSE)
+                self._draw(printable(self._label), now.done, outlook)
+            if now.elapsed >= next_line_at:
+                next_line_at += min(next_line_at, LONGEST_PAUSE)
                 if not self._draw:
-                    share = f"{min(done / self._total, 1):.0%} done after {duration(elapsed)}"
-                    self.say(f"{self._label}: {share}, {outlook or 'time left not yet known'}.")
-                if self._shorten and left is not None and left > LONG:
+                    self._say_progress(now, outlook or "time left not yet known")
+                if self._shorten and seconds_left is not None and seconds_left > LONG:
                     self.say(self._shorten)
                     self._shorten = ""
 
-    def _left(self, then: float, done_then: float, now: float, done: float) -> float | None:
+    def _say_progress(self, now: _Sample, outlook: str) -> None:
+        share = min(now.done / self._total, 1)
+        self.say(f"{self._label}: {share:.0%} done after {duration(now.elapsed)}, {outlook}.")
+
+    def _seconds_left(self, history: list[_Sample]) -> float | None:
         """At the pace of the later half of the run, which leaves out compiling and work that was found done."""
-        rest = max(self._total - done, 0)
-        if done > done_then:
-            return rest * (now - then) / (done - done_then)
-        return None if self._guess is None else self._guess * rest / self._total
+        halfway = history[(len(history) - 1) // 2]
+        now = history[-1]
+        rest = max(self._total - now.done, 0)
+        if now.done > halfway.done:
+            return rest * (now.elapsed - halfway.elapsed) / (now.done - halfway.done)
+        if self._guessed_seconds is None:
+            return None
+        return self._guessed_seconds * rest / self._total
 
 
-def _bar(console: Console, total: float, stack: ExitStack) -> Callable[[str, float, str], None]:
+def _bar(console: Console, total: float, stack: ExitStack) -> _Draw:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    label, outlook = TextColumn("{task.description:<24}", markup=False), TextColumn("{task.fields[outlook]}")
-    columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), outlook
+    columns = [
+        TextColumn("{task.description:<24}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[outlook]}"),
+    ]
     bar = stack.enter_context(Progress(*columns, console=console, transient=True))
     task = bar.add_task("", total=total, outlook="")
     return lambda label, done, outlook: bar.update(task, description=label, completed=done, outlook=outlook)

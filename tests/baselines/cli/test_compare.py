@@ -43,7 +43,8 @@ def test_an_agent_is_scored_under_the_projection_of_its_training(run, tmp_path):
     lot = Scenario.load().replace(discount=0.9)
     agent = bundled_agent(Scenario.load())
     replace(agent, trained_on=lot, settings=replace(agent.settings, projection="random")).save("a.npz")
-    line, right = "compare --discount 0.9 -p llf --agent a.npz --episodes 20 --bounds lp --json r.json", {}
+    line = "compare --discount 0.9 -p llf --agent a.npz --episodes 20 --bounds lp --json r.json"
+    right = {}
     for projection, flag, shown in (("random", "", "llf; random for a.npz"), ("llf", "--projection llf", "llf")):
         assert f"projection: {shown}\n" in run(f"{line} {flag}").out
         right[projection] = compare(lot, {"a": agent}, 20, bounds=["lp"], projection=projection).table["plain_return"]

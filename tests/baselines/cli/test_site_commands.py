@@ -36,11 +36,8 @@ def test_a_bad_site_among_several_is_reported_after_the_others_results(run, tmp_
     printed = run(f"backtest missing.toml office workplace {WEEK} -p llf --jobs 1 --json all.json --csv -", status=2)
     assert "Error: missing.toml: Cannot read it" in printed.err
     assert set(pd.read_csv(io.StringIO(printed.out))["site"]) == {"office", "workplace"}
-    assert ["error" in site for site in json.loads((tmp_path / "all.json").read_text())["sites"]] == [
-        True,
-        False,
-        False,
-    ]
+    sites = json.loads((tmp_path / "all.json").read_text())["sites"]
+    assert ["error" in site for site in sites] == [True, False, False]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ def hasty(monkeypatch):
 
 def until(capsys, text, act=lambda: None):
     """What is printed up to `text`."""
-    printed, deadline = "", time.monotonic() + 30
+    printed = ""
+    deadline = time.monotonic() + 30
     while text not in printed and time.monotonic() < deadline:
         act()
         time.sleep(0.005)
