@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 
+RSS_UNITS_IN_MB = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # macOS counts bytes, and Linux KiB
 COMMAND = ["-m", "baselines.cli"]
 FIRST_STEP = "import gymnasium as g; e = g.make('ev_bandit_env:EVCharging-v0'); e.reset(); e.step([1] * 10)"
 QUARTER_HOURS = """
@@ -13,7 +14,8 @@ import numpy as np
 from baselines import whittle_table
 from ev_bandit_env import Scenario
 random = np.random.default_rng(0)
-cost, moves = np.sort(random.lognormal(-0.4, 0.6, (96, 8))), random.dirichlet(np.ones(8), (96, 8))
+cost = np.sort(random.lognormal(-0.4, 0.6, (96, 8)))
+moves = random.dirichlet(np.ones(8), (96, 8))
 lot = Scenario.build(max_lead_time=48, max_demand=32, penalty=0.05, discount=0.99975)
 whittle_table(lot.replace(prices={"cost": cost, "transition": moves, "initial": moves[0, 0]}))
 """
@@ -39,16 +41,14 @@ JOBS = [
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as empty_cache:
+        environment = {**os.environ, "NUMBA_CACHE_DIR": empty_cache, "EV_BANDIT_CACHE": "off"}
         for label, arguments in JOBS:
-            start, environment = (
-                time.perf_counter(),
-                {**os.environ, "NUMBA_CACHE_DIR": empty_cache, "EV_BANDIT_CACHE": "off"},
-            )
+            start = time.perf_counter()
             process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, env=environment)
             _, status, usage = os.wait4(process.pid, 0)
             if status:
                 sys.exit(f"{label} failed")
-            megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+            megabytes = usage.ru_maxrss / RSS_UNITS_IN_MB
             print(f"{label:<56}{time.perf_counter() - start:>7.2f} s{megabytes:>7.0f} MB", flush=True)
         subprocess.run([sys.executable, "-c", CONGESTION], env=environment, check=True)
 

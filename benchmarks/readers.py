@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,9 +31,8 @@ def write_wide_prices(path: Path, rows: int) -> None:
     edges = quarter_hours(rows + 1).strftime("%d.%m.%Y %H:%M")
     values = np.random.default_rng(0).normal(80, 40, (rows, 17)).round(2)
     zones = {f"Zone {number} [€/MWh]": column for number, column in enumerate(values.T)}
-    pd.DataFrame({"Datum von": edges[:-1], "Datum bis": edges[1:], **zones}).to_csv(
-        path, sep=";", decimal=",", index=False
-    )
+    table = pd.DataFrame({"Datum von": edges[:-1], "Datum bis": edges[1:], **zones})
+    table.to_csv(path, sep=";", decimal=",", index=False)
 
 
 def write_long_prices(path: Path, rows: int) -> None:
@@ -83,8 +83,13 @@ CASES = [
 ]
 
 
-def measure(case: Case, rows: int, folder: Path, repeats: int) -> tuple[float, float, float]:
-    """The file's size in MB, the least processor seconds of some reads, and one read's peak of allocated MB."""
+class Measurement(NamedTuple):
+    file_mb: float
+    seconds: float  # of the processor, for the quickest of several reads
+    peak_mb: float  # allocated during one read
+
+
+def measure(case: Case, rows: int, folder: Path, repeats: int) -> Measurement:
     path = folder / case.name
     case.write(path, rows)
     seconds = []
@@ -94,9 +99,9 @@ def measure(case: Case, rows: int, folder: Path, repeats: int) -> tuple[float, f
         seconds.append(time.process_time() - start)
     tracemalloc.start()
     case.read(path)
-    peak = tracemalloc.get_traced_memory()[1]
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return path.stat().st_size / 1e6, min(seconds), peak / 1e6
+    return Measurement(path.stat().st_size / 1e6, min(seconds), peak / 1e6)
 
 
 def main() -> None:
@@ -109,13 +114,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for case in CASES:
             rows = round(case.rows * options.scale)
-            size, seconds, peak = zip(
-                *(measure(case, count, Path(folder), options.repeats) for count in (rows, GROWTH * rows)), strict=True
-            )
+            small = measure(case, rows, Path(folder), options.repeats)
+            large = measure(case, GROWTH * rows, Path(folder), options.repeats)
             print(
-                f"| {case.name} | {rows:,} / {GROWTH * rows:,} | {size[0]:.1f} / {size[1]:.1f} "
-                f"| {seconds[0]:.2f} / {seconds[1]:.2f} | {seconds[1] / seconds[0]:.1f} "
-                f"| {peak[0]:.0f} / {peak[1]:.0f} | {peak[1] / peak[0]:.1f} |"
+                f"| {case.name} | {rows:,} / {GROWTH * rows:,} | {small.file_mb:.1f} / {large.file_mb:.1f} "
+                f"| {small.seconds:.2f} / {large.seconds:.2f} | {large.seconds / small.seconds:.1f} "
+                f"| {small.peak_mb:.0f} / {large.peak_mb:.0f} | {large.peak_mb / small.peak_mb:.1f} |"
             )
 
 

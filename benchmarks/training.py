@@ -27,7 +27,8 @@ def stepping_rate(env: VecEnv, steps: int) -> float:
     actions = np.random.default_rng(0).integers(2, size=(env.num_envs, *env.action_space.shape)).astype(np.float32)
     env.reset()
     env.step(actions)
-    calls, started = max(1, steps // env.num_envs), time.process_time()
+    calls = max(1, steps // env.num_envs)
+    started = time.process_time()
     for _ in range(calls):
         env.step(actions)
     return calls * env.num_envs / (time.process_time() - started)
@@ -37,7 +38,8 @@ class Stopwatch:
     """Adds up the time that an env spends in `step` and `reset` from now on."""
 
     def __init__(self, env: VecEnv) -> None:
-        self._inside, self._started = 0.0, time.process_time()
+        self._inside = 0.0
+        self._started = time.process_time()
         for name in ("step", "reset"):
             self._watch(env, name)
 
@@ -84,7 +86,8 @@ def main() -> None:
     torch.set_num_threads(1)
     print("| lanes | EVChargingVecEnv, steps/s | DummyVecEnv, steps/s | ratio |\n| --- | --- | --- | --- |")
     for lanes in (8, 256, 1024):
-        ours, theirs = stepping_rate(EVChargingVecEnv(lanes), steps), stepping_rate(dummy_env(lanes), steps // 4)
+        ours = stepping_rate(EVChargingVecEnv(lanes), steps)
+        theirs = stepping_rate(dummy_env(lanes), steps // 4)  # fewer, since it is far slower
         print(f"| {lanes} | {ours:,.0f} | {theirs:,.0f} | {ours / theirs:.1f} |", flush=True)
     print("\n| training | steps/s | share in the env |\n| --- | --- | --- |")
     for net in NETS:
