@@ -50,6 +50,5 @@ nav:
       - site-results.md
   - Reference:
       - speed.md
-      - waiting.md
       - api.md
       - development.md
