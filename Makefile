@@ -3,11 +3,12 @@ VENV ?= .venv
 DATA ?= ../shared/data
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST = EV_BANDIT_QUICK=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 PACIFIC = --timezone America/Los_Angeles
 EIA_2024 = --prices $(DATA)/prices/eia_caiso_rt15min_2024Q*.csv --column "SP-15 LMP"
 EIA_CREDIT = CAISO real-time prices at SP-15 in 2024, published by the US EIA
 
-.PHONY: compare backtest test bench notebooks docs scenarios sites
+.PHONY: compare backtest lint check test bench notebooks docs scenarios sites
 
 compare: $(VENV)/.core
 	$(BIN)/ev-bandit compare
@@ -15,11 +16,16 @@ compare: $(VENV)/.core
 backtest: $(VENV)/.core
 	$(BIN)/ev-bandit backtest
 
-test: $(VENV)/.dev
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	EV_BANDIT_QUICK=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --nbmake --nbmake-timeout 900 tests notebooks
+
+check: lint
+	$(PYTEST) -m "not slow" tests
+
+test: lint
+	$(PYTEST) --nbmake --nbmake-timeout 900 tests notebooks
 
 bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
