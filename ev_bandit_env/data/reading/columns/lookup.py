@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,31 +21,42 @@ Result = TypeVar("Result")
 def named(table: Table, name: object, keyword: str, request: Request) -> str:
     """The column that the caller means: by its header in any case and punctuation, or by a part of only one header."""
     wanted = " ".join(str(to_cell(name)).split())
-    key = words(wanted)
-    tests: list[Callable[[str], bool]] = [
+    wanted_words = words(wanted)
+    strictest_first: list[Callable[[str], bool]] = [
         lambda header: header == wanted,
         lambda header: header.casefold() == wanted.casefold(),
-        lambda header: words(header).replace(" ", "") == key.replace(" ", ""),
-        lambda header: f" {key} " in f" {words(header)} ",
+        lambda header: words(header).replace(" ", "") == wanted_words.replace(" ", ""),
+        lambda header: f" {wanted_words} " in f" {words(header)} ",
         lambda header: wanted.casefold() in header.casefold(),
     ]
-    for test in tests if wanted else ():
-        if found := list(filter(test, table.names)):
-            return only(table, found, f"columns that match {quoted(name)}", keyword, request)
+    if wanted:
+        for matches in strictest_first:
+            found = [header for header in table.names if matches(header)]
+            if found:
+                return only(table, found, f"columns that match {quoted(name)}", keyword, request)
     raise absent(table, f"column {quoted(name)}", keyword, request)
 
 
 def all_named(table: Table, names: Names, keyword: str, request: Request) -> list[str]:
     """One column, or a date column and a time column. The pair may also be written 'date,time'."""
-    if isinstance(names, str) and "," in names and not any(words(names) in words(name) for name in table.names):
-        names = names.split(",")
+    if isinstance(names, str) and "," in names:
+        is_one_header = any(words(names) in words(name) for name in table.names)
+        if not is_one_header:
+            names = names.split(",")
     given = list(names) if isinstance(names, list | tuple) else [names]
     if len(given) not in (1, 2):
         raise InputError(f"{request.option(keyword)} takes one column or a pair, such as a date and a time.")
     return [named(table, name, keyword, request) for name in given]
 
 
+def date_first(table: Table, pair: list[str]) -> list[str]:
+    """A date column and a time column in that order, whichever way round they were given."""
+    one, other = pair
+    return [one, other] if table.kind(one) in ("date", "stamp") else [other, one]
+
+
 def only(table: Table, found: list[str], what: str, keyword: str, request: Request) -> str:
+    """The one column in `found`. If there are several, the caller is asked to choose, and the first stands in."""
     if len(found) > 1:
         request.report.ask(
             (keyword, *found),
@@ -55,6 +66,7 @@ def only(table: Table, found: list[str], what: str, keyword: str, request: Reque
 
 
 def absent(table: Table, what: str, keyword: str, request: Request) -> NotFoundError:
+    """The error for a table that lacks `what`, which the option `keyword` can name."""
     return NotFoundError(
         f"{table.source} has no {what}. Its columns are {listing(table.names)}. "
         f"Name the right one with {request.option(keyword)}."
@@ -62,6 +74,7 @@ def absent(table: Table, what: str, keyword: str, request: Request) -> NotFoundE
 
 
 def saying(names: list[str], pattern: str) -> list[str]:
+    """The headers whose words match a pattern of the vocabulary."""
     return [name for name in names if says(name, pattern)]
 
 
@@ -69,37 +82,58 @@ def not_saying(names: list[str], pattern: str) -> list[str]:
     return [name for name in names if not says(name, pattern)]
 
 
+class _Skipped(NamedTuple):
+    """A table that lacks what is wanted, with the questions that were open when that showed."""
+
+    table: Table
+    error: NotFoundError
+    questions: dict[object, str]
+
+
 def read_each(tables: list[Table], read: Callable[[Table], Result], request: Request) -> list[Result]:
     """`read` of each table. One sheet or archive member may lack what is wanted, if another has it."""
-    results, lacking = [], []
-    layouts: dict[str, dict[frozenset[str], str]] = {}
     report = request.report
+    results = []
+    used = []
+    skipped = []
     for table in tables:
-        earlier = dict(report.questions)
+        earlier_questions = dict(report.questions)
         try:
             results.append(read(table))
         except NotFoundError as error:
             if not table.container:
                 raise
-            lacking.append((table, error, report.questions))
-            report.questions = earlier
+            skipped.append(_Skipped(table, error, report.questions))
+            report.questions = earlier_questions  # A table that is skipped needs no answers.
         else:
-            if table.sheet and table.container:
-                layouts.setdefault(table.container, {}).setdefault(frozenset(map(words, table.names)), table.sheet)
+            used.append(table)
+
     if not results:
-        _, fault, report.questions = max(lacking, key=lambda skipped: len(skipped[0]))
-        raise fault
-    for table, *_ in lacking:
-        tell = report.warn if table.of_kind("stamp") else report.note
-        tell(f"Skipped {table.source}, which lacks the columns that are needed.")
+        longest = max(skipped, key=lambda candidate: len(candidate.table))
+        report.questions = longest.questions
+        raise longest.error
+    for unused in skipped:
+        has_stamps = bool(unused.table.of_kind("stamp"))
+        report.tell(f"Skipped {unused.table.source}, which lacks the columns that are needed.", warn=has_stamps)
+    _ask_between_layouts(used, request)
+    return results
+
+
+def _ask_between_layouts(tables: list[Table], request: Request) -> None:
+    """Sheets of one file are joined only if they have the same headers."""
+    layouts: dict[str, dict[frozenset[str], str]] = {}  # for each container, the first sheet with each set of headers
+    for table in tables:
+        if table.sheet and table.container:
+            headers = frozenset(map(words, table.names))
+            sheets = layouts.setdefault(table.container, {})
+            sheets.setdefault(headers, table.sheet)
     for container, sheets in layouts.items():
         if len(sheets) > 1:
-            report.ask(
+            request.report.ask(
                 "sheet",
                 f"{container} has tables of different layouts: {listing(sheets.values())}. "
                 f"Choose one with {request.option('sheet')}.",
             )
-    return results
 
 
 def select(tables: list[Table], where: Where | None, request: Request) -> list[Table]:
@@ -115,22 +149,29 @@ def _select(tables: list[Table], name: str, value: object, request: Request) -> 
     values = value if isinstance(value, list | tuple | set) else [value]
     wanted = {_comparable(item) for item in values}
     found = read_each(tables, lambda table: (table, named(table, name, "where", request)), request)
-    kept, seen = [], set()
+    kept = []
+    seen = set()
     for table, column in found:
         codes, cells = table.distinct(column)
-        labels = list(map(_comparable, cells))
+        labels = [_comparable(cell) for cell in cells]
         seen.update(labels)
-        kept.append(table.rows(np.array([label in wanted for label in labels], dtype=bool)[codes]))
-    if not any(kept):
+        is_wanted = np.array([label in wanted for label in labels], dtype=bool)
+        kept.append(table.rows(is_wanted[codes]))
+    kept = [table for table in kept if len(table)]
+
+    first_table, first_column = found[0]
+    header = quoted(first_column)
+    if not kept:
         choices = sorted({label for table, column in found for label in table.labels(column)})
         raise InputError(
-            f"No row of {found[0][0].source} has {listing(values)} in {quoted(found[0][1])}. "
+            f"No row of {first_table.source} has {listing(values)} in {header}. "
             f"Give {request.option('where')} one of: {listing(choices)}."
         )
-    if unseen := [item for item in values if _comparable(item) not in seen]:
-        request.report.warn(f"No row has {listing(unseen)} in {quoted(found[0][1])}. Check {request.option('where')}.")
-    request.report.note(f"Kept the rows with {listing(values)} in {quoted(found[0][1])}.")
-    return [table for table in kept if len(table)]
+    unseen = [item for item in values if _comparable(item) not in seen]
+    if unseen:
+        request.report.warn(f"No row has {listing(unseen)} in {header}. Check {request.option('where')}.")
+    request.report.note(f"Kept the rows with {listing(values)} in {header}.")
+    return kept
 
 
 def _comparable(value: object) -> str:
@@ -139,20 +180,21 @@ def _comparable(value: object) -> str:
 
 @dataclass(frozen=True)
 class Numbers:
-    """`values` is NaN where a cell is blank or unreadable. `unit` is what stands beside the numbers, if anything."""
+    """The numbers in one column."""
 
-    values: np.ndarray
-    unreadable: np.ndarray
-    unit: str
+    values: np.ndarray  # [row]: NaN where a cell is blank or unreadable
+    unreadable: np.ndarray  # [row]: whether the cell holds something that is no number
+    unit: str  # what stands beside the numbers, if anything
 
 
 def read_numbers(table: Table, name: str, request: Request, *, small: bool = False) -> Numbers:
-    """`small` says that the quantity stays below a thousand, so that a lone mark in it stands for decimals."""
+    """A column's numbers. `small` says that they stay below a thousand, so that a lone mark stands for decimals."""
     codes, cells = table.distinct(name)
     numerals = Numerals(cells)
     values = numerals.values(_decimal_mark(table, name, numerals, small, request))
-    unreadable = np.isnan(values)
-    unreadable[unreadable] = [str(cell).lower() not in MISSING for cell in cells[unreadable]]
+    no_number = np.isnan(values)
+    unreadable = np.zeros(len(cells), dtype=bool)
+    unreadable[no_number] = [str(cell).lower() not in MISSING for cell in cells[no_number]]
     if unreadable.any():
         request.report.warn(f"{quoted(name)} has cells that are not numbers, such as {quoted(cells[unreadable][0])}.")
     units = numerals.units()
@@ -163,12 +205,14 @@ def read_numbers(table: Table, name: str, request: Request, *, small: bool = Fal
 
 def _decimal_mark(table: Table, name: str, numerals: Numerals, small: bool, request: Request) -> str:
     """The mark that the caller names, or that the column proves, or else that the rest of the table does."""
-    proofs, place, option = numerals.proofs(), f"{quoted(name)} of {table.source}", request.option("decimal")
+    proofs = numerals.proofs()
+    place = f"{quoted(name)} of {table.source}"
+    option = request.option("decimal")
     if request.decimal:
         if proofs and request.decimal not in proofs:
             raise InputError(
                 f"{place} holds {listing(proofs.values())}, which does not fit {option}. Leave it out."
-                f"{request.alone('decimal')}"
+                f"{request.own_flag_hint('decimal')}"
             )
         return request.decimal
     if len(proofs) > 1:
@@ -177,20 +221,24 @@ def _decimal_mark(table: Table, name: str, numerals: Numerals, small: bool, requ
             f"{place} mixes decimal marks: {listing(proofs.values())}. Export it with one, or give {option} '.' or "
             "',' to drop the cells that have the other.",
         )
-    doubtful = numerals.doubtful()
-    if proofs or not doubtful:
-        return next(iter(proofs), ".")
-    if table.separator == "," and "," not in doubtful:
+    if proofs:
+        return next(iter(proofs))
+
+    ambiguous = numerals.ambiguous()
+    if not ambiguous:
         return "."
-    if small and len(doubtful) == 1:
-        request.report.note(f"The mark in {listing(doubtful.values())} stands for decimals: thousands are too much.")
-        return next(iter(doubtful))
+    if table.separator == "," and "," not in ambiguous:
+        return "."
+    if small and len(ambiguous) == 1:
+        request.report.note(f"The mark in {listing(ambiguous.values())} stands for decimals: thousands are too much.")
+        return next(iter(ambiguous))
+
     others = [cell for other in table.of_kind("number") for cell in table.sample(other)]
     proofs = Numerals(np.array(others, dtype=object)).proofs()
     if len(proofs) != 1:
         request.report.ask(
             "decimal",
-            f"In {place}, the mark in {listing(doubtful.values())} may stand for decimals or for thousands. "
+            f"In {place}, the mark in {listing(ambiguous.values())} may stand for decimals or for thousands. "
             f"Name the decimal mark, '.' or ',', with {option}.",
         )
         return "."

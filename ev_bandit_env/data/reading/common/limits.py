@@ -28,11 +28,12 @@ def check_columns(source: str, count: int) -> None:
 class Budget:
     """What the files of one call have used so far."""
 
-    unpacked: int = 0
-    members: int = 0
+    unpacked: int = 0  # bytes
+    members: int = 0  # files in archives
     cells: int = 0
 
     def spend(self, source: str, *, unpacked: int = 0, members: int = 0, cells: int = 0) -> None:
+        """Count what `source` uses, and refuse it if that takes the call past a limit."""
         self.unpacked += unpacked
         self.members += members
         self.cells += cells

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ev_bandit_env.support.errors import InputError
 
-MANY_DROPPED = 0.05
-_MOST_QUESTIONS = 10
+MANY_DROPPED = 0.05  # dropping a larger share of the rows draws a warning, and not only a note
+_MOST_QUESTIONS = 10  # in one error
+_LONGEST_QUOTE = 80  # characters
 
 
 class DataWarning(UserWarning):
@@ -23,7 +24,15 @@ class NotFoundError(InputError):
 
 @dataclass
 class Report:
-    """`questions` are the choices that only the caller can make. `advice` goes with them, and needs no answer."""
+    """What one call of a reader has to tell its caller.
+
+    Attributes:
+        notes: What the reader decided.
+        warnings: The notes that `close` also raises as a `DataWarning`.
+        dropped: The number of rows left out for each reason.
+        questions: The choices that only the caller can make, by topic. `asking` raises them as one error.
+        advice: A sentence that goes with the questions, and needs no answer.
+    """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -37,7 +46,11 @@ class Report:
 
     @contextmanager
     def asking(self) -> Iterator[None]:
-        """Raise all the questions as one error. Any other fault may come from a stand-in answer, so it waits."""
+        """When the block ends, raise all the questions put in it as one error.
+
+        Once there is a question, reading goes on with a stand-in answer. Another fault may come only from that
+        answer, so it is held back. A missing column is the exception, and joins the questions.
+        """
         try:
             yield
         except InputError as error:
@@ -46,7 +59,9 @@ class Report:
             if isinstance(error, NotFoundError):
                 self.ask(error, str(error))
         if self.questions:
-            raise InputError("\n".join(list(self.questions.values())[:_MOST_QUESTIONS]) + f" {self.advice}".rstrip())
+            questions = list(self.questions.values())[:_MOST_QUESTIONS]
+            advice = f" {self.advice}".rstrip()
+            raise InputError("\n".join(questions) + advice)
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
@@ -58,6 +73,13 @@ class Report:
         if sentence not in self.warnings:
             self.warnings.append(sentence)
 
+    def tell(self, sentence: str, *, warn: bool) -> None:
+        """A warning if `warn`, and otherwise only a note."""
+        if warn:
+            self.warn(sentence)
+        else:
+            self.note(sentence)
+
     def drop(self, rows: pd.DataFrame, unusable: pd.Series, reason: str) -> pd.DataFrame:
         """`rows` without the unusable ones, which are counted."""
         count = int(unusable.sum())
@@ -66,6 +88,12 @@ class Report:
         self.dropped[reason] = self.dropped.get(reason, 0) + count
         return rows[~unusable]
 
+    def drop_each(self, rows: pd.DataFrame, faults: dict[str, pd.Series]) -> pd.DataFrame:
+        """`drop` for each reason in turn, so that a row with several faults counts under the first."""
+        for reason, faulty in faults.items():
+            rows = self.drop(rows, faulty.loc[rows.index], reason)
+        return rows
+
     def reasons(self) -> str:
         return ", ".join(f"{reason} ({count:,})" for reason, count in self.dropped.items())
 
@@ -73,8 +101,7 @@ class Report:
         """Sum up the dropped rows, and raise the warnings at the line that called the public reader."""
         count = sum(self.dropped.values())
         if count:
-            tell = self.warn if count > MANY_DROPPED * rows else self.note
-            tell(f"Dropped {count:,} of {rows:,} rows: {self.reasons()}.")
+            self.tell(f"Dropped {count:,} of {rows:,} rows: {self.reasons()}.", warn=count > MANY_DROPPED * rows)
         for sentence in self.warnings:
             warnings.warn(sentence, DataWarning, stacklevel=4)
 
@@ -82,10 +109,13 @@ class Report:
 def quoted(text: object) -> str:
     """Text from a file, in quotes, cut short, with control characters spelled out."""
     text = str(text)
-    return repr(text if len(text) <= 80 else f"{text[:77]}...")
+    if len(text) > _LONGEST_QUOTE:
+        text = text[: _LONGEST_QUOTE - len("...")] + "..."
+    return repr(text)
 
 
 def listing(choices: Iterable[object], most: int = 24) -> str:
+    """The first `most` choices, each in quotes, and how many more there are."""
     items = list(choices)
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(quoted, items[:most])) + more

@@ -4,23 +4,36 @@ import re
 import unicodedata
 from functools import lru_cache
 
-_SPLIT_UNIT = re.compile(r"(?<![a-z])([kmg])[ _.-]?(w)[ _.*·-]?(?=h(?![a-z]))", re.IGNORECASE)
+LONGEST_HEADER = 400  # characters; no more of a text is searched, so that a huge cell cannot slow the patterns down
+
+_SPLIT_UNIT = re.compile(r"(?<![a-z])([kmg])[ _.-]?(w)[ _.*·-]?(?=h(?![a-z]))", re.IGNORECASE)  # 'kW·h', 'k_w_h'
+_UNIT_IN_WORD = re.compile(r"(?i:[kmg]wh)|kW(?![a-z])")
+_CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_WORD_OR_SIGN = re.compile(r"[^\W_]+|[$€£¥₩₹¢%]")
 _WATT_HOURS = re.compile(r"(?:(k)ilo ?|(m)ega ?|(g)iga ?|\b([kmg]) ?)?watts? ?(?:hours?|hrs?|h|stunden?|heures?|uur)\b")
 
 
 @lru_cache(maxsize=4096)
 def words(header: str) -> str:
     """A header as lower-case words without accents: 'kWhDelivered' is 'kwh delivered', '€/MWh' is '€ per mwh'."""
-    text = "".join(c for c in unicodedata.normalize("NFKD", header[:400]) if not unicodedata.combining(c))
-    text = re.sub(r"(?i:[kmg]wh)|kW(?![a-z])", lambda unit: f" {unit[0].lower()} ", _SPLIT_UNIT.sub(r"\1\2", text))
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).replace("/", " per ")
-    text = " ".join(re.findall(r"[^\W_]+|[$€£¥₩₹¢%]", text.casefold()))
-    return " ".join(_WATT_HOURS.sub(r" \1\2\3\4wh", text).split())
+    decomposed = unicodedata.normalize("NFKD", header[:LONGEST_HEADER])
+    text = "".join(character for character in decomposed if not unicodedata.combining(character))
+    # Units become words of their own first, or splitting at capitals would tear 'kWh' apart.
+    text = _SPLIT_UNIT.sub(r"\1\2", text)
+    text = _UNIT_IN_WORD.sub(lambda unit: f" {unit[0].lower()} ", text)
+    text = _CAMEL_CASE_JOINT.sub(" ", text)
+    text = text.replace("/", " per ")
+    text = " ".join(_WORD_OR_SIGN.findall(text.casefold()))
+    text = _WATT_HOURS.sub(r" \1\2\3\4wh", text)  # 'kilowatt hours' is 'kwh'
+    return " ".join(text.split())
 
 
 def says(header: str, pattern: str) -> bool:
+    """Whether the words of a header match one of the patterns below."""
     return re.search(pattern, words(header)) is not None
 
+
+# A header that matches a NOT_ pattern is ruled out for that role, whatever else it says.
 
 # Times
 START = r"start|begin|\b(from|von|ab|van|fra|fran|desde|hb)\b|debut|demarr|inicio|inizio|anfang"
@@ -28,8 +41,9 @@ END = r"\bend|end(ing|ed|time|date|e)?\b|stop|finish|\b(to|until|till?|bis|tot|f
 PLUG_IN = r"arriv|(?<!dis)(?<!de)connect(?!or|eur)|(?<!un)plug(ged)? ?in|check ?in|ankunft|llegada|\bentry|\bin\b$"
 PLUG_OUT = r"depart|disconnect|deconnect|unplug|plug(ged)? ?out|check ?out|abfahrt|salida|\bexit|\bout\b"
 TIME = rf"time|date|stamp|epoch|unix|\b(dt|ts|utc|day|dag|tag)\b|zeit|datum|fecha|\bdata\b$|{START}|{END}"
+# When a row was written, and not when what it tells of happened.
 BOOKKEEPING = r"creat|updat|modif|publish|export|retriev|insert|\brun\b"
-WRITES_UTC = r"\bpvgis"
+WRITES_UTC = r"\bpvgis"  # publishers whose stamps are in UTC without saying so
 STATED = r"estimat|request|expect|\bplan(?!t)|schedul|target|desired|wanted|needed|\bstated|declared|wunsch|geplant"
 NOT_ACTUAL = rf"{STATED}|\bplan|forecast|reserv"
 HOUR = r"hour|\b(hr|he|hb|h)\b|stunde|heure|\b(hora|ora|uur|time|godzina)\b"
@@ -41,15 +55,18 @@ TIME_CHARGING = r"charg(e|ing) ?(time|duration)|ladedauer|ladezeit|duree de (re)
 
 # Series
 PRICE = r"price|preis|prix|precio|prezzo|preco|prijs|pris|\b(cena|hinta|rate|tariff?|lb?mp|rrp|prc|spp|smp|mcp|pun)\b"
-PRICE_PART = r"congest|\bloss|\b(mcc|mce|mcl|ghg)\b|component"
+PRICE_PART = r"congest|\bloss|\b(mcc|mce|mcl|ghg)\b|component"  # the parts of a locational marginal price
 NOT_PRICE = r"demand|\bload\b|volume|quantity|generation|consum|temp|capacity|\b[kmg]wh\b"
 SOLAR = r"solar|\bpv\b|photovolt|fotovolt"
 GENERATION = r"generat|produc|output|power|yield|erzeugung|leistung|\b[kmg]?wh?\b"
 NOT_SOLAR = rf"wind|demand|\bload\b|consum|temp|{PRICE}"
 LOAD = r"\bload|demand|consum|conso|\bimport|usage|verbrauch|verbruik|bezug|\blast(gang)?\b|afname|preliev"
 NOT_LOAD = rf"{SOLAR}|{PRICE}|export|generat|produc|feed|einspeis|reactive|blind|\bk?va(rh?)?\b|cost|temp|factor|[$€£%]"
+# An interval's highest or lowest value, and not its mean.
 EXTREME = r"\b(max|min)(imum)?\b(?<!\d min)|(?<!off )\bpeak (demand|load|power|kw)"
+# A meter's running total.
 READING = r"reading|regist|cumul|counter|lifetime|stand\b|\bindex\b|lectura|lettura"
+# Numbers that count or label rows, and measure nothing.
 COUNTER = r"\b(id|no|nr|number|index|pos|group|version|year|month|day(?! ahead)|minute|flag|unnamed)\b|^column \d+$"
 PLACE = r"node|location|region|\bhub\b|\barea\b|\bzone\b|settlement ?point"
 UNIT = r"\bunits?\b|\buom\b|currency|einheit|wahrung"
@@ -61,7 +78,8 @@ NOT_ENERGY = (
     rf"{NOT_ACTUAL}|{PRICE}|capacity|cost|\bfee|\bper (k?wh|mile|km)|saving|[$€£%]|start|stop"
     r"|\b(end|soc|meter|battery size|min|minutes|time|duration)\b"
 )
-CHARGED = rf"\bdone|fully charged|(?=.*({CHARGING}))(?=.*({END}|complet))"
+CHARGED = rf"\bdone|fully charged|(?=.*({CHARGING}))(?=.*({END}|complet))"  # the end of charging
+# Whether the driver stated anything.
 CLAIMED = r"^((is|was|user) )?(claimed|stated)$|^has (user )?(inputs?|request|statement)$"
 STATION = r"station|\bborne\b|saule|laadpaal"
 CHARGER = (

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ev_bandit_env.data.reading.columns.lookup import Names, absent, all_named, not_saying, only, saying
+from ev_bandit_env.data.reading.columns.lookup import Names, absent, all_named, date_first, not_saying, only, saying
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.notes import quoted
 from ev_bandit_env.data.reading.common.options import Request
@@ -10,62 +10,82 @@ from ev_bandit_env.data.reading.common.vocabulary import says
 from ev_bandit_env.data.reading.tables.table import Table, as_label
 from ev_bandit_env.support.errors import InputError
 
-_EVENTS = {
-    "arrival": (vocabulary.PLUG_IN, vocabulary.START),
-    "departure": (vocabulary.PLUG_OUT, vocabulary.END),
-}
-_ANY_EVENT = "|".join(pattern for patterns in _EVENTS.values() for pattern in patterns)
+_PLUGGING = {"arrival": vocabulary.PLUG_IN, "departure": vocabulary.PLUG_OUT}
+_START_OR_END = {"arrival": vocabulary.START, "departure": vocabulary.END}
+_ARRIVAL = f"{vocabulary.PLUG_IN}|{vocabulary.START}"
+_ANY_EVENT = f"{_ARRIVAL}|{vocabulary.PLUG_OUT}|{vocabulary.END}"
 _NOT_EVENT = rf"{vocabulary.NOT_ACTUAL}|{vocabulary.ZONE}|duration|modif|updat|\bdone"
-_MOST_CONNECTORS = 8
+_MOST_CONNECTORS = 8  # a column that splits a charger in more parts holds something else
+_MOSTLY_FILLED = 0.9  # of a column's cells
 
 
 def event_columns(table: Table, event: str, given: Names | None, request: Request) -> list[str]:
     """The stamp column of the "arrival" or "departure", or its date and clock columns. Empty if there is none."""
-    keyword = f"{event}_column"
-    names = [] if given is None else all_named(table, given, keyword, request)
+    names = [] if given is None else all_named(table, given, f"{event}_column", request)
     if len(names) == 2:
-        return names if table.kind(names[0]) in ("date", "stamp") else names[::-1]
+        return date_first(table, names)
     name = names[0] if names else _event_column(table, event, table.of_kind("stamp", "clock", "date"), request)
     if name is None:
         return []
     if table.kind(name) == "clock":
         return [_date_for(table, event, name, request), name]
-    if table.kind(name) != "date":
-        return [name]
-    fractions = saying(table.of_kind("number"), r"time|zeit|heure|hora")
-    clock = _event_column(table, event, table.of_kind("clock") or fractions, request)
+    if table.kind(name) == "date":
+        return _with_clock(table, event, name, request)
+    return [name]
+
+
+def _with_clock(table: Table, event: str, date: str, request: Request) -> list[str]:
+    """A column of dates, and its column of clock times. It needs none if it holds stamps that are all at midnight."""
+    numeric_clocks = saying(table.of_kind("number"), r"time|zeit|heure|hora")
+    clock = _event_column(table, event, table.of_kind("clock") or numeric_clocks, request)
     if clock is None and event == "arrival":
-        clock = next(iter(saying(table.of_kind("clock"), r"^(time|zeit|uhrzeit|heure|hora)$")), None)
-    if clock is None and not any(":" in str(cell) for cell in table.sample(name)):
+        bare_times = saying(table.of_kind("clock"), r"^(time|zeit|uhrzeit|heure|hora)$")
+        clock = bare_times[0] if bare_times else None
+    if clock:
+        return [date, clock]
+    if not any(":" in str(cell) for cell in table.sample(date)):
         raise InputError(
-            f"{quoted(name)} of {table.source} has dates but no times of day. "
-            f"Name the date column and the time column with {request.option(keyword)}."
+            f"{quoted(date)} of {table.source} has dates but no times of day. "
+            f"Name the date column and the time column with {request.option(f'{event}_column')}."
         )
-    return [name, clock] if clock else [name]
+    return [date]
 
 
 def _event_column(table: Table, event: str, names: list[str], request: Request) -> str | None:
-    """Plugging in or out comes before a session's start or end, and that before the charging's own or the row's."""
+    """The one among `names` that holds the event.
+
+    Plugging in or out is preferred to a session's start or end, that to the start or end of charging, and that to
+    the time at which the row was created.
+    """
     names = not_saying(names, _NOT_EVENT)
-    names = [name for name in names if table.kind(name) != "clock" or not saying([name], vocabulary.DURATION)]
-    plugging, general = (saying(names, pattern) for pattern in _EVENTS[event])
-    plugging = not_saying(plugging, vocabulary.END) if event == "arrival" else plugging
-    created = saying(names, r"^created( at)?$") if event == "arrival" else []
-    found = plugging or not_saying(general, vocabulary.CHARGING) or general or created
+    names = [name for name in names if not (table.kind(name) == "clock" and says(name, vocabulary.DURATION))]
+    plugging = saying(names, _PLUGGING[event])
+    start_or_end = saying(names, _START_OR_END[event])
+    created = []
+    if event == "arrival":
+        plugging = not_saying(plugging, vocabulary.END)  # 'connection end' is no arrival
+        created = saying(names, r"^created( at)?$")
+    found = plugging or not_saying(start_or_end, vocabulary.CHARGING) or start_or_end or created
+
     for kind in ("stamp", "date", "clock", "number"):
-        if alike := [name for name in found if table.kind(name) == kind]:
-            in_utc = saying(alike, r"\b(utc|gmt)\b")
-            alike = in_utc if len(in_utc) == 1 and len(alike) == 2 else alike
-            return only(table, alike, f"columns that may be the {event}", f"{event}_column", request)
+        alike = [name for name in found if table.kind(name) == kind]
+        if not alike:
+            continue
+        in_utc = saying(alike, r"\b(utc|gmt)\b")
+        if len(alike) == 2 and len(in_utc) == 1:  # The same event twice, in UTC and in local time.
+            alike = in_utc
+        return only(table, alike, f"columns that may be the {event}", f"{event}_column", request)
     return None
 
 
 def _date_for(table: Table, event: str, clock: str, request: Request) -> str:
-    """The date that goes with a column of clock times: the event's own, or the one that the whole row has."""
+    """The date that goes with a column of clock times: the event's own, the whole row's, or else the arrival's."""
     dates = table.of_kind("date")
     own = _event_column(table, event, dates, request)
+    if own:
+        return own
     shared = not_saying(dates, f"{_ANY_EVENT}|{vocabulary.BOOKKEEPING}")
-    found = [own] if own else shared or saying(table.of_kind("date", "stamp"), "|".join(_EVENTS["arrival"]))
+    found = shared or saying(table.of_kind("date", "stamp"), _ARRIVAL)
     if not found:
         raise absent(table, f"column of dates to go with {quoted(clock)}", f"{event}_column", request)
     return only(table, found, f"date columns to go with {quoted(clock)}", f"{event}_column", request)
@@ -94,27 +114,44 @@ def charger_columns(table: Table, given: Names | None, request: Request) -> list
     connectors = saying(names, vocabulary.CONNECTOR)
     chargers = [name for name in saying(names, vocabulary.CHARGER) if name not in connectors]
     stations = [name for name in saying(names, vocabulary.STATION) if name not in connectors + chargers]
-    levels = [level for level in (stations, chargers, connectors) if level] or [saying(names, vocabulary.BAY)]
+    levels = [stations, chargers, connectors]
+    if not any(levels):
+        levels = [saying(names, vocabulary.BAY)]
     return [_identifier(table, level) for level in levels if level]
 
 
 def check_connectors(table: Table, chargers: pd.Series, taken: list[str], is_sure: bool, request: Request) -> None:
-    """Tell of an unused column that splits the chargers in a few parts, and is named or numbered like connectors."""
+    """Tell of an unused column that splits the chargers in a few parts, and is named or numbered like connectors.
+
+    That is only a note if the choice of charger columns `is_sure`, and otherwise a warning.
+    """
     unused = [name for name in table.of_kind("text", "number") if name not in taken]
     for name in not_saying(unused, f"{vocabulary.NOT_CHARGER}|duration"):
-        labels = [as_label(cell) for cell in table.sample(name)]
-        is_named = says(name, vocabulary.CONNECTOR)
-        if not (is_named or {"1", "2"} <= set(labels) <= set("1234") or {"A", "B"} <= set(labels) <= set("ABCD")):
+        if not _looks_like_connectors(table, name):
             continue
-        parts = pd.Series(table.texts(name)).replace("", None).groupby(chargers).nunique()
+        cells = pd.Series(table.texts(name)).replace("", None)
+        parts = cells.groupby(chargers).nunique()  # for each charger
         if 1 < parts.max() <= _MOST_CONNECTORS:
-            tell = request.report.note if is_sure else request.report.warn
-            tell(
+            request.report.tell(
                 f"{quoted(name)} may name connectors, and is not used: it would make {parts.clip(lower=1).sum():,} "
-                f"chargers of {len(parts):,}. To use it, give {request.option('charger_column')} it and the station."
+                f"chargers of {len(parts):,}. To use it, give {request.option('charger_column')} it and the station.",
+                warn=not is_sure,
             )
+
+
+def _looks_like_connectors(table: Table, name: str) -> bool:
+    labels = {as_label(cell) for cell in table.sample(name)}
+    is_numbered = {"1", "2"} <= labels <= {"1", "2", "3", "4"}
+    is_lettered = {"A", "B"} <= labels <= {"A", "B", "C", "D"}
+    return says(name, vocabulary.CONNECTOR) or is_numbered or is_lettered
 
 
 def _identifier(table: Table, names: list[str]) -> str:
     """Among columns that name the same thing, one that is filled in, and an id before a name."""
-    return max(names, key=lambda name: ((table.texts(name) != "").mean() > 0.9, bool(saying([name], r"id\b|number"))))
+
+    def merit(name: str) -> tuple[bool, bool]:
+        is_filled = (table.texts(name) != "").mean() > _MOSTLY_FILLED
+        is_id = says(name, r"id\b|number")
+        return is_filled, is_id
+
+    return max(names, key=merit)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -21,6 +22,7 @@ from ev_bandit_env.data.reading.logs.stays import (
     departure_columns,
     read_stays,
 )
+from ev_bandit_env.data.reading.spelling.dates import HOUR
 from ev_bandit_env.data.reading.spelling.numerals import MISSING
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.data.reading.tables.sources import Sources, load
@@ -52,9 +54,10 @@ def read_sessions(
     """Read a charging log from CSV, JSON or xlsx files, gzip or zip archives of them, or DataFrames.
 
     Args:
+        path_or_paths: A path, a DataFrame, or a list of them. Their sessions are joined.
         timezone: The site's zone, as an IANA name or an offset such as "+10:00". Stamps that name no zone are read
             in it, and the result is given in it.
-        where: Column to value, or to a list of values, to keep part of the log.
+        where: A dict from a column to a value, or to a list of values. Only the rows that match are read.
         arrival_column: A column of stamps, or a pair: the date and the time.
         departure_column: The same, or a column with the length of each stay.
         energy_column: The column of delivered energy, or a pair: a meter's readings at the start and the stop.
@@ -62,13 +65,13 @@ def read_sessions(
         stated_departure_column: When the driver said that they would leave, in any form of `departure_column`.
         stated_energy_column: The energy that the driver asked for.
         charging_end_column: When the EV stopped drawing power, or for how long it drew.
-        energy_unit: "kWh" or "Wh".
+        energy_unit: The unit of the delivered energy, "kWh" or "Wh". By default the one that the file names.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024. "swapped" repairs a log whose dates up to the 12th
             have day and month exchanged.
         decimal: The decimal mark, "." or ",".
-        encoding: The code page of a file that is not Unicode.
+        encoding: The code page of a file that is not Unicode, such as "cp932".
         sheet: A workbook's sheet, by name or by position from 0, or the key of a list in JSON.
-        max_stay_hours: Longer stays are dropped as errors.
+        max_stay_hours: The longest stay to believe, in hours. Sessions that last longer are dropped.
 
     Returns:
         The columns arrival and departure (tz-aware), energy_kwh and charger (text, missing if the log names none),
@@ -78,42 +81,73 @@ def read_sessions(
 
     Raises:
         InputError: A file is unreadable or ambiguous. The message names every option that it needs.
+
+    Example:
+        >>> from ev_bandit_env.data import read_sessions, write_sample_files
+        >>> price_file, log_file = write_sample_files()
+        >>> log = read_sessions(log_file, timezone="Europe/Berlin")
+        >>> len(log), log["charger"].nunique()
+        (1333, 12)
+        >>> log.attrs["dropped"]
+        {'no end': 5, 'no energy': 13}
     """
-    request = Request("sessions", site_zone(timezone), date_order, decimal, encoding, sheet)
-    unit = request.choice("energy_unit", energy_unit, "kWh", "Wh")
-    longest = finite_number(request.option("max_stay_hours"), max_stay_hours, positive=True)
-    stated = dict(zip(KEYWORDS, (stated_departure_column, stated_energy_column, charging_end_column), strict=True))
-    wanted = _Wanted(arrival_column, departure_column, energy_column, charger_column, stated, unit, longest)
+    request = Request(
+        "sessions", site_zone(timezone), date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    wanted = _Wanted(
+        arrival=arrival_column,
+        departure=departure_column,
+        energy=energy_column,
+        charger=charger_column,
+        stated={
+            "stated_departure": stated_departure_column,
+            "stated_kwh": stated_energy_column,
+            "charging_end": charging_end_column,
+        },
+        energy_unit=request.choice("energy_unit", energy_unit, "kWh", "Wh"),
+        max_stay_hours=finite_number(request.option("max_stay_hours"), max_stay_hours, positive=True),
+    )
     return _read_log(path_or_paths, where, wanted, request)
 
 
 @dataclass(frozen=True)
 class _Wanted:
+    """The options that only a log has. A column that is None is left for the reader to find."""
+
     arrival: Names | None
     departure: Names | None
     energy: Names | None
     charger: Names | None
-    stated: dict[str, Names | None]
-    unit: str | None
-    longest: float
+    stated: dict[str, Names | None]  # by the result's column
+    energy_unit: str | None
+    max_stay_hours: float
+
+
+class _Piece(NamedTuple):
+    """The part of a log that one table holds."""
+
+    rows: pd.DataFrame
+    zone: dt.tzinfo | None  # the one that the table names
 
 
 def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: Request) -> pd.DataFrame:
     with request.report.asking():
         tables = load(sources, request)
         survey_date_order(tables, request)
-        pieces = read_each(select(tables, where, request), lambda table: _read_piece(table, wanted, request), request)
-    rows = pd.concat([rows for rows, _ in pieces], ignore_index=True)
-    log = _usable_rows(rows, wanted.longest, request)
+        selected = select(tables, where, request)
+        pieces = read_each(selected, lambda table: _read_piece(table, wanted, request), request)
+    rows = pd.concat([piece.rows for piece in pieces], ignore_index=True)
+    log = _usable_rows(rows, wanted.max_stay_hours, request)
     if log.empty:
         raise InputError(
             f"No session of {tables[0].source} can be used: {request.report.reasons()}. Check "
             f"{request.option('arrival_column')}, {request.option('departure_column')}, "
             f"{request.option('energy_column')} and {request.option('max_stay_hours')}."
         )
-    log = blank_unusable(log, wanted.longest, request).filter([*COLUMNS, *KEYWORDS])
+    log = blank_unusable(log, wanted.max_stay_hours, request)
+    log = log.filter([*COLUMNS, *KEYWORDS])
     log = log.sort_values("arrival", kind="stable", ignore_index=True)
-    zone = result_zone([zone for _, zone in pieces], request)
+    zone = result_zone([piece.zone for piece in pieces], request)
     for name in log.select_dtypes("datetime"):
         log[name] = log[name].dt.tz_localize("UTC").dt.tz_convert(zone)
     check_energy(log, request)
@@ -122,7 +156,7 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
     return log
 
 
-def _read_piece(table: Table, wanted: _Wanted, request: Request) -> tuple[pd.DataFrame, dt.tzinfo | None]:
+def _read_piece(table: Table, wanted: _Wanted, request: Request) -> _Piece:
     starts, departures, energy, chargers = find_columns(
         table,
         request,
@@ -131,42 +165,48 @@ def _read_piece(table: Table, wanted: _Wanted, request: Request) -> tuple[pd.Dat
         lambda: energy_columns(table, wanted.energy, request),
         lambda: charger_columns(table, wanted.charger, request),
     )
-    arrivals, taken = Arrivals(table, starts, request), [*starts, *departures, *energy, *chargers]
+    taken = [*starts, *departures, *energy, *chargers]
+    arrivals = Arrivals(table, starts, request)
     rows = read_stays(table, arrivals, departures, request)
-    rows["energy_kwh"], unit = delivered_kwh(table, energy, wanted.unit, request)
+    energy_kwh, energy_unit = delivered_kwh(table, energy, wanted.energy_unit, request)
+    rows["energy_kwh"] = energy_kwh
     rows["charger"] = _chargers(table, chargers, request)
     is_sure = wanted.charger is not None or bool(saying(chargers, CONNECTOR))
     check_connectors(table, rows["charger"], taken, is_sure, request)
+
     # Equal rows of one table that name no charger may be different EVs, so each gets its own number.
-    rows["copy"] = rows.groupby(COLUMNS[:3], dropna=False).cumcount().where(rows["charger"].isna(), 0)
-    stated = read_statements(table, arrivals, taken, unit, wanted.stated, request)
-    return rows.join(stated), arrivals.zone
+    equal_rows = rows.groupby(["arrival", "departure", "energy_kwh"], dropna=False)
+    rows["copy"] = equal_rows.cumcount().where(rows["charger"].isna(), 0)
+
+    stated = read_statements(table, arrivals, taken, energy_unit, wanted.stated, request)
+    return _Piece(rows.join(stated), arrivals.zone)
 
 
 def _chargers(table: Table, names: list[str], request: Request) -> pd.Series:
+    """Each row's charger: its cells in these columns joined, or None if all are blank."""
     if not names:
         request.report.note(f"No column is recognised as the charger; {request.option('charger_column')} names one.")
         return pd.Series([None] * len(table), dtype=object)
     request.report.note(f"Chargers come from {listing(names)}.")
     rows = zip(*(table.texts(name) for name in names), strict=True)
-    joined = [" / ".join(as_label(part) for part in row if part.lower() not in MISSING) or None for row in rows]
+    joined = []
+    for row in rows:
+        parts = [as_label(part) for part in row if part.lower() not in MISSING]
+        joined.append(" / ".join(parts) or None)
     return pd.Series(joined, dtype=object)
 
 
-def _usable_rows(rows: pd.DataFrame, longest: float, request: Request) -> pd.DataFrame:
-    """A row with several faults counts under the first."""
-    stay = (rows["departure"] - rows["arrival"]).dt.total_seconds() / 3600
+def _usable_rows(rows: pd.DataFrame, max_stay_hours: float, request: Request) -> pd.DataFrame:
+    stay_hours = (rows["departure"] - rows["arrival"]).dt.total_seconds() / HOUR
     check_swapped_dates(rows, request)
     faults = {
         "time skipped by a clock change": rows["skipped"],
         "no start": rows["arrival"].isna(),
         "no end": rows["departure"].isna(),
-        "end before start": stay < 0,
+        "end before start": stay_hours < 0,
         "no energy": ~(rows["energy_kwh"] > 0),
-        "no stay": stay == 0,
-        f"stay over {longest:g} h": stay > longest,
+        "no stay": stay_hours == 0,
+        f"stay over {max_stay_hours:g} h": stay_hours > max_stay_hours,
         "duplicate": rows.duplicated([*COLUMNS, "copy"]),
     }
-    for reason, faulty in faults.items():
-        rows = request.report.drop(rows, faulty.loc[rows.index], reason)
-    return rows
+    return request.report.drop_each(rows, faults)

@@ -16,10 +16,12 @@ from ev_bandit_env.data.reading.common.notes import Report, listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.logs.energy import MOST_KWH, in_kwh
 from ev_bandit_env.data.reading.logs.stays import Arrivals
+from ev_bandit_env.data.reading.spelling.dates import HOUR
 from ev_bandit_env.data.reading.spelling.numerals import MISSING
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
 
+# Each of these columns of the result, with the option that names its source.
 KEYWORDS = {
     "stated_departure": "stated_departure_column",
     "stated_kwh": "stated_energy_column",
@@ -28,21 +30,27 @@ KEYWORDS = {
 _STATED = f"{vocabulary.STATED}|\\b(driver|user input)"
 _LEAVING = rf"{vocabulary.PLUG_OUT}|{vocabulary.END}|leav|ready|pick ?up"
 _NOT_AMOUNT = rf"{vocabulary.PRICE}|cost|\bfee|\bper\b|[$€£%]|capacity|battery|\b(soc|time|duration|min|minutes|k?w)\b"
+# A key and its value, in a record that is written out as Python or JSON.
 _FIELD = re.compile(r"""['"](\w+)['"]: ?['"]?((?<=['"])[^'"]*|[^,]*)""")
+_LONGEST_RECORD = 2000  # characters
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non", "falso", "onwaar", "nee")
-_EXACT_BY_CHANCE = 0.2
+_EXACT_BY_CHANCE = 0.2  # the largest share of drivers who may be believed to leave just when they said
+_SAME_KWH = 1e-6  # energies that differ by no more are equal
 
 
 def read_statements(
     table: Table, arrivals: Arrivals, taken: list[str], unit: str, given: dict[str, Names | None], request: Request
 ) -> pd.DataFrame:
-    """Those of `KEYWORDS` that the table has, with times in UTC. `unclaimed` marks rows that disown a statement.
+    """Those columns of `KEYWORDS` that the table has, with times in UTC.
 
-    `taken` are the columns that hold something else, and `unit` is that of the delivered energy.
+    Beside each, `written <column>` says which cells held anything. `unclaimed` marks the rows that the file says have
+    no statement. `taken` are the columns that hold something else, and `unit` is that of the delivered energy.
     """
-    table, found = _with_first_inputs(table), pd.DataFrame(index=arrivals.times.index)
+    table = _with_first_inputs(table)
+    found = pd.DataFrame(index=arrivals.times.index)
     free = [name for name in table.names if name not in taken]
     for column, keyword in KEYWORDS.items():
+        # With a report of its own, a question about this column does not stop the whole log.
         aside = replace(request, report=Report())
         try:
             with aside.report.asking():
@@ -50,7 +58,7 @@ def read_statements(
                     names, values = _stated_energy(table, free, given[column], unit, aside)
                 else:
                     names = _time_columns(table, free, column, given[column], aside)
-                    values = arrivals.after(table, names, keyword, aside)[0] if names else None
+                    values = arrivals.after(table, names, keyword, aside).utc if names else None
         except InputError as error:
             if given[column] is not None:
                 request.report.ask(keyword, str(error))
@@ -58,7 +66,8 @@ def read_statements(
             continue
         if names:
             request.report.note(f"{column} comes from {listing(names)}.")
-            found[column], found[f"written {column}"] = values, _is_written(table, names[-1])
+            found[column] = values
+            found[f"written {column}"] = _is_written(table, names[-1])
     for name in saying(free, vocabulary.CLAIMED):
         found["unclaimed"] = [text.lower() in _FALSE for text in table.texts(name)]
     return found
@@ -66,15 +75,22 @@ def read_statements(
 
 def _with_first_inputs(table: Table) -> Table:
     """The table with the first item of each list in it as columns. A CSV file or a DataFrame has the list in a cell."""
-    frame = table.frame
+    columns = {}
     for name in saying(table.of_kind("text"), _STATED):
-        firsts = [text.partition("}")[0] if text.startswith("[{") else "" for text in table.texts(name)]
-        items = [dict(_FIELD.findall(first[:2000])) for first in firsts]
-        keys = next(filter(None, items), {})
-        frame = frame.assign(
-            **{f"{name}[0].{key}": np.array([item.get(key, "") for item in items], object) for key in keys}
-        )
+        items = [_first_item(text) for text in table.texts(name)]
+        first_filled = next((item for item in items if item), {})
+        for key in first_filled:
+            columns[f"{name}[0].{key}"] = np.array([item.get(key, "") for item in items], object)
+    frame = table.frame.assign(**columns) if columns else table.frame
     return replace(table, frame=frame, hidden=frozenset())
+
+
+def _first_item(text: str) -> dict[str, str]:
+    """The fields of the first record in a cell such as "[{'kWhRequested': 8.0}, ...]". Other cells have none."""
+    if not text.startswith("[{"):
+        return {}
+    record, _, _ = text.partition("}")
+    return dict(_FIELD.findall(record[:_LONGEST_RECORD]))
 
 
 def _is_written(table: Table, name: str) -> list[bool]:
@@ -82,75 +98,98 @@ def _is_written(table: Table, name: str) -> list[bool]:
 
 
 def _time_columns(table: Table, free: list[str], column: str, given: Names | None, request: Request) -> list[str]:
-    """A stamp comes before a date and a time of day, and that before a duration."""
+    """The source of "stated_departure" or "charging_end": a stamp, or else a date and a time, or else a duration."""
     keyword = KEYWORDS[column]
     if given is not None:
-        return sorted(all_named(table, given, keyword, request), key=lambda name: table.kind(name) == "clock")
+        names = all_named(table, given, keyword, request)
+        return sorted(names, key=lambda name: table.kind(name) == "clock")  # The date comes first.
+
     free = not_saying(free, rf"{vocabulary.ZONE}|{vocabulary.BOOKKEEPING}|\b(soc|meter|wh|kwh)\b")
     if column == "stated_departure":
         free = not_saying(saying(free, _STATED), vocabulary.CHARGED)
-        events, spans = saying(free, _LEAVING), saying(free, f"{vocabulary.DURATION}|minutes available")
+        events = saying(free, _LEAVING)
+        durations = saying(free, f"{vocabulary.DURATION}|minutes available")
     else:
         free = not_saying(free, vocabulary.NOT_ACTUAL)
-        events, spans = saying(free, vocabulary.CHARGED), saying(free, vocabulary.TIME_CHARGING)
-        if saying(saying(free, vocabulary.CHARGING), vocabulary.START):
-            spans = []  # Charging may then begin well after the arrival.
-    stamps, dates, clocks = ([n for n in events if table.kind(n) == kind] for kind in ("stamp", "date", "clock"))
-    spans = [name for name in spans if table.kind(name) in ("number", "clock", "text")]
-    parts = [stamps] if stamps else [dates, clocks] if clocks else [spans]
+        events = saying(free, vocabulary.CHARGED)
+        durations = saying(free, vocabulary.TIME_CHARGING)
+        charging_starts = saying(saying(free, vocabulary.CHARGING), vocabulary.START)
+        if charging_starts:
+            durations = []  # Charging may then begin well after the arrival.
+
+    stamps = [name for name in events if table.kind(name) == "stamp"]
+    dates = [name for name in events if table.kind(name) == "date"]
+    clocks = [name for name in events if table.kind(name) == "clock"]
+    durations = [name for name in durations if table.kind(name) in ("number", "clock", "text")]
+    if stamps:
+        parts = [stamps]
+    elif clocks:
+        parts = [dates, clocks]
+    else:
+        parts = [durations]
     return [only(table, part, f"columns that may be {column}", keyword, request) for part in parts if part]
 
 
 def _stated_energy(
     table: Table, free: list[str], given: Names | None, unit: str, request: Request
 ) -> tuple[list[str], np.ndarray | None]:
+    """The source of "stated_kwh", if there is one, and its values in kWh. `unit` applies unless it names another."""
     keyword = KEYWORDS["stated_kwh"]
-    found = not_saying(saying(saying(free, _STATED), vocabulary.ENERGY), _NOT_AMOUNT)
-    found = [name for name in found if table.kind(name) == "number"]
-    if given is None and not found:
-        return [], None
     if given is None:
+        found = saying(saying(free, _STATED), vocabulary.ENERGY)
+        found = [name for name in not_saying(found, _NOT_AMOUNT) if table.kind(name) == "number"]
+        if not found:
+            return [], None
         name = only(table, found, "columns that may be stated_kwh", keyword, request)
     else:
         name = named(table, given, keyword, request)
-    numbers = read_numbers(table, name, request, small=(unit_names.measure([name]) or unit) == "kWh")
+    likely_unit = unit_names.measure([name]) or unit
+    numbers = read_numbers(table, name, request, small=likely_unit == "kWh")
     unit = unit_names.measure([numbers.unit, name]) or unit
     if unit not in unit_names.KWH_PER:
         raise InputError(f"{quoted(name)} is in {unit}, which is no energy. Give {request.option(keyword)} another.")
     return [name], in_kwh(numbers.values, unit)
 
 
-def blank_unusable(log: pd.DataFrame, longest: float, request: Request) -> pd.DataFrame:
+def blank_unusable(log: pd.DataFrame, max_stay_hours: float, request: Request) -> pd.DataFrame:
     """The log without the cells that cannot be true, or that only repeat what happened. Each counts once."""
-    log, unclaimed = log.copy(), log.get("unclaimed", pd.Series(False, log.index)).eq(True)
-    disowned = {"marked as not claimed": unclaimed, "a copy of what happened": _copies(log)}
-    for column in (name for name in KEYWORDS if name in log):
-        values = _by_departure(log, request) if column == "charging_end" else log[column]
+    log = log.copy()
+    unclaimed = log.get("unclaimed", pd.Series(False, log.index)).eq(True)
+    not_stated = {"marked as not claimed": unclaimed, "a copy of what happened": _copies(log)}
+    for column in KEYWORDS:
+        if column not in log:
+            continue
+        values = _charging_end(log, request) if column == "charging_end" else log[column]
         faults = {"unreadable": log[f"written {column}"].eq(True) & values.isna()}
         if column == "stated_kwh":
-            faults |= {**disowned, "not above 0": values <= 0, f"over {MOST_KWH:,} kWh": values > MOST_KWH}
+            faults |= not_stated
+            faults["not above 0"] = values <= 0
+            faults[f"over {MOST_KWH:,} kWh"] = values > MOST_KWH
         else:
-            hours = (values - log["arrival"]).dt.total_seconds() / 3600
-            late = {"after the departure": values > log["departure"]}
+            hours = (values - log["arrival"]).dt.total_seconds() / HOUR
+            faults["not after the arrival"] = hours <= 0
             if column == "stated_departure":
-                late = {**disowned, f"a stay over {longest:g} h": hours > longest}
-            faults |= {"not after the arrival": hours <= 0, **late}
-        blanked = Report()
-        kept = values[values.notna() | faults["unreadable"]].to_frame(column)
-        for reason, faulty in faults.items():
-            kept = blanked.drop(kept, faulty.loc[kept.index], reason)
+                faults |= not_stated
+                faults[f"a stay over {max_stay_hours:g} h"] = hours > max_stay_hours
+            else:
+                faults["after the departure"] = values > log["departure"]
+
+        blanked = Report()  # These are cells, so they do not count among the log's dropped rows.
+        written = values[values.notna() | faults["unreadable"]].to_frame(column)
+        kept = blanked.drop_each(written, faults)
         log[column] = kept[column]
         why = f" Blanked: {blanked.reasons()}." if blanked.dropped else ""
         request.report.note(f"{len(kept):,} of {len(log):,} sessions have a {column}.{why}")
     return log
 
 
-def _by_departure(log: pd.DataFrame, request: Request) -> pd.Series:
-    """Stamps that are cut to the minute can put the end of charging just after the departure."""
-    past = (log["charging_end"] - log["departure"]).dt.total_seconds().between(0, 60, inclusive="right")
-    if past.any():
-        request.report.note(f"{past.sum():,} charging_end(s) up to a minute after the departure are moved to it.")
-    return log["charging_end"].mask(past, log["departure"])
+def _charging_end(log: pd.DataFrame, request: Request) -> pd.Series:
+    """Stamps that are cut to the minute can put the end of charging just after the departure. Those are moved to it."""
+    seconds_late = (log["charging_end"] - log["departure"]).dt.total_seconds()
+    just_after = seconds_late.between(0, 60, inclusive="right")
+    if just_after.any():
+        request.report.note(f"{just_after.sum():,} charging_end(s) up to a minute after the departure are moved to it.")
+    return log["charging_end"].mask(just_after, log["departure"])
 
 
 def _copies(log: pd.DataFrame) -> pd.Series:
@@ -161,7 +200,13 @@ def _copies(log: pd.DataFrame) -> pd.Series:
     """
     if "stated_departure" not in log:
         return pd.Series(False, log.index)
-    stated, kwh = log["stated_departure"], log.get("stated_kwh", pd.Series(np.nan, log.index))
-    exact = stated == log["departure"]
-    unlikely = (stated.dt.second > 0) | ((exact & kwh.isna()).sum() > _EXACT_BY_CHANCE * stated.notna().sum())
-    return exact & (np.isclose(kwh, log["energy_kwh"], rtol=0, atol=1e-6) | (kwh.isna() & unlikely))
+    stated_departure = log["stated_departure"]
+    stated_kwh = log.get("stated_kwh", pd.Series(np.nan, log.index))
+    exact_departure = stated_departure == log["departure"]
+    exact_energy = np.isclose(stated_kwh, log["energy_kwh"], rtol=0, atol=_SAME_KWH)
+
+    no_energy = stated_kwh.isna()
+    to_the_second = stated_departure.dt.second > 0
+    too_many = (exact_departure & no_energy).sum() > _EXACT_BY_CHANCE * stated_departure.notna().sum()
+    unlikely = no_energy & (to_the_second | too_many)
+    return exact_departure & (exact_energy | unlikely)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,17 +13,29 @@ from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import DURATION, TIME_CHARGING, says
 from ev_bandit_env.data.reading.logs.log_columns import duration_column, event_columns, lone_stamp
+from ev_bandit_env.data.reading.spelling.dates import DAY, HOUR
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
 
-_SHORT_STAY_HOURS = 48
-_ABSURD_STAY = pd.Timedelta(days=20)
-_SECONDS_IN = {r"\b(s|secs?|seconds?)\b": 1, r"\b(mins?|minutes?|minuten)\b": 60, r"\b(h|hrs?|hours?|stunden)\b": 3600}
+# The signs that day and month are swapped. Looser values catch more such logs, and warn of more sound ones.
+_ABSURD_STAY = pd.Timedelta(days=20)  # a swap makes a night's stay about a month long
+_ORDINARY_STAY_HOURS = 48
+_MENDED_SHARE = 0.25  # of the absurd stays, which exchanging day and month must make ordinary
+_FEWEST_EARLY_DATES = 4  # a scattered log must have this many dates up to the 12th
+_SCATTER_RATIO = 1.5  # and be this many times as long as it would be with day and month exchanged
+
+_SECONDS_IN = {r"\b(s|secs?|seconds?)\b": 1, r"\b(mins?|minutes?|minuten)\b": 60, r"\b(h|hrs?|hours?|stunden)\b": HOUR}
+# Each spelling of a duration has four groups: days, hours, minutes and seconds.
 _DAYS = r"^(?:([0-9]{1,4}) ?d(?:ays?)?,? ?)?"
-_DURATIONS = (
-    _DAYS + r"([0-9]{1,6}):([0-9]{2})(?::([0-9]{2}))?$",
-    _DAYS + r"(?:([0-9]{1,6}) ?h[a-z]* ?)?(?:([0-9]{1,6}) ?m(?:in[a-z]*)? ?)?(?:([0-9]{1,6}) ?s[a-z]*)?$",
-)
+_WITH_COLONS = _DAYS + r"([0-9]{1,6}):([0-9]{2})(?::([0-9]{2}))?$"
+_WITH_UNITS = _DAYS + r"(?:([0-9]{1,6}) ?h[a-z]* ?)?(?:([0-9]{1,6}) ?m(?:in[a-z]*)? ?)?(?:([0-9]{1,6}) ?s[a-z]*)?$"
+
+
+class Event(NamedTuple):
+    """When something happened in each row."""
+
+    utc: pd.Series
+    written: pd.Series  # on the file's clock; NaT if the file gives a duration
 
 
 class Arrivals:
@@ -30,22 +43,24 @@ class Arrivals:
 
     def __init__(self, table: Table, names: list[str], request: Request) -> None:
         self.names = names
-        self.stamps = read_stamps(table, self.names, request)
-        self.times, later = instants(table, self.names, self.stamps, request)
+        self.stamps = read_stamps(table, names, request)
+        earlier, later = instants(table, names, self.stamps, request)
+        self.times = earlier  # in UTC
         self.zone: dt.tzinfo | None = own_zone(table, self.stamps)
-        _note_repeated_hour(self.times, later, request)
+        _note_repeated_hour(earlier, later, request)
 
-    def after(self, table: Table, names: list[str], keyword: str, request: Request) -> tuple[pd.Series, pd.Series]:
-        """A later event in UTC, and as it is written. It is a stamp, a date and a time, a time of day or a duration."""
+    def after(self, table: Table, names: list[str], keyword: str, request: Request) -> Event:
+        """A later event, from a stamp, a date and a time, a time of day or a duration."""
         if is_duration(table, names):
             times = self.times + seconds(_durations(table, names[0], keyword, request))
-            return times, pd.Series(pd.NaT, times.index, times.dtype)
+            return Event(utc=times, written=pd.Series(pd.NaT, times.index, times.dtype))
         if len(names) == 1 and table.kind(names[0]) == "clock":
-            names = [self.names[0], *names]
+            arrival_date = self.names[0]
+            names = [arrival_date, *names]
         ends = _ends(table, self.names, names, self.stamps, request)
         earlier, later = instants(table, names, ends, request)
         _note_repeated_hour(earlier, later, request)
-        return earlier.mask(earlier <= self.times, later), ends["wall"]
+        return Event(utc=earlier.mask(earlier <= self.times, later), written=ends["wall"])
 
 
 def arrival_columns(table: Table, given: Names | None, request: Request) -> list[str]:
@@ -67,14 +82,26 @@ def read_stays(table: Table, arrivals: Arrivals, departures: list[str], request:
     """Each row's `arrival` and `departure` in UTC.
 
     `skipped` marks a time that a clock change skips. `written` is the arrival on the file's clock, and
-    `swapped_stay` the stay with day and month exchanged.
+    `swapped_stay` the hours of the stay with day and month exchanged.
     """
     request.report.note(f"Arrivals come from {listing(arrivals.names)}, departures from {listing(departures)}.")
-    came, start = arrivals.times, arrivals.stamps["wall"]
-    left, end = arrivals.after(table, departures, "departure_column", request)
-    skipped = (start.notna() & came.isna()) | (end.notna() & left.isna())
-    rows = pd.DataFrame({"arrival": came, "departure": left, "skipped": skipped, "written": start})
-    return rows.assign(swapped_stay=(swapped(end) - swapped(start)).dt.total_seconds() / 3600)
+    arrival = Event(utc=arrivals.times, written=arrivals.stamps["wall"])
+    departure = arrivals.after(table, departures, "departure_column", request)
+    swapped_stay = swapped(departure.written) - swapped(arrival.written)
+    return pd.DataFrame(
+        {
+            "arrival": arrival.utc,
+            "departure": departure.utc,
+            "skipped": _is_skipped(arrival) | _is_skipped(departure),
+            "written": arrival.written,
+            "swapped_stay": swapped_stay.dt.total_seconds() / HOUR,
+        }
+    )
+
+
+def _is_skipped(event: Event) -> pd.Series:
+    """A time that is written but has no instant lies in the hour that a clock change skips."""
+    return event.written.notna() & event.utc.isna()
 
 
 def is_duration(table: Table, names: list[str]) -> bool:
@@ -89,7 +116,8 @@ def _ends(
     """Where a row has one date for both events, an end before the start is on the next day."""
     ends = read_stamps(table, departures, request)
     overnight = ends["wall"] < starts["wall"]
-    if len(departures) == 2 and departures[0] == arrivals[0] and overnight.any():
+    shares_date = len(departures) == 2 and departures[0] == arrivals[0]
+    if shares_date and overnight.any():
         ends["wall"] = ends["wall"].mask(overnight, ends["wall"] + pd.Timedelta(days=1))
         request.report.note(
             f"{quoted(departures[1])} has no date of its own, so a time before the arrival is the next day's."
@@ -107,7 +135,9 @@ def _note_repeated_hour(earlier: pd.Series, later: pd.Series, request: Request) 
 def _durations(table: Table, name: str, keyword: str, request: Request) -> pd.Series:
     """Stays in seconds, from text or from numbers whose unit is in the header."""
     if table.kind(name) != "number":
-        return _written_durations(pd.Series(table.texts(name))) / (60 if says(name, r"(?<!hh )\bmm ss") else 1)
+        durations = _written_durations(pd.Series(table.texts(name)))
+        is_minutes_and_seconds = says(name, r"(?<!hh )\bmm ss")  # Under 'mm:ss', 8:30 is not eight and a half hours.
+        return durations / 60 if is_minutes_and_seconds else durations
     scales = [scale for pattern, scale in _SECONDS_IN.items() if says(name, pattern)]
     if len(scales) != 1:
         raise InputError(
@@ -119,21 +149,22 @@ def _durations(table: Table, name: str, keyword: str, request: Request) -> pd.Se
 
 def _written_durations(texts: pd.Series) -> pd.Series:
     """Seconds, from '8:30:00', '1 day, 8:30' or '8h 30m'."""
-    spellings = [texts.str.extract(pattern, flags=re.IGNORECASE).astype(float) for pattern in _DURATIONS]
-    totals = [(parts * [86_400, 3600, 60, 1]).sum(axis=1, min_count=1) for parts in spellings]
-    return totals[0].fillna(totals[1])
+    return _seconds_by(_WITH_COLONS, texts).fillna(_seconds_by(_WITH_UNITS, texts))
+
+
+def _seconds_by(pattern: str, texts: pd.Series) -> pd.Series:
+    parts = texts.str.extract(pattern, flags=re.IGNORECASE).astype(float)
+    return (parts * [DAY, HOUR, 60, 1]).sum(axis=1, min_count=1)
 
 
 def check_swapped_dates(rows: pd.DataFrame, request: Request) -> None:
-    """Stays of weeks, or a log scattered over the year, that become ordinary when day and month change places."""
-    came = rows["arrival"].dropna()
+    """Warn of stays of weeks, or a log scattered over the year, that become ordinary with day and month exchanged."""
     absurd = (rows["departure"] - rows["arrival"]).abs() > _ABSURD_STAY
-    mended = int((absurd & rows["swapped_stay"].between(0, _SHORT_STAY_HOURS)).sum())
-    early = came[came.dt.day <= 12].dt.normalize().nunique()
-    others = swapped(rows["written"].dropna())
-    if mended and 4 * mended >= absurd.sum():
-        sign = f"{mended:,} stay(s) last weeks or end before they start, and would be ordinary"
-    elif early >= 4 and (came.dt.day > 13).any() and came.max() - came.min() > 1.5 * (others.max() - others.min()):
+    ordinary_if_swapped = rows["swapped_stay"].between(0, _ORDINARY_STAY_HOURS)
+    n_mended = int((absurd & ordinary_if_swapped).sum())
+    if n_mended and n_mended >= _MENDED_SHARE * absurd.sum():
+        sign = f"{n_mended:,} stay(s) last weeks or end before they start, and would be ordinary"
+    elif _is_scattered(rows):
         sign = "the log is scattered over months, and would be far shorter"
     else:
         return
@@ -142,3 +173,14 @@ def check_swapped_dates(rows: pd.DataFrame, request: Request) -> None:
         f"Day and month seem to be swapped in dates up to the 12th: {sign} with the two exchanged. Other sessions on "
         f"such dates may be on the wrong date and weekday. Check {request.option('date_order')}. {fix}."
     )
+
+
+def _is_scattered(rows: pd.DataFrame) -> bool:
+    """Whether a log has dates on both sides of the 12th, and would be far shorter with day and month exchanged."""
+    arrivals = rows["arrival"].dropna()
+    early_dates = arrivals[arrivals.dt.day <= 12].dt.normalize().nunique()
+    has_late_dates = (arrivals.dt.day > 13).any()  # These are in UTC, where a local 12th may reach into the 13th.
+    if early_dates < _FEWEST_EARLY_DATES or not has_late_dates:
+        return False
+    exchanged = swapped(rows["written"].dropna())
+    return arrivals.max() - arrivals.min() > _SCATTER_RATIO * (exchanged.max() - exchanged.min())

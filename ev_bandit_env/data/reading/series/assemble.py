@@ -27,12 +27,14 @@ from ev_bandit_env.support.errors import InputError
 
 @dataclass(frozen=True)
 class Wanted:
+    """The options that only a series has. What is None is left for the reader to find."""
+
     column: str | None
     time_column: Names | None
-    marks: str | None
-    unit: str | None
+    marks: str | None  # whether a stamp marks its interval's "start" or "end"
+    unit: str | None = None
     cumulative: bool | None = None
-    site: dt.tzinfo | None = None
+    site: dt.tzinfo | None = None  # the zone for the result, where it is not that of the stamps
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,11 @@ class _Piece:
     column: str
     rows: pd.DataFrame
     unit: unit_names.Unit
-    zone: dt.tzinfo | None
+    zone: dt.tzinfo | None  # the one that the table names
 
 
 def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: Request) -> pd.Series:
+    """What the three readers of series share. Until the end, a series is rows of `start`, `length` and `value`."""
     with request.report.asking():
         tables = [with_date(table, request) for table in load(sources, request)]
         survey_date_order(tables, request)
@@ -58,9 +61,10 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
         if is_metered and is_cumulative(rows, pieces[0].column, unit.name, wanted.cumulative, request):
             rows = between_readings(rows, request)
     if request.subject == "load":
-        rows, unit = as_load(rows, str(unit.name), request), unit_names.Unit("kW")
-    rows, interval = _at_finest(rows, unit, request)
-    if interval >= DAY and request.subject != "load":
+        rows = as_load(rows, str(unit.name), request)
+        unit = unit_names.Unit("kW")
+    rows, interval_seconds = _at_finest(rows, unit, request)
+    if interval_seconds >= DAY and request.subject != "load":
         request.report.warn(
             f"The series has one value a day at most. If the file holds finer ones, choose them with "
             f"{request.option('sheet')} or {request.option('time_column')}."
@@ -72,12 +76,13 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
     if request.subject == "prices":
         check_price_scale(series, unit, request)
     elif request.subject == "solar":
-        check_noon(series, interval, request)
+        check_noon(series, interval_seconds, request)
     request.report.close(sum(len(piece.rows) for piece in pieces))
+    is_whole_minutes = interval_seconds % 60 == 0
     series.attrs = {
         "unit": unit.name,
         "currency": unit.currency,
-        "interval_minutes": interval // 60 if interval % 60 == 0 else interval / 60,
+        "interval_minutes": interval_seconds // 60 if is_whole_minutes else interval_seconds / 60,
         "notes": request.report.notes,
         "dropped": request.report.dropped,
     }
@@ -87,15 +92,17 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
 
 
 def _read_piece(table: Table, wanted: Wanted, request: Request) -> _Piece:
-    times: list[str] = []
+    times: list[str] = []  # The search for values goes on even if that for times fails, and leaves this empty.
 
     def find_times() -> list[str]:
         times.extend(time_columns(table, wanted.time_column, request))
         return times
 
-    _, (column,) = find_columns(
-        table, request, find_times, lambda: [value_column(table, wanted.column, times, request)]
-    )
+    def find_values() -> list[str]:
+        return [value_column(table, wanted.column, times, request)]
+
+    _, value_columns = find_columns(table, request, find_times, find_values)
+    column = value_columns[0]
     request.report.note(f"Values come from {quoted(column)}.")
     numbers = read_numbers(table, column, request)
     clues = unit_names.clues(table, column, numbers.unit, request)
@@ -115,11 +122,13 @@ def _common_unit(pieces: list[_Piece]) -> unit_names.Unit:
     for found in (names, currencies):
         if len(found) > 1:
             raise InputError(f"The files are in different units: {listing(sorted(map(str, found)))}. Read them apart.")
-    return unit_names.Unit(next(iter(names), None), next(iter(currencies), None))
+    return unit_names.Unit(name=next(iter(names), None), currency=next(iter(currencies), None))
 
 
 def _usable_rows(pieces: list[_Piece], request: Request) -> pd.DataFrame:
-    report, tables = request.report, [piece.table for piece in pieces]
+    """The rows of all pieces that have a time and a value, one for each interval, in order."""
+    report = request.report
+    tables = [piece.table for piece in pieces]
     numbered = [piece.rows.assign(table=number, row=piece.rows.index) for number, piece in enumerate(pieces)]
     rows = pd.concat(numbered, ignore_index=True)
     rows = report.drop(rows, rows["unreadable"], "not a number")
@@ -151,10 +160,11 @@ def _at_finest(rows: pd.DataFrame, unit: unit_names.Unit, request: Request) -> t
     request.report.note(
         f"The resolution changes, so longer intervals are split into ones of {interval / 60:g} minutes."
     )
-    if request.subject == "solar" and (unit.name or "").endswith("h"):
+    is_energy = (unit.name or "").endswith("h")
+    if request.subject == "solar" and is_energy:
         rows = rows.assign(value=rows["value"] / repeats)
     rows = rows.loc[rows.index.repeat(repeats)]
-    part = rows.groupby(level=0).cumcount().to_numpy()
+    copy_number = rows.groupby(level=0).cumcount().to_numpy()
     rows = rows.reset_index(drop=True)
-    rows["start"] += seconds(pd.Series(part * float(interval)))
+    rows["start"] += seconds(pd.Series(copy_number * float(interval)))
     return rows.drop_duplicates("start", keep="last").sort_values("start"), interval

@@ -9,7 +9,9 @@ from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
 
-_MANY_REVISED = 0.1
+# Clashes in more intervals than both of these are taken for several series, and not for revisions of one.
+_FEW_REVISED = 2
+_MANY_REVISED = 0.1  # as a share of all intervals
 
 
 def one_per_interval(rows: pd.DataFrame, tables: list[Table], taken: set[str], request: Request) -> pd.DataFrame:
@@ -19,13 +21,14 @@ def one_per_interval(rows: pd.DataFrame, tables: list[Table], taken: set[str], r
     clashing = rows[rows.duplicated("start", keep=False)]
     if clashing.empty:
         return rows
-    times = clashing["start"].nunique()
+    n_clashes = clashing["start"].nunique()
     labels = _telling_labels(clashing, tables, taken)
-    share = times / rows["start"].nunique()
-    if labels or share == 1 or (times > 2 and share > _MANY_REVISED):
+    share = n_clashes / rows["start"].nunique()
+    too_many = n_clashes > _FEW_REVISED and share > _MANY_REVISED
+    if labels or share == 1 or too_many:
         raise _several_series(clashing, tables, labels, request)
     report.warn(
-        f"Rows disagree on the value of {times:,} interval(s), the first at {clashing['start'].min()} UTC. "
+        f"Rows disagree on the value of {n_clashes:,} interval(s), the first at {clashing['start'].min()} UTC. "
         "The last row of each is kept."
     )
     return report.drop(rows, rows.duplicated("start", keep="last"), "replaced by a later row")
@@ -35,7 +38,8 @@ def check_one_place(tables: list[Table], request: Request) -> None:
     """Warn of a series that is pieced together from several nodes, which shows in no clash of times."""
     places: dict[str, set[str]] = {}
     for table in tables:
-        for name in not_saying(saying(table.names, vocabulary.PLACE), f"{vocabulary.ZONE}|{vocabulary.PRICE}"):
+        names = saying(table.names, vocabulary.PLACE)
+        for name in not_saying(names, f"{vocabulary.ZONE}|{vocabulary.PRICE}"):
             if table.kind(name) == "text":
                 places.setdefault(name, set()).update(table.labels(name))
     for name, labels in places.items():
@@ -56,15 +60,19 @@ def _telling_labels(clashing: pd.DataFrame, tables: list[Table], taken: set[str]
         names += saying(table.of_kind("number"), f"{vocabulary.COUNTER}|{vocabulary.PLACE}")
         pieces.append(pd.DataFrame({name: table.texts(name)[rows["row"]] for name in names}, index=rows.index))
     cells = pd.concat(pieces).fillna("")
-    most = 2 * clashing["start"].value_counts().max()
+
+    # A column that names the series differs within most clashes, and has about as many values as one clash has rows.
     starts = clashing["start"]
-    telling = [
-        name
-        for name in cells
-        if cells[name].nunique() <= most and (cells[name].groupby(starts).nunique() > 1).mean() > 0.5
-    ]
+    most_values = 2 * starts.value_counts().max()
+    telling = []
+    for name in cells:
+        if cells[name].nunique() > most_values:
+            continue
+        differs_in_clash = cells[name].groupby(starts).nunique() > 1
+        if differs_in_clash.mean() > 0.5:
+            telling.append(name)
     if starts.nunique() == 1:
-        telling = not_saying(telling, vocabulary.COUNTER)
+        telling = not_saying(telling, vocabulary.COUNTER)  # In a single clash, any row number would pass.
     worded = [name for name in telling if not cells[name].str.isdigit().all()]
     return {name: sorted(cells[name].unique()) for name in worded or telling}
 
@@ -72,13 +80,14 @@ def _telling_labels(clashing: pd.DataFrame, tables: list[Table], taken: set[str]
 def _several_series(
     clashing: pd.DataFrame, tables: list[Table], labels: dict[str, list[str]], request: Request
 ) -> InputError:
-    first = clashing[clashing["start"] == clashing["start"].min()]
-    involved = [tables[number] for number in first["table"].unique()]
-    problem = (
-        f"There are several values for {first['start'].iloc[0]} UTC in {' and '.join(t.source for t in involved[:3])}"
-    )
+    """The error for rows that belong to several series, with the option that would keep one."""
+    first_start = clashing["start"].min()
+    first_clash = clashing[clashing["start"] == first_start]
+    involved = [tables[number] for number in first_clash["table"].unique()]
+    sources = " and ".join(table.source for table in involved[:3])
+    problem = f"There are several values for {first_start} UTC in {sources}"
     if labels:
-        choices = "; ".join(f"{quoted(name)} is one of {listing(values, 12)}" for name, values in labels.items())
+        choices = "; ".join(f"{quoted(name)} is one of {listing(values, most=12)}" for name, values in labels.items())
         return NotFoundError(f"{problem}. Choose one series with {request.option('where')}: {choices}.")
     if len(involved) > 1:
         if len({table.sheet for table in involved}) > 1:

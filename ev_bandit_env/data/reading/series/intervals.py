@@ -13,10 +13,13 @@ from ev_bandit_env.data.reading.common.vocabulary import says
 from ev_bandit_env.data.reading.series.numbered_hours import counted_starts, is_counted
 from ev_bandit_env.data.reading.series.resolution import interval_lengths, without_overlaps
 from ev_bandit_env.data.reading.series.series_columns import end_column, side, without_totals
-from ev_bandit_env.data.reading.spelling.dates import DAY
+from ev_bandit_env.data.reading.spelling.dates import DAY, HOUR
 from ev_bandit_env.data.reading.spelling.zones import standard_time
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
+
+_MOST_BACKWARD_STEPS = 0.2  # rows still run forward if no larger share of their steps goes back in time
+_REVERSED_RATIO = 2  # rows run backward if their steps back outnumber those forward by more than this factor
 
 
 def read_intervals(
@@ -29,33 +32,43 @@ def read_intervals(
     """
     table = without_totals(table, names)
     if is_counted(table, names):
-        stamps, ends = counted_starts(table, names, marks, request), False
+        stamps = counted_starts(table, names, marks, request)
+        are_ends = False
+        counts_from_zero = "0" in table.labels(names[1])
     else:
         stamps = _late_midnights(read_stamps(table, names, request))
-        ends = _are_ends(table, names, stamps, marks, request)
-        if not ends and stamps["length"].isna().all() and (others := end_column(table, names)):
-            stamps["length"] = _stated_lengths(stamps, read_stamps(table, others, request), len(others) == 2)
-    from_zero = is_counted(table, names) and "0" in table.labels(names[1])
-    closing = ends or (stamps["length"].notna().any() and not from_zero)
+        are_ends = _are_ends(table, names, stamps, marks, request)
+        counts_from_zero = False
+        if not are_ends and stamps["length"].isna().all():
+            stamps["length"] = _lengths_to_end_column(table, names, stamps, request)
+
+    # A row that says when its interval ends has the meter's reading at that end. Hours from 0 name only the start.
+    states_length = stamps["length"].notna().any()
+    closing = are_ends or (states_length and not counts_from_zero)
+
     stamps["value"] = values
-    stamps["length"] = interval_lengths(_nominal(stamps), stamps["length"], ends)
+    stamps["length"] = interval_lengths(_nominal(stamps), stamps["length"], are_ends)
     if stamps["length"].isna().all() and stamps["wall"].notna().any():
         fix = f"If the time of day is in another column, name the date and it with {request.option('time_column')}"
         raise InputError(f"{table.source} has only one time, so its interval is unknown. {fix}; or else export more.")
-    starts = _starts_from_ends(table, names, stamps, request) if ends else _locate(table, names, stamps, request)
+    starts = _starts_from_ends(table, names, stamps, request) if are_ends else _locate(table, names, stamps, request)
     _refuse_skipped_hour(table, stamps, starts, request)
-    rows = pd.DataFrame({"start": starts, "length": without_overlaps(starts, stamps["length"]), "value": values})
-    return rows.assign(closing=closing), own_zone(table, stamps)
+    lengths = without_overlaps(starts, stamps["length"])
+    rows = pd.DataFrame({"start": starts, "length": lengths, "value": values, "closing": closing})
+    return rows, own_zone(table, stamps)
 
 
 def _late_midnights(stamps: pd.DataFrame) -> pd.DataFrame:
     """Where every 00:00 follows the last hour of its own date, in rows that otherwise run forward, it means 24:00."""
     midnight = stamps["clock"] == 0
     step = stamps["wall"].diff().dt.total_seconds()
-    if not midnight.any() or not step[midnight].between(-DAY + 1, -DAY + 3600).all() or (step < 0).mean() > 0.2:
+    follows_last_hour = step[midnight].between(-DAY + 1, -DAY + HOUR)
+    runs_backward = (step < 0).mean() > _MOST_BACKWARD_STEPS
+    if not midnight.any() or not follows_last_hour.all() or runs_backward:
         return stamps
     return stamps.assign(
-        wall=stamps["wall"] + seconds(midnight * float(DAY)), clock=stamps["clock"].mask(midnight, DAY)
+        wall=stamps["wall"].mask(midnight, stamps["wall"] + pd.Timedelta(days=1)),
+        clock=stamps["clock"].mask(midnight, DAY),
     )
 
 
@@ -65,19 +78,29 @@ def _nominal(stamps: pd.DataFrame) -> pd.Series:
     return stamps["wall"] - seconds(stamps["offset"]) if has_offsets else stamps["wall"]
 
 
-def _stated_lengths(starts: pd.DataFrame, ends: pd.DataFrame, same_date: bool) -> pd.Series:
+def _lengths_to_end_column(table: Table, names: list[str], starts: pd.DataFrame, request: Request) -> pd.Series | float:
+    """The seconds from each start to the end that another column states, or NaN if there is no such column."""
+    end_names = end_column(table, names)
+    if not end_names:
+        return np.nan
+    ends = read_stamps(table, end_names, request)
     lengths = (_nominal(ends) - _nominal(starts)).dt.total_seconds()
-    return lengths % DAY if same_date else lengths
+    shares_date = len(end_names) == 2
+    return lengths % DAY if shares_date else lengths
 
 
 def _are_ends(table: Table, names: list[str], stamps: pd.DataFrame, marks: str | None, request: Request) -> bool:
+    """Whether the stamps mark the ends of their intervals. A note gives the reason."""
+    in_header = side(names[-1])
     if stamps["length"].notna().any():
-        marks, reason = "start", "they open ranges"
+        marks = "start"
+        reason = "they open ranges"
     elif marks:
         reason = "that was asked for"
-        if side(names[-1]) not in (None, marks):
+        if in_header not in (None, marks):
             request.report.warn(f"{quoted(names[-1])} is taken for each interval's {marks}, despite its header.")
-    elif marks := side(names[-1]):
+    elif in_header:
+        marks = in_header
         reason = "the header says so"
     else:
         marks, reason = _side_by_content(table, names, stamps, request)
@@ -86,15 +109,18 @@ def _are_ends(table: Table, names: list[str], stamps: pd.DataFrame, marks: str |
 
 
 def _side_by_content(table: Table, names: list[str], stamps: pd.DataFrame, request: Request) -> tuple[str, str]:
+    """Whether the times themselves look like each interval's "start" or "end", and why."""
     times = pd.DatetimeIndex(np.unique(stamps["wall"].dropna().to_numpy()))
     if (stamps["clock"] == DAY).any() and not (stamps["clock"] == 0).any():
         return "end", "days end at 24:00"
     if len(times) > 1 and table.kind(names[-1]) != "date":
-        opening, closing = times[0] - times[0].normalize(), times[-1] - times[-1].normalize()
-        if opening == times[1] - times[0] and not closing and not end_column(table, names):
+        first_time_of_day = times[0] - times[0].normalize()
+        starts_one_step_in = first_time_of_day == times[1] - times[0]
+        ends_at_midnight = times[-1] == times[-1].normalize()
+        if starts_one_step_in and ends_at_midnight and not end_column(table, names):
             return "end", "they run from one step after midnight to midnight"
         if len(names) == 1 and says(names[0], "settlement"):
-            if not opening:
+            if times[0] == times[0].normalize():
                 request.report.ask(
                     "stamps",
                     f"{quoted(names[0])} of {table.source} may mark each interval's start or its end. "
@@ -107,17 +133,21 @@ def _side_by_content(table: Table, names: list[str], stamps: pd.DataFrame, reque
 def _locate(table: Table, names: list[str], stamps: pd.DataFrame, request: Request) -> pd.Series:
     """UTC instants. In the hour that a clock change repeats, the order of the rows tells the two passes apart."""
     earlier, later = instants(table, names, stamps, request)
-    twice = stamps[earlier < later]
-    if twice.empty:
+    repeated = stamps[earlier < later]
+    if repeated.empty:
         return earlier
     request.report.note("In the hour that a clock change repeats, the order of the rows tells which pass is which.")
     steps = stamps["wall"].diff().dt.total_seconds()
-    if (steps < 0).sum() > 2 * (steps > 0).sum():
-        twice = twice[::-1]
-    first = twice.groupby("wall")["value"].transform("first")
-    differs = (twice["value"] != first) & twice["value"].notna()
-    any_differs = differs.groupby(twice["wall"]).transform("any")
-    second_pass = differs.where(any_differs, twice.groupby("wall").cumcount() % 2 == 1)
+    if (steps < 0).sum() > _REVERSED_RATIO * (steps > 0).sum():
+        repeated = repeated[::-1]
+
+    # Of the rows with one stamp, those whose value differs from the first's are the second pass.
+    # If none differs, every second row is.
+    by_stamp = repeated.groupby("wall")
+    differs = (repeated["value"] != by_stamp["value"].transform("first")) & repeated["value"].notna()
+    any_differs = differs.groupby(repeated["wall"]).transform("any")
+    every_second = by_stamp.cumcount() % 2 == 1
+    second_pass = differs.where(any_differs, every_second)
     return earlier.mask(second_pass.reindex(stamps.index, fill_value=False), later)
 
 
@@ -126,12 +156,16 @@ def _starts_from_ends(table: Table, names: list[str], stamps: pd.DataFrame, requ
     length = seconds(stamps["length"])
     on_new_clock = _locate(table, names, stamps, request) - length
     on_old_clock = _locate(table, names, stamps.assign(wall=stamps["wall"] - length), request)
-    return max(on_new_clock, on_old_clock, key=lambda starts: starts[stamps["value"].notna()].nunique())
+    # The reading that does not fit loses an interval, or puts two on one start.
+    has_value = stamps["value"].notna()
+    return max(on_new_clock, on_old_clock, key=lambda starts: starts[has_value].nunique())
 
 
 def _refuse_skipped_hour(table: Table, stamps: pd.DataFrame, starts: pd.Series, request: Request) -> None:
     """Values in the hour that the clocks skip show that the file keeps another clock, so every summer stamp is off."""
-    skipped = stamps[stamps["wall"].notna() & starts.isna() & stamps["value"].notna() & (stamps["value"] != 0)]
+    in_skipped_hour = stamps["wall"].notna() & starts.isna()
+    has_value = stamps["value"].notna() & (stamps["value"] != 0)
+    skipped = stamps[in_skipped_hour & has_value]
     if not skipped.empty:
         fixed = f", such as '{standard_time(request.zone)}' for standard time" if request.zone else ""
         raise InputError(

@@ -13,20 +13,27 @@ from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says
 from ev_bandit_env.data.reading.series.series_columns import side
 from ev_bandit_env.data.reading.spelling.dates import is_date
-from ev_bandit_env.data.reading.tables.header import HOUR_LABEL, is_hour_label
+from ev_bandit_env.data.reading.tables.header import FEWEST_HOURS, HOUR_LABEL, is_hour_label
 from ev_bandit_env.data.reading.tables.table import Table, as_label, plain_numbers, unique_names
 
-_DATE_PARTS = (r"^(year|yr|jahr|ano|anno|annee)$", r"^(month|monat|mes|mese|mois)$", r"^(day|tag|dia|giorno|jour)$")
+_YEAR = r"^(year|yr|jahr|ano|anno|annee)$"
+_MONTH = r"^(month|monat|mes|mese|mois)$"
+_DAY = r"^(day|tag|dia|giorno|jour)$"
+# A date with no time of day after it.
 _TITLE_DATE = re.compile(r"(?<![\d/.-])(\d{1,4}[-/.]\d\d?[-/.]\d{2,4})(?!\d|\W{0,3}T?\d\d?:\d\d)")
 _ISSUED = rf"{vocabulary.BOOKKEEPING}|issued|generated|download|printed|emitido|emision|erstellt|\bstand\b"
-_STAND_IN_YEAR, _STAND_IN_LEAP_YEAR = 2001, 2004
+_LONGEST_TITLE = 1000  # characters
+_STAND_IN_YEAR = 2001  # the date of a typical year
+_STAND_IN_LEAP_YEAR = 2004
 
 
 def with_date(table: Table, request: Request) -> Table:
     """Give a table with no dates a column of them: from its year, month and day, or else from its title."""
     if table.of_kind("stamp", "date"):
         return table
-    year, month, day = (_date_part(table, pattern) for pattern in _DATE_PARTS)
+    year = _date_part(table, _YEAR)
+    month = _date_part(table, _MONTH)
+    day = _date_part(table, _DAY)
     if month is None or day is None:
         dates = _title_date(table)
         if dates is None:
@@ -38,11 +45,12 @@ def with_date(table: Table, request: Request) -> Table:
         is_leap = ((plain_numbers(month) == 2) & (plain_numbers(day) == 29)).any()
         stand_in = _STAND_IN_LEAP_YEAR if is_leap else _STAND_IN_YEAR
         request.report.note(f"There is no year, so this is a typical year. It is dated {stand_in}, and serves for any.")
-        table, dates = replace(table, is_typical=True), f"{stand_in}-" + month + "-" + day
+        table = replace(table, is_typical=True)
+        dates = f"{stand_in}-" + month + "-" + day
     else:
         return table
-    name = unique_names([*table.names, "date"])[-1]
-    return replace(table, frame=table.frame.assign(**{name: pd.Series(dates, table.frame.index, dtype=object)}))
+    unused_name = unique_names([*table.names, "date"])[-1]
+    return table.with_column(unused_name, pd.Series(dates, table.frame.index, dtype=object))
 
 
 def _date_part(table: Table, pattern: str) -> np.ndarray | None:
@@ -54,13 +62,16 @@ def _title_date(table: Table) -> str | None:
     """The only date above the table, other than one of issue: that has a time of day, or follows a word for it."""
     found = set()
     for line in table.preamble:
-        parts = _TITLE_DATE.split(line[:1000])
-        labelled = zip(parts[::2], parts[1::2], strict=False)
-        found |= {date for label, date in labelled if is_date(date) and not says(re.split(r"\d", label)[-1], _ISSUED)}
+        parts = _TITLE_DATE.split(line[:_LONGEST_TITLE])  # text, date, text, date, ..., text
+        for text_before, date in zip(parts[::2], parts[1::2], strict=False):
+            label = re.split(r"\d", text_before)[-1]  # the words since the last number
+            if is_date(date) and not says(label, _ISSUED):
+                found.add(date)
     return found.pop() if len(found) == 1 else None
 
 
 def in_long_form(table: Table) -> Table:
+    """The table with a row for each interval, and with numbered hours as plain numbers."""
     return _bare_hours(_hours_as_rows(table))
 
 
@@ -69,21 +80,37 @@ def _bare_hours(table: Table) -> Table:
     for name in saying(table.of_kind("text"), vocabulary.HOUR):
         if all(HOUR_LABEL.fullmatch(str(cell)) for cell in table.sample(name)):
             hours = pd.Series([text.strip(ascii_letters + " _") for text in table.texts(name)], dtype=object)
-            table = replace(table, frame=table.frame.assign(**{name: hours}))
+            table = table.with_column(name, hours)
     return table
 
 
 def _hours_as_rows(table: Table) -> Table:
     """Turn a row for each day, with a column for each hour, into a row for each hour."""
     hours = [name for name in table.names if is_hour_label(name)]
-    if len(hours) < 23 or not table.of_kind("date"):
+    if len(hours) < FEWEST_HOURS or not table.of_kind("date"):
         return table
+
+    # Other measured numbers, such as a day's total, would be taken for the values.
     others = [name for name in table.names if name not in hours]
     kept = [name for name in others if table.kind(name) != "number" or says(name, vocabulary.COUNTER)]
-    labels = [HOUR_LABEL.fullmatch(name) for name in hours]
-    word = (labels[0] and labels[0]["word"]) or ""
-    names = unique_names([*kept, "hour ending" if side(word) == "end" else "hour", "value"])
-    times = np.array([label["number"] if label else name for label, name in zip(labels, hours, strict=True)], object)
+    names = unique_names([*kept, _hour_header(hours[0]), "value"])
+
+    times = np.array([_hour_number(name) for name in hours], object)
     columns = [table.frame[name].to_numpy().repeat(len(hours)) for name in kept]
-    columns += [np.tile(times, len(table)), table.frame[hours].to_numpy().ravel()]
+    columns.append(np.tile(times, len(table)))
+    columns.append(table.frame[hours].to_numpy().ravel())
     return replace(table, frame=pd.DataFrame(dict(zip(names, columns, strict=True)), dtype=object))
+
+
+def _hour_header(label: str) -> str:
+    """The header for a column of hours that were labelled like this one: 'HE01' makes 'hour ending'."""
+    match = HOUR_LABEL.fullmatch(label)
+    if match and match["word"] and side(match["word"]) == "end":
+        return "hour ending"
+    return "hour"
+
+
+def _hour_number(label: str) -> str:
+    """The number in a label such as 'HE01'. A clock time stays as it is."""
+    match = HOUR_LABEL.fullmatch(label)
+    return match["number"] if match else label

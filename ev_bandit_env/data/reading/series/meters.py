@@ -9,16 +9,29 @@ from ev_bandit_env.data.reading.columns.wall_times import seconds
 from ev_bandit_env.data.reading.common.notes import quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import READING, says
+from ev_bandit_env.data.reading.spelling.dates import HOUR
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
 
 _KW_PER = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 _PER_HOUR = r"\b[kmg]?w per h"  # people write "kW/h" for power and for energy
-_MANY_RISES = 20
-_HUGE_KW = 50_000
+_HUGE_KW = 50_000  # a larger median load suggests a wrong unit
+_SHORTEST_ROUNDED_HOURS = 5 / 60  # with shorter intervals, a stamp's seconds may be meant
+
+# The signs of a running total. Looser values catch shorter exports, and ask about more series that only happen to rise.
+_RISES_PER_FALL = 8
+_RISES_PER_FALL_IF_NAMED = 4  # under a header that speaks of readings
+_CREEPING_SHARE = 0.02  # or it never falls, and each rise is below this share of its lowest value
+_MANY_RISES = 20  # with this many and no fall, the reader does not ask
+
+# The signs of a fault between two readings.
+_MIRROR_RATIO = 2  # a rise undoes a fall if their sizes are within this factor
+_SPIKE_RATIO = 3  # and if it is more than this many times the median change
+_GAP_RATIO = 1.5  # readings more than this many intervals apart have lost one between them
 
 
 def load_unit(table: Table, column: str, clues: list[str], given: str | None, request: Request) -> str:
+    """The unit that the caller gave, or that the file names. If there is none, the caller is asked."""
     stated = measure(not_saying(clues, _PER_HOUR))
     if given and stated and given != stated:
         request.report.warn(f"The file says {stated}, but it is read in {given}, as {request.option('unit')} asks.")
@@ -34,43 +47,56 @@ def load_unit(table: Table, column: str, clues: list[str], given: str | None, re
 
 
 def in_kw(rows: pd.DataFrame, unit: str) -> pd.DataFrame:
-    hours = rows["length"] / 3600 if unit.endswith("h") else 1
+    """The rows with their `value` as mean power in kW. `unit` is of power, or of the energy in `length` seconds."""
+    is_energy = unit.endswith("h")
+    hours = rows["length"] / HOUR if is_energy else 1
     return rows.assign(value=rows["value"] * _KW_PER[unit.removesuffix("h")] / hours)
 
 
 def as_load(rows: pd.DataFrame, unit: str, request: Request) -> pd.DataFrame:
     """Mean power. Stamps that a logger's clock puts a few seconds off go to their minute, and so to their slot."""
-    hours = rows["length"] / 3600
+    hours = rows["length"] / HOUR
     if hours.max() > 24:
         raise InputError("The load has intervals of over a day, which show no peak. Export it by the hour or finer.")
     if hours.max() > 1:
         request.report.warn(f"The load has intervals of {hours.max():g} hours, which flatten its peaks.")
-    rows, starts = in_kw(rows, unit), rows["start"].dt.round("min")
-    if rows["value"].median() > _HUGE_KW:
-        options = ", ".join(map(request.option, ("unit", "decimal", "cumulative")))
-        request.report.warn(f"The median load is {rows['value'].median():,.0f} kW, which is unlikely. Check {options}.")
-    return rows.assign(start=starts) if starts.is_unique and hours.min() >= 5 / 60 else rows
+    rows = in_kw(rows, unit)
+    median_kw = rows["value"].median()
+    if median_kw > _HUGE_KW:
+        options = ", ".join(request.option(keyword) for keyword in ("unit", "decimal", "cumulative"))
+        request.report.warn(f"The median load is {median_kw:,.0f} kW, which is unlikely. Check {options}.")
+    rounded_starts = rows["start"].dt.round("min")
+    if rounded_starts.is_unique and hours.min() >= _SHORTEST_ROUNDED_HOURS:
+        return rows.assign(start=rounded_starts)
+    return rows
 
 
 def is_cumulative(rows: pd.DataFrame, column: str, unit: str | None, given: object, request: Request) -> bool:
     """Whether the sorted rows are a running total. One that seldom falls may be either, and needs the caller's word."""
-    option, is_power = request.option("cumulative"), unit in _KW_PER
+    option = request.option("cumulative")
+    is_power = unit in _KW_PER
     if not isinstance(given, bool | None):
         raise InputError(f"{option} must be true or false, not {given!r:.60}.")
     if given and is_power:
         raise InputError(f"{quoted(column)} is in {unit}, but a running total is energy. Check the unit and {option}.")
     if given is not None:
         return given
+
     steps = np.diff(rows["value"])
-    rises, falls, named = int((steps > 0).sum()), int((steps < 0).sum()), says(column, READING)
-    creeps = not falls and rises > 1 and steps.max() < 0.02 * rows["value"].min()
-    if not (rises >= 8 * (falls + 1) or (rises > 4 * falls and named) or creeps):
+    rises = int((steps > 0).sum())
+    falls = int((steps < 0).sum())
+    named = says(column, READING)
+    mostly_rises = rises >= _RISES_PER_FALL * (falls + 1)
+    named_and_rises = named and rises > _RISES_PER_FALL_IF_NAMED * falls
+    creeps = not falls and rises > 1 and steps.max() < _CREEPING_SHARE * rows["value"].min()
+    if not (mostly_rises or named_and_rises or creeps):
         return False
     if is_power:
         if rises >= _MANY_RISES:
             request.report.warn(f"{quoted(column)} keeps rising, like a meter's running total. Is it in {unit}?")
         return False
-    if falls or not (named or rises >= _MANY_RISES):
+    is_certain = not falls and (named or rises >= _MANY_RISES)
+    if not is_certain:
         request.report.ask(
             "cumulative",
             f"{quoted(column)} rises {rises:,} times and falls {falls:,} times, so it may be a meter's running total. "
@@ -84,20 +110,27 @@ def is_cumulative(rows: pd.DataFrame, column: str, unit: str | None, given: obje
 def between_readings(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     """The energy from each reading to the next. A gap stays a gap, since its peak is unknown."""
     request.report.note("The values are a meter's running total, so each interval gets the rise between two readings.")
-    moment = rows["start"] + seconds(rows["length"] * rows["closing"])
+    # A closing reading is taken at the end of its own interval, so the rise after it belongs to the next row's.
+    read_at = rows["start"] + seconds(rows["length"].where(rows["closing"], 0))
     length = rows["length"].mask(rows["closing"], rows["length"].shift(-1))
-    span, rise = moment.diff().shift(-1).dt.total_seconds(), rows["value"].diff().shift(-1)
-    # One false reading makes a fall, with a rise of about its size just before it or as the next change.
-    changes = rise[rise != 0]
-    mirrored = [(changes.shift(by) / -changes).between(0.5, 2) for by in (1, -1)]
-    undone = (mirrored[0] | mirrored[1]) & (changes > 3 * changes.median())
+    seconds_to_next = read_at.diff().shift(-1).dt.total_seconds()
+    rise = rows["value"].diff().shift(-1)
     faults = {
-        "meter reset or false reading": (rise < 0) | undone.reindex(rows.index, fill_value=False),
-        "gap in the readings": span > 1.5 * length,
+        "meter reset or false reading": (rise < 0) | _undoes_a_fall(rise),
+        "gap in the readings": seconds_to_next > _GAP_RATIO * length,
     }
-    rows = rows.assign(start=moment, length=length, value=rise * length / span)[span > 0]
-    for reason, faulty in faults.items():
-        rows = request.report.drop(rows, faulty.loc[rows.index], reason)
+    rows = rows.assign(start=read_at, length=length, value=rise * length / seconds_to_next)
+    rows = request.report.drop_each(rows[seconds_to_next > 0], faults)
     if rows.empty:
         raise InputError(f"No two readings of the meter in a row can be used. Check {request.option('cumulative')}.")
     return rows
+
+
+def _undoes_a_fall(rise: pd.Series) -> pd.Series:
+    """One false reading makes a fall, and a rise of about its size as the change before or after. Mark that rise."""
+    changes = rise[rise != 0]
+    mirrors_previous = (changes.shift(1) / -changes).between(1 / _MIRROR_RATIO, _MIRROR_RATIO)
+    mirrors_next = (changes.shift(-1) / -changes).between(1 / _MIRROR_RATIO, _MIRROR_RATIO)
+    is_spike = changes > _SPIKE_RATIO * changes.median()
+    undoes = (mirrors_previous | mirrors_next) & is_spike
+    return undoes.reindex(rise.index, fill_value=False)

@@ -11,11 +11,13 @@ from ev_bandit_env.data.reading.common.notes import quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says
 from ev_bandit_env.data.reading.series.series_columns import side
-from ev_bandit_env.data.reading.spelling.dates import DAY
+from ev_bandit_env.data.reading.spelling.dates import DAY, HOUR
+from ev_bandit_env.data.reading.tables.header import FEWEST_HOURS
 from ev_bandit_env.data.reading.tables.table import Table, plain_numbers
 from ev_bandit_env.support.errors import InputError
 
-HOUR = 3600
+_MOST_HOURS = 25  # in a day, when the clocks go back
+_PARTS_OF_AN_HOUR = (2, 4, 12)  # periods of 30, 15 or 5 minutes
 
 
 def is_counted(table: Table, names: list[str]) -> bool:
@@ -23,7 +25,8 @@ def is_counted(table: Table, names: list[str]) -> bool:
     if len(names) < 2 or table.kind(names[1]) != "number":
         return False
     counts = _counts(table, names[1]).dropna()
-    return (counts % 1 == 0).all() and (counts.max() < 100 or says(names[1], vocabulary.PERIOD))
+    are_whole = (counts % 1 == 0).all()
+    return are_whole and (counts.max() < 100 or says(names[1], vocabulary.PERIOD))
 
 
 def counted_starts(table: Table, names: list[str], marks: str | None, request: Request) -> pd.DataFrame:
@@ -32,34 +35,51 @@ def counted_starts(table: Table, names: list[str], marks: str | None, request: R
     On the day of a clock change, counts either follow the clock or run on from midnight. Periods, and hours that
     reach 25 or end at 23, run on.
     """
-    days = read_stamps(table, names[:1], request)
+    date_name, count_name = names
+    days = read_stamps(table, [date_name], request)
     days["wall"] = days["wall"].dt.normalize()
-    counts = _counts(table, names[1])
-    length = _period_length(table, names[1], counts, request)
-    first = _first_count(table, names[1], counts, marks, length, request)
-    counts = _place_25th_hour(counts) if length == HOUR else counts
-    elapsed = ((counts - first) * length).where(lambda value: value.between(0, DAY + HOUR - 1))
-    within, part = _within_hour(table, names[1]) if length == HOUR else (0.0, length)
-    offset, day_length = _clock_of_day(table, names, days, request)
-    reach = elapsed.groupby(days["wall"]).transform("max") + length
-    runs_on = (day_length != DAY) & day_length.notna() & ((reach == day_length) | (length != HOUR))
+    counts = _counts(table, count_name)
+    period_length = _period_length(table, count_name, counts, request)
+    first_count = _first_count(table, count_name, counts, marks, period_length, request)
+
+    # All lengths and times of day are in seconds.
+    counts_hours = period_length == HOUR
+    into_hour: pd.Series | float = 0.0
+    length: float = period_length
+    if counts_hours:
+        counts = _place_25th_hour(counts)
+        into_hour, length = _within_hour(table, count_name)
+    since_midnight = (counts - first_count) * period_length
+    since_midnight = since_midnight.where(since_midnight.between(0, _MOST_HOURS * HOUR - 1))
+
+    midnight_offset, day_length = _clock_of_day(table, names, days, request)
+    runs_on = (day_length != DAY) & day_length.notna()
+    if counts_hours:
+        last_end = since_midnight.groupby(days["wall"]).transform("max") + period_length
+        runs_on &= last_end == day_length
     if runs_on.any():
-        request.report.note(f"On days with a clock change, {quoted(names[1])} counts on from midnight.")
-    wall = (days["wall"] + seconds(elapsed + within)).where(elapsed < day_length.where(runs_on, DAY))
-    return days.assign(wall=wall, offset=days["offset"].mask(runs_on, offset), length=float(part))
+        request.report.note(f"On days with a clock change, {quoted(count_name)} counts on from midnight.")
+
+    # Counts that run on keep midnight's offset all day.
+    within_day = since_midnight < day_length.where(runs_on, DAY)
+    wall = (days["wall"] + seconds(since_midnight + into_hour)).where(within_day)
+    return days.assign(wall=wall, offset=days["offset"].mask(runs_on, midnight_offset), length=float(length))
 
 
 def _clock_of_day(table: Table, names: list[str], days: pd.DataFrame, request: Request) -> tuple[pd.Series, pd.Series]:
     """Each day's offset from UTC at midnight, and its length, in seconds."""
     midnight, _ = instants(table, names, days, request)
     next_midnight, _ = instants(table, names, days.assign(wall=days["wall"] + pd.Timedelta(days=1)), request)
-    return (days["wall"] - midnight).dt.total_seconds(), (next_midnight - midnight).dt.total_seconds()
+    offset = (days["wall"] - midnight).dt.total_seconds()
+    length = (next_midnight - midnight).dt.total_seconds()
+    return offset, length
 
 
 def _place_25th_hour(counts: pd.Series) -> pd.Series:
     """An hour 25 that is listed between hours 2 and 3 is hour 2 over again."""
     others = counts.where(counts != 25)
-    return counts.mask((counts == 25) & (others.ffill() == 2) & (others.bfill() == 3), 2)
+    between_2_and_3 = (others.ffill() == 2) & (others.bfill() == 3)
+    return counts.mask((counts == 25) & between_2_and_3, 2)
 
 
 def _counts(table: Table, name: str) -> pd.Series:
@@ -68,10 +88,12 @@ def _counts(table: Table, name: str) -> pd.Series:
 
 
 def _period_length(table: Table, name: str, counts: pd.Series, request: Request) -> int:
-    if says(name, vocabulary.HOUR) and not says(name, "half|quarter") and counts.max() <= 25:
+    """The seconds in each counted period, from the header or from how many periods a day has."""
+    says_hours = says(name, vocabulary.HOUR) and not says(name, "half|quarter")
+    if says_hours and counts.max() <= _MOST_HOURS:
         return HOUR
-    for per_hour in (1, 2, 4, 12):
-        if 23 * per_hour <= counts.max() <= 25 * per_hour:
+    for per_hour in (1, *_PARTS_OF_AN_HOUR):
+        if FEWEST_HOURS * per_hour <= counts.max() <= _MOST_HOURS * per_hour:
             request.report.note(f"{quoted(name)} counts periods of {60 // per_hour} minutes.")
             return HOUR // per_hour
     raise InputError(
@@ -81,28 +103,41 @@ def _period_length(table: Table, name: str, counts: pd.Series, request: Request)
 
 
 def _first_count(table: Table, name: str, counts: pd.Series, marks: str | None, length: int, request: Request) -> int:
-    """1 if the count names the end of its interval, 0 if it names the start."""
-    from_zero, to_last = counts.min() == 0, counts.max() >= DAY // length
-    shown = "start" if from_zero else "end" if to_last or says(name, vocabulary.PERIOD) else None
+    """The count of the day's first interval: 1 if a count names the end of its interval, 0 if it names the start."""
+    includes_zero = counts.min() == 0
+    reaches_days_end = counts.max() >= DAY // length
+    if includes_zero:
+        shown = "start"
+    elif reaches_days_end or says(name, vocabulary.PERIOD):
+        shown = "end"
+    else:
+        shown = None
     chosen = marks or side(name) or shown
-    if chosen is None or (chosen != shown and (from_zero or to_last)):
+    contradicts_counts = chosen != shown and (includes_zero or reaches_days_end)
+    if chosen is None or contradicts_counts:
         request.report.ask(
             "stamps",
             f"{quoted(name)} of {table.source} runs from {counts.min():g} to {counts.max():g}, so 1 may be the day's "
             f"first interval or its second. Give {request.option('stamps')} 'end' for the first or 'start' for the "
             "second. A count that includes 0 takes 'start', and one that reaches the day's end takes 'end'.",
         )
-    request.report.note(f"In {quoted(name)}, {int(chosen == 'end')} is the first interval of the day.")
-    return int(chosen == "end")
+    first_count = 1 if chosen == "end" else 0
+    request.report.note(f"In {quoted(name)}, {first_count} is the first interval of the day.")
+    return first_count
 
 
 def _within_hour(table: Table, hour: str) -> tuple[pd.Series | float, float]:
-    """The seconds into the hour, from a column of minutes or of numbered parts, and the length of a part."""
+    """The seconds into the hour, from a column of minutes or of numbered parts, and the length of a part.
+
+    Minutes do not state a length, so it is NaN for them.
+    """
     numbers = [name for name in table.of_kind("number") if name != hour]
-    for name in saying(numbers, r"^min(ute)?s?$"):
-        return 60 * _counts(table, name), np.nan
+    minutes = saying(numbers, r"^min(ute)?s?$")
+    if minutes:
+        return 60 * _counts(table, minutes[0]), np.nan
     for name in saying(numbers, vocabulary.PERIOD):
         parts = _counts(table, name)
-        if parts.min() == 1 and parts.max() in (2, 4, 12):
-            return (parts - 1) * HOUR / parts.max(), HOUR / parts.max()
+        per_hour = parts.max()
+        if parts.min() == 1 and per_hour in _PARTS_OF_AN_HOUR:
+            return (parts - 1) * HOUR / per_hour, HOUR / per_hour
     return 0.0, HOUR

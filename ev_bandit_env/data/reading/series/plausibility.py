@@ -7,9 +7,15 @@ from ev_bandit_env.data.reading.columns.unit_names import PRICE_UNITS, Unit
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.spelling.zones import standard_time
 
-_DEAR_KWH = 3.0
+_DEAR_KWH = 3.0  # a higher median price per kWh suggests cents, in currencies of about a dollar's size
 _LARGE_CURRENCIES = (None, "$", "USD", "EUR", "GBP", "CHF", "AUD", "CAD", "NZD")
-_NOON_HOURS = (11.0, 14.0)  # in standard time, from the eastern edge of a zone to the west of Spain
+
+# The hours of solar noon in standard time, from the eastern edge of a zone to the west of Spain.
+_EARLIEST_NOON = 11.0
+_LATEST_NOON = 14.0
+# A series with fewer different hours of the day, or a shorter one, does not show where its noon is.
+_FEWEST_HOURS_OF_DAY = 8
+_SHORTEST_SERIES = pd.Timedelta(hours=22)
 
 
 def check_price_scale(prices: pd.Series, unit: Unit, request: Request) -> None:
@@ -22,15 +28,19 @@ def check_price_scale(prices: pd.Series, unit: Unit, request: Request) -> None:
 
 def check_noon(solar: pd.Series, interval_seconds: int, request: Request) -> None:
     """The sun keeps local time, so output that is centred far from noon shows stamps read on the wrong clock."""
-    zone, output = solar.index.tz, solar.clip(lower=0)
+    zone = solar.index.tz
     middles = solar.index.tz_convert(standard_time(zone)) + pd.Timedelta(seconds=interval_seconds / 2)
     hours = (middles.hour + middles.minute / 60).to_numpy()
-    if str(zone) == "UTC" or len(np.unique(hours // 1)) < 8 or middles[-1] - middles[0] < pd.Timedelta(hours=22):
+    shows_a_day = len(np.unique(hours // 1)) >= _FEWEST_HOURS_OF_DAY and middles[-1] - middles[0] >= _SHORTEST_SERIES
+    if str(zone) == "UTC" or not shows_a_day:
         return
-    by_hour = output.groupby(hours).mean()
-    pull = (by_hour * np.exp(2j * np.pi * by_hour.index / 24)).sum()
-    centre = np.angle(pull) * 12 / np.pi % 24
-    if abs(pull) > by_hour.sum() / 2 and not _NOON_HOURS[0] <= centre <= _NOON_HOURS[1]:
+
+    # The circular mean: each time of day is a direction on a 24-hour dial, weighted by its mean output.
+    by_hour = solar.clip(lower=0).groupby(hours).mean()
+    resultant = (by_hour * np.exp(2j * np.pi * by_hour.index / 24)).sum()
+    centre = np.angle(resultant) * 12 / np.pi % 24
+    has_clear_peak = abs(resultant) > by_hour.sum() / 2
+    if has_clear_peak and not _EARLIEST_NOON <= centre <= _LATEST_NOON:
         request.report.warn(
             f"The output is centred on {int(centre):02}:{int(centre % 1 * 60):02} standard time in {zone}, far from "
             "noon. Unless the panels face east or west, the stamps keep another clock, often UTC: give its zone to "

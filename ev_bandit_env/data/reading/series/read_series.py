@@ -29,8 +29,9 @@ def read_prices(
     """Read one price series from CSV, JSON or xlsx files, gzip or zip archives of them, or DataFrames.
 
     Args:
+        path_or_paths: A path, a DataFrame, a Series, or a list of them. Their rows are joined.
         column: The price column, by its header or a part of only that header.
-        where: Column to value, to keep one series of a long table.
+        where: A dict from a column to a value, or to a list of values. It keeps one series of a long table.
         timezone: The site's zone, as an IANA name or an offset such as "+10:00". Stamps that name no zone are read
             in it, and the result is given in it.
         time_column: The column of stamps, or a pair: the date, and the time or hour.
@@ -38,7 +39,7 @@ def read_prices(
         unit: What a price is per, "MWh" or "kWh", or a whole unit such as "ct/kWh", "p/kWh" or "EUR/MWh".
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
         decimal: The decimal mark, "." or ",".
-        encoding: The code page of a file that is not Unicode.
+        encoding: The code page of a file that is not Unicode, such as "cp932".
         sheet: A workbook's sheet, by name or by position from 0, or the key of a list in JSON.
 
     Returns:
@@ -49,10 +50,26 @@ def read_prices(
 
     Raises:
         InputError: A file is unreadable or ambiguous. The message names every option that it needs.
+
+    Example:
+        >>> from ev_bandit_env.data import read_prices, write_sample_files
+        >>> price_file, log_file = write_sample_files()
+        >>> prices = read_prices(price_file, timezone="Europe/Berlin")
+        >>> print(len(prices), "prices from", prices.index[0])
+        4343 prices from 2025-01-01 00:00:00+01:00
+        >>> prices.attrs["currency"], prices.attrs["unit"], prices.attrs["interval_minutes"]
+        ('EUR', 'MWh', 60)
     """
-    request = Request("prices", site_zone(timezone), date_order, decimal, encoding, sheet)
-    marks, per = request.choice("stamps", stamps, "start", "end"), checked_price_unit(unit, request)
-    return read_series(path_or_paths, where, Wanted(column, time_column, marks, per), request)
+    request = Request(
+        "prices", site_zone(timezone), date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    wanted = Wanted(
+        column=column,
+        time_column=time_column,
+        marks=request.choice("stamps", stamps, "start", "end"),
+        unit=checked_price_unit(unit, request),
+    )
+    return read_series(path_or_paths, where, wanted, request)
 
 
 def read_solar(
@@ -70,20 +87,52 @@ def read_solar(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.Series:
-    """Read one series of solar generation. The arguments and the result are those of `read_prices`.
-
-    `attrs["unit"]` is the power or energy unit that the file names, such as "MW" or "kWh", or None. Negative night
-    values are kept. A meter's running total becomes the energy in each interval, as in `read_load`. A file with
-    months and days but no year has `attrs["typical_year"]`.
+    """Read one series of solar generation, from the kinds of file that `read_prices` takes.
 
     Args:
-        site_timezone: The plant's zone, where `timezone` is that of the stamps. The result is given in it, and checked
-            against its noon. Without `timezone`, stamps that name no zone are read in it, with a warning.
+        path_or_paths: A path, a DataFrame, a Series, or a list of them. Their rows are joined.
+        column: The column of output, by its header or a part of only that header.
+        where: A dict from a column to a value, or to a list of values. It keeps one series of a long table.
+        timezone: The zone of stamps that name none, as an IANA name or an offset such as "+10:00". Without
+            `site_timezone`, the result is given in it too.
+        site_timezone: The plant's zone. The result is given in it, and checked against its noon. Without `timezone`,
+            stamps that name no zone are read in it, with a warning.
+        time_column: The column of stamps, or a pair: the date, and the time or hour.
+        stamps: Whether a stamp marks its interval's "start" or "end".
+        cumulative: Whether the numbers are a meter's running total, which becomes the energy in each interval. By
+            default the numbers and the header tell.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        decimal: The decimal mark, "." or ",".
+        encoding: The code page of a file that is not Unicode, such as "cp932".
+        sheet: A workbook's sheet, by name or by position from 0, or the key of a list in JSON.
+
+    Returns:
+        A series like that of `read_prices`, in the file's own unit. `attrs["unit"]` is the unit of power or energy
+        that the file names, such as "MW" or "kWh", or None. Negative night values are kept. A file with months and
+        days but no year has `attrs["typical_year"]`.
+
+    Raises:
+        InputError: A file is unreadable or ambiguous. The message names every option that it needs.
     """
-    own, site = site_zone(timezone), site_zone(site_timezone)
-    request = Request("solar", own or site, date_order, decimal, encoding, sheet, is_assumed=own is None)
-    marks = request.choice("stamps", stamps, "start", "end")
-    return read_series(path_or_paths, where, Wanted(column, time_column, marks, None, cumulative, site), request)
+    stamp_zone = site_zone(timezone)
+    plant_zone = site_zone(site_timezone)
+    request = Request(
+        "solar",
+        stamp_zone or plant_zone,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        is_assumed=stamp_zone is None,
+    )
+    wanted = Wanted(
+        column=column,
+        time_column=time_column,
+        marks=request.choice("stamps", stamps, "start", "end"),
+        cumulative=cumulative,
+        site=plant_zone,
+    )
+    return read_series(path_or_paths, where, wanted, request)
 
 
 def read_load(
@@ -101,14 +150,38 @@ def read_load(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.Series:
-    """Read a building's meter export as the mean power in each interval, in kW. Otherwise it is like `read_prices`.
+    """Read a building's meter export as mean power in kW, from the kinds of file that `read_prices` takes.
 
     Args:
+        path_or_paths: A path, a DataFrame, a Series, or a list of them. Their rows are joined.
+        column: The column of power, energy or readings, by its header or a part of only that header.
+        where: A dict from a column to a value, or to a list of values. It keeps one meter of a long table.
+        timezone: The site's zone, as an IANA name or an offset such as "+10:00". Stamps that name no zone are read
+            in it, and the result is given in it.
+        time_column: The column of stamps, or a pair: the date, and the time or hour.
+        stamps: Whether a stamp marks its interval's "start" or "end".
         unit: That of the file's numbers, if it names none: "kW", "W" or "MW" for mean power, and "kWh", "Wh" or "MWh"
             for energy.
         cumulative: Whether the numbers are a meter's running total. By default the numbers and the header tell.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        decimal: The decimal mark, "." or ",".
+        encoding: The code page of a file that is not Unicode, such as "cp932".
+        sheet: A workbook's sheet, by name or by position from 0, or the key of a list in JSON.
+
+    Returns:
+        A series like that of `read_prices`, with the mean power in each interval, in kW.
+
+    Raises:
+        InputError: A file is unreadable or ambiguous. The message names every option that it needs.
     """
-    request = Request("load", site_zone(timezone), date_order, decimal, encoding, sheet)
-    marks = request.choice("stamps", stamps, "start", "end")
-    unit = request.choice("unit", unit, "kW", "kWh", "W", "Wh", "MW", "MWh")
-    return read_series(path_or_paths, where, Wanted(column, time_column, marks, unit, cumulative), request)
+    request = Request(
+        "load", site_zone(timezone), date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    wanted = Wanted(
+        column=column,
+        time_column=time_column,
+        marks=request.choice("stamps", stamps, "start", "end"),
+        unit=request.choice("unit", unit, "kW", "kWh", "W", "Wh", "MW", "MWh"),
+        cumulative=cumulative,
+    )
+    return read_series(path_or_paths, where, wanted, request)

@@ -3,27 +3,35 @@
 import numpy as np
 import pandas as pd
 
-_RESOLUTIONS = 60.0 * np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60])
-_LONG_RUN = 12
+_RESOLUTIONS = 60.0 * np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60])  # in seconds: those that divide an hour
+_LONG_RUN = 12  # a coarser step that repeats this often is a change of resolution; a shorter run is missing rows
 
 
 def interval_lengths(times: pd.Series, stated: pd.Series, ends: bool) -> pd.Series:
     """Each row's length in seconds: the one that the file states, or else the one that the steps between times show.
 
-    NaN if there is only one time and no stated length.
+    `ends` says that the times are the ends of their intervals. The result is NaN if there is only one time and no
+    stated length.
     """
-    steps = _steps(times, ends)
-    lengths = _whole_minutes(stated[stated > 0]).groupby(times).min().reindex(steps.index)
-    if lengths.isna().all():
-        lengths = _resolutions(steps)
-    lengths = lengths.bfill().ffill() if ends else lengths.ffill().bfill()
-    return without_overlaps(times, pd.Series(lengths.reindex(times).to_numpy(), index=times.index), ends)
+    steps = _steps(times, backwards=ends)
+    stated = _whole_minutes(stated[stated > 0])
+    by_time = stated.groupby(times).min().reindex(steps.index)
+    if by_time.isna().all():
+        by_time = _resolutions(steps)
+    # A time beside a gap takes the length of its neighbour on the other side.
+    by_time = by_time.bfill().ffill() if ends else by_time.ffill().bfill()
+    return without_overlaps(times, _for_each_row(by_time, times), ends)
 
 
 def without_overlaps(times: pd.Series, lengths: pd.Series, ends: bool = False) -> pd.Series:
     """Cut short an interval that runs into its neighbour by a whole step, as at a clock change."""
-    room = pd.Series(_steps(times, ends).reindex(times).to_numpy(), index=times.index)
-    return lengths.mask((room < lengths) & room.isin(lengths.unique()), room)
+    room = _for_each_row(_steps(times, backwards=ends), times)
+    overlaps = (room < lengths) & room.isin(lengths.unique())
+    return lengths.mask(overlaps, room)
+
+
+def _for_each_row(by_time: pd.Series, times: pd.Series) -> pd.Series:
+    return pd.Series(by_time.reindex(times).to_numpy(), index=times.index)
 
 
 def _steps(times: pd.Series, backwards: bool) -> pd.Series:
@@ -37,7 +45,8 @@ def _steps(times: pd.Series, backwards: bool) -> pd.Series:
 def _whole_minutes(stated: pd.Series) -> pd.Series:
     """An interval that is said to end at 00:59 or 00:59:59 lasts an hour."""
     minutes = np.ceil(stated / 60)
-    return 60 * minutes.mask((minutes % 5 == 4) & (minutes > 4), minutes + 1)
+    is_a_minute_short = (minutes % 5 == 4) & (minutes > 4)  # of a multiple of 5, though 4 is a resolution itself
+    return 60 * minutes.mask(is_a_minute_short, minutes + 1)
 
 
 def _resolutions(steps: pd.Series) -> pd.Series:
@@ -45,19 +54,25 @@ def _resolutions(steps: pd.Series) -> pd.Series:
 
     A step counts if it repeats. One coarser than the finest must also hold for long, or at either end of the file.
     """
-    repeated = steps[steps.isin(_RESOLUTIONS) & ((steps == steps.shift()) | (steps == steps.shift(-1)))]
+    like_a_neighbour = (steps == steps.shift(1)) | (steps == steps.shift(-1))
+    repeated = steps[steps.isin(_RESOLUTIONS) & like_a_neighbour]
     if repeated.empty:
-        usual = steps.dropna()
-        usual = (usual / 60).round() * 60 if usual.median() >= 60 else usual
-        return pd.Series(_usual_step(usual[usual > 0]), index=steps.index)
-    run = (repeated != repeated.shift()).cumsum()
-    size = run.map(run.value_counts())
-    at_edge = run.isin([1, run.iloc[-1]])
-    return repeated[(repeated == repeated.min()) | (size >= _LONG_RUN) | at_edge].reindex(steps.index)
+        return pd.Series(_usual_step(steps), index=steps.index)
+    run = (repeated != repeated.shift(1)).cumsum()  # numbers the runs of equal steps, from 1
+    is_finest = repeated == repeated.min()
+    is_long = run.map(run.value_counts()) >= _LONG_RUN
+    is_at_edge = run.isin([1, run.iloc[-1]])
+    return repeated[is_finest | is_long | is_at_edge].reindex(steps.index)
 
 
 def _usual_step(steps: pd.Series) -> float:
     """The smallest step if all the others are multiples of it, or else the commonest."""
+    steps = steps.dropna()
+    if steps.median() >= 60:
+        steps = (steps / 60).round() * 60  # A logger's stamps may be some seconds off.
+    steps = steps[steps > 0]
     if steps.empty:
         return np.nan
-    return float(steps.min() if (steps % steps.min() == 0).all() else steps.mode().iloc[0])
+    if (steps % steps.min() == 0).all():
+        return float(steps.min())
+    return float(steps.mode().iloc[0])

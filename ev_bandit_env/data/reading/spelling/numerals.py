@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from ev_bandit_env.data.reading.spelling.shapes import by_shape, shape_of
 
 _MONEY = r"(?:[A-Z]{0,2}[$€£¥¢]|EUR|USD|GBP|CHF|AUD|CAD|NZD|SEK|NOK|DKK|PLN|kr|ct|cents?|p|c|[öø]re)"
 _MEASURE = r"(?:[kMG]?Wh?)"
+# This matches a shape, in which every digit is 0. An opening bracket, as in ($4.50), stands for a minus.
 _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+\u2212\u2013])? ?(?P<before>{_MONEY})? ?(?P<inner>[-\u2212])?"
     r"(?P<body>[.,]?0(?:[0.,' \u2019]*0)?\.?)(?P<power>e[-+]?0+)?(?P<trailing>-)?"
     rf" ?(?P<after>{_MONEY}(?: ?/ ?{_MEASURE})?|{_MEASURE})?(?(open)\))",
     re.IGNORECASE,
 )
+# Under each decimal mark, the well-formed digits: plain, or grouped in thousands, or with "." in the Indian way.
 _BODIES = {
     ".": re.compile(r"(0*|0{1,3}([,' \u2019]000)+|00?(,00)+,000)(\.0*)?"),
     ",": re.compile(r"(0*|0{1,3}([.' \u2019]000)+)(,0*)?"),
@@ -27,19 +30,29 @@ MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", "n/a", "na", "n/e", "nan
 
 @dataclass(frozen=True)
 class Numeral:
-    """One shape of number. `marks` holds the decimal marks under which the shape is well formed."""
+    """One shape of number."""
 
-    span: slice
-    marks: str
+    span: slice  # where the digits are, with their marks and exponent
+    marks: str  # the decimal marks under which the shape is well formed: ".", "," or both
     negative: bool
-    unit: str
+    unit: str  # what stands before or after the digits
+
+
+class _AmbiguousCell(NamedTuple):
+    """A cell such as '1,234', whose mark may stand for decimals or for thousands."""
+
+    cell: str
+    digits: str
+    mark: str
 
 
 @lru_cache(maxsize=4096)
 def _numeral(shape: str) -> Numeral | None:
     match = _NUMBER.fullmatch(shape)
-    marks = "".join(mark for mark, body in _BODIES.items() if match and body.fullmatch(match["body"]))
-    if not match or not marks:
+    if not match:
+        return None
+    marks = "".join(mark for mark, body in _BODIES.items() if body.fullmatch(match["body"]))
+    if not marks:
         return None
     return Numeral(
         span=slice(match.start("body"), max(match.end("body"), match.end("power"))),
@@ -58,9 +71,12 @@ class Numerals:
 
     def __init__(self, cells: np.ndarray) -> None:
         self._cells = cells
-        self._typed = np.array([isinstance(cell, float) for cell in cells], dtype=bool)
-        shapes = ((_numeral(shape), rows) for shape, rows in by_shape(np.where(self._typed, "", cells)))
-        self._groups = [(numeral, rows) for numeral, rows in shapes if numeral]
+        self._is_float = np.array([isinstance(cell, float) for cell in cells], dtype=bool)
+        self._groups: list[tuple[Numeral, np.ndarray]] = []  # each shape of number, and the positions that have it
+        for shape, rows in by_shape(np.where(self._is_float, "", cells)):
+            numeral = _numeral(shape)
+            if numeral:
+                self._groups.append((numeral, rows))
 
     def units(self) -> list[str]:
         return sorted({numeral.unit for numeral, _ in self._groups} - {""})
@@ -68,29 +84,34 @@ class Numerals:
     def proofs(self) -> dict[str, str]:
         """For each decimal mark that some cell proves, such a cell."""
         found = {numeral.marks: self._cells[rows[0]] for numeral, rows in self._groups if len(numeral.marks) == 1}
-        for mark, body, cell in self._two_way():
-            if body.startswith("0"):
-                found.setdefault(mark, cell)
+        for ambiguous in self._ambiguous_cells():
+            if ambiguous.digits.startswith("0"):  # Nobody writes 0,234 for 234.
+                found.setdefault(ambiguous.mark, ambiguous.cell)
         return found
 
-    def doubtful(self) -> dict[str, str]:
+    def ambiguous(self) -> dict[str, str]:
         """For each mark that may stand for decimals or for thousands, a cell with it, such as '1,234'."""
-        return {mark: cell for mark, _, cell in self._two_way()}
+        return {ambiguous.mark: ambiguous.cell for ambiguous in self._ambiguous_cells()}
 
     def values(self, mark: str) -> np.ndarray:
         """Every cell as a float under the decimal mark `mark`; NaN where it is no finite number."""
         values = np.full(len(self._cells), np.nan)
-        values[self._typed] = self._cells[self._typed]
+        values[self._is_float] = self._cells[self._is_float]
         for numeral, rows in self._groups:
             if mark in numeral.marks:
-                plain = "\n".join(cell[numeral.span] for cell in self._cells[rows]).translate(_TO_PLAIN[mark])
-                values[rows] = np.array(plain.split("\n"), dtype=float) * (-1 if numeral.negative else 1)
+                # Translating one long text is quicker than translating each cell.
+                written = "\n".join(cell[numeral.span] for cell in self._cells[rows])
+                plain = written.translate(_TO_PLAIN[mark]).split("\n")
+                sign = -1 if numeral.negative else 1
+                values[rows] = np.array(plain, dtype=float) * sign
         return np.where(np.isfinite(values), values, np.nan)
 
-    def _two_way(self) -> Iterator[tuple[str, str, str]]:
-        """The mark, body and cell of the smallest number of each shape that reads differently under the two marks."""
+    def _ambiguous_cells(self) -> Iterator[_AmbiguousCell]:
+        """The smallest number of each shape that reads differently under the two marks."""
         for numeral, rows in self._groups:
             if len(numeral.marks) == 2:
                 cell = min(self._cells[rows])
-                body = cell[numeral.span]
-                yield from ((mark, body, cell) for mark in ".," if mark in body)
+                digits = cell[numeral.span]
+                for mark in ".,":
+                    if mark in digits:
+                        yield _AmbiguousCell(cell, digits, mark)

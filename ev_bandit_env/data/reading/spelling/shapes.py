@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-MAX_LENGTH = 100
+MAX_LENGTH = 100  # characters
 _ZEROS = str.maketrans("123456789", "000000000")
 
 
@@ -17,7 +17,9 @@ def shape_of(text: str) -> str:
 def by_shape(texts: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
     """Each shape among `texts`, with the positions that have it."""
     codes, shapes = pd.factorize(np.array([shape_of(text) for text in texts], dtype=object))
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    positions_by_shape = np.argsort(codes, kind="stable")
+    group_ends = np.cumsum(np.bincount(codes))
+    groups = np.split(positions_by_shape, group_ends[:-1])
     return zip(shapes, groups, strict=False)
 
 
@@ -29,4 +31,6 @@ def characters(texts: np.ndarray) -> np.ndarray:
 def digits_at(codes: np.ndarray, span: tuple[int, int]) -> np.ndarray:
     """The whole number that each row of `codes` spells in `span`."""
     start, stop = span
-    return (codes[:, start:stop] - ord("0")) @ 10.0 ** np.arange(stop - start - 1, -1, -1)
+    digits = codes[:, start:stop] - ord("0")
+    place_values = 10.0 ** np.arange(stop - start - 1, -1, -1)
+    return digits @ place_values

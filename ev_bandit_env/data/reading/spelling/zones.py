@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from ev_bandit_env.data.reading.common.vocabulary import words
+from ev_bandit_env.data.reading.common.vocabulary import LONGEST_HEADER, words
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.offsets import fixed_offset
 
+# The hours east of UTC that each abbreviation stands for.
 _HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "UT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2},
     **{"EET": 2, "EEST": 3, "SAST": 2, "SGT": 8, "HKT": 8, "JST": 9, "KST": 9, "NZST": 12, "NZDT": 13},
@@ -18,6 +19,7 @@ _HOURS = {
 }
 # Abbreviations that several regions share. Only the site's zone can tell which is meant.
 _SHARED = ("CST", "IST", "AST")
+# The words by which a header or a title names a zone that has summer time.
 _REGIONS = {
     "CET": r"\b(ces?t|mes?z)\b|central european",
     "EET": r"\bees?t\b|eastern european",
@@ -30,6 +32,7 @@ _REGIONS = {
     "America/Chicago": r"central (prevailing )?time|\b(cpt|cdt)\b",
     "America/New_York": r"(?<!australian )eastern (prevailing )?time|\b(ept|edt)\b|\bet$",
 }
+_NAME_OR_OFFSET = re.compile(r"[A-Za-z]+/[A-Za-z_-]+(?:/[A-Za-z_]+)?|(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?", re.IGNORECASE)
 _OPTION = "timezone= (--timezone)"
 
 
@@ -51,6 +54,7 @@ def site_zone(name: str | dt.tzinfo | None) -> dt.tzinfo | None:
 
 @cache
 def _iana_names() -> dict[str, str]:
+    """Each name in the IANA time zone database, by its lower case."""
     return {name.lower(): name for name in available_timezones() - {"localtime"}}
 
 
@@ -59,19 +63,26 @@ def exact_zone(text: str) -> dt.tzinfo | None:
     text = text.strip()
     if text.upper() in ("UTC", "GMT", "Z"):
         return dt.UTC
+    offset = fixed_offset(text)
+    if offset is not None:
+        return offset
     name = _iana_names().get(text.lower())
-    return fixed_offset(text) or (ZoneInfo(name) if name else None)
+    return ZoneInfo(name) if name else None
 
 
 def abbreviations(zone: dt.tzinfo | None) -> dict[str | None, dt.timedelta | None]:
     """What a zone calls its winter and its summer time, with their offsets."""
-    seasons = [dt.datetime(2024, month, 15, 12, tzinfo=dt.UTC).astimezone(zone) for month in (1, 7)] if zone else []
-    return {moment.tzname(): moment.utcoffset() for moment in seasons}
+    if zone is None:
+        return {}
+    january = dt.datetime(2024, 1, 15, 12, tzinfo=dt.UTC).astimezone(zone)
+    july = dt.datetime(2024, 7, 15, 12, tzinfo=dt.UTC).astimezone(zone)
+    return {moment.tzname(): moment.utcoffset() for moment in (january, july)}
 
 
 def standard_time(zone: dt.tzinfo) -> dt.timezone:
     """The offset that a zone keeps in winter."""
-    return dt.timezone(min(offset or dt.timedelta() for offset in abbreviations(zone).values()))
+    offsets = [offset or dt.timedelta() for offset in abbreviations(zone).values()]
+    return dt.timezone(min(offsets))
 
 
 def label_zone(label: str, site: dt.tzinfo | None) -> dt.tzinfo | None:
@@ -86,10 +97,11 @@ def label_zone(label: str, site: dt.tzinfo | None) -> dt.tzinfo | None:
 
 def zone_in(text: str) -> dt.tzinfo | None:
     """The zone that a header or a title names."""
-    text = text[:400]
-    exact = re.findall(r"[A-Za-z]+/[A-Za-z_-]+(?:/[A-Za-z_]+)?|(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?", text, re.I)
-    if zone := next(filter(None, map(exact_zone, exact)), None):
-        return zone
+    text = text[:LONGEST_HEADER]
+    for candidate in _NAME_OR_OFFSET.findall(text):
+        zone = exact_zone(candidate)
+        if zone is not None:
+            return zone
     for name, pattern in _REGIONS.items():
         if re.search(pattern, words(text)):
             return ZoneInfo(name)
@@ -101,8 +113,11 @@ def zone_in(text: str) -> dt.tzinfo | None:
 
 def standard_label(text: str) -> str:
     """The abbreviation of a standard time in a header, such as 'PST', or nothing."""
-    known = [word for word in words(text).upper().split() if word in _HOURS or word in _SHARED]
-    return next((word for word in known if word.endswith("ST") and word != "WEST"), "")
+    for word in words(text).upper().split():
+        is_known = word in _HOURS or word in _SHARED
+        if is_known and word.endswith("ST") and word != "WEST":
+            return word
+    return ""
 
 
 def common_zone(labels: Iterable[str]) -> dt.tzinfo | None:

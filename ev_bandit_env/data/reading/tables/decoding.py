@@ -6,15 +6,21 @@ import re
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.support.errors import InputError
 
-_MARKS = (
+# UTF-32 comes before UTF-16, since its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_ASCII = re.compile(rb"[\x80-\xff]+")
-_FENCE = re.compile(r"\A\s*```\w*\n|\n```\s*\Z")
-_LONGEST_WESTERN_RUN = 2
+_CONTROL_BYTE = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_CODE_FENCE = re.compile(r"\A\s*```\w*\n|\n```\s*\Z")  # around a table that was copied from Markdown
+_LONGEST_WESTERN_RUN = 2  # of bytes outside ASCII; other scripts have whole words of them
+_UTF16_PROBE_BYTES = 400
+_BINARY_PROBE_BYTES = 2000
+_MOST_CONTROL_BYTES = 10  # among those, in a text file
 
 
 def decode(source: str, content: bytes, request: Request) -> str:
@@ -29,28 +35,30 @@ def decode(source: str, content: bytes, request: Request) -> str:
     except UnicodeError as error:
         raise InputError(
             f"{source} is not valid {encoding} text. Name its encoding with {request.option('encoding')}."
-            f"{request.alone('encoding')}"
+            f"{request.own_flag_hint('encoding')}"
         ) from error
-    text = text.removeprefix("\ufeff").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
-    return _FENCE.sub("", text) if text.startswith("```") else text
+    text = text.removeprefix("\ufeff").replace("\0", "")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return _CODE_FENCE.sub("", text) if text.startswith("```") else text
 
 
 def _marked_encoding(content: bytes) -> str | None:
     """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
-    if content.startswith(codecs.BOM_UTF8):
-        return "utf-8"
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
-    even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
-    if abs(even - odd) > len(content[:400]) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
+    # In UTF-16, every second byte of plain text is zero.
+    head = content[:_UTF16_PROBE_BYTES]
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(head) / 4:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None
 
 
 def _decode_unmarked(source: str, content: bytes, request: Request) -> str:
     """UTF-8, or else Windows-1252 if the other bytes stand alone or in pairs, as accented letters do."""
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:2000])) > 10:
+    if len(_CONTROL_BYTE.findall(content[:_BINARY_PROBE_BYTES])) > _MOST_CONTROL_BYTES:
         raise InputError(f"{source} is not a text file. Export it as CSV, JSON or xlsx.")
     try:
         return content.decode("utf-8")
@@ -68,6 +76,7 @@ def _decode_unmarked(source: str, content: bytes, request: Request) -> str:
 
 
 def _western_as_utf8(run: re.Match[bytes]) -> bytes:
+    """A run of bytes outside ASCII, as UTF-8. One that is UTF-8 already stays, since some files mix the two."""
     try:
         return run[0].decode("utf-8").encode()
     except UnicodeDecodeError:

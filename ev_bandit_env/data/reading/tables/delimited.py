@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from contextlib import suppress
 from itertools import islice
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -17,14 +18,28 @@ from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
 
 _SEPARATORS = "\t;|,"
-_RARE_SEPARATORS = "^~ "
-_HEAD_CHARACTERS = 2**20
+_RARE_SEPARATORS = "^~ "  # tried only if no usual one fits
+_HEAD_CHARACTERS = 2**20  # no more of a file is looked at to choose its separator
+_CELLS_SEARCHED = 50  # for a date, in each row
+
+
+class _Score(NamedTuple):
+    """How well a separator splits the first rows. Scores compare by their first field, and then by the second."""
+
+    dated_quarters: int  # the share of rows with a date in a cell of its own, in whole quarters, so that near ties tie
+    rows_of_one_width: int
+
+
+_NO_TABLE = _Score(dated_quarters=0, rows_of_one_width=1)  # a separator must do better than this
 
 
 def read_delimited(source: str, text: str, budget: Budget) -> Table:
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    text = text[declared.end() :] if declared else text
-    separator = declared[1] if declared else _separator(source, text)
+    if declared:
+        separator = declared[1]
+        text = text[declared.end() :]
+    else:
+        separator = _separator(source, text)
     width = max(map(len, _head(text, separator)), default=1)
     check_columns(source, width)
     budget.spend(source, cells=width * (text.count("\n") + 1))
@@ -32,7 +47,7 @@ def read_delimited(source: str, text: str, budget: Budget) -> Table:
         grid = pd.read_csv(
             io.BytesIO(text.encode(errors="replace")),
             sep=separator,
-            names=range(width + 1),
+            names=range(width + 1),  # The spare column catches a field too many.
             header=None,
             dtype=object,
             na_filter=False,
@@ -50,14 +65,17 @@ def read_delimited(source: str, text: str, budget: Budget) -> Table:
 
 def _refuse_swallowed_rows(source: str, grid: pd.DataFrame, separator: str) -> None:
     """Two stray quotes turn the rows between them into one cell."""
+    separators_in_row = grid.shape[1] - 2  # One fewer than the columns, not counting the spare one.
     for cell in grid.to_numpy().ravel():
-        if "\n" in cell and cell.count(separator) >= grid.shape[1] - 2:
-            lines = cell.split("\n")[1:]
-            if any(separator in line and any(map(is_date, line.split(separator))) for line in lines):
+        if "\n" not in cell or cell.count(separator) < separators_in_row:
+            continue
+        for line in cell.split("\n")[1:]:
+            if separator in line and any(map(is_date, line.split(separator))):
                 raise InputError(f"{source} has a stray quote that swallows rows, before {quoted(cell)}. Remove it.")
 
 
 def _head(text: str, separator: str) -> list[list[str]]:
+    """The first rows that are not blank, split into cells."""
     reader = csv.reader(io.StringIO(text[:_HEAD_CHARACTERS]), delimiter=separator, skipinitialspace=True)
     rows: list[list[str]] = []
     with suppress(csv.Error):  # If a field is too long for the csv module, the rows before it decide.
@@ -69,8 +87,8 @@ def _separator(source: str, text: str) -> str:
     """The separator that sets dates free in most rows, and then gives most rows the same width."""
     for candidates in (_SEPARATORS, _RARE_SEPARATORS):
         scores = {separator: _score(_head(text, separator)) for separator in candidates}
-        best = max(scores, key=scores.__getitem__)
-        if scores[best] > (0, 1):
+        best = max(scores, key=lambda separator: scores[separator])
+        if scores[best] > _NO_TABLE:
             return best
     raise NotFoundError(
         f"{source} has no rows of data under a header. It needs at least two columns, separated by commas, "
@@ -78,7 +96,15 @@ def _separator(source: str, text: str) -> str:
     )
 
 
-def _score(rows: list[list[str]]) -> tuple[int, int]:
-    split = [row for row in rows if len(row) > 1]
-    dated = sum(any(is_date(cell.strip()) for cell in row[:50]) for row in split)
-    return 4 * dated // (len(rows) or 1), max(Counter(map(len, split)).values(), default=0)
+def _score(rows: list[list[str]]) -> _Score:
+    split_rows = [row for row in rows if len(row) > 1]
+    n_dated = sum(_has_date(row) for row in split_rows)
+    rows_by_width = Counter(len(row) for row in split_rows)
+    return _Score(
+        dated_quarters=4 * n_dated // (len(rows) or 1),
+        rows_of_one_width=max(rows_by_width.values(), default=0),
+    )
+
+
+def _has_date(row: list[str]) -> bool:
+    return any(is_date(cell.strip()) for cell in row[:_CELLS_SEARCHED])

@@ -13,7 +13,11 @@ from ev_bandit_env.data.reading.spelling.numerals import MISSING, is_number
 from ev_bandit_env.data.reading.tables.table import Cell, Table, to_cell, unique_names
 from ev_bandit_env.support.errors import InputError
 
-HEAD_ROWS = 200
+HEAD_ROWS = 200  # the data must begin within this many rows
+FEWEST_HOURS = 23  # in a day, when the clocks go forward
+_SIDEWAYS_HEAD_ROWS = 20  # the hours of a sideways table must stand within this many rows
+_UNIT_WEIGHT = 0.6  # less than a name's 1, so that a row of units loses to the header above it
+_LONGEST_UNIT = 60  # characters
 HOUR_LABEL = re.compile(r"(?:(?P<word>he|hb|h|hr|hour(?: ending)?|hora|ora|stunde)[ _]?)?(?P<number>\d\d?)h?", re.I)
 _UNIT = re.compile(r"[\[(].*[\])]|(\S+ ?/ ?)?[kmg]?wh?|utc|gmt|text|[$€£%]|.*(yy|hh:mm).*", re.IGNORECASE)
 
@@ -25,16 +29,26 @@ def table_from_grid(source: str, grid: np.ndarray, separator: str = "") -> Table
     filled = grid != ""
     grid = grid[filled.any(axis=1)][:, filled.any(axis=0)]
     head = [[to_cell(value) for value in row] for row in grid[:HEAD_ROWS]]
-    if sideways := _sideways(source, head, separator):
+    sideways = _sideways(source, head, separator)
+    if sideways:
         return sideways
-    first = _first_data_row(source, head)
-    used = [any(row[column] != "" for row in head[first:]) for column in range(grid.shape[1])]
-    top = max(range(first), key=lambda number: (_header_score(head[number], used), number))
-    body = next((number for number in range(top + 1, first) if not _only_words(head[number])), first)
-    names = _names(head[top - 1] if top else [], head[top:body])
+
+    # Of the rows above the data, the header is the one that names most columns, or the lowest of those that tie.
+    first_data = _first_data_row(source, head)
+    has_data = [any(row[column] != "" for row in head[first_data:]) for column in range(grid.shape[1])]
+    header = max(range(first_data), key=lambda number: (_header_score(head[number], has_data), number))
+
+    # Rows of words just below it, such as units, are part of it.
+    body = header + 1
+    while body < first_data and _only_words(head[body]):
+        body += 1
+    row_above = head[header - 1] if header else []
+    names = _names(row_above, head[header:body])
+
     rows = grid[body:]
-    rows = rows[(rows != grid[top]).any(axis=1)]  # Files that were joined end to end repeat their header.
-    table = Table(source, pd.DataFrame(rows, columns=unique_names(names), dtype=object), _lines(head[:top]), separator)
+    rows = rows[(rows != grid[header]).any(axis=1)]  # Files that were joined end to end repeat their header.
+    frame = pd.DataFrame(rows, columns=unique_names(names), dtype=object)
+    table = Table(source, frame, preamble=_lines(head[:header]), separator=separator)
     if separator == "," and not names[-1]:
         _refuse_overflow(table)
     return table
@@ -42,16 +56,20 @@ def table_from_grid(source: str, grid: np.ndarray, separator: str = "") -> Table
 
 def _sideways(source: str, head: list[Row], separator: str) -> Table | None:
     """A table with the hours along its top and a named row for each series, turned upright."""
-    top = next((number for number, row in enumerate(head[:20]) if sum(map(is_hour_label, row)) >= 23), len(head))
-    rows = head[top + 1 :]
-    if not rows or len(head) == HEAD_ROWS or not all(row[0] and _only_words(row[:1]) for row in rows):
+    hour_rows = (number for number, row in enumerate(head[:_SIDEWAYS_HEAD_ROWS]) if _spans_a_day(row))
+    header = next(hour_rows, None)
+    if header is None or len(head) == HEAD_ROWS:
         return None
-    hours = [column for column, cell in enumerate(head[top]) if is_hour_label(cell)]
-    if hours[0] != 1 or any(is_date(cell) for row in rows for cell in row):
+    rows = head[header + 1 :]
+    series_names = [row[0] for row in rows]
+    if not rows or not all(series_names) or not _only_words(series_names):
         return None
-    cells = [[row[column] for row in head[top:]] for column in hours]
-    frame = pd.DataFrame(cells, columns=unique_names(["hour", *(row[0] for row in rows)]), dtype=object)
-    return Table(source, frame, _lines(head[:top]), separator)
+    hour_columns = [column for column, cell in enumerate(head[header]) if is_hour_label(cell)]
+    if hour_columns[0] != 1 or any(is_date(cell) for row in rows for cell in row):
+        return None
+    cells = [[row[column] for row in head[header:]] for column in hour_columns]
+    frame = pd.DataFrame(cells, columns=unique_names(["hour", *series_names]), dtype=object)
+    return Table(source, frame, preamble=_lines(head[:header]), separator=separator)
 
 
 def _lines(rows: list[Row]) -> list[str]:
@@ -60,6 +78,11 @@ def _lines(rows: list[Row]) -> list[str]:
 
 def is_hour_label(cell: Cell) -> bool:
     return is_clock(cell) or HOUR_LABEL.fullmatch(str(cell)) is not None
+
+
+def _spans_a_day(row: Row) -> bool:
+    """Whether a row has a label for each hour of a day."""
+    return sum(map(is_hour_label, row)) >= FEWEST_HOURS
 
 
 def _first_data_row(source: str, head: list[Row]) -> int:
@@ -78,48 +101,67 @@ def _first_data_row(source: str, head: list[Row]) -> int:
 
 def _first_dated_row(head: list[Row]) -> int | None:
     """Data rows hold a number, and a date in the column where most such rows have one."""
-    date_at = {
-        number: column
-        for number, row in enumerate(head)
-        if (column := next((column for column, cell in enumerate(row) if is_date(cell)), None)) is not None
-        and any(map(is_number, row[:column] + row[column + 1 :]))
-    }
-    if not date_at:
+    date_column_of_row = {}
+    for number, row in enumerate(head):
+        column = _first_date_column(row)
+        if column is None:
+            continue
+        other_cells = row[:column] + row[column + 1 :]
+        if any(map(is_number, other_cells)):
+            date_column_of_row[number] = column
+    if not date_column_of_row:
         return None
-    column = Counter(reversed(date_at.values())).most_common(1)[0][0]
-    first = next(number for number in date_at if date_at[number] == column)
-    while first and is_date(head[first - 1][column]):
+
+    # Counting from the bottom settles a tie in favour of the data, and against a title.
+    rows_by_column = Counter(reversed(date_column_of_row.values()))
+    date_column = max(rows_by_column, key=lambda column: rows_by_column[column])
+    first = next(number for number, column in date_column_of_row.items() if column == date_column)
+    while first and is_date(head[first - 1][date_column]):  # The first rows may lack their number.
         first -= 1
     return first
 
 
+def _first_date_column(row: Row) -> int | None:
+    return next((column for column, cell in enumerate(row) if is_date(cell)), None)
+
+
 def _first_numeric_row(head: list[Row]) -> int | None:
     """Without written dates, data rows are those with about as many numbers or times as most."""
-    counts = [sum(not _only_words([cell]) for cell in row) for row in head]
+    counts = [sum(not _is_word(cell) for cell in row) for row in head]
     if not any(counts):
         return None
     usual = median_low(count for count in counts if count)
     return next(number for number, count in enumerate(counts) if count >= min(usual, 2))
 
 
-def _header_score(row: Row, used: list[bool]) -> float:
+def _header_score(row: Row, has_data: list[bool]) -> float:
     """How many columns with data a row names. A unit counts for less than a name."""
-    cells = [cell for cell, has_data in zip(row, used, strict=True) if has_data and cell != ""]
-    if sum(map(is_hour_label, cells)) >= 23:
+    cells = [cell for cell, is_used in zip(row, has_data, strict=True) if is_used and cell != ""]
+    if _spans_a_day(cells):
         return len(cells)
-    return sum(0.6 if _UNIT.fullmatch(str(cell)[:60]) else 1 for cell in cells if _only_words([cell]))
+    return sum(_UNIT_WEIGHT if _is_unit(cell) else 1 for cell in cells if _is_word(cell))
+
+
+def _is_unit(cell: Cell) -> bool:
+    return _UNIT.fullmatch(str(cell)[:_LONGEST_UNIT]) is not None
+
+
+def _is_word(cell: Cell) -> bool:
+    return not (is_number(cell) or is_date(cell) or is_clock(cell))
 
 
 def _only_words(row: Row) -> bool:
-    return not any(is_number(cell) or is_date(cell) or is_clock(cell) for cell in row)
+    return all(map(_is_word, row))
 
 
 def _names(above: Row, rows: list[Row]) -> list[str]:
     """Each column's header cells joined. The row above joins in if it heads groups of columns that are named alike."""
     columns = zip(*rows, strict=True)
     names = [" ".join(str(cell) for cell in cells if str(cell).lower() not in MISSING) for cells in columns]
-    named = [name for name in names if name]
-    if len(set(named)) == len(named) or sum(cell != "" for cell in above) < 2:
+    filled_names = [name for name in names if name]
+    are_distinct = len(set(filled_names)) == len(filled_names)
+    n_groups = sum(cell != "" for cell in above)
+    if are_distinct or n_groups < 2:
         return names
     groups = pd.Series([cell or None for cell in above], dtype=object).ffill()
     return [f"{to_cell(group)} {name}".strip() for group, name in zip(groups, names, strict=True)]

@@ -15,32 +15,49 @@ def as_records(node: Any) -> list[Record]:
         return _object_as_records(node)
     if not isinstance(node, list) or not node:
         return []
-    if isinstance(node[0], list):
-        named = all(isinstance(cell, str) and not is_date(cell) for cell in node[0])
-        return _rows_as_records(node[0], node[1:]) if named else _rows_as_records(["time", "value"], node, exact=True)
-    return [item for item in node if isinstance(item, dict)]
+    if not isinstance(node[0], list):
+        return [item for item in node if isinstance(item, dict)]
+    has_header = all(isinstance(cell, str) and not is_date(cell) for cell in node[0])
+    if has_header:
+        return _rows_as_records(node[0], node[1:])
+    pairs = [row for row in node if isinstance(row, list) and len(row) == 2]
+    return _rows_as_records(["time", "value"], pairs)
 
 
-def _rows_as_records(names: list[Any], rows: list[Any], *, exact: bool = False) -> list[Record]:
+def _rows_as_records(names: list[Any], rows: list[Any]) -> list[Record]:
     keys = unique_names(names)
-    rows = [row for row in rows if isinstance(row, list) and (not exact or len(row) == len(keys))]
-    return [dict(zip(keys, row, strict=False)) for row in rows]
+    return [dict(zip(keys, row, strict=False)) for row in rows if isinstance(row, list)]
 
 
 def _object_as_records(node: Record) -> list[Record]:
-    """The layouts in which a table is one object: rows with their names, stamps as keys, or columns."""
+    """The layouts in which a table is one object."""
+    # Rows with their names: {"columns": ["time", "price"], "data": [[...], ...]}
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         return _rows_as_records(node["columns"], node["data"])
+
+    # Stamps as keys: {"2024-01-31 18:00": 52.1, ...}
     if node and all(map(is_date, node)):
-        return [{"time": key, **(item if isinstance(item, dict) else {"value": item})} for key, item in node.items()]
+        return [_stamped_record(stamp, item) for stamp, item in node.items()]
+
+    # Columns as lists: {"time": [...], "price": [...]}
     lists = {key: item for key, item in node.items() if isinstance(item, list) and item and _is_scalar(item[0])}
     longest = max(map(len, lists.values()), default=0)
     columns = {key: item for key, item in lists.items() if len(item) == longest}
     if len(columns) > 1:
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        rows = zip(*columns.values(), strict=True)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    # Columns by row number, as pandas writes them: {"time": {"0": ...}, "price": {"0": ...}}
     if len(node) > 1 and all(isinstance(item, dict) and "0" in item for item in node.values()):
-        return [{key: item[row] for key, item in node.items() if row in item} for row in next(iter(node.values()))]
+        first_column = next(iter(node.values()))
+        return [{key: column[row] for key, column in node.items() if row in column} for row in first_column]
     return []
+
+
+def _stamped_record(stamp: str, item: Any) -> Record:
+    if isinstance(item, dict):
+        return {"time": stamp, **item}
+    return {"time": stamp, "value": item}
 
 
 def _is_scalar(value: Any) -> bool:
@@ -49,7 +66,10 @@ def _is_scalar(value: Any) -> bool:
 
 def lists_in(record: Record) -> Record:
     """The lists of records or rows in a record, or in an object just inside it."""
-    items = [*record.items(), *(pair for item in record.values() if isinstance(item, dict) for pair in item.items())]
+    items = list(record.items())
+    for item in record.values():
+        if isinstance(item, dict):
+            items.extend(item.items())
     return {key: item for key, item in items if isinstance(item, list) and item and not _is_scalar(item[0])}
 
 

@@ -29,6 +29,11 @@ Source: TypeAlias = PathLike | pd.DataFrame | pd.Series
 Sources: TypeAlias = Source | Iterable[Source]
 
 _TABLE_SUFFIXES = {"", ".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".xlsx", ".gz", ".zip"}
+# Formats are told by their first bytes.
+_GZIP_START = b"\x1f\x8b"
+_ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")  # the second is that of an empty archive
+_TAR_MARKS = (b"ustar\0", b"ustar ")
+_TAR_MARK_OFFSET = 257
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF": "a PDF",
@@ -39,23 +44,26 @@ _OTHER_FORMATS = {
 }
 _JSON = re.compile(r'\s*(//[^\n]*\n\s*)?(\{|\[\s*([\[\]{"]|\Z))')
 _BROKEN_ARCHIVE = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
-_CHUNK = 2**20
+_CHUNK_BYTES = 2**20
 
 
 def load(sources: Sources, request: Request) -> list[Table]:
     """Every table in `sources`, in order."""
-    single = isinstance(sources, str | bytes | dict | io.IOBase | pd.DataFrame | pd.Series)
-    items = list(sources) if isinstance(sources, Iterable) and not single else [sources]
+    is_one_source = isinstance(sources, str | bytes | dict | io.IOBase | pd.DataFrame | pd.Series)
+    items = list(sources) if isinstance(sources, Iterable) and not is_one_source else [sources]
     if not items:
         raise InputError("No file was given. Give a path, a list of paths or a DataFrame.")
     loader = _Loader(request)
     tables = [table for item in items for table in loader.source(item)]
-    if str(request.sheet) not in ("None", "0") and not any(table.sheet for table in tables):
+    wants_other_sheet = str(request.sheet) not in ("None", "0")  # A file with no sheets is its own sheet 0.
+    if wants_other_sheet and not any(table.sheet for table in tables):
         raise InputError(f"{tables[0].source} has no sheets to choose from. Leave out {request.option('sheet')}.")
     return tables
 
 
 class _Loader:
+    """Unwraps the sources of one call within one budget. `depth` counts the archives around some content."""
+
     def __init__(self, request: Request) -> None:
         self.request = request
         self.budget = limits.Budget()
@@ -69,15 +77,15 @@ class _Loader:
         return self.content(name, _read_file(name, Path(source)), depth=0)
 
     def content(self, name: str, content: bytes, depth: int) -> list[Table]:
-        if content.startswith(b"\x1f\x8b"):
+        if content.startswith(_GZIP_START):
             _check_depth(name, depth)
             return self.content(name, self.gunzip(name, content), depth + 1)
-        if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        if content.startswith(_ZIP_STARTS):
             return self.archive(name, content, depth)
         for start, what in _OTHER_FORMATS.items():
             if content.startswith(start):
                 raise InputError(f"{name} is {what}, which is not read. Export it as CSV, JSON or xlsx.")
-        if content[257:263] in (b"ustar\0", b"ustar "):
+        if content.startswith(_TAR_MARKS, _TAR_MARK_OFFSET):
             raise InputError(f"{name} is a tar archive, which is not read. Unpack it, or pack it as zip.")
         return self.text(name, decode(name, content, self.request))
 
@@ -98,7 +106,7 @@ class _Loader:
         chunks = []
         try:
             with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
-                while chunk := file.read(_CHUNK):
+                while chunk := file.read(_CHUNK_BYTES):
                     self.budget.spend(name, unpacked=len(chunk))
                     chunks.append(chunk)
         except (OSError, EOFError, zlib.error) as error:
@@ -145,7 +153,11 @@ def _read_file(name: str, path: Path) -> bytes:
     try:
         with path.expanduser().open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            content = b"" if size > limits.MAX_FILE_BYTES else file.read((size or limits.MAX_FILE_BYTES) + 1)
+            if size > limits.MAX_FILE_BYTES:
+                content = b""  # It is refused below, unread.
+            else:
+                expected = size or limits.MAX_FILE_BYTES  # A pipe has no size.
+                content = file.read(expected + 1)
     except IsADirectoryError as error:
         raise InputError(f"{name} is a folder. Give the files in it.") from error
     except (OSError, ValueError, RuntimeError) as error:
@@ -180,13 +192,21 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     if frame.empty:
         raise NotFoundError("The DataFrame has no rows of data.")
     limits.check_columns("The DataFrame", frame.shape[1])
-    names = unique_names(" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns)
+    names = unique_names(_one_level(name) for name in frame.columns)
     columns = {name: _plain(frame.iloc[:, position]) for position, name in enumerate(names)}
+    # The zone is told as a title would tell it, unless a column has times with no zone, which that would apply to.
     zones = {f"timezone: {dtype.tz}" for dtype in frame.dtypes if isinstance(dtype, pd.DatetimeTZDtype)}
-    aware_only = not any(pd.api.types.is_datetime64_dtype(dtype) for dtype in frame.dtypes)
-    return Table("The DataFrame", pd.DataFrame(columns, dtype=object), sorted(zones) if aware_only else [])
+    has_naive_times = any(pd.api.types.is_datetime64_dtype(dtype) for dtype in frame.dtypes)
+    preamble = [] if has_naive_times else sorted(zones)
+    return Table("The DataFrame", pd.DataFrame(columns, dtype=object), preamble)
+
+
+def _one_level(name: object) -> object:
+    """A column's name, with the levels of a MultiIndex joined."""
+    return " ".join(map(str, name)) if isinstance(name, tuple) else name
 
 
 def _plain(column: pd.Series) -> list[object]:
+    """A column as a file would hold it: missing values are blank, and lists and the like are text."""
     values = column.astype(object).where(column.notna(), "")
     return [value if pd.api.types.is_scalar(value) else str(value) for value in values]

@@ -18,12 +18,15 @@ from ev_bandit_env.data.reading.spelling.dates import fields, is_clock, is_date
 from ev_bandit_env.data.reading.spelling.numerals import MISSING, is_number
 
 Cell = str | float
-"""Text, or a fractional number that the source stored as a number and that so has no decimal mark to doubt."""
+"""Text, or a fractional number that the source stored as a number, so that its decimal mark is not in question."""
 
 Kind = Literal["stamp", "date", "clock", "number", "text", "empty"]
-SERIAL_DAYS = (29_000, 80_000)
-EPOCH_SECONDS = (4e8, 4e9)
-_SAMPLE = 60
+"""What most of a column's cells are. A stamp is a date with a time of day, and a clock is a time of day alone."""
+
+SERIAL_DAYS = (29_000, 80_000)  # the numbers that may be a spreadsheet's days: the years 1979 to 2119
+EPOCH_SECONDS = (4e8, 4e9)  # those that may be Unix times: 1982 to 2096
+EPOCH_SCALES = (1, 1e3, 1e6, 1e9)  # Unix times count seconds, milliseconds, microseconds or nanoseconds
+_SAMPLE = 60  # cells from a column's top, and about as many from the rest; more tell its kind more surely, and slowly
 _TIMELY = f"{vocabulary.TIME}|{vocabulary.PLUG_IN}|{vocabulary.PLUG_OUT}|{vocabulary.CHARGED}"
 _NOT_TIME = rf"meter|wh\b|\bid\b|^(?!.*(time|date|stamp)).*(value|energ|{vocabulary.READING})"
 
@@ -31,12 +34,15 @@ _NOT_TIME = rf"meter|wh\b|\bid\b|^(?!.*(time|date|stamp)).*(value|energ|{vocabul
 def to_cell(value: object) -> Cell:
     """Any value from a file or a DataFrame as a trimmed cell. Missing values are empty."""
     if isinstance(value, str):
-        return (value if value.isascii() else unicodedata.normalize("NFKC", value)).strip(" \t\r\n\0\ufeff\u200b")
+        text = value if value.isascii() else unicodedata.normalize("NFKC", value)
+        return text.strip(" \t\r\n\0\ufeff\u200b")
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         number = float(value)
-        return "" if math.isnan(number) else str(int(number)) if number.is_integer() else number
+        if math.isnan(number):
+            return ""
+        return str(int(number)) if number.is_integer() else number
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
@@ -54,7 +60,8 @@ def unique_names(headers: Iterable[object]) -> list[str]:
     seen: Counter[str] = Counter()
     names = []
     for position, header in enumerate(headers, 1):
-        name = stem = " ".join(str(to_cell(header)).split()) or f"column {position}"
+        stem = " ".join(str(to_cell(header)).split()) or f"column {position}"
+        name = stem
         while seen[name]:
             seen[stem] += 1
             name = f"{stem} ({seen[stem]})"
@@ -65,10 +72,17 @@ def unique_names(headers: Iterable[object]) -> list[str]:
 
 @dataclass
 class Table:
-    """`source` names the table in messages. `preamble` is the text above its header.
+    """The cells under one header.
 
-    A table from an archive or a workbook has that `container`; `sheet` is its sheet, or its key in a JSON file.
-    `hidden` columns are the fields of the first item of a list inside each record. `names` leaves them out.
+    Attributes:
+        source: What messages call the table.
+        frame: The cells, as objects, with blanks as empty strings.
+        preamble: The lines of text above the header.
+        separator: The character between fields, if the table is from delimited text.
+        container: The archive, workbook or JSON file that it is from, if that may hold other tables too.
+        sheet: Its sheet in a workbook, or its key in a JSON file.
+        hidden: Columns that `names` leaves out. They are the fields of the first item of a list inside each record.
+        is_typical: Whether it is a typical year, whose dates were given a stand-in year.
     """
 
     source: str
@@ -78,7 +92,7 @@ class Table:
     container: str = ""
     sheet: str = ""
     hidden: frozenset[str] = frozenset()
-    is_typical: bool = False  # a typical year, whose dates were given a stand-in year
+    is_typical: bool = False
     _kinds: dict[str, Kind] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -91,24 +105,31 @@ class Table:
     def rows(self, keep: np.ndarray) -> "Table":
         return replace(self, frame=self.frame[keep].reset_index(drop=True))
 
+    def with_column(self, name: str, cells: pd.Series) -> "Table":
+        """A copy with this column added or replaced."""
+        return replace(self, frame=self.frame.assign(**{name: cells}))
+
     def distinct(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A column as (codes, cells): row i holds cells[codes[i]]."""
         codes, values = pd.factorize(self.frame[name].to_numpy(), use_na_sentinel=False)
         return codes, np.array([to_cell(value) for value in values], dtype=object)
 
     def texts(self, name: str) -> np.ndarray:
+        """[row]: a column's cells as text."""
         codes, cells = self.distinct(name)
         return np.array([str(cell) for cell in cells], dtype=object)[codes]
 
     def labels(self, name: str) -> list[str]:
         """The different texts in a column, blanks aside."""
-        return [text for text in dict.fromkeys(map(str, self.distinct(name)[1])) if text.lower() not in MISSING]
+        _, cells = self.distinct(name)
+        return [text for text in dict.fromkeys(map(str, cells)) if text.lower() not in MISSING]
 
     def sample(self, name: str) -> list[Cell]:
         """Some filled cells, from the top of a column and from all along it."""
         values = self.frame[name].to_numpy()
         values = values[values != ""]
-        picked = [*values[:_SAMPLE], *values[_SAMPLE :: len(values) // _SAMPLE + 1]]
+        stride = len(values) // _SAMPLE + 1
+        picked = [*values[:_SAMPLE], *values[_SAMPLE::stride]]
         cells = [cell for cell in dict.fromkeys(map(to_cell, picked)) if str(cell).lower() not in MISSING]
         return cells or list(self.labels(name)[:_SAMPLE])
 
@@ -124,15 +145,20 @@ class Table:
         cells = self.sample(name)
         if not cells:
             return "empty"
-        timely = says(name, _TIMELY)
-        dates = [cell for cell in cells if is_date(cell) and (timely or not is_number(cell))]
-        if 2 * len(dates) >= len(cells):
-            return "stamp" if (fields(np.array(dates, dtype=object))["clock"] > 0).any() else "date"
-        if 2 * sum(map(is_clock, cells)) >= len(cells):
+        half = len(cells) / 2
+        speaks_of_time = says(name, _TIMELY)
+        # 20240131 is a date only under a header that speaks of time.
+        dates = [cell for cell in cells if is_date(cell) and (speaks_of_time or not is_number(cell))]
+        if len(dates) >= half:
+            clocks = fields(np.array(dates, dtype=object))["clock"]
+            return "stamp" if (clocks > 0).any() else "date"
+        if sum(map(is_clock, cells)) >= half:
             return "clock"
-        if 2 * sum(map(is_number, cells)) < len(cells):
+        if sum(map(is_number, cells)) < half:
             return "text"
-        return _numeric_kind(cells) if timely and not says(name, _NOT_TIME) else "number"
+        if speaks_of_time and not says(name, _NOT_TIME):
+            return _numeric_kind(cells)
+        return "number"
 
 
 def _numeric_kind(cells: list[Cell]) -> Kind:
@@ -140,8 +166,10 @@ def _numeric_kind(cells: list[Cell]) -> Kind:
     values = plain_numbers(np.array([str(cell) for cell in cells if is_number(cell)], dtype=object))
     if values.between(*SERIAL_DAYS).mean() > 0.5:
         return "stamp" if (values % 1 > 0).any() else "date"
-    scales = (1, 1e3, 1e6, 1e9)
-    return "stamp" if any((values / scale).between(*EPOCH_SECONDS).mean() > 0.5 for scale in scales) else "number"
+    for scale in EPOCH_SCALES:
+        if (values / scale).between(*EPOCH_SECONDS).mean() > 0.5:
+            return "stamp"
+    return "number"
 
 
 def plain_numbers(texts: np.ndarray) -> pd.Series:

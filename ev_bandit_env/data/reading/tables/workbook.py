@@ -18,6 +18,8 @@ from ev_bandit_env.data.reading.tables.header import table_from_grid
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
 
+_DAY_ZERO = dt.datetime(1899, 12, 31)  # a spreadsheet counts days from here
+
 
 def read_workbook(source: str, content: bytes, request: Request, budget: limits.Budget) -> list[Table]:
     """The sheet that was asked for, or else every sheet that holds a table."""
@@ -44,7 +46,9 @@ def chosen_sheets(source: str, titles: list[str], request: Request) -> list[str]
     wanted = str(request.sheet).strip().casefold()
     named = [title for title in titles if title.strip().casefold() == wanted]
     numbered = [title for number, title in enumerate(titles) if str(number) == str(request.sheet)]
-    if found := named or numbered or [title for title in titles if title.casefold().endswith(f".{wanted}")]:
+    last_key_named = [title for title in titles if title.casefold().endswith(f".{wanted}")]  # in a path of JSON keys
+    found = named or numbered or last_key_named
+    if found:
         return found
     option = request.option("sheet")
     fix = f"Give {option} one of: {listing(titles)}" if any(titles) else f"Leave out {option}"
@@ -52,6 +56,7 @@ def chosen_sheets(source: str, titles: list[str], request: Request) -> list[str]
 
 
 def _grids(source: str, content: bytes, request: Request, budget: limits.Budget) -> dict[str, np.ndarray]:
+    """The cells of each chosen sheet, by its title."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions, which are not read.
@@ -67,7 +72,8 @@ def _grids(source: str, content: bytes, request: Request, budget: limits.Budget)
 def _grid(source: str, sheet: Any, budget: limits.Budget) -> np.ndarray:
     rows = list(_filled_rows(source, sheet, budget))
     width = max(map(len, rows), default=0)
-    budget.spend(source, cells=sum(width - len(row) for row in rows))
+    padding = sum(width - len(row) for row in rows)
+    budget.spend(source, cells=padding)
     grid = np.full((len(rows), width), "", dtype=object)
     for number, row in enumerate(rows):
         grid[number, : len(row)] = row
@@ -80,10 +86,18 @@ def _filled_rows(source: str, sheet: Any, budget: limits.Budget) -> Iterator[lis
         if number >= limits.MAX_SHEET_ROWS:
             raise limits.too_large(source, f"{limits.MAX_SHEET_ROWS:,} rows in a sheet")
         budget.spend(source, cells=len(row))
-        width = next((column for column in range(len(row), 0, -1) if row[column - 1] is not None), 0)
+        width = _filled_width(row)
         limits.check_columns(source, width)
         if width:
             yield [_value(value) for value in row[:width]]
+
+
+def _filled_width(row: tuple[object, ...]) -> int:
+    """The length of a row without the blanks at its end."""
+    width = len(row)
+    while width and row[width - 1] is None:
+        width -= 1
+    return width
 
 
 def _value(value: object) -> object:
@@ -91,5 +105,7 @@ def _value(value: object) -> object:
     if not isinstance(value, dt.datetime):
         return "" if value is None else value
     if value.year == 1900:
-        return value - dt.datetime(1899, 12, 31)
-    return (value + dt.timedelta(milliseconds=500)).replace(microsecond=0) if value.microsecond else value
+        return value - _DAY_ZERO
+    if not value.microsecond:
+        return value
+    return (value + dt.timedelta(milliseconds=500)).replace(microsecond=0)

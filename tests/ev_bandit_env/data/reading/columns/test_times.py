@@ -7,7 +7,8 @@ from ev_bandit_env.data.reading import DataWarning, read_prices, read_solar
 from ev_bandit_env.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
-BERLIN, CHICAGO = "Europe/Berlin", "America/Chicago"
+BERLIN = "Europe/Berlin"
+CHICAGO = "America/Chicago"
 
 
 def starts(series):
@@ -165,12 +166,13 @@ def test_stamps_without_a_zone_need_one(write):
 )
 def test_a_zone_that_the_file_names_outranks_the_sites_for_reading(write, header, tail, zone, first):
     path = write(header, *numbered([f"2024-07-13 10:00{tail}", f"2024-07-13 11:00{tail}"]))
-    own, site = read_prices(path), read_prices(path, timezone=CHICAGO)
+    own = read_prices(path)
+    site = read_prices(path, timezone=CHICAGO)
     assert (str(own.index.tz), str(site.index.tz)) == (zone, CHICAGO)
     assert starts(own)[0] == starts(site)[0] == f"07-13 {first}"
 
 
-def test_a_standard_time_in_the_header_is_doubted_at_a_site_with_summer_time(write):
+def test_a_standard_time_in_the_header_draws_a_warning_at_a_site_with_summer_time(write):
     path = write("time (EST),price", *numbered(["2024-07-13 10:00", "2024-07-13 11:00"]))
     assert starts(read_prices(path))[0] == "07-13 15:00"
     with pytest.warns(DataWarning, match="keep EST all year"):

@@ -9,8 +9,10 @@ from ev_bandit_env.data import read_sessions
 from ev_bandit_env.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
-HEADER, ROW = "arrival,departure,delivered kWh", "2024-03-13 22:00,2024-03-14 06:30,12.5"
-SEVEN, ONE = pd.Timestamp("2024-03-14 07:00+01:00"), pd.Timestamp("2024-03-14 01:00+01:00")
+HEADER = "arrival,departure,delivered kWh"
+ROW = "2024-03-13 22:00,2024-03-14 06:30,12.5"
+SEVEN = pd.Timestamp("2024-03-14 07:00+01:00")
+ONE = pd.Timestamp("2024-03-14 01:00+01:00")
 
 
 def extras(log):

@@ -14,7 +14,8 @@ from ev_bandit_env.data.reading.common import limits
 from ev_bandit_env.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
-ONE, TWO = "2024-01-13T00:00Z", "2024-01-13T01:00Z"
+ONE = "2024-01-13T00:00Z"
+TWO = "2024-01-13T01:00Z"
 CSV = f"time,price\n{ONE},10.5\n{TWO},-2\n"
 LATER = "time,price\n2024-01-14T00:00Z,3\n2024-01-14T01:00Z,4\n"
 EXPECTED = {pd.Timestamp(ONE): 10.5, pd.Timestamp(TWO): -2.0}
@@ -145,7 +146,7 @@ def test_an_unknown_sheet_lists_the_sheets(workbook):
         read_prices(workbook(Data=SHEET), sheet="Prices")
 
 
-def test_stored_numbers_have_no_decimal_mark_to_doubt(workbook):
+def test_stored_numbers_need_no_decimal_mark(workbook):
     rows = [SHEET[0], [SHEET[1][0], 1.234], [SHEET[2][0], 2.345]]
     assert read_prices(workbook(Data=rows), decimal=",").tolist() == [1.234, 2.345]
 
