@@ -1,34 +1,58 @@
-"""Fitting the arrival distribution: the chance that a free charger gets an EV, and that EV's (T, B), by time of day."""
+"""Fitting the arrival distribution: by time of day, the chance that a free charger gets an EV, and what EV it gets.
+
+An EV is its lead time T (the slots that it stays) and its demand B (the slots of charge that it wants).
+"""
 
 import numpy as np
 
 from ev_bandit_env.scenario.distributions import Arrivals
 from ev_bandit_env.support.arrays import Array
 
-PRIOR_CHANCES = 20  # each period's probability borrows as much as this many free charger-slots from its neighbours
-PRIOR_EVS = 5  # and its (T, B) distribution as much as this many EVs
-NEIGHBOUR_HOURS = 1.0  # a neighbour's weight falls by e in this time
+# Each period borrows from its neighbours. Larger values smooth a sparse log more, and blur a sharp rush hour more.
+PRIOR_CHANCES = 20  # the free charger-slots that a period's arrival probability borrows
+PRIOR_EVS = 5  # the EVs that its distribution of (T, B) borrows
+NEIGHBOUR_HOURS = 1.0  # a neighbour's weight falls by a factor e in this time
+_PMF_DECIMALS = 12  # keeps a saved scenario short
 
 
 def parked_count(lead_time: Array) -> Array:
-    """[slot]: the EVs present, given those that arrive as [slot, charger]."""
+    """[slot]: the EVs present, given the lead times of those that arrive as [slot, charger]."""
+    n_slots = len(lead_time)
     slot, charger = np.nonzero(lead_time)
-    leaves = np.bincount(slot + lead_time[slot, charger], minlength=len(lead_time))[: len(lead_time)]
-    return np.cumsum(np.count_nonzero(lead_time, axis=1) - leaves)
+    arriving = np.count_nonzero(lead_time, axis=1)
+    leaving = np.bincount(slot + lead_time[slot, charger], minlength=n_slots)[:n_slots]
+    return np.cumsum(arriving - leaving)
 
 
 def fit_arrivals(period: Array, lead_time: Array, demand: Array, periods: int) -> Arrivals:
-    """`period` is by slot, and the arrivals are [slot, charger]. An EV first seen in period h counts for h - 1."""
+    """The smoothed frequencies of arrivals. `period` is [slot], and `lead_time` and `demand` are [slot, charger].
+
+    The model draws arrivals at the end of a period, so an EV that is first seen in period h counts for h - 1.
+    """
     drawn_in = (period - 1) % periods
-    free = lead_time.shape[1] - parked_count(lead_time) + np.count_nonzero(lead_time, axis=1)
+
+    # Each charger that is free just before a slot's arrivals is one chance for an EV to come.
+    n_chargers = lead_time.shape[1]
+    free = n_chargers - parked_count(lead_time) + np.count_nonzero(lead_time, axis=1)
     chances = np.bincount(drawn_in, free, minlength=periods)
+
     slot, charger = np.nonzero(lead_time)
-    counts = np.zeros((periods, lead_time.max() + 1, max(demand.max(), 1) + 1))
+    counts = np.zeros((periods, lead_time.max() + 1, max(demand.max(), 1) + 1))  # [period, T, B]
     np.add.at(counts, (drawn_in[slot], lead_time[slot, charger], demand[slot, charger]), 1)
-    came = counts.sum(axis=(1, 2))
+    arrived = counts.sum(axis=(1, 2))
+
+    # estimate = (own count + prior * the neighbours' frequency) / (own total + prior)
+    weights = _neighbour_weights(periods)
+    arrived_nearby = weights @ arrived
+    chances_nearby = weights @ chances
+    probability = (arrived + PRIOR_CHANCES * arrived_nearby / chances_nearby) / (chances + PRIOR_CHANCES)
+    pmf_nearby = np.tensordot(weights, counts, 1) / arrived_nearby[:, None, None]
+    pmf = (counts + PRIOR_EVS * pmf_nearby) / (arrived + PRIOR_EVS)[:, None, None]
+    return Arrivals(probability=np.minimum(probability, 1), pmf=np.round(pmf, _PMF_DECIMALS))
+
+
+def _neighbour_weights(periods: int) -> Array:
+    """[period, period]: exp(-hours apart / NEIGHBOUR_HOURS), the shorter way round the clock."""
     apart = np.abs(np.arange(periods)[:, None] - np.arange(periods))
-    near = np.exp(-np.minimum(apart, periods - apart) * 24 / periods / NEIGHBOUR_HOURS)
-    probability = (came + PRIOR_CHANCES * (near @ came) / (near @ chances)) / (chances + PRIOR_CHANCES)
-    nearby = np.tensordot(near, counts, 1) / (near @ came)[:, None, None]
-    pmf = np.round((counts + PRIOR_EVS * nearby) / (came + PRIOR_EVS)[:, None, None], 12)
-    return Arrivals(np.minimum(probability, 1), pmf)
+    hours_apart = np.minimum(apart, periods - apart) * 24 / periods
+    return np.exp(-hours_apart / NEIGHBOUR_HOURS)

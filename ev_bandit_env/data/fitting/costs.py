@@ -3,22 +3,28 @@
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.clock import in_years, period_of
+from ev_bandit_env.data.clock import in_years, period_of, slots_per_day
 from ev_bandit_env.scenario.units import SiteUnits
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
 KWH_PER_UNIT = {"kWh": 1.0, "MWh": 1000.0}
+_DOLLARS = {"USD", "AUD", "CAD", "NZD"}
 
 
 def same_currency(one: str | None, other: str | None) -> bool:
     """Whether two labels may name the same money. A missing one fits any, and "$" any dollar."""
     named = {one, other} - {None}
-    return len(named) < 2 or ("$" in named and bool(named & {"USD", "AUD", "CAD", "NZD"}))
+    if len(named) < 2:
+        return True
+    return "$" in named and bool(named & _DOLLARS)
 
 
 def costs_of(prices: pd.Series, solar: pd.Series | None, site: SiteUnits) -> pd.Series:
-    """Both series have one value a slot, and prices are in the site's unit. Solar makes its share free."""
+    """cost = (price_offset + price_scale * price) * (1 - solar share), as a share of the selling price.
+
+    Both series have one value a slot, and prices are in the site's unit.
+    """
     grid = site.price_offset + (site.price_scale or 0.0) * prices
     return grid * (1 - _solar_share(prices.index, solar, site))
 
@@ -38,10 +44,15 @@ def _solar_share(slots: pd.DatetimeIndex, solar: pd.Series | None, site: SiteUni
 def fit_solar(
     solar: pd.Series, peak: float, site: SiteUnits, plant_over_limit: float
 ) -> tuple[tuple[float, ...], float]:
-    """The site's `solar_share` and `solar_scale`, from a value a slot. `peak` stands for the plant's full output."""
+    """The site's `solar_share` and `solar_scale`, from a series with one value a slot.
+
+    `peak` is the value that stands for the plant's full output, and `plant_over_limit` is that output as a share of
+    the power limit.
+    """
     if peak <= 0:
         raise InputError("The solar series is never above zero. Choose another with --solar-column or --solar-where.")
     scale = plant_over_limit / peak
     share = (solar * scale).clip(0, 1)
     typical = share.groupby(period_of(share.index, site.slot_minutes)).mean()
-    return tuple(typical.reindex(range(1440 // site.slot_minutes), fill_value=0.0)), scale
+    typical = typical.reindex(range(slots_per_day(site.slot_minutes)), fill_value=0.0)
+    return tuple(typical), scale

@@ -15,35 +15,46 @@ from ev_bandit_env.support.arrays import Array, spread
 from ev_bandit_env.support.errors import InputError
 
 GAP_DAYS = 7  # this many days in a row with no arrival are a gap in the log, not a quiet spell
-WARN_SHARE = 0.1  # of the energy, or of the occupancy
+WARN_SHARE = 0.1  # a rule that changes the energy or the occupancy by more than this share draws a warning
+_TURNED_AWAY = -1  # in place of a charger's number
 
 
 class Room(NamedTuple):
+    """What a scenario has room for. Lead times and demands are in slots."""
+
     n_chargers: int
     max_lead_time: int
     max_demand: int
 
 
 class Parked(NamedTuple):
+    """A log on the grid of slots."""
+
     sessions: pd.DataFrame  # those that arrive in the given slots, as logged
-    lead_time: Array  # [slot, charger]: the EV that arrives, or 0
-    demand: Array
+    lead_time: Array  # [slot, charger]: the slots for which the EV that arrives stays, or 0 if none arrives
+    demand: Array  # [slot, charger]: the slots of charge that it wants
     notes: list[str]
 
 
 def logged_days(sessions: pd.DataFrame) -> pd.DatetimeIndex:
     """The local days from the first arrival to the last, less the gaps."""
-    busy = day_of(pd.DatetimeIndex(sessions["arrival"])).unique().sort_values()
-    ahead = np.append((busy[1:] - busy[:-1]).days, 1)
-    latest, days_since = spread(np.where(ahead > GAP_DAYS, 1, ahead))
-    return busy[latest] + days_since * np.timedelta64(1, "D")
+    busy_days = day_of(pd.DatetimeIndex(sessions["arrival"])).unique().sort_values()
+    days_to_next = np.append((busy_days[1:] - busy_days[:-1]).days, 1)
+    # Each day with an arrival brings along the quiet days after it, unless they are a gap.
+    days_kept = np.where(days_to_next > GAP_DAYS, 1, days_to_next)
+    last_busy, days_since = spread(days_kept)
+    return busy_days[last_busy] + days_since * np.timedelta64(1, "D")
 
 
 def charger_count(sessions: pd.DataFrame) -> int:
     """The chargers that the log names, or the most EVs that it has parked at once if that is more."""
-    arrivals, departures = (pd.DatetimeIndex(sessions[name]).sort_values() for name in ("arrival", "departure"))
-    peak = (np.arange(1, len(arrivals) + 1) - departures.searchsorted(arrivals, side="right")).max()
-    return int(max(peak, sessions["charger"].nunique() if "charger" in sessions else 0))
+    arrivals = pd.DatetimeIndex(sessions["arrival"]).sort_values()
+    departures = pd.DatetimeIndex(sessions["departure"]).sort_values()
+    arrived_so_far = np.arange(1, len(arrivals) + 1)
+    left_so_far = departures.searchsorted(arrivals, side="right")
+    most_parked = (arrived_so_far - left_so_far).max()
+    named = sessions["charger"].nunique() if "charger" in sessions else 0
+    return int(max(most_parked, named))
 
 
 def park(sessions: pd.DataFrame, slots: pd.DatetimeIndex, site: SiteUnits, room: Room) -> Parked:
@@ -53,57 +64,105 @@ def park(sessions: pd.DataFrame, slots: pd.DatetimeIndex, site: SiteUnits, room:
             f"{len(slots):,} slots of {room.n_chargers:,} chargers exceed the limit of {MAX_BATCH_CHARGERS:,}. "
             "Choose a shorter span with --start and --end, or one site with --session-where."
         )
-    first, last = (
-        nearest_slot(pd.DatetimeIndex(sessions[name]), site.slot_minutes) for name in ("arrival", "departure")
-    )
-    slot = slots.get_indexer(first)
+    arrival = nearest_slot(pd.DatetimeIndex(sessions["arrival"]), site.slot_minutes)
+    departure = nearest_slot(pd.DatetimeIndex(sessions["departure"]), site.slot_minutes)
+    slot = slots.get_indexer(arrival)
     inside = slot >= 0
     if not inside.any():
         raise InputError("No session arrives on the days chosen. Widen --start and --end, or drop --weekdays.")
-    stay = np.maximum(np.rint((last - first).total_seconds().to_numpy() / 60 / site.slot_minutes), 1)[inside]
-    unit = site.kwh_per_slot or 1.0
-    logged = sessions["energy_kwh"].to_numpy(float)[inside] / unit
+    slot = slot[inside]
+
+    # Round. From here on, stays and energies are counted in slots.
+    stay_minutes = (departure - arrival).total_seconds().to_numpy()[inside] / 60
+    stay = np.maximum(np.rint(stay_minutes / site.slot_minutes), 1)
+    kwh_per_slot = site.kwh_per_slot or 1.0
+    logged = sessions["energy_kwh"].to_numpy(float)[inside] / kwh_per_slot
     rounded = np.floor(logged + 0.5)
+
+    # Cap.
     lead_time = np.minimum(stay, room.max_lead_time).astype(np.int32)
     demand = np.minimum(rounded, np.minimum(lead_time, room.max_demand)).astype(np.int32)
-    charger = _assign(slot[inside], lead_time, room.n_chargers)
-    placed, grids = charger >= 0, np.zeros((2, len(slots), room.n_chargers), np.int32)
-    grids[:, slot[inside][placed], charger[placed]] = lead_time[placed], demand[placed]
-    moves = {
-        "Rounding to whole slots of charge": (rounded - logged, None),
-        "Capping demands at what a stay allows": (demand - rounded, "Is --charger-kw too low, or the slot too long?"),
-        "Turning away EVs that found no free charger": (-demand * ~placed, "Use more chargers or shorter slots."),
-    }
-    notes = [
-        _moved(what, change * unit, logged.sum() * unit, advice)
-        for what, (change, advice) in moves.items()
-        if change.any()
-    ]
-    if cut := (stay > lead_time).sum():
-        hours, lost = room.max_lead_time * site.slot_minutes / 60, 1 - lead_time.sum() / stay.sum()
-        notes.append(f"Stays cut to the cap of {hours:g} hours: {cut:,}, which takes {lost:.1%} off the occupancy.")
-        if lost > WARN_SHARE:
-            warnings.warn(f"{notes[-1]} Fit with a higher --cap-hours to keep them.", DataWarning, stacklevel=2)
-    return Parked(sessions[inside], grids[0], grids[1], notes)
+
+    # Place.
+    charger = _assign_chargers(slot, lead_time, room.n_chargers)
+    placed = charger != _TURNED_AWAY
+    lead_time_grid = np.zeros((len(slots), room.n_chargers), np.int32)
+    demand_grid = np.zeros_like(lead_time_grid)
+    lead_time_grid[slot[placed], charger[placed]] = lead_time[placed]
+    demand_grid[slot[placed], charger[placed]] = demand[placed]
+
+    notes = _energy_notes(
+        total_kwh=logged.sum() * kwh_per_slot,
+        rounding_kwh=(rounded - logged) * kwh_per_slot,
+        capping_kwh=(demand - rounded) * kwh_per_slot,
+        turning_away_kwh=np.where(placed, 0, -demand) * kwh_per_slot,
+    )
+    notes += _cut_stay_notes(stay, lead_time, cap_hours=room.max_lead_time * site.slot_minutes / 60)
+    return Parked(sessions=sessions[inside], lead_time=lead_time_grid, demand=demand_grid, notes=notes)
 
 
-def _assign(slot: Array, lead_time: Array, n_chargers: int) -> Array:
-    """A charger for each EV in order of arrival, or -1."""
-    free, chargers = list(range(n_chargers)), []
-    taken: list[tuple[int, int]] = []
+def _assign_chargers(slot: Array, lead_time: Array, n_chargers: int) -> Array:
+    """For each EV in order of arrival, the lowest free charger, or `_TURNED_AWAY`."""
+    free = list(range(n_chargers))  # a heap
+    occupied: list[tuple[int, int]] = []  # a heap of (the slot in which it is free again, charger)
+    chargers = []
     for arrives, stays in zip(slot.tolist(), lead_time.tolist(), strict=True):
-        while taken and taken[0][0] <= arrives:
-            heapq.heappush(free, heapq.heappop(taken)[1])
-        chargers.append(heapq.heappop(free) if free else -1)
-        if chargers[-1] >= 0:
-            heapq.heappush(taken, (arrives + stays, chargers[-1]))
+        while occupied:
+            free_from, charger = occupied[0]
+            if free_from > arrives:
+                break
+            heapq.heappop(occupied)
+            heapq.heappush(free, charger)
+        if free:
+            charger = heapq.heappop(free)
+            heapq.heappush(occupied, (arrives + stays, charger))
+            chargers.append(charger)
+        else:
+            chargers.append(_TURNED_AWAY)
     return np.array(chargers)
 
 
-def _moved(what: str, kwh: Array, total: float, advice: str | None) -> str:
-    share = kwh.sum() / total if total else 0.0
-    extent = f"sessions: {np.count_nonzero(kwh):,}" if advice else f"{np.abs(kwh).sum():,.0f} kWh up or down"
-    note = f"{what} changed the energy by {kwh.sum():+z,.0f} kWh ({share:+z.2%}; {extent})."
-    if abs(share) > WARN_SHARE:
-        warnings.warn(f"{note} {advice or 'Use shorter slots, with --slot-minutes.'}", DataWarning, stacklevel=2)
-    return note
+def _energy_notes(total_kwh: float, rounding_kwh: Array, capping_kwh: Array, turning_away_kwh: Array) -> list[str]:
+    """A note for each rule that changed the energy, and a warning if it changed much. The arrays are [session]."""
+    notes = []
+
+    def tell(rule: str, change_kwh: Array, extent: str, advice: str) -> None:
+        if not change_kwh.any():
+            return
+        share = change_kwh.sum() / total_kwh if total_kwh else 0.0
+        note = f"{rule} changed the energy by {change_kwh.sum():+z,.0f} kWh ({share:+z.2%}; {extent})."
+        notes.append(note)
+        if abs(share) > WARN_SHARE:
+            warnings.warn(f"{note} {advice}", DataWarning, stacklevel=2)
+
+    tell(
+        "Rounding to whole slots of charge",
+        rounding_kwh,
+        extent=f"{np.abs(rounding_kwh).sum():,.0f} kWh up or down",
+        advice="Use shorter slots, with --slot-minutes.",
+    )
+    tell(
+        "Capping demands at what a stay allows",
+        capping_kwh,
+        extent=f"sessions: {np.count_nonzero(capping_kwh):,}",
+        advice="Is --charger-kw too low, or the slot too long?",
+    )
+    tell(
+        "Turning away EVs that found no free charger",
+        turning_away_kwh,
+        extent=f"sessions: {np.count_nonzero(turning_away_kwh):,}",
+        advice="Use more chargers or shorter slots.",
+    )
+    return notes
+
+
+def _cut_stay_notes(stay: Array, lead_time: Array, cap_hours: float) -> list[str]:
+    """A note if the cap cut any stay, and a warning if it cut much. `lead_time` is `stay` after the cap."""
+    n_cut = (stay > lead_time).sum()
+    if not n_cut:
+        return []
+    share_lost = 1 - lead_time.sum() / stay.sum()
+    note = f"Stays cut to the cap of {cap_hours:g} hours: {n_cut:,}, which takes {share_lost:.1%} off the occupancy."
+    if share_lost > WARN_SHARE:
+        warnings.warn(f"{note} Fit with a higher --cap-hours to keep them.", DataWarning, stacklevel=3)
+    return [note]

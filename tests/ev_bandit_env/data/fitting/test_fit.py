@@ -7,7 +7,8 @@ import pytest
 from ev_bandit_env import InputError, Scenario
 from ev_bandit_env.data import DataWarning, fit_scenario, make_replay, read_prices, write_sample_files
 
-ZONE, PACIFIC = "Europe/Berlin", "America/Los_Angeles"
+ZONE = "Europe/Berlin"
+PACIFIC = "America/Los_Angeles"
 
 
 def hourly(values, start="2025-01-06", unit="MWh"):
@@ -156,7 +157,8 @@ def test_a_replay_follows_the_local_clock_and_converts_units(site):
 
 
 def test_prices_from_another_market_are_remarked(site):
-    euros, dollars = site.replace(site={**site.site.to_dict(), "currency": "EUR"}), hourly([500] * 24)
+    euros = site.replace(site={**site.site.to_dict(), "currency": "EUR"})
+    dollars = hourly([500] * 24)
     dollars.attrs["currency"] = "USD"
     with pytest.warns(DataWarning, match="None is converted"), pytest.warns(DataWarning, match="100% of these"):
         make_replay(euros, dollars)
