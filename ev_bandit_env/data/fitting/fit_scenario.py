@@ -50,7 +50,7 @@ _PAPER_PENALTY = 0.2  # hours' sales, for each squared hour of charge left
 _FEWEST_DAYS_PER_STATE = 3  # with fewer, a state's cost and moves rest on a day or two, and the fit warns
 _LOWEST_LIKELY_COST = 0.01  # a mean cost outside these shares of the selling price suggests a wrong unit
 _HIGHEST_LIKELY_COST = 3
-_SLOW_WHITTLE_WORK = 3e10  # periods * (states * demand * stay)², above which the notes tell of a long wait
+_SLOW_WHITTLE_WORK = 4e11  # periods * (states * demand * stay)², which is about two minutes: 5.8e10 takes 17 s
 
 MONEY_CAVEAT = (
     "Money from this scenario leaves out demand charges, and assumes that each EV's true departure is known. "

@@ -76,11 +76,20 @@ ENERGY = r"energ|\b[km]?wh\b|consum|verbrauch|lademenge|volume|usage"
 DELIVERED = r"deliver|dispens|charged|actual|supplied|geladen"
 NOT_ENERGY = (
     rf"{NOT_ACTUAL}|{PRICE}|capacity|cost|\bfee|\bper (k?wh|mile|km)|saving|[$€£%]|start|stop"
-    r"|\b(end|soc|meter|battery size|min|minutes|time|duration)\b"
+    r"|\b(end|soc|meter|battery size|battery k?wh|min|minutes|time|duration)\b"
 )
 CHARGED = rf"\bdone|fully charged|(?=.*({CHARGING}))(?=.*({END}|complet))"  # the end of charging
 # Whether the driver stated anything.
 CLAIMED = r"^((is|was|user) )?(claimed|stated)$|^has (user )?(inputs?|request|statement)$"
+CAR_POWER = r"(?=.*\b(p ?max|max(imum|imale?)?|peak)\b)(?=.*(power|leistung|puissance|\bk?w\b|pmax))|on ?board charger"
+NOT_CAR = (
+    r"station|evse|connector|port\b|point|site|grid|limit|offer|\bp?req|rat(ed|ing)|(?<!board )charger|time|\bat\b"
+)
+PHASES = r"\b(phases|phasen|fasen)\b|^phase( count)?$|phasenanzahl"
+NOT_PHASES = rf"{NOT_CAR}|current|volt|power|energy"
+BATTERY = r"(batter|akku).*(capacity|kapazitat|size|\bk?wh\b)|energy capacity"
+NOT_BATTERY = rf"{START}|{END}|arriv|level|remain|charged|added"
+ARRIVAL_SOC = rf"(?=.*(\b(soc|so c)\b|state of charge|battery (level|%)))(?=.*(arriv|initial|{START}))"
 STATION = r"station|\bborne\b|saule|laadpaal"
 CHARGER = (
     r"charger|evse|\bcp ?(id)?\b|charg(e|ing) ?(point|box)|wallbox|ladepunkt|point de (re)?charge|\bpdc\b|cargador"

@@ -12,6 +12,7 @@ from ev_bandit_env.data.reading.columns.wall_times import survey_date_order
 from ev_bandit_env.data.reading.common.notes import listing
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import CONNECTOR
+from ev_bandit_env.data.reading.logs.cars import CAR_COLUMNS, read_cars
 from ev_bandit_env.data.reading.logs.energy import check_energy, delivered_kwh, energy_columns
 from ev_bandit_env.data.reading.logs.log_columns import charger_columns, check_connectors
 from ev_bandit_env.data.reading.logs.statements import KEYWORDS, blank_unusable, read_statements
@@ -44,6 +45,10 @@ def read_sessions(
     stated_departure_column: Names | None = None,
     stated_energy_column: str | None = None,
     charging_end_column: Names | None = None,
+    max_kw_column: str | None = None,
+    phases_column: str | None = None,
+    battery_column: str | None = None,
+    arrival_soc_column: str | None = None,
     energy_unit: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -65,6 +70,10 @@ def read_sessions(
         stated_departure_column: When the driver said that they would leave, in any form of `departure_column`.
         stated_energy_column: The energy that the driver asked for.
         charging_end_column: When the EV stopped drawing power, or for how long it drew.
+        max_kw_column: The most power that the car takes, in kW or W.
+        phases_column: The number of phases that it charges on.
+        battery_column: The size of its battery, in kWh or Wh.
+        arrival_soc_column: Its state of charge on arrival, from 0 to 1 or in percent.
         energy_unit: The unit of the delivered energy, "kWh" or "Wh". By default the one that the file names.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024. "swapped" repairs a log whose dates up to the 12th
             have day and month exchanged.
@@ -75,9 +84,9 @@ def read_sessions(
 
     Returns:
         The columns arrival and departure (tz-aware), energy_kwh and charger (text, missing if the log names none),
-        sorted by arrival. Where the log has them, stated_departure, stated_kwh and charging_end follow, NaT or NaN
-        for a session that lacks one. The attrs are "notes", "dropped" (reason to count) and "rows" (those read, after
-        `where`).
+        sorted by arrival. Where the log has them, stated_departure, stated_kwh, charging_end, max_kw, phases,
+        battery_kwh and arrival_soc follow, NaT or NaN for a session that lacks one. The attrs are "notes", "dropped"
+        (reason to count) and "rows" (those read, after `where`).
 
     Raises:
         InputError: A file is unreadable or ambiguous. The message names every option that it needs.
@@ -104,6 +113,12 @@ def read_sessions(
             "stated_kwh": stated_energy_column,
             "charging_end": charging_end_column,
         },
+        cars={
+            "max_kw": max_kw_column,
+            "phases": phases_column,
+            "battery_kwh": battery_column,
+            "arrival_soc": arrival_soc_column,
+        },
         energy_unit=request.choice("energy_unit", energy_unit, "kWh", "Wh"),
         max_stay_hours=finite_number(request.option("max_stay_hours"), max_stay_hours, positive=True),
     )
@@ -119,6 +134,7 @@ class _Wanted:
     energy: Names | None
     charger: Names | None
     stated: dict[str, Names | None]  # by the result's column
+    cars: dict[str, str | None]  # likewise
     energy_unit: str | None
     max_stay_hours: float
 
@@ -145,7 +161,7 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
             f"{request.option('energy_column')} and {request.option('max_stay_hours')}."
         )
     log = blank_unusable(log, wanted.max_stay_hours, request)
-    log = log.filter([*COLUMNS, *KEYWORDS])
+    log = log.filter([*COLUMNS, *KEYWORDS, *CAR_COLUMNS])
     log = log.sort_values("arrival", kind="stable", ignore_index=True)
     zone = result_zone([piece.zone for piece in pieces], request)
     for name in log.select_dtypes("datetime"):
@@ -179,7 +195,7 @@ def _read_piece(table: Table, wanted: _Wanted, request: Request) -> _Piece:
     rows["copy"] = equal_rows.cumcount().where(rows["charger"].isna(), 0)
 
     stated = read_statements(table, arrivals, taken, energy_unit, wanted.stated, request)
-    return _Piece(rows.join(stated), arrivals.zone)
+    return _Piece(rows.join(stated).join(read_cars(table, taken, wanted.cars, request)), arrivals.zone)
 
 
 def _chargers(table: Table, names: list[str], request: Request) -> pd.Series:

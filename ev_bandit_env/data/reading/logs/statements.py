@@ -15,6 +15,7 @@ from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.notes import Report, listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.logs.energy import MOST_KWH, in_kwh
+from ev_bandit_env.data.reading.logs.optional import optional
 from ev_bandit_env.data.reading.logs.stays import Arrivals
 from ev_bandit_env.data.reading.spelling.dates import HOUR
 from ev_bandit_env.data.reading.spelling.numerals import MISSING
@@ -50,24 +51,16 @@ def read_statements(
     found = pd.DataFrame(index=arrivals.times.index)
     free = [name for name in table.names if name not in taken]
     for column, keyword in KEYWORDS.items():
-        # With a report of its own, a question about this column does not stop the whole log.
-        aside = replace(request, report=Report())
-        try:
-            with aside.report.asking():
-                if column == "stated_kwh":
-                    names, values = _stated_energy(table, free, given[column], unit, aside)
-                else:
-                    names = _time_columns(table, free, column, given[column], aside)
-                    values = arrivals.after(table, names, keyword, aside).utc if names else None
-        except InputError as error:
-            if given[column] is not None:
-                request.report.ask(keyword, str(error))
-            request.report.note(f"{column} is left out. {error}")
-            continue
-        if names:
-            request.report.note(f"{column} comes from {listing(names)}.")
-            found[column] = values
-            found[f"written {column}"] = _is_written(table, names[-1])
+        with optional(request, column, keyword, was_named=given[column] is not None) as aside:
+            if column == "stated_kwh":
+                names, values = _stated_energy(table, free, given[column], unit, aside)
+            else:
+                names = _time_columns(table, free, column, given[column], aside)
+                values = arrivals.after(table, names, keyword, aside).utc if names else None
+            if names and not aside.report.questions:
+                request.report.note(f"{column} comes from {listing(names)}.")
+                found[column] = values
+                found[f"written {column}"] = _is_written(table, names[-1])
     for name in saying(free, vocabulary.CLAIMED):
         found["unclaimed"] = [text.lower() in _FALSE for text in table.texts(name)]
     return found
