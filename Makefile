@@ -51,7 +51,7 @@ scenarios: $(VENV)/.core
 		--source "Fitted to JPL's weekday sessions of May to December 2019 in Caltech's ACN-Data, as packaged by SustainGym (CC BY 4.0), and to $(EIA_CREDIT)."
 
 sites: $(VENV)/.core
-	$(BIN)/python benchmarks/make_sites.py $(wildcard $(DATA))
+	$(BIN)/python benchmarks/make_sites.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,14 +1,14 @@
-"""Made-up records for sites, drawn by seed. Drivers come from `jpl-drivers.json`, which `make_sites.py` fits."""
-
-import json
-from pathlib import Path
+"""Made-up records for sites, drawn by seed. Drivers come from the package's model of the bundled `workplace`."""
 
 import numpy as np
 import pandas as pd
 
 from ev_bandit_env import Site
+from ev_bandit_env.site.generation.drawing import charges_of, days_of, drawn_drivers
+from ev_bandit_env.site.generation.drivers import PLUG, STATED_STAY, STAY, TURNED_AWAY
+from ev_bandit_env.site.records.slots import Slots
+from ev_bandit_env.support.arrays import records
 
-DRIVERS = Path(__file__).with_name("jpl-drivers.json")
 SUMMER = [6, 7, 8, 9]
 TOU_EV_4 = [
     {"price": 0.06087},
@@ -29,33 +29,35 @@ def sessions(
     stretch: float = 1.0,
     stating: float = 0.95,
 ) -> pd.DataFrame:
-    """`chargers` has each one's kW. Drivers come `busy` times as often as at JPL, `later_hours` later, and stay
-    `stretch` times as long. A share `stating` state their plans. One who finds no charger free drives on.
+    """`chargers` has each one's kW. Drivers come `busy` times as often as at `workplace`, `later_hours` later, and
+    stay `stretch` times as long. A share of up to `stating` state their plans. One who finds no charger drives on.
     """
-    model, names, rows = json.loads(DRIVERS.read_text()), list(chargers), []
-    free_from = np.full(len(names), -np.inf)
-    for day in days:
-        kind = model["weekend" if day.day_of_week >= 5 else "weekday"]
-        mean, spread = (busy * part for part in model["per_day"][day.day_of_week])
-        count = max(0, round(random.normal(mean, spread / np.sqrt(busy))))
-        part = random.choice(len(kind["weights"]), count, p=np.divide(kind["weights"], sum(kind["weights"])))
-        noise = np.linalg.cholesky(kind["covariances"])[part] @ random.standard_normal((count, 5, 1))
-        drawn = np.array(kind["means"])[part] + noise[:, :, 0]
-        for hour, *logs in drawn[np.argsort(drawn[:, 0])].tolist():
-            stay, kwh, told_stay, told_kwh = np.minimum(np.exp(logs), [20, 70, 20, 100]) * [stretch, 1, stretch, 1]
-            came = (day - days[0]).total_seconds() / 3600 + min(max(hour, 0), 23.9) + later_hours
-            if (free_from <= came).any():
-                charger, states = random.choice(np.flatnonzero(free_from <= came)), random.random() < stating
-                stay = max(stay, 0.25)
-                free_from[charger], kwh = came + stay + 0.25, max(min(kwh, 0.97 * stay * chargers[names[charger]]), 0.5)
-                told = (came + max(told_stay, 0.25), np.ceil(told_kwh)) if states else (np.nan, np.nan)
-                rows.append((came, came + stay, round(kwh, 2), names[charger], *told))
-    log = pd.DataFrame(
-        rows, columns=["arrival", "departure", "energy_kwh", "charger", "stated_departure", "stated_kwh"]
-    )
-    for name in ("arrival", "departure", "stated_departure"):
-        log[name] = days[0] + pd.to_timedelta((log[name] * 60).round(), "min")
-    return log[log["arrival"].dt.date <= days[-1].date()].sort_values("arrival", ignore_index=True)
+    model = Site.load("workplace")._fit.model
+    cars = model.cars.copy()
+    cars["connector"] = random.integers(len(chargers), size=len(cars))
+    tables = model.tables.copy()
+    tables["values"][[STAY, STATED_STAY]] *= stretch
+    ones = np.ones(len(chargers), int)
+    plugs = records(PLUG, kw=np.array(list(chargers.values())), phases=ones, pool=0 * ones)
+    model = model._replace(cars=cars, tables=tables, plugs=plugs, quiet_hour=(model.quiet_hour + later_hours) % 24)
+
+    slots = Slots(days[0].tz_localize(None), days[-1].tz_localize(None), days.tz, 15)
+    drivers = drawn_drivers(model, days_of(slots), random.integers(2**63), busy)
+    parked = drivers[drivers["connector"] != TURNED_AWAY]
+    states = np.where(random.random(len(parked)) < stating / 0.95, 1, np.nan)  # 95% do at `workplace`
+
+    def to_the_minute(seconds: np.ndarray) -> pd.DatetimeIndex:
+        return days[0] + pd.to_timedelta(np.floor(seconds / 60), "min")
+
+    columns = {
+        "arrival": to_the_minute(parked["arrival"]),
+        "departure": to_the_minute(parked["departure"]),
+        "energy_kwh": np.maximum(np.floor(100 * charges_of(model, parked)["kwh"]) / 100, 0.01),
+        "charger": np.array(list(chargers))[parked["connector"]],
+        "stated_departure": to_the_minute(parked["stated_departure"] * states),
+        "stated_kwh": np.ceil(parked["stated_kwh"] * states),
+    }
+    return pd.DataFrame(columns)
 
 
 def series(
@@ -63,33 +65,37 @@ def series(
 ) -> dict[str, pd.Series]:
     """Hourly prices that dip when the sun shines, and an office's load and solar output by quarter-hours."""
     times = pd.date_range(days[0], days[-1] + pd.Timedelta(days=3), freq="15min", inclusive="left", name="start")
-    hour, day = np.asarray(times.hour + times.minute / 60), np.arange(len(times)) // 96
+    hour = np.asarray(times.hour + times.minute / 60)
+    day = np.arange(len(times)) // 96
+    is_working_day = np.asarray(times.day_of_week < 5)
 
     def wander(count: int, memory: float) -> np.ndarray:
-        shocks = pd.Series(random.standard_normal(count + 50))
-        return shocks.ewm(alpha=1 - memory).mean().to_numpy()[50:] * np.sqrt((1 + memory) / (1 - memory))
+        """Autoregressive noise of variance 1."""
+        warm_up = 50
+        shocks = pd.Series(random.standard_normal(count + warm_up))
+        return shocks.ewm(alpha=1 - memory).mean().to_numpy()[warm_up:] * np.sqrt((1 + memory) / (1 - memory))
 
     def bump(centre: float, width: float) -> np.ndarray:
         return np.exp(-(((hour - centre) / width) ** 2))
 
     season = 0.65 - 0.35 * np.cos(2 * np.pi * (np.asarray(times.day_of_year) + 10) / 365)
-    clear = np.clip(0.65 + 0.3 * wander(day[-1] + 1, 0.5), 0.1, 1)[day]
-    sun = season * clear * np.maximum(1 - ((hour - 12.7) / (3.5 + 4 * season)) ** 2, 0) ** 1.5
-    working = np.asarray(times.day_of_week < 5)
-    level = 90 + 20 * wander(day[-1] + 1, 0.7)[day] - 20 * ~working
-    prices = level + 35 * bump(8, 1.8) + 60 * bump(19.3, 2.2) - 130 * sun + 8 * wander(len(times), 0.9)
-    load = building_kw * (0.3 + 0.62 * working / (1 + np.exp(2 * (np.abs(hour - 12.5) - 5))))
+    clear_sky = np.clip(0.65 + 0.3 * wander(day[-1] + 1, 0.5), 0.1, 1)[day]
+    half_day_hours = 3.5 + 4 * season
+    sun = season * clear_sky * np.maximum(1 - ((hour - 12.7) / half_day_hours) ** 2, 0) ** 1.5
+
+    daily_price = 90 + 20 * wander(day[-1] + 1, 0.7)[day] - 20 * ~is_working_day
+    prices = daily_price + 35 * bump(8, 1.8) + 60 * bump(19.3, 2.2) - 130 * sun + 8 * wander(len(times), 0.9)
+    office_hours = is_working_day / (1 + np.exp(2 * (np.abs(hour - 12.5) - 5)))
+    load = building_kw * (0.3 + 0.62 * office_hours) * (1 + 0.06 * wander(len(times), 0.8))
+    solar = solar_kw * np.clip(sun * (1 + 0.12 * wander(len(times), 0.7)), 0, 1)
     found = {
-        "prices": (pd.Series(prices, times).iloc[::4].round(2), "MWh"),
-        "base_load": (pd.Series(load * (1 + 0.06 * wander(len(times), 0.8)), times).round(1), "kW"),
-        "solar": (
-            pd.Series(solar_kw * np.clip(sun * (1 + 0.12 * wander(len(times), 0.7)), 0, 1), times).round(1),
-            "kW",
-        ),
+        "prices": pd.Series(prices, times).iloc[::4].round(2),
+        "base_load": pd.Series(load, times).round(1),
+        "solar": pd.Series(solar, times).round(1),
     }
-    for values, unit in found.values():
-        values.attrs["unit"] = unit
-    return {name: values for name, (values, _) in found.items()}
+    for name, values in found.items():
+        values.attrs["unit"] = "MWh" if name == "prices" else "kW"
+    return found
 
 
 def varied_site(seed: int) -> Site:
@@ -101,23 +107,22 @@ def varied_site(seed: int) -> Site:
 
     first = pd.Timestamp(2025, pick(1, 3, 5, 9), 1)
     days = pd.date_range(first, first + pd.offsets.MonthEnd(3), tz=pick("America/Los_Angeles", "Europe/Berlin"))
-    count, kw = pick(8, 16, 30, 60), pick(6.6, 7.4, 11.0, 22.0)
+    count = pick(8, 16, 30, 60)
+    kw = pick(6.6, 7.4, 11.0, 22.0)
     chargers = {f"{'ab'[at % 2]}-{at}": kw for at in range(count)}
     later, stretch = pick((0, 1), (0, 1), (2, 0.5), (10, 1.4))  # an office, a shop, or homes
     log = sessions(random, days, chargers, count / 52 * pick(0.5, 0.8, 1), later, stretch, pick(0.5, 0.95))
-    records = series(random, days, count * pick(1, 3), count * pick(1, 3))
-    records = {name: values for name, values in records.items() if random.random() < 0.5}
-    flat, peak_hours = (
-        {"price": pick(4, 10, 16)},
-        {"price": pick(5, 12), "days": "weekdays", "hours": [pick("08:00-12:00", "16:00-21:00")]},
-    )
+    every_series = series(random, days, count * pick(1, 3), count * pick(1, 3))
+    kept = {name: values for name, values in every_series.items() if random.random() < 0.5}
+    flat = {"price": pick(4, 10, 16)}
+    peak_hours = {"price": pick(5, 12), "days": "weekdays", "hours": [pick("08:00-12:00", "16:00-21:00")]}
     tariff = {
         "energy": pick([{"price": 0.06}], TOU_EV_4, [{"price": 0.05}, {"price": 0.18, "hours": ["16:00-21:00"]}]),
         "demand": pick([], [flat], [flat], [flat, peak_hours]),
         "demand_minutes": pick(15, 15, 30),
         "export_price": pick(0, 0.04),
     }
-    building = records["base_load"].max() if "base_load" in records else 0
+    building = kept["base_load"].max() if "base_load" in kept else 0
     return Site(
         name=f"varied-{seed}",
         timezone=str(days.tz),
@@ -130,6 +135,6 @@ def varied_site(seed: int) -> Site:
         min_kw=pick(0, 0, 1.4, kw),
         limit_kw=round(building + max(count * pick(1.5, 3, 5), 2 * kw)),
         circuits=pick([], [{"name": "a", "limit_kw": max(count * 1.2, kw), "chargers": ["a-*"]}]),
-        published=pick("13:00", "13:00", None) if "prices" in records else None,
-        **records,
+        published=pick("13:00", "13:00", None) if "prices" in kept else None,
+        **kept,
     )
