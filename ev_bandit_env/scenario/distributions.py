@@ -1,7 +1,7 @@
 """The two random parts of a scenario: the price chain and an arrival distribution."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ev_bandit_env.support.errors import InputError, check_keys, finite_number, 
 
 MAX_PRICE_STATES = 128
 MAX_SLOTS = 1000  # of lead time, and of demand
+_CONVEXITY_TOLERANCE = 1e-9  # as a share of the largest penalty: a dent smaller than this is rounding
+_SQUARINGS = 50  # of a day's transition matrix, which look 2^50 days ahead
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,8 @@ class Prices:
     transition: Array  # [period, state, state], from this period to the next
     initial: Array  # [state]
     edges: Array | None = None  # [period, state - 1]: the costs that part the states, for replay
+
+    _FIRST_FIELDS: ClassVar = ("cost", "transition", "initial", "edges")  # for the digest; a new field does not go here
 
     @classmethod
     def from_dict(cls, data: Any) -> "Prices":
@@ -54,6 +58,8 @@ class Arrivals:
     probability: Array  # [period]; the paper's rho
     pmf: Array  # [period, lead time, demand]; the paper's Q
 
+    _FIRST_FIELDS: ClassVar = ("probability", "pmf")  # for the digest; a new field does not go here
+
     @classmethod
     def from_dict(cls, data: Any) -> "Arrivals":
         check_keys("arrivals", data, ["probability", "pmf"])
@@ -71,8 +77,9 @@ class Arrivals:
     @classmethod
     def uniform(cls, probability: Any, max_lead_time: int, max_demand: int) -> "Arrivals":
         """(T, B) uniform over 1 <= B <= T <= max_lead_time, B <= max_demand."""
-        lead_time = np.arange(whole_number("max_lead_time", max_lead_time, 1, MAX_SLOTS) + 1)[:, None]
-        demand = np.arange(whole_number("max_demand", max_demand, 1, MAX_SLOTS) + 1)
+        max_lead_time = whole_number("max_lead_time", max_lead_time, 1, MAX_SLOTS)
+        max_demand = whole_number("max_demand", max_demand, 1, MAX_SLOTS)
+        lead_time, demand = np.ogrid[: max_lead_time + 1, : max_demand + 1]
         support = (demand >= 1) & (demand <= lead_time)
         by_period = [probability] if np.isscalar(probability) else probability
         return cls.from_dict({"probability": by_period, "pmf": [support / support.sum()]})
@@ -91,7 +98,8 @@ def penalty_array(value: Any, max_demand: int) -> Array:
     steps = np.diff(penalty)
     if penalty[0] != 0 or (steps < 0).any():
         raise InputError("penalty must be 0 at B = 0 and never fall, as in [0, 0.2, 0.8].")
-    dents = np.flatnonzero(np.diff(steps) < -1e-9 * max(1.0, penalty[-1]))
+    tolerance = _CONVEXITY_TOLERANCE * max(1.0, penalty[-1])
+    dents = np.flatnonzero(np.diff(steps) < -tolerance)
     if dents.size:
         b = dents[0] + 1
         raise InputError(
@@ -108,7 +116,7 @@ def stationary_distributions(transition: Array) -> Array:
     for matrix in transition:
         cycle = cycle @ matrix
     limit = (cycle + np.eye(states)) / 2  # the lazy chain has the same long-run distributions and cannot oscillate
-    for _ in range(50):
+    for _ in range(_SQUARINGS):
         limit = limit @ limit
         limit /= limit.sum(axis=1, keepdims=True)
     distributions = [limit.mean(axis=0)]

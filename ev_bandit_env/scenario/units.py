@@ -2,12 +2,15 @@
 
 from dataclasses import asdict, dataclass, fields
 from datetime import tzinfo
-from typing import Any
+from typing import Any, ClassVar
 from zoneinfo import ZoneInfo
 
 from ev_bandit_env.support.arrays import number_array
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, unknown, whole_number
 from ev_bandit_env.support.offsets import fixed_offset
+
+_MINUTES_PER_DAY = 1440
+_ROUNDING = 1e-9  # in chargers, so that a limit of exactly M chargers' power allows M
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,23 @@ class SiteUnits:
     solar_share: tuple[float, ...] | None = None  # [period]: the typical share of the power limit that solar covers
     solar_scale: float | None = None  # the share that one unit of the solar series covers
 
+    _FIRST_FIELDS: ClassVar = (  # for the digest; a new field does not go here
+        "slot_minutes",
+        "timezone",
+        "price_scale",
+        "price_offset",
+        "price_unit",
+        "charger_kw",
+        "sell_price",
+        "currency",
+        "weekdays",
+        "solar_share",
+        "solar_scale",
+    )
+
     def __post_init__(self) -> None:
-        object.__setattr__(self, "slot_minutes", whole_number("site.slot_minutes", self.slot_minutes, 1, 1440))
+        slot_minutes = whole_number("site.slot_minutes", self.slot_minutes, 1, _MINUTES_PER_DAY)
+        object.__setattr__(self, "slot_minutes", slot_minutes)
         finite_number("site.price_offset", self.price_offset)
         for name in ("price_scale", "charger_kw", "sell_price", "solar_scale"):
             if getattr(self, name) is not None:
@@ -38,10 +56,10 @@ class SiteUnits:
             raise InputError("site.currency must be text, and site.weekdays true or false.")
         if self.solar_share is not None:
             share = number_array("site.solar_share", self.solar_share, "period")
-            if len(share) * self.slot_minutes != 1440 or ((share < 0) | (share > 1)).any():
+            if len(share) * self.slot_minutes != _MINUTES_PER_DAY or ((share < 0) | (share > 1)).any():
                 raise InputError("site.solar_share must hold a share from 0 to 1 for each slot of the day.")
             object.__setattr__(self, "solar_share", tuple(share.tolist()))
-        _ = self.zone
+        _ = self.zone  # refuses an unknown time zone now, and not at its first use
 
     @classmethod
     def from_dict(cls, data: Any) -> "SiteUnits":
@@ -68,14 +86,17 @@ class SiteUnits:
     @property
     def money_per_reward(self) -> float | None:
         """The money in one unit of reward: what one slot of charge sells for."""
-        return None if self.sell_price is None or self.kwh_per_slot is None else self.sell_price * self.kwh_per_slot
+        if self.sell_price is None or self.kwh_per_slot is None:
+            return None
+        return self.sell_price * self.kwh_per_slot
 
 
 def chargers_within(limit_kw: float, site: SiteUnits | None, n_chargers: int) -> int:
     """The M that a power limit allows."""
     if site is None or site.charger_kw is None:
         raise InputError("This scenario has no charger power, so give its limit in chargers, with --max-active.")
-    allowed = int(finite_number("power_limit_kw", limit_kw, positive=True) / site.charger_kw + 1e-9)
+    checked_kw = finite_number("power_limit_kw", limit_kw, positive=True)
+    allowed = int(checked_kw / site.charger_kw + _ROUNDING)
     if allowed == 0:
         raise InputError(f"A limit of {limit_kw:g} kW is less than one charger's {site.charger_kw:g} kW. Raise it.")
     return min(allowed, n_chargers)

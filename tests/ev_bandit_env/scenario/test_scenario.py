@@ -53,7 +53,8 @@ def test_whole_numbers_may_be_written_with_a_point():
 
 @pytest.mark.parametrize("name", BUNDLED[:3])
 def test_the_bundled_lots_are_the_papers(name):
-    scenario, paper = Scenario.load(name), reference("constant-cost")[0]
+    scenario = Scenario.load(name)
+    paper = reference("constant-cost")[0]
     assert (scenario.n_chargers, scenario.max_active, scenario.discount) == (10, 5, 0.999)
     np.testing.assert_allclose(scenario.penalty, paper.penalty)
     np.testing.assert_allclose(scenario.arrivals[0].pmf, paper.arrivals[0].pmf)
