@@ -39,4 +39,5 @@ contracts.register(
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'ev_bandit_env' has no attribute {name!r}")
-    return getattr(import_module(f"ev_bandit_env.{_LAZY[name]}"), name)
+    module = import_module(f"ev_bandit_env.{_LAZY[name]}")
+    return getattr(module, name)

@@ -6,6 +6,7 @@ from typing import Any
 from gymnasium.vector import AutoresetMode
 
 from ev_bandit_env.engine.actions import action_space, to_requests
+from ev_bandit_env.engine.layout import MARGIN_ROW, PENALTY_ROW, REWARD_ROW
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.observation import observation_space
 from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode, render
@@ -15,14 +16,29 @@ from ev_bandit_env.scenario import DEFAULT_SCENARIO, ScenarioLike, load_with
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.batch_env import NEVER, BatchEnv
 
-TIME_LIMIT = 168
+TIME_LIMIT = 168  # slots: a week of hours
 
 
 class EVChargingVectorEnv(BatchEnv):
-    """`num_envs` lanes of `EVChargingEnv`, with its arguments. Lane i seeded s replays the single env seeded s + i.
+    """Many lanes (parallel envs) of `EVChargingEnv`, stepped in one compiled call.
 
-    As in `gymnasium.make`, `max_episode_steps` is -1 for no time limit, and None for the default. `autoreset_mode` is
-    any of Gymnasium's three. `threads` never changes a result; by default it is as many as the batch's size repays.
+    With the seed s, lane i replays the single env seeded s + i.
+
+    Args:
+        num_envs: The number of lanes.
+        scenario: A `Scenario`, the name of a bundled one, or the path of a JSON file.
+        n_chargers: N, in place of the scenario's.
+        max_active: M, in place of the scenario's.
+        projection: What happens to a request for more than M chargers: "llf", "random" or "raise".
+        replay: Recorded prices or EVs, to run in place of the model's draws.
+        render_mode: "ansi" for text, or "rgb_array" for an image.
+        max_episode_steps: The time limit, in slots. As in `gymnasium.make`, -1 is no limit and None is the default.
+        autoreset_mode: Any of Gymnasium's three.
+        threads: How many threads share the lanes. It never changes a result. By default there is one for each 40,000
+            chargers in the batch, up to the usable cores.
+        action_form: "binary", "discrete" or "priority".
+        replay_start: The slot of the replay at which episodes start, some slots to draw one from by the seed, or
+            "random" for the first slot of any day.
     """
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -44,13 +60,19 @@ class EVChargingVectorEnv(BatchEnv):
         replay_start: ReplayStart = 0,
     ) -> None:
         self.scenario = load_with(scenario, n_chargers=n_chargers, max_active=max_active)
-        self.render_mode, self.action_form = checked_render_mode(render_mode), action_form
+        self.render_mode = checked_render_mode(render_mode)
+        self.action_form = action_form
         self._lots = Lots(self.scenario, num_envs, projection, replay, threads, replay_start)
         if max_episode_steps is None:
             warnings.warn(f"max_episode_steps=None is the default of {TIME_LIMIT}. Give -1 for no limit.", stacklevel=2)
             max_episode_steps = TIME_LIMIT
-        spaces = observation_space(self.scenario), action_space(action_form, self.scenario.n_chargers)
-        super().__init__(self._lots.lanes, *spaces, autoreset_mode, max_episode_steps)
+        super().__init__(
+            self._lots.lanes,
+            observation_space(self.scenario),
+            action_space(action_form, self.scenario.n_chargers),
+            autoreset_mode,
+            max_episode_steps,
+        )
 
     @property
     def state(self) -> State:
@@ -62,6 +84,7 @@ class EVChargingVectorEnv(BatchEnv):
         return self._lots.action_masks()
 
     def render(self) -> tuple[Any, ...] | None:
+        """Each lane's lot as text or as an image, by `render_mode`."""
         if self.render_mode is None:
             return None
         return tuple(render(self._lots, lane, self.render_mode) for lane in range(self.num_envs))
@@ -70,17 +93,29 @@ class EVChargingVectorEnv(BatchEnv):
         self._lots.seed(seeds, lanes)
 
     def _reset_lanes(self, mask: Array, options: dict[str, Any] | None) -> Array | int:
-        lots, self._out = self._lots, self._lots.new_report()
+        lots = self._lots
+        self._out = lots.new_report()
         lots.reset(mask, options, self._out)
-        return NEVER if lots.replay is None else len(lots.replay) - lots.batch.slot[mask]
+        if lots.replay is None:
+            return NEVER
+        return len(lots.replay) - lots.batch.slot[mask]
 
     def _step_lanes(self, actions: Any, ended: Array | None) -> tuple[Array, None]:
-        lots, self._out = self._lots, self._lots.new_report()
+        lots = self._lots
+        self._out = lots.new_report()
         if ended is not None or self.action_form == "priority":
             actions = to_requests(actions, self.action_form, lots.batch.state, self.scenario.max_active)
-        lots.step(actions if ended is None else actions * ~ended[:, None], self._out)
-        return self._out[1][0], None
+        if ended is not None:  # a lane that is about to be reset asks for nothing, so that "raise" cannot refuse it
+            actions = actions * ~ended[:, None]
+        lots.step(actions, self._out)
+        return self._out.money[REWARD_ROW], None
 
     def _observe(self) -> tuple[Array, dict[str, Array]]:
-        (observation, money, unmet), active = self._out, self._lots.batch.active.copy()
-        return observation, {"active": active, "margin": money[1], "penalty": money[2], "unmet_demand": unmet}
+        out = self._out
+        info = {
+            "active": self._lots.batch.active.copy(),
+            "margin": out.money[MARGIN_ROW],
+            "penalty": out.money[PENALTY_ROW],
+            "unmet_demand": out.unmet,
+        }
+        return out.observation, info

@@ -13,9 +13,11 @@ from ev_bandit_env.support.errors import InputError, unknown
 
 INT8 = np.dtype(np.int8)
 ACTION_FORMS = ("binary", "discrete", "priority")
+_NUMBER_KINDS = "biuf"  # NumPy's codes for bool, int, unsigned int and float
 
 
 def action_space(form: str, n_chargers: int) -> spaces.Space[Any]:
+    """The space of one lot's actions in this form."""
     if form == "binary":
         return spaces.MultiBinary(n_chargers)
     if form == "discrete":
@@ -41,9 +43,10 @@ def to_requests(action: Any, form: str, state: State, max_active: int) -> Array:
         if form not in ACTION_FORMS:
             raise unknown("action_form", form, ACTION_FORMS)
         return checked_action(action, shape)
-    priority = np.atleast_2d(np.where(state.demand > 0, _checked_priorities(action, shape), 0))
-    last = -max(max_active, 1)
-    cutoff = np.partition(priority, last, axis=1)[:, last].copy()
+    given = _checked_priorities(action, shape)
+    priority = np.atleast_2d(np.where(state.demand > 0, given, 0))
+    last_served = -max(max_active, 1)  # the place of the M-th highest, counted from the end
+    cutoff = np.partition(priority, last_served, axis=1)[:, last_served].copy()
     lead_time, demand = np.atleast_2d(state.lead_time, state.demand)
     return _best_by_priority(priority, cutoff, lead_time, demand, max_active).reshape(shape)
 
@@ -51,11 +54,11 @@ def to_requests(action: Any, form: str, state: State, max_active: int) -> Array:
 def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
     """`action` as int8. It must have this shape and hold only 0 and 1."""
     if type(action) is np.ndarray and action.dtype is INT8 and action.shape == shape:
-        unsigned = action.view(np.uint8)
+        unsigned = action.view(np.uint8)  # a negative entry is then above 1 too
         if unsigned.item(unsigned.argmax()) <= 1:  # quicker than max()
             return action
     array = _shaped(action, shape, "a 0 or 1")
-    valid = (array == 0) | (array == 1) if array.dtype.kind in "biuf" else np.zeros(shape, bool)
+    valid = (array == 0) | (array == 1) if array.dtype.kind in _NUMBER_KINDS else np.zeros(shape, bool)
     if not valid.all():
         raise InputError(
             f"The action holds {array[~valid].tolist()[0]!r}, but each entry must be 0 or 1. "
@@ -75,7 +78,7 @@ def _copy_if_binary(action: Array, requests: Array) -> bool:
     bits = 0
     for j in range(action.size):
         bits |= action.flat[j]
-    if bits & ~1:
+    if bits & ~1:  # some entry has a bit set besides the lowest
         return False
     for j in range(action.size):
         requests.flat[j] = action.flat[j]
@@ -85,7 +88,7 @@ def _copy_if_binary(action: Array, requests: Array) -> bool:
 def _checked_priorities(action: Any, shape: tuple[int, ...]) -> Array:
     """Only their order and sign count, so values outside the Box are taken as they are."""
     array = _shaped(action, shape, "a priority")
-    invalid = np.isnan(array) if array.dtype.kind in "biuf" else np.ones(shape, bool)
+    invalid = np.isnan(array) if array.dtype.kind in _NUMBER_KINDS else np.ones(shape, bool)
     if invalid.any():
         raise InputError(
             f"The action holds {array[invalid].tolist()[0]!r}, but each priority must be a number. "
@@ -110,12 +113,14 @@ def _shaped(action: Any, shape: tuple[int, ...], entry: str) -> Array:
 def _best_by_priority(priority: Array, cutoff: Array, lead_time: Array, demand: Array, max_active: int) -> Array:
     """All above a lane's `cutoff`, its M-th highest priority, are served. Those at it compete for what is left."""
     lanes, n_chargers = priority.shape
-    requests, tickets = np.zeros((lanes, n_chargers), np.int8), np.empty(n_chargers, np.int64)
+    requests = np.zeros((lanes, n_chargers), np.int8)
+    tickets = np.empty(n_chargers, np.int64)
     for lane in range(lanes):
         count = 0
         for i in range(n_chargers):
             tied = priority[lane, i] == cutoff[lane]
-            tickets[count] = ticket(tied * laxity_rank(lead_time[lane, i], demand[lane, i]), i)
+            rank = tied * laxity_rank(lead_time[lane, i], demand[lane, i])  # 0, the best, if above the cutoff
+            tickets[count] = ticket(rank, i)
             count += (priority[lane, i] >= cutoff[lane]) & (priority[lane, i] > 0)
         move_best_first(tickets, count, max_active)
         for j in range(min(count, max_active)):

@@ -10,11 +10,28 @@ from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario, arrival_table, charger_classes
 from ev_bandit_env.support.arrays import Array
 
-MARGIN, LOAD, PENALTY, UNMET, DEPARTED, FINISHED = range(6)  # the columns of Batch.outcome
+# The columns of Batch.outcome, which say what happened in a lane's last slot.
+MARGIN = 0  # earned by charging
+LOAD = 1  # chargers that were on
+PENALTY = 2  # paid for the EVs that left
+UNMET = 3  # the demand that they left with
+DEPARTED = 4  # how many left
+FINISHED = 5  # how many of those had all their charge
 OUTCOMES = 6
+DEPARTURE_OUTCOMES = OUTCOMES - PENALTY  # the last four, to which a departure adds with one vector instruction
 
-# Where results go: the observations, then [(reward, margin, penalty), lane] and the unmet demand, unless empty.
-Report = tuple[Array, Array, Array]
+REWARD_ROW, MARGIN_ROW, PENALTY_ROW = range(3)  # the rows of Report.money
+MONEY_ROWS = 3
+PERIOD, PRICE_STATE = range(2)  # the columns of ReplayArrays.calendar
+LEAD_TIME, DEMAND = range(2)  # the last axis of Model.cells and of ReplayArrays.arrivals
+
+
+class Report(NamedTuple):
+    """Where the kernel writes its results. If `unmet` has no lanes, it writes only the observations."""
+
+    observation: Array  # float32 [lane, 2N + 5]
+    money: Array  # [MONEY_ROWS, lane]
+    unmet: Array  # int64 [lane]: the unmet demand
 
 
 class Model(NamedTuple):
@@ -25,9 +42,9 @@ class Model(NamedTuple):
     departure: Array  # [B left, whether there was an EV, 4]: what a freed charger adds to the last four outcomes
     cost: Array  # [period, price state]
     price_cdf: Array  # [period, price state + 1, next price state]; the extra row is the initial distribution
-    price_guide: Array  # [period, price state + 1, part]
+    price_guide: Array  # [period, price state + 1, part]: see sampling.guide_table
     charger_class: Array  # [charger]
-    class_row: Array  # [period that begins, class]: its row in the next two, where equal distributions share one
+    class_row: Array  # [period that begins, class]: its row of arrival_cdf; equal distributions share one
     arrival_cdf: Array  # [row, cell]
     arrival_guide: Array  # [row, part]
     cells: Array  # [cell, (T, B)]
@@ -49,25 +66,29 @@ class Batch(NamedTuple):
     key: Array  # uint64: the episode's random key
     slot_keys: Array  # uint64 [(PRICE, ARRIVAL), lane]: the keys of this slot's draws
     slot: Array  # slots since reset, or the position in a replay
-    cost: Array
+    cost: Array  # of this slot
     active: Array  # int8 [lane, charger]: the request going in, what was switched on coming out
     outcome: Array  # [lane, OUTCOMES]
     observation: Array  # float32 [lane, 2N + 5]
-    scratch: Array  # int64 [lane * (charger + 1)]
+    scratch: Array  # int64 [lane * (charger + 1)]: room for the lists that the kernel makes
 
 
 def new_model(scenario: Scenario, projection: str) -> Model:
     initial = np.broadcast_to(scenario.prices.initial, (scenario.n_periods, 1, scenario.n_price_states))
-    arrivals = np.roll(arrival_table(scenario), 1, axis=1).swapaxes(0, 1)  # [period that begins, class, T, B]
-    possible = arrivals.any(axis=(0, 1))
-    rows, class_row = np.unique(arrivals[:, :, possible].reshape(-1, possible.sum()), axis=0, return_inverse=True)
-    arrival_cdf = cumulative(rows)
     price_cdf = cumulative(np.concatenate([scenario.transition, initial], axis=1))
-    left, parked = np.indices((scenario.max_demand + 1, 2))
+
+    arrivals = np.roll(arrival_table(scenario), 1, axis=1).swapaxes(0, 1)  # [period that begins, class, T, B]
+    possible = arrivals.any(axis=(0, 1))  # [T, B]: only these pairs get a cell
+    by_cell = arrivals[:, :, possible].reshape(-1, possible.sum())
+    distinct_rows, class_row = np.unique(by_cell, axis=0, return_inverse=True)
+    arrival_cdf = cumulative(distinct_rows)
+
+    unmet, departed = np.indices((scenario.max_demand + 1, 2))
+    finished = departed * (unmet == 0)
     return Model(
         max_active=scenario.max_active,
         random_projection=projection == "random",
-        departure=np.stack([scenario.penalty[left], left, parked, parked * (left == 0)], axis=-1),
+        departure=np.stack([scenario.penalty[unmet], unmet, departed, finished], axis=-1),
         cost=scenario.cost.copy(),
         price_cdf=price_cdf,
         price_guide=guide_table(price_cdf),

@@ -9,7 +9,7 @@ import numpy as np
 
 from ev_bandit_env.engine import dynamics
 from ev_bandit_env.engine.actions import checked_action, copy_if_usual
-from ev_bandit_env.engine.layout import Report, new_batch, new_model
+from ev_bandit_env.engine.layout import MONEY_ROWS, Report, new_batch, new_model
 from ev_bandit_env.engine.replays import ReplayLike, ReplayStart, checked_replay, replay_arrays, start_slots
 from ev_bandit_env.engine.sampling import draw_starts, seed_key
 from ev_bandit_env.engine.state import State, checked_fields
@@ -23,8 +23,12 @@ PROJECTIONS = ("llf", "random", "raise")
 MAX_BATCH_CHARGERS = 50_000_000
 MAX_LANES = 1_000_000
 CHARGERS_PER_THREAD = 40_000  # with less work than this, handing it to a thread costs more than it saves
-_EPISODE_STRIDE = np.uint64(0xD1342543DE82EF95)
-_REMADE = ("_own_report", "_step", "_reset", "_report")  # these point into one copy's arrays
+MAX_THREADS = 1024
+# Many episodes are run in batches of at most these sizes. A larger batch has less overhead, and takes more memory.
+_CHARGERS_PER_BATCH = 2**18
+_LANES_PER_BATCH = 2048
+_EPISODE_STRIDE = np.uint64(0xD1342543DE82EF95)  # from one episode's key to the next; it is odd, so no key comes twice
+_REMADE = ("_own_report", "_step", "_reset", "_report")  # these point into one copy's arrays, so they are not pickled
 
 
 class Lots:
@@ -47,9 +51,12 @@ class Lots:
                 f"{lanes:,} lanes of {scenario.n_chargers:,} chargers exceed the limit of {MAX_BATCH_CHARGERS:,} "
                 "chargers in a batch. Use fewer lanes."
             )
-        self.scenario, self.projection, self.replay = scenario, projection, checked_replay(replay, scenario)
+        self.scenario = scenario
+        self.projection = projection
+        self.replay = checked_replay(replay, scenario)
         self._model = new_model(scenario, projection)
-        self._recorded, self._starts = replay_arrays(scenario, self.replay), start_slots(replay_start, self.replay)
+        self._recorded = replay_arrays(scenario, self.replay)
+        self._starts = start_slots(replay_start, self.replay)
         self.batch = new_batch(self.lanes, scenario.n_chargers)
         self._next_keys = np.zeros(self.lanes, np.uint64)
         self._spans = _spans(self.lanes, scenario.n_chargers, threads)
@@ -81,8 +88,9 @@ class Lots:
         self, mask: Array | None = None, options: Mapping[str, Any] | None = None, out: Report | None = None
     ) -> None:
         """Start a new episode in the lanes where `mask` is true, or in all. `options` are those of the env's reset."""
-        fields, starts = ({}, self._starts) if options is None else self._checked_options(options)
-        batch, lanes = self.batch, np.arange(self.lanes) if mask is None else np.flatnonzero(mask)
+        fields, starts = self._checked_options(options)
+        batch = self.batch
+        lanes = np.arange(self.lanes) if mask is None else np.flatnonzero(mask)
         batch.key[lanes] = self._next_keys[lanes]
         batch.slot[lanes] = starts[0] if len(starts) == 1 else draw_starts(starts, batch.key[lanes])
         self._next_keys[lanes] += _EPISODE_STRIDE
@@ -93,17 +101,24 @@ class Lots:
             batch.cost[lanes] = self.scenario.cost[batch.state.period[lanes], batch.state.price_state[lanes]]
         self._report(out or self._own_report)
 
-    def _checked_options(self, options: Mapping[str, Any]) -> tuple[dict[str, Array], Array]:
+    def _checked_options(self, options: Mapping[str, Any] | None) -> tuple[dict[str, Array], Array]:
+        """The fields of the state that `options` sets, and the slots at which an episode may start."""
+        fields: dict[str, Array] = {}
+        starts = self._starts
+        if options is None:
+            return fields, starts
         check_keys("reset option", options, [], ["state", "start"])
-        if self.replay is not None:
+        if self.replay is None:
+            if "start" in options:
+                raise InputError('The option "start" is for replays. Set a period with {"state": {"period": ...}}.')
+            if "state" in options:
+                fields = checked_fields(options["state"], self.scenario, self.lanes)
+        else:
             if "state" in options:
                 raise InputError('A replay sets its own state. Choose its first slot with options={"start": slot}.')
             if "start" in options:
-                return {}, np.array([whole_number("start", options["start"], 0, len(self.replay) - 1)])
-            return {}, self._starts
-        if "start" in options:
-            raise InputError('The option "start" is for replays. Set a period with {"state": {"period": ...}}.')
-        return checked_fields(options["state"], self.scenario, self.lanes) if options else {}, self._starts
+                starts = np.array([whole_number("start", options["start"], 0, len(self.replay) - 1)])
+        return fields, starts
 
     def step(self, action: Any, out: Report | None = None) -> None:
         """Advance every lane by one slot, given requests as [lane, charger]."""
@@ -128,15 +143,18 @@ class Lots:
     def new_report(self) -> Report:
         """Arrays for `reset` or `step` to fill in place of `batch.observation`, which saves copying results."""
         observation = np.empty(self.batch.observation.shape, np.float32)
-        return observation, np.empty((3, self.lanes)), np.empty(self.lanes, np.int64)
+        money = np.empty((MONEY_ROWS, self.lanes))
+        unmet = np.empty(self.lanes, np.int64)
+        return Report(observation, money, unmet)
 
     def single_stepper(self) -> Callable[[Array], tuple[float, float, int]]:
         """`dynamics.step_single` for these lots, which must be one lane. Give it only int8 arrays of one dimension."""
-        return self._bound(dynamics.step_single, frozen(np.zeros(4, np.int8))[::2])  # that is, of any layout
+        any_action = frozen(np.zeros(4, np.int8))[::2]  # code for a strided, read-only array takes every other too
+        return self._bound(dynamics.step_single, any_action)
 
     @cached_property
     def _own_report(self) -> Report:
-        return self.batch.observation, np.empty((3, 0)), np.empty(0, np.int64)
+        return Report(self.batch.observation, money=np.empty((MONEY_ROWS, 0)), unmet=np.empty(0, np.int64))
 
     @cached_property
     def _step(self) -> Callable[[Report, int, int], None]:
@@ -153,10 +171,12 @@ class Lots:
     def _bound(self, kernel: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
         """A kernel on these lots, for further arguments of exactly the types of `examples`."""
         bundles = self._model, self._recorded, self.batch
-        return partial(specialised(kernel, *bundles, *examples), *bundles)
+        machine_code = specialised(kernel, *bundles, *examples)
+        return partial(machine_code, *bundles)
 
     def _refuse_overload(self, request: Array) -> None:
-        load = int((request & (self.batch.state.demand > 0)).sum(axis=1).max())
+        asked = request & (self.batch.state.demand > 0)
+        load = int(asked.sum(axis=1).max())
         if load > self.scenario.max_active:
             raise InputError(
                 f"The action switches on {load} chargers, but max_active is {self.scenario.max_active}. "
@@ -172,13 +192,15 @@ class Lots:
 
 def batches(scenario: Scenario, seeds: range) -> list[range]:
     """Split many episodes into batches of modest size."""
-    lanes = int(np.clip(2**18 // scenario.n_chargers, 1, 2048))
+    lanes = int(np.clip(_CHARGERS_PER_BATCH // scenario.n_chargers, 1, _LANES_PER_BATCH))
     return [seeds[first : first + lanes] for first in range(0, len(seeds), lanes)]
 
 
 def _spans(lanes: int, n_chargers: int, threads: int | None) -> list[tuple[int, int]]:
     """The lanes that each thread takes."""
     if threads is None:
-        threads = max(1, min(usable_cores(), lanes * n_chargers // CHARGERS_PER_THREAD))
-    parts = min(lanes, whole_number("threads", threads, 1, 1024))
-    return list(pairwise(lanes * part // parts for part in range(parts + 1)))
+        worthwhile = lanes * n_chargers // CHARGERS_PER_THREAD
+        threads = max(1, min(usable_cores(), worthwhile))
+    parts = min(lanes, whole_number("threads", threads, 1, MAX_THREADS))
+    edges = [lanes * part // parts for part in range(parts + 1)]
+    return list(pairwise(edges))

@@ -24,9 +24,16 @@ from ev_bandit_env.support.simd import divide
 
 COST, FORECAST, PRICE_STATE, SINE, COSINE = range(5)  # offsets from 2N
 LOT_FEATURES = 5
+_LOWEST_LOT_FEATURES = (-1, -1, 0, -1, -1)
+
+# How far an observation may be from an exact one. Both are well above float32's rounding.
+_LEVEL_TOLERANCE = 1e-3  # in whole levels, of a lead time, a demand or a price state
+_FEATURE_TOLERANCE = 1e-5  # of the lot's features
 
 
 class Coding(NamedTuple):
+    """What it takes to write a scenario's observations, and to read them back."""
+
     max_lead_time: int
     max_demand: int
     cost_scale: float  # the largest absolute cost, or 1 if that is more
@@ -35,24 +42,30 @@ class Coding(NamedTuple):
 
 @lru_cache(maxsize=16)
 def coding(scenario: Scenario) -> Coding:
-    cost, periods, states = scenario.cost, scenario.n_periods, scenario.n_price_states
+    cost = scenario.cost
+    periods, states = cost.shape
     scale = max(1.0, float(np.abs(cost).max()))
     forecast = np.einsum("hkj,hj->hk", scenario.transition, np.roll(cost, -1, axis=0))
     angle = 2 * np.pi * np.arange(periods)[:, None] / periods
-    columns = [cost / scale, forecast / scale, np.arange(states) / max(states - 1, 1), np.sin(angle), np.cos(angle)]
-    features = np.ascontiguousarray(np.stack(np.broadcast_arrays(*columns), axis=-1), dtype=np.float32)
+    features = np.empty((periods, states, LOT_FEATURES), np.float32)
+    features[..., COST] = cost / scale
+    features[..., FORECAST] = forecast / scale
+    features[..., PRICE_STATE] = np.arange(states) / max(states - 1, 1)
+    features[..., SINE] = np.sin(angle)
+    features[..., COSINE] = np.cos(angle)
     return Coding(scenario.max_lead_time, scenario.max_demand, scale, features)
 
 
 def observation_space(scenario: Scenario) -> spaces.Box:
-    low = np.concatenate([np.zeros(2 * scenario.n_chargers), [-1, -1, 0, -1, -1]]).astype(np.float32)
+    low = np.concatenate([np.zeros(2 * scenario.n_chargers), _LOWEST_LOT_FEATURES]).astype(np.float32)
     return spaces.Box(low, np.ones_like(low), dtype=np.float32)
 
 
 @inlined
 def encode(code: Coding, state: State, out: Array, start: int, stop: int) -> None:
     """Fill the rows [start, stop) of `out`, with the cost of each lane's price state."""
-    n, size = state.lead_time.shape[1], out.shape[1]
+    n = state.lead_time.shape[1]
+    size = out.shape[1]
     for lane in range(start, stop):
         divide(out, lane * size, state.lead_time, lane * n, n, code.max_lead_time)
         divide(out, lane * size + n, state.demand, lane * n, n, code.max_demand)
@@ -73,38 +86,47 @@ def _level(scaled: float, top: int) -> int:
     """The whole number in [0, top] that `scaled` encodes, or -1."""
     level = np.float64(scaled) * top
     nearest = np.floor(level + 0.5)
-    return int(nearest) if (abs(level - nearest) < 1e-3) & (nearest >= 0) & (nearest <= top) else -1
+    is_whole = abs(level - nearest) < _LEVEL_TOLERANCE
+    in_range = (nearest >= 0) & (nearest <= top)
+    return int(nearest) if is_whole & in_range else -1
 
 
 @lean_kernel
 def _decode(code: Coding, observations: Array, state: State, surprise: Array) -> bool:
+    """Fill `state` and `surprise`, and return whether this coding can have given every observation."""
     n = state.lead_time.shape[1]
     periods, states = code.lot_features.shape[:2]
     valid = True
     for lane in range(len(observations)):
         row = observations[lane]
         for i in range(n):
-            lead_time, demand = _level(row[i], code.max_lead_time), _level(row[n + i], code.max_demand)
-            state.lead_time[lane, i], state.demand[lane, i] = lead_time, demand
+            lead_time = _level(row[i], code.max_lead_time)
+            demand = _level(row[n + i], code.max_demand)
+            state.lead_time[lane, i] = lead_time
+            state.demand[lane, i] = demand
             valid &= (lead_time >= 0) & (demand >= 0) & ((lead_time > 0) | (demand == 0))
         lot = row[2 * n :]
         price_state = _level(lot[PRICE_STATE], states - 1)
         turns = math.atan2(lot[SINE], lot[COSINE]) / (2 * np.pi)
-        if not (valid and price_state >= 0 and abs(turns) <= 1 and abs(lot[COST]) <= 1):
+        if not (valid and price_state >= 0 and abs(turns) <= 1 and abs(lot[COST]) <= 1):  # NaN fails too
             return False
         period = int(np.rint(turns * periods)) % periods
         expected = code.lot_features[period, price_state]
         for j in range(FORECAST, LOT_FEATURES):
-            valid &= abs(lot[j] - expected[j]) < 1e-5
-        state.period[lane], state.price_state[lane] = period, price_state
+            valid &= abs(lot[j] - expected[j]) < _FEATURE_TOLERANCE
+        state.period[lane] = period
+        state.price_state[lane] = price_state
         surprise[lane] = np.float64(lot[COST] - expected[COST]) * code.cost_scale
     return valid
 
 
 def blank_state(lanes: int, n_chargers: int) -> State:
-    shape = (lanes, n_chargers)
+    """A batch of empty lots, in the types that the kernels take."""
     return State(
-        np.zeros(shape, np.int32), np.zeros(shape, np.int32), np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
+        lead_time=np.zeros((lanes, n_chargers), np.int32),
+        demand=np.zeros((lanes, n_chargers), np.int32),
+        price_state=np.zeros(lanes, np.int64),
+        period=np.zeros(lanes, np.int64),
     )
 
 
@@ -127,7 +149,8 @@ def decode(scenario: Scenario, observation: Any) -> Decoded:
             f"(lanes, {size}), not {array.shape}. Make the policy from env.unwrapped.scenario."
         )
     batch = array.reshape(-1, size)
-    state, surprise = blank_state(len(batch), scenario.n_chargers), np.empty(len(batch))
+    state = blank_state(len(batch), scenario.n_chargers)
+    surprise = np.empty(len(batch))
     if not _decode(coding(scenario), batch, state, surprise):
         raise InputError(
             f"This observation is not from the scenario {scenario.name!r}: its prices, lead times or demands differ. "
@@ -137,6 +160,11 @@ def decode(scenario: Scenario, observation: Any) -> Decoded:
 
 
 def decode_observation(scenario: ScenarioLike, observation: Any) -> State:
-    """The exact state behind one observation, or behind a batch of them."""
+    """The exact state behind one observation, or behind a batch of them.
+
+    Args:
+        scenario: The scenario of the env that gave the observation: a `Scenario`, a bundled name or a path.
+        observation: The 2N + 5 numbers of one observation, or a batch as [lane, 2N + 5]. It must not be normalised.
+    """
     decoded = decode(Scenario.load(scenario), observation)
     return one_lane(decoded.state) if decoded.single else decoded.state

@@ -11,15 +11,23 @@ from ev_bandit_env.support.errors import InputError, check_keys
 
 
 class State(NamedTuple):
-    """In a batch, every field has a leading lane axis."""
+    """The state of a lot. In a batch, every field has a leading lane axis.
 
-    lead_time: Array  # [charger]; the paper's T, slots until the EV leaves; 0 for an empty charger
-    demand: Array  # [charger]; the paper's B, slots of charge still wanted
+    Attributes:
+        lead_time: [charger]: the slots until its EV leaves, or 0 for an empty charger. It is the paper's T.
+        demand: [charger]: the slots of charge that its EV still wants. It is the paper's B.
+        price_state: The state of the price chain, counted from 0.
+        period: The slot of the day, counted from 0.
+    """
+
+    lead_time: Array
+    demand: Array
     price_state: Any
     period: Any
 
 
 def one_lane(batch: State, lane: int = 0) -> State:
+    """One lot of a batch. Its arrays are views of the batch's."""
     return State(batch.lead_time[lane], batch.demand[lane], int(batch.price_state[lane]), int(batch.period[lane]))
 
 
@@ -29,13 +37,16 @@ def checked_fields(given: State | Mapping[str, Any], scenario: Scenario, lanes: 
     check_keys("state", data, [], State._fields)
     if ("lead_time" in data) != ("demand" in data):
         raise InputError("Give the state's lead_time and demand together.")
-    ranges = {
-        "lead_time": ((scenario.n_chargers,), scenario.max_lead_time),
-        "demand": ((scenario.n_chargers,), scenario.max_demand),
-        "price_state": ((), scenario.n_price_states - 1),
-        "period": ((), scenario.n_periods - 1),
+    largest = {
+        "lead_time": scenario.max_lead_time,
+        "demand": scenario.max_demand,
+        "price_state": scenario.n_price_states - 1,
+        "period": scenario.n_periods - 1,
     }
-    fields = {name: _checked_field(name, value, lanes, *ranges[name]) for name, value in data.items()}
+    fields = {}
+    for name, value in data.items():
+        shape = (scenario.n_chargers,) if name in ("lead_time", "demand") else ()
+        fields[name] = _checked_field(name, value, lanes, shape, largest[name])
     if "demand" in fields and fields["demand"][fields["lead_time"] == 0].any():
         raise InputError("A charger with lead_time 0 is empty, so its demand must be 0.")
     return fields

@@ -9,10 +9,12 @@ from ev_bandit_env.support.errors import InputError
 
 Array = NDArray[Any]
 Record = Any  # one entry of an array of records
-MAX_MAGNITUDE = 1e9
+MAX_MAGNITUDE = 1e9  # of a number in a user's array
+SUM_TOLERANCE = 1e-6  # how far probabilities may sum from 1, as they do once rounded for a file
 
 
 def frozen(array: Array) -> Array:
+    """Make `array` read-only, in place, and return it."""
     array.setflags(write=False)
     return array
 
@@ -33,9 +35,10 @@ def records(kind: np.dtype, **columns: Array) -> Array:
 
 
 def spread(counts: Array) -> tuple[Array, Array]:
-    """(i, j) for every j < counts[i]."""
+    """Every pair (i, j) with j < counts[i], as two arrays. The counts [2, 0, 1] give [0, 0, 2] and [0, 1, 0]."""
     owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    first_of_owner = np.cumsum(counts) - counts
+    return owner, np.arange(len(owner)) - first_of_owner[owner]
 
 
 def number_array(name: str, value: Any, *axes: str) -> Array:
@@ -60,6 +63,6 @@ def check_distributions(name: str, array: Array, event_axes: int = 1) -> None:
         raise InputError(f"{name} holds the negative probability {array.min():g}. Probabilities lie in [0, 1].")
     totals = array.sum(axis=tuple(range(-event_axes, 0)))
     worst = np.unravel_index(np.abs(totals - 1).argmax(), totals.shape)
-    if abs(totals[worst] - 1) > 1e-6:
+    if abs(totals[worst] - 1) > SUM_TOLERANCE:
         place = "".join(f"[{i}]" for i in worst)
         raise InputError(f"{name}{place} sums to {totals[worst]:.8g}, but must sum to 1. Divide it by its sum.")

@@ -13,7 +13,7 @@ from ev_bandit_env.support.arrays import Array, owned
 from ev_bandit_env.support.contracts import GymContracts
 from ev_bandit_env.support.errors import InputError, unknown, whole_number
 
-NEVER = np.iinfo(np.int64).max // 2
+NEVER = np.iinfo(np.int64).max // 2  # steps until a truncation that never comes; a count of steps can still be added
 
 
 class BatchEnv(GymContracts, VectorEnv, ABC):
@@ -36,15 +36,17 @@ class BatchEnv(GymContracts, VectorEnv, ABC):
             raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.num_envs = num_envs
-        self.single_observation_space, self.single_action_space = observation_space, action_space
+        self.single_observation_space = observation_space
+        self.single_action_space = action_space
         self.observation_space = batch_space(observation_space, num_envs)
         self.action_space = batch_space(action_space, num_envs)
         unlimited = max_episode_steps == -1
         self._max_steps = NEVER if unlimited else whole_number("max_episode_steps", max_episode_steps, 1, NEVER)
-        self._all, self._none = np.ones(num_envs, bool), np.zeros(num_envs, bool)
-        self._steps = 0  # of the whole batch, ever
-        self._last_step = np.zeros(num_envs, np.int64)  # of each lane's episode, on that count
-        self._next_truncation = 0  # the least of those
+        self._all = np.ones(num_envs, bool)
+        self._none = np.zeros(num_envs, bool)
+        self._steps = 0  # the steps that the batch has taken since it was made
+        self._last_step = np.zeros(num_envs, np.int64)  # [lane]: the value of `_steps` that truncates its episode
+        self._next_truncation = 0  # the least of `_last_step`
         self._ended: Array | None = None  # the lanes that have ended and are not yet reset, if there are any
         self._started = False
 
@@ -73,16 +75,28 @@ class BatchEnv(GymContracts, VectorEnv, ABC):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """`seed` is one number or one for each lane. `options["reset_mask"]` limits the reset to some lanes."""
+        """Start new episodes, and return the observations and the info.
+
+        Args:
+            seed: One number s, which gives lane i the seed s + i, or a seed for each lane. With None, a lane goes on
+                to the next episode of the seed that it has.
+            options: Those of the single env, and `"reset_mask"`: a boolean for each lane, true for those to reset.
+        """
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", self._all))
-        if mask.shape != (self.num_envs,) or mask.dtype != bool or not (self._started or mask.all()):
+        is_mask = mask.shape == (self.num_envs,) and mask.dtype == bool
+        if not is_mask or not (self._started or mask.all()):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, and the first reset must cover every lane.")
         self._restart(mask, seed, options)
         self._started = True
         return self._report(mask)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Advance every lane by one slot. Return the observations, rewards, terminations, truncations and info.
+
+        Args:
+            actions: An action of the single env for each lane, as [lane, charger].
+        """
         ended = self._ended
         if not self._started:
             raise gymnasium.error.ResetNeeded("Call reset() before step().")
@@ -91,10 +105,12 @@ class BatchEnv(GymContracts, VectorEnv, ABC):
         rewards, terminations = self._step_lanes(actions, ended)
         terminated = self._none.copy() if terminations is None else terminations
         self._steps += 1
-        if ended is not None:
+        if ended is not None:  # for the lanes that ended in the last step, this step is their reset
             self._restart(ended)
-            rewards[ended], terminated[ended] = 0, False
-        if self._steps < self._next_truncation and (terminations is None or not terminated.any()):
+            rewards[ended] = 0
+            terminated[ended] = False
+        none_terminated = terminations is None or not terminated.any()
+        if none_terminated and self._steps < self._next_truncation:
             truncated = self._none.copy()
         else:
             truncated = self._last_step <= self._steps
@@ -106,15 +122,18 @@ class BatchEnv(GymContracts, VectorEnv, ABC):
         return observations, rewards, terminated, truncated, info
 
     def _restart(self, mask: Array, seed: Any = None, options: dict[str, Any] | None = None) -> None:
-        if seeds := self._lane_seeds(seed, mask):
+        seeds = self._lane_seeds(seed, mask)
+        if seeds:
             self._seed_lanes(list(seeds.values()), np.array(list(seeds)))
-        self._last_step[mask] = self._steps + np.minimum(self._reset_lanes(mask, options), self._max_steps)
+        steps_available = self._reset_lanes(mask, options)
+        self._last_step[mask] = self._steps + np.minimum(steps_available, self._max_steps)
         self._next_truncation = int(self._last_step.min())
         if self._ended is not None:
             waiting = self._ended & ~mask
             self._ended = waiting if waiting.any() else None
 
     def _restart_at_once(self, ended: Array) -> tuple[Array, dict[str, Any]]:
+        """Reset the lanes in the step that ends them. Their last observation and info go into the new info."""
         last, final_info = self._report(ended)
         final_obs = np.full(self.num_envs, None, dtype=object)
         for lane in np.flatnonzero(ended):

@@ -13,6 +13,8 @@ from gymnasium.envs.registration import EnvSpec
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, whole_number
 
+_UNKNOWN_SEED = -1  # Gymnasium's `np_random_seed` for a generator that was set directly
+
 
 class GymContracts:
     """A first base class for a single or a vector env, whose `reset` seeds its lanes by `_lane_seeds`."""
@@ -31,7 +33,9 @@ class GymContracts:
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        self._np_random, self._np_random_seed, self._unseeded = generator, -1, True
+        self._np_random = generator
+        self._np_random_seed = _UNKNOWN_SEED
+        self._unseeded = True
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -39,7 +43,7 @@ class GymContracts:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and StorableSpec.of(spec)
+        self._spec = None if spec is None else StorableSpec.of(spec)
 
     def _lane_seeds(self, seed: Any, mask: Sequence[bool] | Array = (True,)) -> dict[int, int]:
         """The new seed of each lane that gets one, from `reset`'s argument and the lanes that it resets.
@@ -48,25 +52,33 @@ class GymContracts:
         """
         if seed is None and not self._unseeded:
             return {}
-        if np.iterable(seed) and isinstance(self, gymnasium.vector.VectorEnv):
-            given = [None if each is None else whole_number("seed", each, 0) for each in seed]
-            if len(given) != len(mask):
-                raise InputError(f"Give one seed, or one for each of the {len(mask)} lanes, not {len(given)}.")
-        elif seed is not None:
-            first = whole_number("seed", seed, 0)
-            self._np_random, self._np_random_seed = gymnasium.utils.seeding.np_random(first)
-            given = list(range(first, first + len(mask)))
-        else:
-            given = [None] * len(mask)
+        given = self._given_seeds(seed, len(mask))
         seeds = {lane: each for lane, each in enumerate(given) if each is not None and mask[lane]}
         if self._unseeded:
             seeds |= {lane: self._own_seed(lane) for lane in range(len(mask)) if lane not in seeds}
         self._unseeded = False
         return seeds
 
+    def _given_seeds(self, seed: Any, lanes: int) -> list[int | None]:
+        """`reset`'s argument as a seed, or None, for each lane. One number also seeds `np_random`."""
+        if seed is None:
+            return [None] * lanes
+        if np.iterable(seed) and isinstance(self, gymnasium.vector.VectorEnv):
+            given = [None if each is None else whole_number("seed", each, 0) for each in seed]
+            if len(given) != lanes:
+                raise InputError(f"Give one seed, or one for each of the {lanes} lanes, not {len(given)}.")
+            return given
+        first = whole_number("seed", seed, 0)
+        self._np_random, self._np_random_seed = gymnasium.utils.seeding.np_random(first)
+        return list(range(first, first + lanes))
+
     def _own_seed(self, lane: int) -> int:
-        generator, seed = self.np_random, self._np_random_seed
-        return int(generator.integers(2**63)) if seed is None or seed < 0 else seed + lane
+        """The seed of a lane that was given none."""
+        generator = self.np_random  # its first use also sets `_np_random_seed`
+        seed = self._np_random_seed
+        if seed is None or seed < 0:
+            return int(generator.integers(2**63))
+        return seed + lane
 
 
 class StorableSpec(EnvSpec):
@@ -90,7 +102,9 @@ def register(env_id: str, **arguments: Any) -> None:
 
 
 def _storable(spec: EnvSpec) -> EnvSpec:
-    return EnvSpec(**_fields(spec) | {"kwargs": _plain(spec.kwargs)})
+    fields = _fields(spec)
+    fields["kwargs"] = _plain(spec.kwargs)
+    return EnvSpec(**fields)
 
 
 def _fields(value: Any) -> dict[str, Any]:
@@ -98,6 +112,7 @@ def _fields(value: Any) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    """`value` in the types that JSON has."""
     if hasattr(value, "to_dict"):
         return value.to_dict()
     if dataclasses.is_dataclass(value):

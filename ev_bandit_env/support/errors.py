@@ -6,6 +6,8 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+_LARGEST_FINITE = 1e300  # a comparison with this also refuses an integer that is too large for a float
+
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the fix; the command line prints it with no traceback."""
@@ -20,7 +22,7 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
 
 
 def check_keys(what: str, data: Any, required: Iterable[str], optional: Iterable[str] = ()) -> None:
-    """Refuse anything but a mapping that has every required key and no stranger."""
+    """Refuse anything but a mapping that has every required key, and no other that is not optional."""
     required = list(required)
     allowed = [*required, *optional]
     if not isinstance(data, Mapping):
@@ -35,8 +37,9 @@ def check_keys(what: str, data: Any, required: Iterable[str], optional: Iterable
 
 def check_format(what: str, data: Any, newest: int) -> None:
     """Refuse stored data whose format version is missing, or newer than this release can read."""
-    version = data.get("format") if isinstance(data, Mapping) else None
-    if isinstance(version, bool) or not isinstance(version, int | float) or version % 1 or version < 1:
+    version: Any = data.get("format") if isinstance(data, Mapping) else None
+    is_number = isinstance(version, int | float) and not isinstance(version, bool)
+    if not is_number or version % 1 != 0 or version < 1:
         raise InputError(f'This is not a valid {what}: it must be a JSON object with "format": {newest}.')
     if version > newest:
         raise InputError(
@@ -48,7 +51,8 @@ def whole_number(name: str, value: Any, low: int, high: float = math.inf) -> int
     """`value` as an int in [low, high]. Some programs write 10 as 10.0, which passes."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not is_whole or not low <= int(value) <= high:
         span = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r:.60}.")
     return int(value)
@@ -57,8 +61,10 @@ def whole_number(name: str, value: Any, low: int, high: float = math.inf) -> int
 def finite_number(name: str, value: Any, *, positive: bool = False) -> float:
     """`value` as a finite float, above zero if `positive`."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_number or not abs(value) < 1e300 or (positive and value <= 0):
-        raise InputError(f"{name} must be a finite number{' above 0' if positive else ''}, not {value!r:.60}.")
+    is_finite = is_number and abs(value) < _LARGEST_FINITE
+    if not is_finite or (positive and value <= 0):
+        wanted = "a finite number above 0" if positive else "a finite number"
+        raise InputError(f"{name} must be {wanted}, not {value!r:.60}.")
     return float(value)
 
 

@@ -18,7 +18,7 @@ class _NotebookFigure(Figure):
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.5, 4), **shared: Any
 ) -> tuple[Figure, Any]:
-    """A figure and its axes, as a flat array."""
+    """A figure of `size` inches, and its axes as a flat array. `shared` goes to Matplotlib's `subplots`."""
     figure = _NotebookFigure(figsize=size, layout="constrained")
     panels = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
     for axes in panels:

@@ -70,7 +70,7 @@ def read_json(path: PathLike) -> Any:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     if too_large:
-        raise InputError(f"{path} is larger than the limit of {MAX_JSON_BYTES >> 20} MiB for a JSON file.")
+        raise InputError(f"{path} is larger than the limit of {MAX_JSON_BYTES // 2**20} MiB for a JSON file.")
     try:
         return json.loads(content)
     except UnicodeDecodeError as error:

@@ -9,5 +9,8 @@ def fixed_offset(text: str, most_hours: int = 14) -> dt.timezone | None:
     offset = re.fullmatch(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", text, re.IGNORECASE)
     if offset is None:
         return None
-    minutes = 60 * int(offset[2]) + int(offset[3] or 0)
-    return dt.timezone(int(offset[1] + "1") * dt.timedelta(minutes=minutes)) if minutes <= 60 * most_hours else None
+    sign, hours, minutes = offset.groups(default="0")
+    size = dt.timedelta(hours=int(hours), minutes=int(minutes))
+    if size > dt.timedelta(hours=most_hours):
+        return None
+    return dt.timezone(-size if sign == "-" else size)

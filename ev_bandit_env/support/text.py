@@ -3,7 +3,13 @@
 
 def printable(text: object) -> str:
     """Spell out control characters, so that a terminal shows them instead of obeying them. Newlines stay."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
+    return "".join(map(_spelled_out, str(text)))
+
+
+def _spelled_out(character: str) -> str:
+    if character.isprintable() or character == "\n":
+        return character
+    return ascii(character).strip("'")
 
 
 def plot_text(text: object) -> str:
@@ -16,4 +22,5 @@ def csv_text(value: object) -> object:
     if not isinstance(value, str):
         return value
     text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    looks_like_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if looks_like_formula else text

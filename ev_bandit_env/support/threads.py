@@ -29,21 +29,30 @@ def usable_cores() -> int:
     """The cores that this process may use, or OMP_NUM_THREADS if that is fewer."""
     if _ALONE.get():
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, int(limit)) if limit.isdecimal() and int(limit) > 0 else cores
+    if limit.isdecimal() and int(limit) > 0:
+        return min(cores, int(limit))
+    return cores
 
 
 def run_together(calls: Sequence[Callable[[], Result]]) -> list[Result]:
     """Make the first call in this thread and the others beside it, and wait for all. Calls must not nest."""
     if len(calls) == 1:
         return [calls[0]()]
-    others = [_start(call) for call in calls[1:]]
-    return [calls[0](), *(finish() for finish in others)]
+    started = [_start(call) for call in calls[1:]]
+    first_result = calls[0]()
+    other_results = [finish() for finish in started]
+    return [first_result, *other_results]
 
 
 def _start(call: Callable[[], Result]) -> Callable[[], Result]:
-    """Python closes every pool when the main thread ends. A thread that outlives it does the work itself."""
+    """Start a call in the pool, and return a function that waits for its result.
+
+    Python closes every pool when the main thread ends. A thread that outlives it does the work itself.
+    """
     try:
         return _pool(os.getpid()).submit(call).result
     except RuntimeError as error:

@@ -64,7 +64,8 @@ def test_gymnasiums_checker_has_nothing_to_say(scenario):
 
 @given(st.sampled_from(EDGE_CASES), st.sampled_from(["llf", "random"]), st.integers(0, 2**40), st.floats(0, 1))
 def test_every_step_follows_the_rules(scenario, projection, seed, eagerness):
-    env, random = make(scenario, projection=projection), np.random.default_rng(seed)
+    env = make(scenario, projection=projection)
+    random = np.random.default_rng(seed)
     observation, _ = env.reset(seed=seed)
     for _ in range(30):
         assert observation in env.observation_space
@@ -78,7 +79,9 @@ def test_every_step_follows_the_rules(scenario, projection, seed, eagerness):
         assert len(on) == min(len(asked), scenario.max_active)
         if projection == "llf":
             assert on == sorted(sorted(asked, key=lambda i: (lead_time[i] - demand[i], -demand[i], i))[: len(on)])
-        left, stays, after = demand - info["active"], lead_time > 1, env.unwrapped.state
+        left = demand - info["active"]
+        stays = lead_time > 1
+        after = env.unwrapped.state
         penalty = scenario.penalty[left[lead_time == 1]].sum()
         assert reward == pytest.approx(len(on) * (1 - scenario.cost[period, price_state]) - penalty)
         np.testing.assert_equal((after.lead_time[stays], after.demand[stays]), (lead_time[stays] - 1, left[stays]))
@@ -118,7 +121,8 @@ def test_the_days_depend_on_the_seed_alone():
 
 
 def test_the_seeded_trajectory_of_v0_never_changes():
-    env, digest = make(reference("small")[0], projection="random"), hashlib.sha256()
+    env = make(reference("small")[0], projection="random")
+    digest = hashlib.sha256()
     for seed in (0, None):
         env.reset(seed=seed)
         for _ in range(168):
@@ -228,6 +232,7 @@ def test_the_largest_sizes_still_decode_exactly():
 
 def test_a_reset_gives_the_info_of_a_step_with_nothing_in_it():
     env = started([1, 1], [2, 2], max_active=1)
-    stepped, fresh = env.step([1, 1])[4], env.reset()[1]
+    stepped = env.step([1, 1])[4]
+    fresh = env.reset()[1]
     assert all(np.any(value) for value in stepped.values())
     assert repr(fresh) == repr({key: 0 * value for key, value in stepped.items()})

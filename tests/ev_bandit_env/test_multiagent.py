@@ -39,8 +39,11 @@ def test_each_charger_gets_its_own_reward():
     ],
 )
 def test_the_agents_together_are_the_single_env(arguments):
-    agents, lot = parallel_env(**arguments), gym.make("EVCharging-v0", **arguments)
-    agents.reset(seed=4), lot.reset(seed=4), lot.action_space.seed(4)
+    agents = parallel_env(**arguments)
+    lot = gym.make("EVCharging-v0", **arguments)
+    agents.reset(seed=4)
+    lot.reset(seed=4)
+    lot.action_space.seed(4)
     for step in range(50):
         action = lot.action_space.sample()
         observation, reward, _, truncated, info = lot.step(action)

@@ -65,12 +65,14 @@ def test_minari_records_a_baseline_with_infos_and_recovers_the_env(form, tmp_pat
     env = minari.DataCollector(gym.make("EVCharging-v0", scenario=scenario, action_form=form), record_infos=True)
     policy = make_policy("llf", scenario)
     for seed in (0, 1):
-        (observation, _), truncated = env.reset(seed=seed), False
+        observation, _ = env.reset(seed=seed)
+        truncated = False
         while not truncated:
             observation, _, _, truncated, _ = env.step(policy.predict(observation)[0].astype(env.action_space.dtype))
     env.create_dataset("ev/llf-v0")
     dataset = minari.load_dataset("ev/llf-v0")
-    episode, again = dataset[1], dataset.recover_environment()
+    episode = dataset[1]
+    again = dataset.recover_environment()
     assert dataset.total_steps == 2 * 168
     np.testing.assert_equal(episode.infos["active"][1:], episode.actions)
     np.testing.assert_equal((episode.infos["margin"] - episode.infos["penalty"])[1:], episode.rewards)

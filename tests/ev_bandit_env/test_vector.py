@@ -29,8 +29,10 @@ def test_lanes_equal_single_envs_under_gymnasiums_own_vectoriser(mode, lanes, th
 
 
 def test_a_lane_does_not_depend_on_the_size_of_the_batch():
-    many, one = gym.make_vec("EVCharging-v0", 9000), gym.make("EVCharging-v0")
-    many.reset(seed=0), one.reset(seed=8765)
+    many = gym.make_vec("EVCharging-v0", 9000)
+    one = gym.make("EVCharging-v0")
+    many.reset(seed=0)
+    one.reset(seed=8765)
     for _ in range(30):
         np.testing.assert_equal(many.step(np.ones((9000, 10), np.int8))[0][8765], one.step(np.ones(10))[0])
 
@@ -53,7 +55,8 @@ def test_results_outlast_the_next_step_and_a_copy_carries_on():
     envs = gym.make_vec("EVCharging-v0", 3)
     envs.reset(seed=0)
     first = envs.step(np.ones((3, 10)))
-    kept, twin = copy.deepcopy(first), copy.deepcopy(envs)
+    kept = copy.deepcopy(first)
+    twin = copy.deepcopy(envs)
     np.testing.assert_equal(envs.step(np.ones((3, 10))), twin.step(np.ones((3, 10))))
     np.testing.assert_equal(first, kept)
 

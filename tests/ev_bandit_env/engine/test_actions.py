@@ -43,7 +43,8 @@ def test_priorities_worked_out_step_by_step():
 
 @given(st.integers(1, 40), st.floats(0, 1), st.sampled_from([2, 5, 10**6]), st.integers(0, 2**32))
 def test_priorities_are_served_as_a_sort_would_serve_them(n, share, levels, seed):
-    state, m = random_states(Scenario.build(n_chargers=n, max_active=0), 6, seed), round(share * n)
+    state = random_states(Scenario.build(n_chargers=n, max_active=0), 6, seed)
+    m = round(share * n)
     priority = np.random.default_rng(seed).integers(-levels // 2, levels, (6, n)) / levels
     for on, p, t, b in zip(to_requests(priority, "priority", state, m), priority, *state[:2], strict=True):
         queue = sorted((i for i in range(n) if p[i] > 0 and b[i]), key=lambda i: (-p[i], t[i] - b[i], -b[i], i))
@@ -67,7 +68,9 @@ def test_the_vector_env_equals_single_envs_in_every_form(form):
         for mode in (None, "sync")
     )
     assert ours.action_space == theirs.action_space
-    ours.reset(seed=1), theirs.reset(seed=1), ours.action_space.seed(1)
+    ours.reset(seed=1)
+    theirs.reset(seed=1)
+    ours.action_space.seed(1)
     for _ in range(14):
         actions = ours.action_space.sample()
         np.testing.assert_equal(ours.step(actions)[:4], theirs.step(actions)[:4])

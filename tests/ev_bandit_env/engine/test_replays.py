@@ -33,7 +33,8 @@ def test_a_fixed_start_holds_for_every_episode_unless_an_option_overrides_it():
 
 def test_drawn_starts_are_those_of_single_envs_through_autoresets():
     arguments = ARGUMENTS | {"num_envs": 4, "replay_start": "random", "max_episode_steps": 5}
-    ours, theirs = gym.make_vec(**arguments), gym.make_vec(**arguments, vectorization_mode="sync")
+    ours = gym.make_vec(**arguments)
+    theirs = gym.make_vec(**arguments, vectorization_mode="sync")
     np.testing.assert_equal(ours.reset(seed=5), theirs.reset(seed=5))
     for _ in range(40):
         np.testing.assert_equal(ours.step(np.ones((4, 1))), theirs.step(np.ones((4, 1))))

@@ -11,7 +11,8 @@ from ev_bandit_env.support.batch_env import NEVER, BatchEnv
 class Countdown(gym.Env):
     """Starts from a random number, falls by the action, and terminates at zero."""
 
-    observation_space, action_space = Box(-9, 9, (1,), np.int64), Discrete(3)
+    observation_space = Box(-9, 9, (1,), np.int64)
+    action_space = Discrete(3)
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
@@ -26,7 +27,8 @@ class Countdown(gym.Env):
 class Countdowns(BatchEnv):
     def __init__(self, lanes, *arguments):
         super().__init__(lanes, Countdown.observation_space, Countdown.action_space, *arguments)
-        self.left, self.generators = np.zeros(lanes, np.int64), np.empty(lanes, object)
+        self.left = np.zeros(lanes, np.int64)
+        self.generators = np.empty(lanes, object)
 
     def _seed_lanes(self, seeds, lanes):
         self.generators[lanes] = [np.random.default_rng(seed) for seed in seeds]
@@ -48,7 +50,8 @@ def test_lanes_that_terminate_or_are_truncated_behave_as_in_gymnasiums_own_vecto
     ours = Countdowns(4, mode, 5)
     theirs = gym.vector.SyncVectorEnv([lambda: gym.wrappers.TimeLimit(Countdown(), 5)] * 4, autoreset_mode=mode)
     same(ours.reset(seed=2), theirs.reset(seed=2))
-    random, endings = np.random.default_rng(0), 0
+    random = np.random.default_rng(0)
+    endings = 0
     for step in range(200):
         actions = random.integers(3, size=4)
         same(result := ours.step(actions), theirs.step(actions))

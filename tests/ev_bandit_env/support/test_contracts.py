@@ -32,7 +32,9 @@ def test_setting_np_random_decides_the_next_episodes_at_any_time(make):
         return [play(env), play(env)]
 
     env = make("EVCharging-v0")
-    first, other, again = after(1), after(2), after(1)
+    first = after(1)
+    other = after(2)
+    again = after(1)
     assert first == again != other
     assert first[0] != first[1]
     env.np_random = np.random.default_rng(1)
