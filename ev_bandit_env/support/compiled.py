@@ -1,44 +1,66 @@
-"""How hot loops are compiled: cached where a folder is writable, and free of the GIL.
+"""How hot loops are compiled: cached where a folder is writable, and free of the GIL (Python's global lock).
 
 With NUMBA_DISABLE_JIT=1 they run as plain Python, and must give the same results. Numba does sums in 64 bits, but NumPy
 keeps the type of an int8 or an int32, so pass an entry of such an array through `int` before it can overflow.
+
+Whatever goes beyond Numba's public API stands in a `guarded` block, and has a way to do without.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event
 
-from ev_bandit_env.support.kernel_cache import KernelCache
+from ev_bandit_env.support.numba_internals import guarded, usable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compile(function: Any, **options: Any) -> Any:
-    dispatcher = numba.njit(function, error_model="numpy", **options)
-    if not numba.config.DISABLE_JIT:
-        with suppress(RuntimeError):  # no writable cache folder: compile in each process
-            dispatcher._cache = KernelCache(dispatcher)
-    return dispatcher
+def _if_accepted(**options: bool) -> dict[str, bool]:
+    """These undocumented options, or none if Numba does not know them. It would say so only at a kernel's first use."""
+    with guarded("its compiler options"):
+        from numba.core.compiler import Flags
+        from numba.core.cpu import CPUTargetOptions
+
+        CPUTargetOptions.parse_as_flags(Flags(), options)
+        return options
+    return {}
+
+
+# `_nrt=False` turns off the counting of references to arrays. Each wrapper that is left out saves time in compiling.
+_KERNEL_OPTIONS = _if_accepted(no_cfunc_wrapper=True)
+_LEAN_OPTIONS = _if_accepted(no_cfunc_wrapper=True, _nrt=False)
+INLINED_OPTIONS = {
+    "error_model": "numpy",
+    **_if_accepted(no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False, forceinline=True),
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile a loop that may allocate arrays."""
-    return _compile(function, nogil=True, no_cfunc_wrapper=True)
+    return _compile(function, _KERNEL_OPTIONS)
 
 
 def lean_kernel(function: Function) -> Function:
     """Compile a loop that allocates nothing. Counting references to its arrays would cost more than its work."""
-    return _compile(function, nogil=True, no_cfunc_wrapper=True, _nrt=False)
+    return _compile(function, _LEAN_OPTIONS)
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper that allocates nothing into the kernels that call it. Python cannot call it."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(function, error_model="numpy", **options)
+    return numba.njit(function, **INLINED_OPTIONS)
+
+
+def _compile(function: Any, options: dict[str, bool]) -> Any:
+    dispatcher = numba.njit(function, error_model="numpy", nogil=True, **options)
+    if usable() and not numba.config.DISABLE_JIT:
+        with guarded("its kernel cache"):
+            from ev_bandit_env.support.kernel_cache import attach_cache
+
+            attach_cache(dispatcher)
+    return dispatcher
 
 
 @inlined
@@ -49,7 +71,9 @@ def unsigned_range(start: int, stop: int) -> range:
 
 def wraps_around(function: Function) -> Function:
     """Mark a helper whose integers are meant to overflow, so that NumPy does not warn when it runs uncompiled."""
-    return np.errstate(over="ignore")(function) if numba.config.DISABLE_JIT else function
+    if numba.config.DISABLE_JIT:
+        return np.errstate(over="ignore")(function)
+    return function
 
 
 def specialised(function: Function, *arguments: Any) -> Function:
@@ -57,26 +81,39 @@ def specialised(function: Function, *arguments: Any) -> Function:
 
     Only for arguments that the caller owns and never rebinds.
     """
-    dispatcher: Any = function
     if numba.config.DISABLE_JIT:
         return function
-    return dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
+    dispatcher: Any = function
+    types = tuple(numba.typeof(argument) for argument in arguments)
+    with guarded("direct calls of its kernels", (AttributeError, TypeError)):  # a fault in the kernel still raises
+        machine_code = dispatcher.compile(types)
+        if not callable(machine_code):
+            raise TypeError("compile() no longer returns a function")
+        return machine_code
+    return function
 
 
 @contextmanager
 def when_compiling(tell: Callable[[], object]) -> Iterator[None]:
     """Within the block, call `tell` once, just before the first kernel that is not in the cache is compiled."""
-    with event.install_listener("numba:compile", _FirstCompilation(tell)):
+    with ExitStack() as stack:
+        with guarded("its notice of compiling"):
+            stack.enter_context(_listening(tell))
         yield
 
 
-class _FirstCompilation(event.Listener):
-    def __init__(self, tell: Callable[[], object]) -> None:
-        self._untold = [tell]
+def _listening(tell: Callable[[], object]) -> Any:
+    from numba.core import event
 
-    def on_start(self, _: Any) -> None:
-        if self._untold:
-            self._untold.pop()()
+    class FirstCompilation(event.Listener):
+        told = False
 
-    def on_end(self, _: Any) -> None:
-        pass
+        def on_start(self, *_: Any) -> None:
+            if not self.told:
+                self.told = True
+                tell()
+
+        def on_end(self, *_: Any) -> None:
+            pass
+
+    return event.install_listener("numba:compile", FirstCompilation())

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from numba.extending import intrinsic
 
-from ev_bandit_env.support import compiled, simd
-from ev_bandit_env.support.kernel_cache import fingerprint
+from ev_bandit_env.support import compiled, simd, vector_instructions
+from ev_bandit_env.support.fingerprints import fingerprint
 
 ROOT = Path(__file__).parents[3]
 HELPERS = """
@@ -81,7 +81,8 @@ def test_a_kernel_is_compiled_again_only_if_what_it_uses_has_changed(run, old, n
 
 
 def test_code_from_an_earlier_source_is_removed(run, tmp_path):
-    run(), run(HELPERS.replace("x + 1", "x + 2"))
+    run()
+    run(HELPERS.replace("x + 1", "x + 2"))
     assert len(list((tmp_path / "__pycache__").iterdir())) == 1
 
 
@@ -96,7 +97,8 @@ def test_a_damaged_cache_is_mended(run, damage, tmp_path):
 def test_a_cache_that_cannot_be_written_costs_only_time(run, tmp_path):
     run()
     (path,) = (tmp_path / "__pycache__").iterdir()
-    path.unlink(), path.mkdir()
+    path.unlink()
+    path.mkdir()
     assert run() == (30, ["compiling"])
     assert list(path.parent.iterdir()) == [path]
 
@@ -113,16 +115,23 @@ def test_the_key_sees_tables_defaults_and_inner_functions():
 
 def test_the_key_sees_into_vector_instructions():
     def key(instruction):
-        divide_8 = intrinsic(simd._elementwise("sitofp", instruction))
+        divide_8 = intrinsic(vector_instructions._elementwise("sitofp", instruction))
         return fingerprint(compiled.inlined(lambda out, values: divide_8(out, 0, values, 0, 3)))
 
     assert key("fdiv") == key("fdiv") != key("fmul")
 
 
+def test_the_key_reaches_the_vector_instructions_behind_a_plain_loop(monkeypatch):
+    caller = compiled.inlined(lambda out, values: simd.divide(out, 0, values, 0, 8, 3))
+    before = fingerprint(caller)
+    monkeypatch.setattr(vector_instructions, "divide_8", intrinsic(vector_instructions._elementwise("sitofp", "fmul")))
+    assert fingerprint(caller) != before
+
+
 def test_every_kernel_has_the_same_key_in_another_process():
     code = """
 import importlib, pathlib
-from ev_bandit_env.support.kernel_cache import fingerprint
+from ev_bandit_env.support.fingerprints import fingerprint
 for path in sorted([*pathlib.Path("ev_bandit_env").rglob("*.py"), *pathlib.Path("baselines").rglob("*.py")]):
     if "kernel\\ndef " in path.read_text(encoding="utf-8"):
         module = importlib.import_module(".".join(path.with_suffix("").parts))
@@ -144,9 +153,11 @@ def test_an_upgrade_by_pip_that_changes_only_a_helper_takes_effect(tmp_path):
         "from ev_bandit_env.support.compiled import lean_kernel\n"
         "@lean_kernel\ndef answer():\n    return laxity_rank(0, 0) % 1024\n"
     )
-    prefix, answers = tmp_path / "prefix", []
-    for version, old, new in [("1", "", ""), ("2", "(1023 - demand)", "(1000 - demand)")]:
-        wheel, about = tmp_path / f"upgraded-{version}-py3-none-any.whl", f"upgraded-{version}.dist-info"
+    prefix = tmp_path / "prefix"
+    answers = []
+    for version, old, new in [("1", "", ""), ("2", "_SLOT_RANGE - 1 - demand", "1000 - demand")]:
+        wheel = tmp_path / f"upgraded-{version}-py3-none-any.whl"
+        about = f"upgraded-{version}.dist-info"
         files = {name: text.replace(old, new) for name, text in sources.items()} | {
             f"{about}/METADATA": f"Metadata-Version: 2.1\nName: upgraded\nVersion: {version}\n",
             f"{about}/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from ev_bandit_env.support.simd import divide, list_spent
+from ev_bandit_env.support.simd import add_4, divide, list_spent
 
 SPANS = [(start, count) for start in (0, 3) for count in range(42)]
 
@@ -17,6 +17,12 @@ def test_divide_equals_numpy_and_touches_nothing_else():
         np.testing.assert_equal(out, expected)
     with pytest.raises(TypeError, match="C-contiguous"):
         compiled(out, values.T, 0, 8)
+
+
+def test_add_4_equals_numpy_and_touches_nothing_else():
+    out = np.ones((2, 4))
+    numba.njit(lambda out, values: add_4(out, 3, values, 1))(out, np.arange(6.0))
+    assert out.ravel().tolist() == [1, 1, 1, 2, 3, 4, 5, 1]
 
 
 def test_list_spent_equals_numpy_and_stays_within_its_room():

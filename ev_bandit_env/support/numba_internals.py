@@ -1,0 +1,41 @@
+"""The guard around every use of Numba's and llvmlite's internals, which any release of theirs may rename.
+
+They give us only speed: the kernel cache, vector instructions and a few options. So the first failure gives one
+warning, and from then on kernels are compiled as plain loops and are not cached. Results stay the same.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numba
+
+_failed_parts: list[str] = []
+
+
+def usable() -> bool:
+    """Whether no use of the internals has failed so far, in this process."""
+    return not _failed_parts
+
+
+@contextmanager
+def guarded(part: str, errors: tuple[type[Exception], ...] = (Exception,)) -> Iterator[None]:
+    """If the block raises one of `errors`, give up on the internals and carry on after it.
+
+    `part` names what the block is for, in the warning.
+    """
+    try:
+        yield
+    except errors as error:
+        _failed_parts.append(part)
+        if len(_failed_parts) == 1:
+            warnings.warn(_message(part, error), RuntimeWarning, stacklevel=3)
+
+
+def _message(part: str, error: Exception) -> str:
+    first_line = str(error).strip().partition("\n")[0]
+    return (
+        f"ev-bandit-env cannot use {part} with Numba {numba.__version__} ({type(error).__name__}: {first_line:.160}). "
+        "It falls back to plain loops and no cache of compiled code: results are the same, but each process compiles "
+        "anew, and steps may be slower. Upgrade ev-bandit-env, or install an earlier Numba."
+    )
