@@ -20,14 +20,29 @@ from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.threads import run_together, usable_cores
 
-ITERATIONS = 100
+ITERATIONS = 100  # of the planner's search: more tighten the bound, and take longer
 WINDOW = 1024  # slots planned at once, which keeps memory flat in the horizon
+
+# The work that is spent on paths. More narrows the interval, and takes longer.
+_WINDOWS_PER_EPISODE = 1.6  # planned in all, for each episode that is asked for
+_SMALL_LOT = 10  # chargers; a larger lot varies less, and gets fewer windows in proportion
+_FEWEST_PATHS = 3  # for any window, so that it has an interval
+_CHARGERS_PER_BATCH = 500  # simulated together: more has less overhead, and holds more paths in memory
 
 
 def information_bound(scenario: ScenarioLike, *, episodes: int = 100, seed: int = 0) -> Estimate:
-    """The bound as (mean, ci95), from the episodes seeded `seed`, `seed` + 1, ... Never above `congestion_bound`."""
+    """The information-relaxation bound on the discounted return, as (mean, ci95). It is never above `congestion_bound`.
+
+    It is statistical: `ci95` is the half-width of the mean's 95% confidence interval.
+
+    Args:
+        scenario: A `Scenario`, the name of a bundled one, or the path of a JSON file.
+        episodes: The most episodes to sample, at least 2. More narrow the interval.
+        seed: The seed of the first episode. Episode i is the env seeded `seed` + i.
+    """
     loaded = Scenario.load(scenario)
-    mean, ci95 = sampled_bound(loaded, episode_seeds(episodes, seed, fewest=2)).estimate()
+    seeds = episode_seeds(episodes, seed, fewest=2)
+    mean, ci95 = sampled_bound(loaded, seeds).estimate()
     return Estimate(min(mean, ledger(loaded).bound), ci95)
 
 
@@ -40,39 +55,51 @@ def sampled_bound(scenario: Scenario, seeds: range, advance: Callable[[float], N
         return Sampled(ledger(scenario).bound)
     counts = path_counts(scenario, len(seeds))
     key = ("information bound", scenario.digest, seeds.start, counts, WINDOW)
-    regrets = kept(key, lambda: _window_regrets(scenario, seeds, counts, advance))
-    terms = [-(scenario.discount ** (number * WINDOW)) * found for number, found in enumerate(regrets)]
+    by_window = kept(key, lambda: _window_regrets(scenario, seeds, counts, advance))
+    terms = []
+    for window, regrets in enumerate(by_window):
+        weight = scenario.discount ** (window * WINDOW)
+        terms.append(-weight * regrets)
     return Sampled(ledger(scenario).bound, terms)
 
 
 def path_counts(scenario: Scenario, episodes: int) -> list[int]:
-    """For each window, the number of episodes on which it is planned. A large lot varies less, and gets fewer."""
-    budget = 1.6 * episodes * min(1, 10 / scenario.n_chargers) * (1 - scenario.discount**WINDOW)
-    starts = range(0, horizon(scenario), WINDOW)
-    return [min(episodes, max(3, math.ceil(budget * scenario.discount**start))) for start in starts]
+    """For each window, the number of episodes on which it is planned: its share of the work, by its discount."""
+    in_all = _WINDOWS_PER_EPISODE * episodes * min(1, _SMALL_LOT / scenario.n_chargers)
+    in_first_window = in_all * (1 - scenario.discount**WINDOW)
+    counts = []
+    for start in range(0, horizon(scenario), WINDOW):
+        share = math.ceil(in_first_window * scenario.discount**start)
+        counts.append(min(episodes, max(_FEWEST_PATHS, share)))
+    return counts
 
 
 def _window_regrets(
     scenario: Scenario, seeds: range, counts: list[int], advance: Callable[[float], None]
 ) -> list[Array]:
-    """For each window, the floor under the regret of its first `count` episodes."""
-    slots, lanes = horizon(scenario), max(1, 500 // scenario.n_chargers)
-    regrets = [np.empty(count) for count in counts]
-    for first in range(0, counts[0], lanes):
-        lots = Lots.started(scenario, seeds[first : min(first + lanes, counts[0])])
-        wanted = list(lots.state.demand)
-        for number, found in enumerate(regrets):
-            if first >= len(found):
+    """For each window, the floor under the regret of each episode on which it is planned."""
+    slots = horizon(scenario)
+    lanes = max(1, _CHARGERS_PER_BATCH // scenario.n_chargers)
+    planned_seeds = seeds[: counts[0]]
+    by_window = [np.empty(count) for count in counts]
+    for first in range(0, len(planned_seeds), lanes):
+        lots = Lots.started(scenario, planned_seeds[first : first + lanes])
+        wanted = list(lots.state.demand)  # for each path, what its parked EVs wanted on arrival
+        for window, regrets in enumerate(by_window):
+            episodes_left = len(regrets) - first
+            if episodes_left <= 0:
                 break
-            paths = _paths(lots, min(WINDOW, slots - number * WINDOW))[: len(found) - first]
-            found[first : first + len(paths)] = _least_regrets(scenario, paths, wanted if number else None)
+            length = min(WINDOW, slots - window * WINDOW)
+            paths = _paths(lots, length)[:episodes_left]
+            taken_over = wanted if window > 0 else None
+            regrets[first : first + len(paths)] = _least_regrets(scenario, paths, taken_over)
             wanted = [path.wanted_at_end(before) for path, before in zip(paths, wanted, strict=False)]
             advance(len(paths) / sum(counts))
-    return regrets
+    return by_window
 
 
 def _paths(lots: Lots, slots: int) -> list[Path]:
-    """Without penalties only prices and arrivals count, and no policy need be run."""
+    """The next `slots` of each lane. A large lot has no penalties, so no policy need be run on it."""
     if lots.scenario.n_chargers <= MAX_CHARGERS:
         return reference_paths(lots, slots)
     idle = np.zeros_like(lots.batch.active)
@@ -82,16 +109,29 @@ def _paths(lots: Lots, slots: int) -> list[Path]:
 def _least_regrets(scenario: Scenario, paths: list[Path], wanted: list[Array] | None) -> Array:
     """`wanted` is, for each path, what the EVs that it takes over from the last window wanted on arrival."""
     penalties = fitted_penalties(scenario) if scenario.n_chargers <= MAX_CHARGERS else None
-    books, regrets, threads = ledger(scenario), np.empty(len(paths)), min(usable_cores(), len(paths))
-    table = np.zeros((len(paths[0].period) - 1, *books.excess.shape[2:]))
+    books = ledger(scenario)
+    no_penalty = np.zeros((paths[0].slots, scenario.max_lead_time + 1, scenario.max_demand + 1))
+    no_occupancy = np.zeros((0, 0, 0))
+    regrets = np.empty(len(paths))
+    threads = min(usable_cores(), len(paths))
 
-    def share(thread: int) -> None:
+    def plan_share(thread: int) -> None:
         for at in range(thread, len(paths), threads):
-            path, evs = paths[at], paths[at].evs(None if wanted is None else wanted[at])
-            penalty, reference = (table, 0.0) if penalties is None else penalties.along(path)
-            lot = wanted is not None, scenario.n_chargers, scenario.discount
-            window = Window(path.period, path.price_state, evs, penalty, *lot)
-            regrets[at] = least_regret(books, window, ITERATIONS, np.zeros((0, 0, 0))) - reference
+            path = paths[at]
+            penalty = no_penalty
+            paid_by_reference = 0.0
+            if penalties is not None:
+                penalty, paid_by_reference = penalties.along(path)
+            window = Window(
+                period=path.period,
+                price_state=path.price_state,
+                evs=path.evs(None if wanted is None else wanted[at]),
+                penalty=penalty,
+                joins_midway=wanted is not None,
+                n_chargers=scenario.n_chargers,
+                discount=scenario.discount,
+            )
+            regrets[at] = least_regret(books, window, ITERATIONS, no_occupancy) - paid_by_reference
 
-    run_together([partial(share, thread) for thread in range(threads)])
+    run_together([partial(plan_share, thread) for thread in range(threads)])
     return regrets

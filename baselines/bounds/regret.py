@@ -39,17 +39,23 @@ class Estimate(NamedTuple):
 def estimate(samples: Array, level: float = 0.95) -> Estimate:
     """Student's interval. One sample has none."""
     count = len(samples)
-    spread = stdtrit(count - 1, (1 + level) / 2) * np.std(samples, ddof=1) / math.sqrt(count) if count > 1 else math.nan
-    return Estimate(float(np.mean(samples)), float(spread))
+    mean = float(np.mean(samples))
+    if count < 2:
+        return Estimate(mean, math.nan)
+    quantile = stdtrit(count - 1, (1 + level) / 2)
+    half_width = quantile * np.std(samples, ddof=1) / math.sqrt(count)
+    return Estimate(mean, float(half_width))
 
 
 def episode_seeds(episodes: int, seed: int, fewest: int) -> range:
     """Episode i is the env seeded `seed` + i."""
-    count, first = whole_number("episodes", episodes, fewest, MAX_EPISODES), whole_number("seed", seed, 0)
+    count = whole_number("episodes", episodes, fewest, MAX_EPISODES)
+    first = whole_number("seed", seed, 0)
     return range(first, first + count)
 
 
 def horizon(scenario: Scenario) -> int:
+    """The length of an episode that stands in for an infinite one, in slots."""
     slots = math.ceil(math.log(TAIL) / math.log(scenario.discount))
     if slots > MAX_HORIZON:
         raise InputError(
@@ -60,30 +66,35 @@ def horizon(scenario: Scenario) -> int:
 
 
 class Ledger(NamedTuple):
-    bound: float
+    """What it takes to work out regrets in one scenario."""
+
+    bound: float  # the congestion bound
     max_active: int
     tolls: Array  # [period, price state]
-    excess: Array  # [period, price state, T, B]: the gain from charging now, less the toll; 0 where B is
+    excess: Array  # [period, price state, T, B]: the gain from charging now, less the toll; 0 where T or B is 0
 
 
 @lru_cache(maxsize=4)
 def ledger(scenario: Scenario) -> Ledger:
     bound, tolls = congestion_relaxation(scenario)
-    excess = np.ascontiguousarray((tolled(scenario, tolls).gain - tolls[:, :, None]).transpose(1, 2, 0, 3))
-    excess[:, :, 0], excess[:, :, :, 0] = 0, 0
+    by_lead_time = tolled(scenario, tolls).gain - tolls[:, :, None]  # [T, period, price state, B]
+    excess = np.ascontiguousarray(by_lead_time.transpose(1, 2, 0, 3))
+    excess[:, :, 0, :] = 0
+    excess[:, :, :, 0] = 0
     return Ledger(bound, scenario.max_active, tolls, excess)
 
 
 @inlined
 def lane_regret(ledger: Ledger, before: State, active: Array, lane: int) -> float:
     """The regret of switching on `active` in the state `before`."""
-    period, price_state = before.period[lane], before.price_state[lane]
-    excess, total, idle = ledger.excess[period, price_state], 0.0, ledger.max_active
+    period = before.period[lane]
+    price_state = before.price_state[lane]
+    excess_by_state = ledger.excess[period, price_state]
+    total = 0.0
+    idle = ledger.max_active
     for i in range(active.shape[1]):
-        margin, on = (
-            excess[np.uint64(before.lead_time[lane, i]), np.uint64(before.demand[lane, i])],
-            int(active[lane, i]),
-        )
-        total += max(margin, 0.0) - on * margin
+        excess = excess_by_state[np.uint64(before.lead_time[lane, i]), np.uint64(before.demand[lane, i])]
+        on = int(active[lane, i])
+        total += max(excess, 0.0) - on * excess  # what the better choice gains, less what this one does
         idle -= on
     return total + idle * ledger.tolls[period, price_state]

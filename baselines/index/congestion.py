@@ -19,11 +19,25 @@ from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import kernel, lean_kernel
 
+# The table's detail. More tells situations apart more finely, and leaves fewer simulated slots for each.
+LEVELS = 5  # of the backlog
+QUANTILES = 32  # of each situation's tolls
+MAX_ENTRIES = 20_000_000  # a larger table gets fewer levels
+
+# The simulation. More of it gives steadier tolls, and takes longer.
 ROUNDS = 24
 EDGE_ROUNDS = 18  # after these, the levels stay as they are
-LEVELS = 5
-QUANTILES = 32
-MAX_ENTRIES = 20_000_000  # a larger table gets fewer levels
+_SIMULATED_CHARGERS = 10_000  # over all lanes
+_FEWEST_LANES = 16
+_MOST_LANES = 256
+_DAYS_PER_ROUND = 5
+_FEWEST_SLOTS_PER_ROUND = 240
+
+# Round r moves the estimates _STEP_SIZE / (_STEP_DELAY + r) of the way to what it saw. Larger steps settle sooner, but
+# let the policy and its tolls swing against each other.
+_STEP_SIZE = 1.5
+_STEP_DELAY = 5
+
 SEED = 2**70  # of days that no evaluation is likely to use
 _ABOVE_ZERO = np.nextafter(0, 1)
 
@@ -38,12 +52,19 @@ class CongestionIndex(NamedTuple):
         return self.values.gain.transpose(1, 2, 0, 3)
 
 
+class Auction(NamedTuple):
+    request: Array  # int8 [lane, charger]
+    toll: Array  # [lane]: the toll that clears the slot
+
+
 @kernel
 def situations(edges: Array, state: State) -> Array:
-    """[lane]."""
+    """[lane]: the number of each lane's situation."""
+    levels = edges.shape[1] + 1
     found = np.empty(len(state.period), np.int64)
     for lane in range(len(found)):
-        backlog, found[lane] = 0, state.price_state[lane] * (edges.shape[1] + 1)
+        found[lane] = state.price_state[lane] * levels
+        backlog = 0
         for i in range(state.demand.shape[1]):
             backlog += int(state.demand[lane, i])
         for edge in edges[state.period[lane]]:
@@ -51,17 +72,21 @@ def situations(edges: Array, state: State) -> Array:
     return found
 
 
-def auction(lots: Lots, index: CongestionIndex) -> tuple[Array, Array]:
-    """Sell this slot's capacity to the highest gains, for 0 < M < N. Return the request and each lane's clearing toll.
+def auction(lots: Lots, index: CongestionIndex) -> Auction:
+    """Sell this slot's capacity to the highest gains, for 0 < M < N.
 
     The toll lies midway between the last gain served and the first refused. The projection settles ties.
     """
-    state, refused = lots.batch.state, lots.scenario.n_chargers - lots.scenario.max_active
+    state = lots.batch.state
+    refused = lots.scenario.n_chargers - lots.scenario.max_active
     bids = np.empty(state.demand.shape)
     _look_up(index.values.gain, situations(index.edges, state), state, bids)
-    first_refused, last_served = np.sort(bids, axis=1)[:, refused - 1 : refused + 1].T
+    rising = np.sort(bids, axis=1)
+    first_refused = rising[:, refused - 1]
+    last_served = rising[:, refused]
     request = bids >= np.maximum(last_served, _ABOVE_ZERO)[:, None]
-    return request.view(np.int8), np.maximum((first_refused + last_served) / 2, 0)
+    toll = np.maximum((first_refused + last_served) / 2, 0)
+    return Auction(request.view(np.int8), toll)
 
 
 @lean_kernel
@@ -75,7 +100,7 @@ def _look_up(gain: Array, situation: Array, state: State, bids: Array) -> None:
 def congestion_index(scenario: Scenario) -> CongestionIndex:
     def arrays() -> list[Array]:
         index = _settled(scenario)
-        return [*index.values, index.edges]
+        return [index.values.value, index.values.gain, index.edges]
 
     value, gain, edges = kept(("congestion index", scenario.digest), arrays)
     return CongestionIndex(Values(value, gain), edges)
@@ -84,41 +109,57 @@ def congestion_index(scenario: Scenario) -> CongestionIndex:
 def _settled(scenario: Scenario) -> CongestionIndex:
     """Alternate between simulating the policy and valuing an EV against the clearing tolls that were seen."""
     contested = 0 < scenario.max_active < scenario.n_chargers
-    entries = scenario.cost.size * max(
-        (scenario.max_lead_time + 1) * (scenario.max_demand + 1), 5 * len(scenario.cost[0])
-    )
-    levels = int(np.clip(MAX_ENTRIES // entries, 1, LEVELS)) if contested else 1
-    edges = np.zeros((scenario.n_periods, levels - 1))
+    periods, states = scenario.cost.shape
+    levels = _affordable_levels(scenario) if contested else 1
+    edges = np.zeros((periods, levels - 1))
     start = congestion_relaxation(scenario).tolls  # nearly right for a large lot, which would settle slowly from zero
-    tolls = np.tile(start[:, :, None, None], (levels, QUANTILES))
-    moves = np.zeros((*scenario.cost.shape, levels, levels)) + np.eye(levels)
+    tolls = np.tile(start[:, :, None, None], (levels, QUANTILES))  # [period, price state, level, quantile]
+    moves = np.tile(np.eye(levels), (periods, states, 1, 1))  # [period, price state, level, next level]
     index = CongestionIndex(_against(scenario, tolls, moves), edges)
-    if contested:
-        lots = Lots.started(scenario, range(SEED, SEED + int(np.clip(10_000 // scenario.n_chargers, 16, 256))))
-        for done in range(ROUNDS):
-            seen, step = _simulate(lots, index), 1.5 / (5 + done)
-            edges = _level_edges(seen, edges.shape) if done < EDGE_ROUNDS else edges
-            level = (edges[seen.period] < seen.backlog[..., None]).sum(axis=-1)
-            tolls += step * (_toll_quantiles(seen, level, tolls.shape[:-1]) - tolls)
-            moves += step * (_level_moves(seen, level, moves.shape) - moves)
-            index = CongestionIndex(_against(scenario, tolls, moves), edges)
+    if not contested:
+        return index
+
+    lanes = int(np.clip(_SIMULATED_CHARGERS // scenario.n_chargers, _FEWEST_LANES, _MOST_LANES))
+    lots = Lots.started(scenario, range(SEED, SEED + lanes))
+    for done in range(ROUNDS):
+        seen = _simulate(lots, index)
+        if done < EDGE_ROUNDS:
+            edges = _level_edges(seen, periods, levels)
+        level = (edges[seen.period] < seen.backlog[..., None]).sum(axis=-1)
+        step = _STEP_SIZE / (_STEP_DELAY + done)
+        tolls += step * (_toll_quantiles(seen, level, (periods, states, levels)) - tolls)
+        moves += step * (_level_moves(seen, level, moves.shape) - moves)
+        index = CongestionIndex(_against(scenario, tolls, moves), edges)
     return index
+
+
+def _affordable_levels(scenario: Scenario) -> int:
+    """The most levels at which both the values and the transitions between situations fit in MAX_ENTRIES."""
+    values_per_situation = (scenario.max_lead_time + 1) * (scenario.max_demand + 1)
+    transitions_per_situation = LEVELS * scenario.n_price_states
+    entries_per_level = scenario.cost.size * max(values_per_situation, transitions_per_situation)
+    return int(np.clip(MAX_ENTRIES // entries_per_level, 1, LEVELS))
 
 
 def _against(scenario: Scenario, tolls: Array, moves: Array) -> Values:
     """An EV's values when it learns each slot's toll on reaching it, drawn from that situation's quantiles."""
     periods, states, levels, _ = tolls.shape
-    joint = np.einsum("hkj,hkyz->hkyjz", scenario.transition, moves).reshape(periods, states * levels, -1)
-    by_situation = tolls.reshape(periods, states * levels, -1)
-    chain = scenario.cost.repeat(levels, axis=1), joint
-    return backward(scenario, lambda gain: _expected_surplus(gain, by_situation), chain)
+    n_situations = states * levels
+    cost = scenario.cost.repeat(levels, axis=1)
+    # The price state (k to j) and the level (y to z) move independently, given the period h and k.
+    joint = np.einsum("hkj,hkyz->hkyjz", scenario.transition, moves)
+    transition = joint.reshape(periods, n_situations, n_situations)
+    by_situation = tolls.reshape(periods, n_situations, QUANTILES)
+    return backward(scenario, lambda gain: _expected_surplus(gain, by_situation), (cost, transition))
 
 
 @kernel
 def _expected_surplus(gain: Array, tolls: Array) -> Array:
+    """[period, situation, B]: the mean of max(gain - toll, 0) over the quantiles of the toll."""
     surplus = np.zeros(gain.shape)
     for period, situation, demand in np.ndindex(gain.shape):
-        total, bid = 0.0, gain[period, situation, demand]
+        bid = gain[period, situation, demand]
+        total = 0.0
         for toll in tolls[period, situation]:
             total += max(bid - toll, 0.0)
         surplus[period, situation, demand] = total / tolls.shape[2]
@@ -126,7 +167,7 @@ def _expected_surplus(gain: Array, tolls: Array) -> Array:
 
 
 class _Seen(NamedTuple):
-    """Each is [slot, lane]."""
+    """What a round of simulation saw. Each field is [slot, lane]."""
 
     period: Array
     price_state: Array
@@ -135,20 +176,30 @@ class _Seen(NamedTuple):
 
 
 def _simulate(lots: Lots, index: CongestionIndex) -> _Seen:
-    state, shape = lots.batch.state, (max(240, 5 * lots.scenario.n_periods), lots.lanes)
-    seen = _Seen(np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape), np.empty(shape))
-    for slot in range(shape[0]):
-        seen.period[slot], seen.price_state[slot] = state.period, state.price_state
+    state = lots.batch.state
+    slots = max(_FEWEST_SLOTS_PER_ROUND, _DAYS_PER_ROUND * lots.scenario.n_periods)
+    shape = (slots, lots.lanes)
+    seen = _Seen(
+        period=np.empty(shape, np.int64),
+        price_state=np.empty(shape, np.int64),
+        backlog=np.empty(shape),
+        toll=np.empty(shape),
+    )
+    for slot in range(slots):
+        sold = auction(lots, index)
+        seen.period[slot] = state.period
+        seen.price_state[slot] = state.price_state
         seen.backlog[slot] = state.demand.sum(axis=1)
-        request, seen.toll[slot] = auction(lots, index)
-        lots.step(request)
+        seen.toll[slot] = sold.toll
+        lots.step(sold.request)
     return seen
 
 
-def _level_edges(seen: _Seen, shape: tuple[int, ...]) -> Array:
-    """Levels that are equally common in each period."""
-    shares = np.arange(1, shape[1] + 1) / (shape[1] + 1)
-    return np.floor([np.quantile(seen.backlog[seen.period[:, 0] == period], shares) for period in range(shape[0])])
+def _level_edges(seen: _Seen, periods: int, levels: int) -> Array:
+    """[period, levels - 1]: the edges of levels that are equally common in each period."""
+    shares = np.arange(1, levels) / levels
+    period_of_slot = seen.period[:, 0]  # it is the same in every lane
+    return np.floor([np.quantile(seen.backlog[period_of_slot == period], shares) for period in range(periods)])
 
 
 def _level_moves(seen: _Seen, level: Array, shape: tuple[int, ...]) -> Array:
@@ -158,17 +209,22 @@ def _level_moves(seen: _Seen, level: Array, shape: tuple[int, ...]) -> Array:
     return counts / counts.sum(axis=-1, keepdims=True)
 
 
-def _toll_quantiles(seen: _Seen, level: Array, shape: tuple[int, ...]) -> Array:
+def _toll_quantiles(seen: _Seen, level: Array, shape: tuple[int, int, int]) -> Array:
     """[period, price state, level, quantile]. A level that was never seen takes the tolls of all levels together."""
-    tolls, where = seen.toll.ravel(), np.ravel_multi_index((seen.period, seen.price_state, level), shape).ravel()
-    rising, size = np.argsort(tolls), int(np.prod(shape))
-    pooled = _quantiles(where[rising] // shape[2], tolls[rising], np.zeros((size // shape[2], 1)))
-    return _quantiles(where[rising], tolls[rising], pooled.repeat(shape[2], axis=0)).reshape(*shape, QUANTILES)
+    periods, states, levels = shape
+    order = np.argsort(seen.toll.ravel())
+    rising = seen.toll.ravel()[order]
+    group = np.ravel_multi_index((seen.period, seen.price_state, level), shape).ravel()[order]
+    pooled = _quantiles(group // levels, rising, fallback=np.zeros((periods * states, 1)))
+    by_level = _quantiles(group, rising, fallback=pooled.repeat(levels, axis=0))
+    return by_level.reshape(*shape, QUANTILES)
 
 
 def _quantiles(group: Array, rising: Array, fallback: Array) -> Array:
     """[group, quantile] of sorted values, or the fallback's row for a group that has none."""
-    ordered = np.append(rising[np.argsort(group, kind="stable")], 0.0)
+    by_group = rising[np.argsort(group, kind="stable")]
+    by_group = np.append(by_group, 0.0)  # so that an empty group at the end has something to pick
     counts = np.bincount(group, minlength=len(fallback))[:, None]
-    picks = np.cumsum(counts, axis=0) - counts + (counts * (np.arange(QUANTILES) + 0.5) / QUANTILES).astype(np.int64)
-    return np.where(counts > 0, ordered[picks], fallback)
+    starts = np.cumsum(counts, axis=0) - counts
+    within_group = (counts * (np.arange(QUANTILES) + 0.5) / QUANTILES).astype(np.int64)
+    return np.where(counts > 0, by_group[starts + within_group], fallback)

@@ -14,21 +14,29 @@ from ev_bandit_env.support.arrays import Array
 
 class Values(NamedTuple):
     value: Array  # of the rest of the stay, tolls included
-    gain: Array  # of charging in this slot over waiting, before this slot's toll; 0 where T or B is
+    gain: Array  # of charging in this slot over waiting, before this slot's toll; 0 where T or B is 0
 
 
 def backward(scenario: Scenario, surplus: Callable[[Array], Array], chain: tuple[Array, Array] | None = None) -> Values:
-    """`surplus` says what the choice to charge is worth after the toll, given gains as [period, price state, B].
+    """An EV's values, by backward induction over its lead time.
 
+    With wait(B) the discounted, expected value of ending the slot with demand B, which is -penalty(B) in the last:
+
+        gain(B) = margin + wait(B - 1) - wait(B)
+        value(B) = wait(B) + surplus(gain(B))
+
+    `surplus` says what the choice to charge is worth after the toll, given gains as [period, price state, B].
     `chain` is the (cost, transition) of a finer state than the price's, to use in its place.
     """
     cost, transition = chain or (scenario.cost, scenario.transition)
     shape = (scenario.max_lead_time + 1, *cost.shape, scenario.max_demand + 1)
-    value, gain = np.zeros(shape), np.zeros(shape)
-    margin, discounted = (1 - cost)[:, :, None], scenario.discount * transition
-    following = np.roll(np.arange(scenario.n_periods), -1)
+    value = np.zeros(shape)
+    gain = np.zeros(shape)
+    margin = (1 - cost)[:, :, None]
+    discounted = scenario.discount * transition
+    next_period = np.roll(np.arange(scenario.n_periods), -1)
     for t in range(1, len(value)):
-        wait = -scenario.penalty[None, None] if t == 1 else discounted @ value[t - 1, following]
+        wait = -scenario.penalty[None, None] if t == 1 else discounted @ value[t - 1, next_period]
         gain[t, :, :, 1:] = margin + wait[:, :, :-1] - wait[:, :, 1:]
         value[t, :, :, 1:] = wait[:, :, 1:] + surplus(gain[t, :, :, 1:])
     return Values(value, gain)
@@ -45,10 +53,11 @@ def discounted_load(scenario: Scenario, arrivals: Array, charging: Array) -> Arr
     `arrivals` is the discounted number of EVs that arrive in each state, and `charging` the chance of charging in it.
     """
     onward = scenario.discount * scenario.transition.swapaxes(1, 2)
-    preceding = np.roll(np.arange(scenario.n_periods), 1)
-    load, parked = np.zeros(scenario.cost.shape), np.zeros(arrivals.shape[1:])
+    previous_period = np.roll(np.arange(scenario.n_periods), 1)
+    load = np.zeros(scenario.cost.shape)
+    parked = np.zeros(arrivals.shape[1:])  # [period, price state, B]: the EVs whose lead time is t
     for t in range(len(arrivals) - 1, 0, -1):
-        parked = (onward @ parked)[preceding] + arrivals[t]
+        parked = (onward @ parked)[previous_period] + arrivals[t]
         on = parked[:, :, 1:] * charging[t, :, :, 1:]
         load += on.sum(axis=2)
         parked[:, :, 1:] -= on

@@ -6,7 +6,7 @@ toll, with a kink at the index of each state that it can reach. So one backward 
 every kink found so far gives each index by linear interpolation, with no iteration.
 
 Ranges of tolls do not depend on each other. So a large table is made one range at a time, each with few enough kinks
-to stay in the processor's cache.
+to stay in the processor's cache. In the loops, b is a demand, k and j are price states, and g is a kink.
 """
 
 from functools import lru_cache, partial
@@ -21,21 +21,38 @@ from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.threads import run_together, usable_cores
 
 MAX_KINK_VALUES = 200_000_000  # 1.6 GB
-RANGE_VALUES = 70_000  # working values aimed at in one range of tolls
+RANGE_VALUES = 70_000  # working values aimed at in one range of tolls: more means fewer passes, but slower ones
+_FEWEST_KINKS = 64  # aimed at in one range, below which a pass is mostly overhead
+_THREADED_FROM = 500_000  # working values; for a smaller table, threads cost more than they save
+_ROUNDING = 1e-14  # relative to the value: a gain this small is zero
+
+_VECTOR = 8  # floats that the inner loops take at once, which fill one line of the processor's cache
+_FLOAT_BYTES = 8
+_LOW_EDGE, _HIGH_EDGE = range(2)  # the first two kinks of a range
 
 
 def whittle_table(scenario: ScenarioLike) -> Array:
-    """The Whittle index as [period, price state, T, B]. It is 0 where T or B is."""
+    """The Whittle index as [period, price state, lead time T, demand B]. It is 0 where T or B is 0.
+
+    An index is a subsidy for one slot of waiting, in units of what one slot of charge sells for.
+
+    Args:
+        scenario: A `Scenario`, the name of a bundled one, or the path of a JSON file.
+    """
     return _cached_table(Scenario.load(scenario)).copy()
 
 
 def closed_form_table(scenario: Scenario) -> Array:
-    """Equation (10), as [T, B]. It holds for one constant cost of at most 1."""
+    """Equation (10), as [T, B]. It holds for one constant cost of at most 1.
+
+    The index is 1 - cost, plus discount^(T - 1) * (F(B - T + 1) - F(B - T)) where B >= T, and F is the penalty.
+    """
     if not _has_closed_form(scenario):
         raise InputError("Equation (10) holds only for one constant cost of at most 1. Use whittle_table instead.")
     lead_time, demand = np.ogrid[: scenario.max_lead_time + 1, : scenario.max_demand + 1]
     steps = np.diff(scenario.penalty, prepend=0.0)
-    averted = scenario.discount ** (lead_time - 1.0) * steps[np.clip(demand - lead_time + 1, 0, scenario.max_demand)]
+    unmet_if_waiting = np.clip(demand - lead_time + 1, 0, scenario.max_demand)
+    averted = scenario.discount ** (lead_time - 1.0) * steps[unmet_if_waiting]
     return np.where((lead_time > 0) & (demand > 0), 1 - scenario.cost[0, 0] + averted, 0.0)
 
 
@@ -48,46 +65,67 @@ def _cached_table(scenario: Scenario) -> Array:
     if _has_closed_form(scenario):
         table = closed_form_table(scenario)
         return np.broadcast_to(table, (*scenario.cost.shape, *table.shape))
-    chain = [np.asarray(part).tolist() for part in (scenario.cost, scenario.prices.transition, scenario.penalty)]
-    chain += [scenario.discount, scenario.max_lead_time]  # neither N, M nor the arrivals matter
-    return frozen(kept(("Whittle table", *chain), lambda: [computed_table(scenario)])[0])
+    key = (  # neither N, M nor the arrivals matter
+        "Whittle table",
+        scenario.cost.tolist(),
+        scenario.prices.transition.tolist(),
+        scenario.penalty.tolist(),
+        scenario.discount,
+        scenario.max_lead_time,
+    )
+    (table,) = kept(key, lambda: [computed_table(scenario)])
+    return frozen(table)
 
 
 def computed_table(scenario: Scenario) -> Array:
     """The table by the backward pass, whatever the prices."""
     periods, states = scenario.cost.shape
-    size = (states * (scenario.max_demand + 1)) ** 2 * scenario.max_lead_time
+    lead_times = scenario.max_lead_time + 1
+    demands = scenario.max_demand + 1
+    size = (states * demands) ** 2 * scenario.max_lead_time
     if size > MAX_KINK_VALUES:
         raise InputError(
             f"This Whittle table needs (price states x demands)^2 x lead times = {size:,} working values, over the "
             f"limit of {MAX_KINK_VALUES:,}. Use longer slots or fewer price states."
         )
-    table = np.zeros((periods, states, scenario.max_lead_time + 1, scenario.max_demand + 1))
-    margin, transition = 1 - scenario.cost, np.pad(scenario.discount * scenario.transition, [(0, 0), (0, 0), (0, 7)])
-    reach = 1.0 + np.diff(scenario.penalty)[-1] + table.shape[2] * 2 * np.abs(margin).max()  # beyond every index
+    table = np.zeros((periods, states, lead_times, demands))
+    margin = 1 - scenario.cost
+    transition = np.pad(scenario.discount * scenario.transition, [(0, 0), (0, 0), (0, _VECTOR - 1)])
+
+    # There is room for a kink at each state's index, at two edges, and at 0. Rows are an odd number of cache lines
+    # long, so that they start in different parts of the cache.
     capacity = 3 + scenario.max_lead_time * states * scenario.max_demand
-    capacity += (8 - capacity) % 16  # rows that start in different parts of the cache
+    capacity += (_VECTOR - capacity) % (2 * _VECTOR)
 
     def fill(edges: Array, last_periods: Array) -> None:
-        value = _aligned_zeros(scenario.max_demand + 2, states, capacity)
-        kinks = np.zeros(capacity), np.empty(capacity, np.int64)
-        _fill(margin, transition, scenario.penalty.copy(), edges, last_periods, value, *kinks, table)
+        work = _aligned_zeros(demands + 1, states, capacity)
+        tolls = np.zeros(capacity)
+        order = np.empty(capacity, np.int64)
+        _fill(margin, transition, scenario.penalty.copy(), edges, last_periods, work, tolls, order, table)
 
-    edges = np.array([-reach, 0, reach])  # 0 is a kink too, of the EVs with no demand
+    # First the EVs that leave after period 0, over all tolls. 0 is a kink too, of the EVs with no demand.
+    beyond_every_index = 1.0 + np.diff(scenario.penalty)[-1] + lead_times * 2 * np.abs(margin).max()
+    edges = np.array([-beyond_every_index, 0, beyond_every_index])
     fill(edges, np.arange(1))
-    lead_time = np.arange(1, table.shape[2])  # the first period's indices show where the others' lie
+
+    # Their indices show where the others' lie, and so where to cut the tolls into ranges.
+    lead_time = np.arange(1, lead_times)
     found = np.unique(table[(1 - lead_time) % periods, :, lead_time])
-    stride = max(64, RANGE_VALUES // (states * (scenario.max_demand + 1)))
-    edges = np.union1d(edges, found[stride::stride])
-    threads = 1 if size < 500_000 else min(usable_cores(), periods, MAX_KINK_VALUES // size)
+    kinks_per_range = max(_FEWEST_KINKS, RANGE_VALUES // (states * demands))
+    edges = np.union1d(edges, found[kinks_per_range::kinks_per_range])
+
+    threads = 1 if size < _THREADED_FROM else min(usable_cores(), periods, MAX_KINK_VALUES // size)
     run_together([partial(fill, edges, np.arange(1 + thread, periods, threads)) for thread in range(threads)])
     return table
 
 
 def _aligned_zeros(*shape: int) -> Array:
-    """It starts on a cache line, where vectors load twice as fast."""
-    spare = np.zeros(np.prod(shape) + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - 8].reshape(shape)
+    """An array that starts on a cache line, where vectors load twice as fast."""
+    size = np.prod(shape)
+    spare = np.zeros(size + _VECTOR)
+    bytes_to_next_line = -spare.ctypes.data % (_VECTOR * _FLOAT_BYTES)
+    start = bytes_to_next_line // _FLOAT_BYTES
+    return spare[start : start + size].reshape(shape)
 
 
 @lean_kernel
@@ -108,12 +146,14 @@ def _fill(
     row to spare: the values lie one row above their expectations, so that each can be written over the other.
     """
     periods, states, lead_times, demands = table.shape
-    value, later = work[1:], work[:-1]
+    value = work[1:]
+    later = work[:-1]
     for last_period in last_periods:
         for edge in range(len(edges) - 1):
             kinks = len(edges[edge : edge + 2])  # for a literal 2, Numba would compile each helper twice
             for g in range(kinks):
-                tolls[g], order[g] = edges[edge + g], g
+                tolls[g] = edges[edge + g]
+                order[g] = g
                 for b in range(demands):
                     for k in range(states):
                         later[b, k, g] = -penalty[b]
@@ -128,25 +168,43 @@ def _fill(
 @inlined
 def _padded(kinks: int) -> int:
     """Whole vectors are quicker than a loop's odd end. Columns past the last kink are never read."""
-    return (kinks + 7) // 8 * 8
+    return (kinks + _VECTOR - 1) // _VECTOR * _VECTOR
 
 
 @inlined
 def _expect(discounted_transition: Array, value: Array, later: Array, kinks: int) -> None:
-    """The discounted expectation of next slot's values. The transitions are padded with zeros to take eight at once."""
+    """later[b, k] = the sum over j of discounted_transition[k, j] * value[b, j], at every kink.
+
+    The sum is written out for eight price states at once, which saves passes over the kinks. The transitions are
+    padded with zeros for that.
+    """
     last = len(discounted_transition) - 1
     for b in range(len(value)):
         for k in range(last + 1):
-            total, rows = later[b, k], value[b]
-            for j in range(0, last + 1, 8):
-                w = discounted_transition[k, j:]
-                w0, w1, w2, w3, w4, w5, w6, w7 = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
-                v0, v1, v2, v3 = rows[j], rows[min(j + 1, last)], rows[min(j + 2, last)], rows[min(j + 3, last)]
-                v4, v5 = rows[min(j + 4, last)], rows[min(j + 5, last)]
-                v6, v7 = rows[min(j + 6, last)], rows[min(j + 7, last)]
+            total = later[b, k]
+            rows = value[b]
+            for j in range(0, last + 1, _VECTOR):
+                weights = discounted_transition[k, j:]
+                w0 = weights[0]
+                w1 = weights[1]
+                w2 = weights[2]
+                w3 = weights[3]
+                w4 = weights[4]
+                w5 = weights[5]
+                w6 = weights[6]
+                w7 = weights[7]
+                v0 = rows[j]
+                v1 = rows[min(j + 1, last)]
+                v2 = rows[min(j + 2, last)]
+                v3 = rows[min(j + 3, last)]
+                v4 = rows[min(j + 4, last)]
+                v5 = rows[min(j + 5, last)]
+                v6 = rows[min(j + 6, last)]
+                v7 = rows[min(j + 7, last)]
                 for g in range(kinks):
-                    low, high = w0 * v0[g] + w1 * v1[g] + w2 * v2[g], w4 * v4[g] + w5 * v5[g] + w6 * v6[g]
-                    total[g] = (low + w3 * v3[g]) + (high + w7 * v7[g]) + (total[g] if j else 0.0)
+                    low = w0 * v0[g] + w1 * v1[g] + w2 * v2[g] + w3 * v3[g]
+                    high = w4 * v4[g] + w5 * v5[g] + w6 * v6[g] + w7 * v7[g]
+                    total[g] = low + high + (total[g] if j else 0.0)
 
 
 @inlined
@@ -155,24 +213,38 @@ def _add_indices(margin: Array, later: Array, tolls: Array, order: Array, kinks:
     demands, states, _ = later.shape
     for b in range(1, demands):
         for k in range(states):
-            if not _gain(margin, later, tolls, b, k, 0) > 0 >= _gain(margin, later, tolls, b, k, 1):
+            if not _gain(margin, later, tolls, b, k, _LOW_EDGE) > 0 >= _gain(margin, later, tolls, b, k, _HIGH_EDGE):
                 continue
-            low, high = 0, kinks - 1  # the gain falls with the toll: this is indexability
+
+            # The gain falls with the toll, which is indexability. Bisect for the two kinks around its zero.
+            low = 0
+            high = kinks - 1
             while high - low > 1:
                 middle = (low + high) // 2
-                low, high = (middle, high) if _gain(margin, later, tolls, b, k, order[middle]) > 0 else (low, middle)
-            left, right = order[low], order[high]
-            above, below = _gain(margin, later, tolls, b, k, left), -_gain(margin, later, tolls, b, k, right)
-            if min(above, below) < 1e-14 * (1 + abs(later[b, k, left if above < below else right])):
-                indices[k, b] = tolls[left if above < below else right]  # a kink already, but for rounding
+                if _gain(margin, later, tolls, b, k, order[middle]) > 0:
+                    low = middle
+                else:
+                    high = middle
+            left = order[low]
+            right = order[high]
+            above = _gain(margin, later, tolls, b, k, left)
+            below = -_gain(margin, later, tolls, b, k, right)
+
+            nearest = left if above < below else right
+            if min(above, below) < _ROUNDING * (1 + abs(later[b, k, nearest])):  # a kink already, but for rounding
+                indices[k, b] = tolls[nearest]
                 continue
+
+            # Everything is linear between two kinks, so interpolate the new one and each value at it.
             share = above / (above + below)
-            indices[k, b] = tolls[kinks] = tolls[left] + share * (tolls[right] - tolls[left])
+            index = tolls[left] + share * (tolls[right] - tolls[left])
+            indices[k, b] = index
+            tolls[kinks] = index
             for rows in later:
                 for row in rows:
                     row[kinks] = row[left] + share * (row[right] - row[left])
-            for j in range(kinks, high, -1):
-                order[j] = order[j - 1]
+            for place in range(kinks, high, -1):
+                order[place] = order[place - 1]
             order[high] = kinks
             kinks += 1
     return kinks
@@ -180,6 +252,7 @@ def _add_indices(margin: Array, later: Array, tolls: Array, order: Array, kinks:
 
 @inlined
 def _gain(margin: Array, later: Array, tolls: Array, b: int, k: int, kink: int) -> float:
+    """What charging gains over waiting, at the toll of this kink."""
     return margin[k] - tolls[kink] + later[b - 1, k, kink] - later[b, k, kink]
 
 
@@ -188,6 +261,9 @@ def _maximise(margin: Array, later: Array, value: Array, tolls: Array, kinks: in
     """Equation (9): the better of waiting and charging. With no demand, the active action earns only -toll."""
     for b in range(len(value) - 1, -1, -1):
         for k in range(len(margin)):
-            best, waits, charges, earned = value[b, k], later[b, k], later[max(b - 1, 0), k], margin[k] * (b > 0)
+            best = value[b, k]
+            after_waiting = later[b, k]
+            after_charging = later[max(b - 1, 0), k]
+            earned = margin[k] * (b > 0)
             for g in range(kinks):
-                best[g] = max(waits[g], earned - tolls[g] + charges[g])
+                best[g] = max(after_waiting[g], earned - tolls[g] + after_charging[g])

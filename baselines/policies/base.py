@@ -20,6 +20,8 @@ class Predictor(Protocol):
 
 
 class Policy(ABC):
+    """A rule for one scenario. A subclass supplies `_decide`."""
+
     batched = True
 
     def __init__(self, scenario: Scenario) -> None:
@@ -28,10 +30,19 @@ class Policy(ABC):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Array, None]:
-        """The int8 action for an observation, or one for each in a batch. The other arguments are ignored."""
+        """The int8 action, and None in place of a recurrent state.
+
+        Args:
+            observation: One observation of the env, or a batch of them as [lane, 2N + 5].
+            state: Ignored.
+            episode_start: Ignored.
+            deterministic: Ignored.
+        """
         decoded = decode(self.scenario, observation)
         action = self._decide(decoded.state, decoded.surprise)
-        return action[0] if decoded.single else action, None
+        if decoded.single:
+            return action[0], None
+        return action, None
 
     @abstractmethod
     def _decide(self, state: State, surprise: Array) -> Array:
@@ -46,7 +57,10 @@ class RandomPolicy(Policy):
         self._random = np.random.default_rng(seed)
 
     def _decide(self, state: State, surprise: Array) -> Array:
+        # The M lowest draws win. An EV with no demand draws 1, which never does.
         draws = np.where(state.demand > 0, self._random.random(state.demand.shape), 1.0)
         limit = self.scenario.max_active
-        cut = np.partition(draws, limit, axis=1)[:, limit, None] if limit < draws.shape[1] else 1.0
-        return (draws < cut).view(np.int8)
+        if limit >= draws.shape[1]:
+            return (draws < 1.0).view(np.int8)
+        first_refused = np.partition(draws, limit, axis=1)[:, limit, None]
+        return (draws < first_refused).view(np.int8)

@@ -15,9 +15,12 @@ class OptimalPolicy(Policy):
         self._solution = solve(scenario)
 
     def _decide(self, state: State, surprise: Array) -> Array:
-        _, multisets, actions, best = self._solution
+        """The solution knows a lot only with its chargers sorted, so its action is put back in their own order."""
+        solution = self._solution
+        multisets = solution.multisets
         cells = multisets.cell(state.lead_time, state.demand)
-        by_place = actions[best[state.period, multisets.number(cells), state.price_state]]
+        best = solution.best[state.period, multisets.number(cells), state.price_state]
+        by_place = solution.actions[best]
         action = np.empty_like(by_place)
         np.put_along_axis(action, multisets.sorted_order(cells), by_place, axis=1)
         return action

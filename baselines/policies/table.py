@@ -1,4 +1,7 @@
-"""EDF, LLF, Whittle and congestion are one mechanism: the best M by a table."""
+"""Four policies that are one mechanism, the best M by a table.
+
+They are earliest deadline first (EDF), least laxity first (LLF), the Whittle index and the congestion index.
+"""
 
 from typing import NamedTuple
 
@@ -22,10 +25,10 @@ def ranking(table: Array) -> Ranking:
     """Rank a table's entries, giving one rank to those that differ only by rounding noise."""
     order = np.argsort(-table, axis=None)
     falling = table.ravel()[order]
-    starts = np.append(True, -np.diff(falling) > NOISE)
+    starts_rank = np.append(True, -np.diff(falling) > NOISE)
     rank = np.empty(table.size, np.int32)
-    rank[order] = np.cumsum(starts) - 1
-    return Ranking(rank.reshape(table.shape), falling[starts])
+    rank[order] = np.cumsum(starts_rank) - 1
+    return Ranking(rank.reshape(table.shape), falling[starts_rank])
 
 
 class TablePolicy(Policy):
@@ -37,9 +40,12 @@ class TablePolicy(Policy):
     def __init__(self, scenario: Scenario, table: Array) -> None:
         super().__init__(scenario)
         self._priced = table.ndim == 4
-        self._ranking = ranking(table if self._priced else table[None, None].astype(np.float64))
+        if not self._priced:
+            table = table[None, None].astype(np.float64)
+        self._ranking = ranking(table)
 
     def _decide(self, state: State, surprise: Array) -> Array:
+        # A replayed cost above its price state's takes that much off every index that is in money.
         floor = surprise if self._priced else np.zeros(len(surprise))
         return _best_by_table(self._ranking, state, floor, self.scenario.max_active)
 
@@ -53,27 +59,35 @@ class CongestionPolicy(TablePolicy):
         self._edges = index.edges
 
     def _decide(self, state: State, surprise: Array) -> Array:
-        return super()._decide(state._replace(price_state=situations(self._edges, state)), surprise)
+        column = situations(self._edges, state)
+        return super()._decide(state._replace(price_state=column), surprise)
 
 
 def edf_table(scenario: Scenario) -> Array:
+    """[T, B]: the earliest deadline first."""
     lead_time, _ = np.indices((scenario.max_lead_time + 1, scenario.max_demand + 1))
     return scenario.max_lead_time + 1 - lead_time
 
 
 def llf_table(scenario: Scenario) -> Array:
-    """Least laxity first, then the larger demand."""
+    """[T, B]: the least laxity first, then the larger demand."""
     lead_time, demand = np.indices((scenario.max_lead_time + 1, scenario.max_demand + 1))
-    return (scenario.max_lead_time + 1 - (lead_time - demand)) * (scenario.max_demand + 1) + demand
+    laxity = lead_time - demand
+    urgency = scenario.max_lead_time + 1 - laxity  # above zero
+    return urgency * (scenario.max_demand + 1) + demand
 
 
 @kernel
 def _best_by_table(ranking: Ranking, state: State, floor: Array, max_active: int) -> Array:
+    """Switch on the M best-ranked EVs that have demand, and an index above their lane's `floor`."""
     lanes, n_chargers = state.demand.shape
-    action, tickets = np.zeros((lanes, n_chargers), np.int8), np.empty(n_chargers, np.int64)
+    action = np.zeros((lanes, n_chargers), np.int8)
+    tickets = np.empty(n_chargers, np.int64)
     periods, price_states = ranking.rank.shape[:2]
     for lane in range(lanes):
-        ranks = ranking.rank[min(state.period[lane], periods - 1), min(state.price_state[lane], price_states - 1)]
+        period = min(state.period[lane], periods - 1)  # an axis of length 1 serves for all
+        price_state = min(state.price_state[lane], price_states - 1)
+        ranks = ranking.rank[period, price_state]
         count = 0
         for i in range(n_chargers):
             demand = state.demand[lane, i]

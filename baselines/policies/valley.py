@@ -16,10 +16,15 @@ from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, lean_kernel
 
-_OUT = 1 << 62
+_OUT = 1 << 62  # a bid that is worse than every ticket
+_WORD_SHIFT = 6  # an EV is in the word `ev >> _WORD_SHIFT` of a mask
+_WORD_BITS = 1 << _WORD_SHIFT
+_WORK_ROWS = 6  # the fields of _Work that are not masks
 
 
 class _Prospects(NamedTuple):
+    """What a plan can earn, worked out once for a scenario."""
+
     max_active: int
     margin: Array  # [period, price state, slots ahead]: expected and discounted
     best_first: Array  # the same shape: the slots from the best margin down
@@ -35,32 +40,43 @@ class _Work(NamedTuple):
     left: Array  # [EV]: demand that the plan does not meet
     room: Array  # [EV]: slots of its stay that have had their turn, and in which it is not planned
     bid: Array  # [EV]: its ticket for one more unit in the slot in hand, or _OUT
-    present: Array  # uint64 [slot, word]
-    planned: Array  # uint64 [slot, word]
-    reached: Array  # uint64 [word]
+    present: Array  # uint64 [slot, word]: the EVs that are parked in that slot
+    planned: Array  # uint64 [slot, word]: the EVs that charge in it
+    reached: Array  # uint64 [word]: the EVs that the last search can bring in
     queue: Array  # [slot]: the slots that a search has opened, in order
+
+
+def _prospects(scenario: Scenario) -> _Prospects:
+    by_slots_ahead = [1 - scenario.cost]
+    for _ in range(scenario.max_lead_time - 1):
+        from_next_period = np.roll(by_slots_ahead[-1], -1, axis=0)
+        by_slots_ahead.append(scenario.discount * np.einsum("hkj,hj->hk", scenario.transition, from_next_period))
+    margin = np.ascontiguousarray(np.stack(by_slots_ahead, axis=-1))
+    best_first = np.ascontiguousarray(np.argsort(-margin, axis=-1, kind="stable"))
+
+    # averted(T, B) = discount^(T - 1) * (penalty(B) - penalty(B - 1))
+    lead_time = np.arange(scenario.max_lead_time + 1.0)[:, None]
+    averted = scenario.discount ** (lead_time - 1) * np.diff(scenario.penalty, prepend=0.0)
+    averted[:, 0] = -np.inf  # a full EV takes no more
+    _, rank = np.unique(-averted, return_inverse=True)
+    return _Prospects(scenario.max_active, margin, best_first, averted, rank.reshape(averted.shape))
 
 
 class ValleyFillingPolicy(Policy):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        expected = [1 - scenario.cost]
-        for _ in range(scenario.max_lead_time - 1):
-            ahead = np.roll(expected[-1], -1, axis=0)
-            expected.append(scenario.discount * np.einsum("hkj,hj->hk", scenario.transition, ahead))
-        margin = np.ascontiguousarray(np.stack(expected, axis=-1))
-        waits = scenario.discount ** (np.arange(scenario.max_lead_time + 1.0)[:, None] - 1)
-        averted = waits * np.diff(scenario.penalty, prepend=0.0)
-        averted[:, 0] = -np.inf
-        best_first = np.ascontiguousarray(np.argsort(-margin, axis=-1, kind="stable"))
-        rank = np.unique(-averted, return_inverse=True)[1].reshape(averted.shape)
-        self._prospects = _Prospects(scenario.max_active, margin, best_first, averted, rank)
+        self._prospects = _prospects(scenario)
 
     def _plans(self, state: State, surprise: Array, slots: int) -> Array:
         """int8 [lane, slot, charger]: the first `slots` slots of each lane's plan."""
-        (lanes, n), horizon = state.demand.shape, self.scenario.max_lead_time
-        plans, masks = np.zeros((lanes, slots, n), np.int8), np.empty((2 * horizon + 1, (n + 63) // 64), np.uint64)
-        _plan_lanes(self._prospects, state, surprise, np.empty((6, max(n, horizon)), np.int64), masks, plans)
+        lanes, n_chargers = state.demand.shape
+        horizon = self.scenario.max_lead_time
+        words = (n_chargers + _WORD_BITS - 1) // _WORD_BITS
+        # The kernel cuts _Work from two arrays, since making and passing nine would take longer than a small plan.
+        rows = np.empty((_WORK_ROWS, max(n_chargers, horizon)), np.int64)
+        masks = np.empty((2 * horizon + 1, words), np.uint64)
+        plans = np.zeros((lanes, slots, n_chargers), np.int8)
+        _plan_lanes(self._prospects, state, surprise, rows, masks, plans)
         return plans
 
     def _decide(self, state: State, surprise: Array) -> Array:
@@ -70,11 +86,21 @@ class ValleyFillingPolicy(Policy):
 @lean_kernel
 def _plan_lanes(prospects: _Prospects, state: State, surprise: Array, rows: Array, masks: Array, plans: Array) -> None:
     horizon = prospects.margin.shape[2]
-    sets = masks[:horizon], masks[horizon:-1], masks[-1]
-    work = _Work(rows[0], rows[1], rows[2], rows[3], rows[4], sets[0], sets[1], sets[2], rows[5])
+    whole = plans.shape[1] > 1
+    work = _Work(
+        charger=rows[0],
+        lead_time=rows[1],
+        left=rows[2],
+        room=rows[3],
+        bid=rows[4],
+        present=masks[:horizon],
+        planned=masks[horizon:-1],
+        reached=masks[-1],
+        queue=rows[5],
+    )
     for lane in range(len(plans)):
         count = _line_up(state.lead_time[lane], state.demand[lane], work)
-        _plan(prospects, state.period[lane], state.price_state[lane], surprise[lane], work, count, plans.shape[1] > 1)
+        _plan(prospects, state.period[lane], state.price_state[lane], surprise[lane], work, count, whole)
         for slot in range(plans.shape[1]):
             for ev in range(count):
                 plans[lane, slot, work.charger[ev]] = _has(work.planned[slot], ev)
@@ -82,12 +108,12 @@ def _plan_lanes(prospects: _Prospects, state: State, surprise: Array, rows: Arra
 
 @inlined
 def _bit(ev: int) -> Any:
-    return np.uint64(1) << np.uint64(ev & 63)
+    return np.uint64(1) << np.uint64(ev & (_WORD_BITS - 1))
 
 
 @inlined
 def _has(mask: Array, ev: int) -> bool:
-    return mask[np.uint64(ev >> 6)] & _bit(ev) != 0
+    return (mask[np.uint64(ev >> _WORD_SHIFT)] & _bit(ev)) != 0
 
 
 @inlined
@@ -101,13 +127,17 @@ def _line_up(lead_time: Array, demand: Array, work: _Work) -> int:
         for word in range(len(work.reached)):
             work.present[slot, word] = work.planned[slot, word] = 0
     for at in range(count):
-        ev, turn = 0, work.bid[at]
+        turn = work.bid[at]
+        ev = 0  # its number is how many tickets come before its own
         for other in range(count):
             ev += work.bid[other] < turn
-        i = work.charger[ev] = turn & CHARGER_MASK
-        work.lead_time[ev], work.left[ev], work.room[ev] = lead_time[i], demand[i], 0
-        work.present[lead_time[i] - 1, ev >> 6] |= _bit(ev)
-    for slot in range(len(work.present) - 2, -1, -1):
+        i = turn & CHARGER_MASK
+        work.charger[ev] = i
+        work.lead_time[ev] = lead_time[i]
+        work.left[ev] = demand[i]
+        work.room[ev] = 0
+        work.present[lead_time[i] - 1, ev >> _WORD_SHIFT] |= _bit(ev)
+    for slot in range(len(work.present) - 2, -1, -1):  # each is marked in its last slot, and is present in all before
         for word in range(len(work.reached)):
             work.present[slot, word] |= work.present[slot + 1, word]
     return count
@@ -120,16 +150,24 @@ def _plan(
     """Fill the slots from the best margin down. A replayed cost moves the first slot in that order.
 
     If the first slot is left with room, no chain of moves through it can pay later, so its part of the plan is final.
+    The search then stops, unless the `whole` plan is wanted.
     """
-    margin, order = prospects.margin[period, price_state], prospects.best_first[period, price_state]
-    now, now_filled, at = margin[0] - surprise, False, 0
+    margin = prospects.margin[period, price_state]
+    order = prospects.best_first[period, price_state]
+    margin_now = margin[0] - surprise
+    now_filled = False
+    at = 0
     while at < len(order) or not now_filled:
-        first = not now_filled and (at == len(order) or now >= margin[order[at]])
-        slot = 0 if first else order[at]
-        now_filled, at = now_filled or first, at + (not first)
-        if first or slot:
-            full = _fill(prospects, slot, NOISE - (now if first else margin[slot]), work, count)
-            if first and not (full or whole):
+        now_is_next = not now_filled and (at == len(order) or margin_now >= margin[order[at]])
+        slot = 0 if now_is_next else order[at]
+        if now_is_next:
+            now_filled = True
+        else:
+            at += 1
+        if now_is_next or slot > 0:  # the first slot's own place in `order` is passed over
+            slot_margin = margin_now if now_is_next else margin[slot]
+            full = _fill(prospects, slot, NOISE - slot_margin, work, count)
+            if now_is_next and not (full or whole):
                 return
 
 
@@ -142,7 +180,8 @@ def _fill(prospects: _Prospects, slot: int, least: float, work: _Work, count: in
     for ev in range(count):
         work.room[ev] += slot < work.lead_time[ev]
         work.bid[ev] = _bid(prospects, work, ev, least)
-    units, searched = 0, False
+    units = 0
+    searched = False  # whether `work.reached` holds a finished search of the plan as it stands
     while units < prospects.max_active:
         best = _OUT
         for ev in range(count):
@@ -151,7 +190,7 @@ def _fill(prospects: _Prospects, slot: int, least: float, work: _Work, count: in
             return False
         best &= CHARGER_MASK
         if (slot < work.lead_time[best]) & ~_has(work.planned[slot], best):
-            work.planned[slot, best >> 6] |= _bit(best)
+            work.planned[slot, best >> _WORD_SHIFT] |= _bit(best)
         elif searched or _search(slot, best, work):
             _bring_in(best, work)
         else:
@@ -161,31 +200,41 @@ def _fill(prospects: _Prospects, slot: int, least: float, work: _Work, count: in
             continue
         work.left[best] -= 1
         work.room[best] -= 1
-        work.bid[best], units, searched = _bid(prospects, work, best, least), units + 1, False
+        work.bid[best] = _bid(prospects, work, best, least)
+        units += 1
+        searched = False
     return True
 
 
 @inlined
 def _bid(prospects: _Prospects, work: _Work, ev: int, least: float) -> int:
-    lead_time, left = np.uint64(work.lead_time[ev]), np.uint64(work.left[ev])
+    """An EV's ticket for one more unit of charge, or _OUT if that would not pay or cannot fit."""
+    lead_time = np.uint64(work.lead_time[ev])
+    left = np.uint64(work.left[ev])
     pays = (prospects.averted[lead_time, left] > least) & (work.room[ev] > 0)
     return ticket(prospects.rank[lead_time, left], ev) if pays else _OUT
 
 
 @inlined
 def _search(slot: int, wanted: int, work: _Work) -> bool:
-    """Mark the EVs that can take a new place in `slot`, or a place that a marked EV can leave, until `wanted` is."""
+    """Search for a chain of moves that brings the EV `wanted` in, and return whether there is one.
+
+    An EV is reached if it can take a new place in `slot`, or a place that a reached EV can leave.
+    """
     for word in range(len(work.reached)):
         work.reached[word] = work.present[slot, word] & ~work.planned[slot, word]
-    work.queue[0], depth, before = slot, 1, 0
+    work.queue[0] = slot
+    depth = 1
+    before = 0
     while depth > before:
         before = depth
         for other in range(len(work.planned)):
-            leavers, entrants = np.uint64(0), np.uint64(0)
+            leavers = np.uint64(0)
+            newcomers = np.uint64(0)
             for word in range(len(work.reached)):
                 leavers |= work.planned[other, word] & work.reached[word]
-                entrants |= work.present[other, word] & ~work.planned[other, word] & ~work.reached[word]
-            if (leavers != 0) & (entrants != 0):
+                newcomers |= work.present[other, word] & ~work.planned[other, word] & ~work.reached[word]
+            if (leavers != 0) & (newcomers != 0):
                 work.queue[depth] = other
                 depth += 1
                 for word in range(len(work.reached)):
@@ -201,7 +250,7 @@ def _bring_in(ev: int, work: _Work) -> None:
     at = 0
     while not _has(work.present[work.queue[at]], ev) or _has(work.planned[work.queue[at]], ev):
         at += 1
-    work.planned[work.queue[at], ev >> 6] |= _bit(ev)
+    work.planned[work.queue[at], ev >> _WORD_SHIFT] |= _bit(ev)
     while at > 0:
         crowded = work.queue[at]
         at, word, mover = _first_mover(crowded, work, at)
@@ -217,5 +266,6 @@ def _first_mover(crowded: int, work: _Work, depth: int) -> tuple[int, int, Any]:
         for word in range(len(work.reached)):
             movers = work.planned[crowded, word] & work.present[slot, word] & ~work.planned[slot, word]
             if movers:
-                return at, word, movers & (~movers + np.uint64(1))
+                lowest_bit = movers & (~movers + np.uint64(1))
+                return at, word, lowest_bit
     return 0, 0, np.uint64(0)

@@ -66,7 +66,8 @@ def test_a_second_comparison_computes_no_table_bound_or_score_and_gives_the_same
 
     lot = random_scenario(7)
     others = [(lot, 5), (lot.replace(discount=0.8), 0), (lot.replace(penalty=0.9), 0), (lot.replace(max_active=2), 0)]
-    first, warm = run(lot), [run(*other) for other in others]
+    first = run(lot)
+    warm = [run(*other) for other in others]
     with monkeypatch.context() as patch:
         work = (tolls, "_Dual"), (congestion, "_settled"), (whittle, "computed_table"), (information, "_window_regrets")
         for module, name in work:
@@ -78,7 +79,8 @@ def test_a_second_comparison_computes_no_table_bound_or_score_and_gives_the_same
 
 
 def test_scores_are_kept_apart_by_projection_and_replay_and_a_users_are_never_kept(folder, monkeypatch):
-    lot, mine = Scenario.load().replace(discount=0.8), Switch()
+    lot = Scenario.load().replace(discount=0.8)
+    mine = Switch()
     runs = [{"projection": kind, "bounds": "lp"} for kind in ("llf", "random")]
     runs += [{"replay": Replay([0] * 9, [cost] * 9)} for cost in (0.1, 0.4)]
 

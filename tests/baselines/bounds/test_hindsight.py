@@ -14,7 +14,8 @@ from ev_bandit_env.engine.lots import Lots
 def test_it_equals_the_best_of_every_possible_plan(seed):
     scenario = random_scenario(seed)
     plans = np.array(list(product(np.eye(4, 3), repeat=6)))
-    lots, totals = Lots.started(scenario, [seed] * len(plans)), 0
+    lots = Lots.started(scenario, [seed] * len(plans))
+    totals = 0
     for slot in range(6):
         lots.step(plans[:, slot])
         totals += lots.batch.outcome[:, MARGIN] - lots.batch.outcome[:, PENALTY]

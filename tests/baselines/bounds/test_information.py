@@ -16,16 +16,20 @@ from ev_bandit_env.engine.lots import Lots
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_floor_is_just_under_the_least_regret_of_every_possible_plan(seed):
-    scenario, slots = random_scenario(seed, n_chargers=2), 6
-    path, books = reference_paths(Lots.started(scenario, [seed]), slots)[0], ledger(scenario)
+    scenario = random_scenario(seed, n_chargers=2)
+    slots = 6
+    path = reference_paths(Lots.started(scenario, [seed]), slots)[0]
+    books = ledger(scenario)
     window = Window(path.period, path.price_state, path.evs(), fitted_penalties(scenario).along(path)[0], False, 2, 0.9)
     plans = np.array(list(product([(0, 0), (0, 1), (1, 0)], repeat=slots)))
-    lots, totals = Lots.started(scenario, [seed] * len(plans)), np.zeros(len(plans))
+    lots = Lots.started(scenario, [seed] * len(plans))
+    totals = np.zeros(len(plans))
     for slot in range(slots):
         before = lots.state
         lots.step(plans[:, slot])
         penalties = window.penalty[slot, lots.state.lead_time, lots.state.demand] * (before.lead_time > 1)
-        where, on = (path.period[slot], path.price_state[slot]), lots.batch.active
+        where = (path.period[slot], path.price_state[slot])
+        on = lots.batch.active
         excess = books.excess[where][before.lead_time, before.demand]
         regret = (excess.clip(0) - on * excess).sum(axis=1) + (1 - on.sum(axis=1)) * books.tolls[where]
         totals += scenario.discount**slot * (regret + penalties.sum(axis=1))
@@ -35,7 +39,8 @@ def test_the_floor_is_just_under_the_least_regret_of_every_possible_plan(seed):
 
 def test_penalties_cost_a_causal_policy_nothing_on_average():
     scenario = random_scenario(1, n_chargers=5, max_active=2, periods=3, distributions=2)
-    penalties, seeds = fitted_penalties(scenario), range(3000)
+    penalties = fitted_penalties(scenario)
+    seeds = range(3000)
     idle = unroll(Lots.started(scenario, seeds), 12, lambda: np.zeros((3000, 5)))
     pairs = zip(reference_paths(Lots.started(scenario, seeds), 12), idle, strict=True)
     paid = estimate(np.array([penalties.along(path)[0][_stays(own)].sum() for path, own in pairs]))
@@ -44,7 +49,8 @@ def test_penalties_cost_a_causal_policy_nothing_on_average():
 
 def test_it_closes_most_of_the_distance_to_the_optimum():
     scenario = reference("tiny")[0]
-    bound, best = information_bound(scenario, episodes=3000), optimum(scenario)
+    bound = information_bound(scenario, episodes=3000)
+    best = optimum(scenario)
     assert best - bound.ci95 < bound.mean < best + 0.25 * (congestion_bound(scenario) - best)
 
 
@@ -67,11 +73,14 @@ def test_it_stays_above_the_optimum_of_random_lots_with_short_windows(seed, monk
 def test_an_ev_may_keep_its_demand_for_the_next_window(monkeypatch):
     """The congestion policy serves the first EV before the edge. The best policy may not, and then has more to sell."""
     cost = np.ones((10, 1))
-    cost[3], cost[4] = 0.6, 0.0
+    cost[3] = 0.6
+    cost[4] = 0.0
 
     def one_ev(slot, chance, stay):
-        probability, pmf = np.zeros(len(cost)), np.zeros((1, 3, 2))
-        probability[slot - 1], pmf[0, stay, 1] = chance, 1
+        probability = np.zeros(len(cost))
+        pmf = np.zeros((1, 3, 2))
+        probability[slot - 1] = chance
+        pmf[0, stay, 1] = 1
         return {"probability": probability, "pmf": pmf}
 
     prices = {"cost": cost, "transition": [[[1]]], "initial": [1]}
@@ -83,8 +92,10 @@ def test_an_ev_may_keep_its_demand_for_the_next_window(monkeypatch):
 
 def test_a_window_takes_over_each_ev_with_the_demand_that_it_arrived_with():
     scenario = random_scenario(2, n_chargers=5, lead_time=9)
-    lots, idle = Lots.started(scenario, [0]), Lots.started(scenario, [0])
-    wanted, served = lots.state.demand[0], 0
+    lots = Lots.started(scenario, [0])
+    idle = Lots.started(scenario, [0])
+    wanted = lots.state.demand[0]
+    served = 0
     for _ in range(20):
         wanted = reference_paths(lots, 3)[0].wanted_at_end(wanted)
         unroll(idle, 3, lambda: np.zeros((1, 5)))

@@ -13,7 +13,9 @@ from ev_bandit_env import InputError, Scenario
 
 def brute_force(scenario):
     """Value iteration over every charger's own cell, with no use of symmetry."""
-    periods, states, n = scenario.n_periods, scenario.n_price_states, scenario.n_chargers
+    periods = scenario.n_periods
+    states = scenario.n_price_states
+    n = scenario.n_chargers
     chargers = [charger_mdp(scenario, i % len(scenario.arrivals)) for i in range(n)]
     cells = len(chargers[0][0]) // periods // states
     moves = [mdp[1].reshape(2, periods, states, cells, -1, cells).sum(axis=4)[:, :, 0] for mdp in chargers]
@@ -54,7 +56,8 @@ def test_the_optimum_equals_value_iteration_without_symmetry(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_policies_the_optimum_and_the_bounds_stand_in_order(seed):
     scenario = random_scenario(seed, max_active=1 + seed % 2, distributions=1 + seed // 3)
-    best, information = optimum(scenario), information_bound(scenario, episodes=1000)
+    best = optimum(scenario)
+    information = information_bound(scenario, episodes=1000)
     table = compare(scenario, [*PAPER_POLICIES, "random", "congestion", "optimal"], 2000, bounds=["optimum"]).table
     assert (table["discounted_return"] <= best + 1.5 * table["ci95"] + 1e-3).all()
     assert table.loc["optimal", "gap"] <= 1.5 * table.loc["optimal", "ci95"] + 1e-3

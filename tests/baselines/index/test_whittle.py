@@ -49,7 +49,8 @@ def test_tables_agree_with_markovianbandit(scenario):
 def test_the_passive_set_grows_with_the_subsidy_as_the_table_says():
     scenario = random_scenario(11, periods=3)
     states, moves, rewards, _ = charger_mdp(scenario)
-    index, passive = whittle_table(scenario)[tuple(np.transpose(states))], np.zeros(len(states), bool)
+    index = whittle_table(scenario)[tuple(np.transpose(states))]
+    passive = np.zeros(len(states), bool)
     for subsidy in np.linspace(index.min() - 0.01, index.max() + 0.01, 30):
         value = np.zeros(len(states))
         for _ in range(300):

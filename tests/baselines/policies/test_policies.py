@@ -70,7 +70,8 @@ def test_rounding_noise_does_not_break_ties():
 @pytest.mark.parametrize(("n_chargers", "max_active"), [(1, 1), (4, 0), (4, 4), (9, 3)])
 def test_every_policy_keeps_the_limit_in_a_plain_loop(name, n_chargers, max_active):
     scenario = random_scenario(2, n_chargers=n_chargers, max_active=max_active)
-    env, policy = gym.make("EVCharging-v0", scenario=scenario, projection="raise"), make_policy(name, scenario)
+    env = gym.make("EVCharging-v0", scenario=scenario, projection="raise")
+    policy = make_policy(name, scenario)
     observation, _ = env.reset(seed=0)
     for _ in range(50):
         action, memory = policy.predict(observation, deterministic=True)
@@ -82,7 +83,8 @@ def test_every_policy_keeps_the_limit_in_a_plain_loop(name, n_chargers, max_acti
 @pytest.mark.parametrize("name", NAMES)
 def test_a_batch_equals_its_rows_also_after_pickling(name):
     scenario = random_scenario(2, n_chargers=9, max_active=3)
-    policy, observations = make_policy(name, scenario), observe(scenario, random_states(scenario, 40))
+    policy = make_policy(name, scenario)
+    observations = observe(scenario, random_states(scenario, 40))
     twin = pickle.loads(pickle.dumps(policy))
     np.testing.assert_equal(policy.predict(observations)[0], [twin.predict(row.tolist())[0] for row in observations])
 
@@ -117,7 +119,8 @@ def test_another_scenarios_observation_is_refused(other):
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -5, 1e30])
 def test_a_damaged_observation_is_refused_wherever_the_damage_is(bad):
-    policy, (observation, _) = make_policy("whittle", "caiso-2016"), gym.make("EVCharging-v0").reset(seed=0)
+    policy = make_policy("whittle", "caiso-2016")
+    observation, _ = gym.make("EVCharging-v0").reset(seed=0)
     for place in range(25):
         with pytest.raises(InputError):
             policy.predict(np.where(np.arange(25) == place, bad, observation))

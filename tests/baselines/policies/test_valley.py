@@ -9,14 +9,16 @@ from ev_bandit_env.engine.observation import decode
 
 
 def plans(scenario, states):
-    policy, observations = make_policy("valley-filling", scenario), observe(scenario, states)
+    policy = make_policy("valley-filling", scenario)
+    observations = observe(scenario, states)
     found = policy._plans(*decode(scenario, observations)[:2], scenario.max_lead_time)
     np.testing.assert_equal(found[:, 0], policy.predict(observations)[0])
     return found
 
 
 def worth(scenario, plan, lead_time, demand, price_state, period):
-    left, lead_time = demand - plan.sum(axis=0), np.array(lead_time)
+    left = demand - plan.sum(axis=0)
+    lead_time = np.array(lead_time)
     assert (left >= 0).all()
     assert plan.sum(axis=1).max() <= scenario.max_active
     assert not plan[np.arange(len(plan))[:, None] >= lead_time].any()
