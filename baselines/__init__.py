@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from baselines.bounds.information import information_bound
     from baselines.bounds.optimum import optimum
     from baselines.bounds.relaxed import congestion_bound, lp_bound
+    from baselines.calling.asking import ObservationPolicy
     from baselines.calling.wrapped import Wrapped
     from baselines.evaluation.comparison import compare
     from baselines.figures.index_views import plot_index
@@ -22,8 +23,9 @@ if TYPE_CHECKING:
     from baselines.rl.learning.vec_env import EVChargingVecEnv as EVChargingVecEnv
     from baselines.rl.settings import TrainSettings
     from baselines.site.backtesting import backtest
+    from baselines.site.controller import KnowledgePolicy
     from baselines.site.decision.studies import backtest_sites, choose_limit
-    from baselines.site.entrants import make_site_policy
+    from baselines.site.registry import make_site_policy
     from baselines.suite.results import load_benchmark
     from baselines.suite.run_suite import benchmark
     from baselines.sweeps.run_sweep import sweep
@@ -32,6 +34,8 @@ if TYPE_CHECKING:
 
 # EVChargingVecEnv is left out, so that `from baselines import *` works without the extra rl.
 __all__ = [
+    "KnowledgePolicy",
+    "ObservationPolicy",
     "TrainSettings",
     "Wrapped",
     "backtest",
@@ -59,6 +63,8 @@ __all__ = [
 
 _HOMES = {
     "EVChargingVecEnv": "rl.learning.vec_env",
+    "KnowledgePolicy": "site.controller",
+    "ObservationPolicy": "calling.asking",
     "TrainSettings": "rl.settings",
     "Wrapped": "calling.wrapped",
     "backtest": "site.backtesting",
@@ -74,7 +80,7 @@ _HOMES = {
     "load_sweep": "sweeps.sweep_result",
     "lp_bound": "bounds.relaxed",
     "make_policy": "registry",
-    "make_site_policy": "site.entrants",
+    "make_site_policy": "site.registry",
     "optimum": "bounds.optimum",
     "paper_figures": "figures.paper",
     "plot_index": "figures.index_views",
@@ -88,7 +94,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'baselines' has no attribute {name!r}")
-    return getattr(import_module(f"baselines.{_HOMES[name]}"), name)
+    module = import_module(f"baselines.{_HOMES[name]}")
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

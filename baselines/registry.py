@@ -15,7 +15,6 @@ from ev_bandit_env.support.errors import unknown, whole_number
 
 PAPER_POLICIES = ("edf", "llf", "valley-filling", "whittle", "whittle-lllp")
 
-
 _MAKERS: dict[str, Callable[[Scenario], Any]] = {
     "edf": lambda scenario: TablePolicy(scenario, edf_table(scenario)),
     "llf": lambda scenario: TablePolicy(scenario, llf_table(scenario)),
@@ -29,16 +28,31 @@ _MAKERS: dict[str, Callable[[Scenario], Any]] = {
 POLICY_NAMES = ("random", *_MAKERS)
 
 
-def check_policy_name(name: object) -> None:
+def make_policy(name: str, scenario: ScenarioLike, *, seed: int = 0) -> Any:
+    """One of our policies for `EVCharging-v0`, by name.
+
+    Args:
+        name: One of edf, llf, valley-filling, whittle, whittle-lllp, congestion, optimal (for small lots), ppo and
+            random. docs/policies.md describes them.
+        scenario: A `Scenario`, a bundled name or a path. It must be the env's.
+        seed: That of the policy `random`. The others ignore it.
+
+    Returns:
+        A policy with Stable-Baselines3's `predict`, for one observation or a batch.
+
+    Example:
+        >>> import gymnasium
+        >>> from baselines import make_policy
+        >>> env = gymnasium.make("ev_bandit_env:EVCharging-v0")
+        >>> policy = make_policy("llf", env.unwrapped.scenario)
+        >>> observation, _ = env.reset(seed=0)
+        >>> action, _ = policy.predict(observation)
+        >>> action.tolist()
+        [1, 1, 0, 0, 1, 1, 1, 0, 0, 0]
+    """
     if not isinstance(name, str) or name not in POLICY_NAMES:
         raise unknown("policy", name, POLICY_NAMES)
-
-
-def make_policy(name: str, scenario: ScenarioLike, *, seed: int = 0) -> Any:
-    """A policy with Stable-Baselines3's `predict`, for one observation or a batch. Only `random` uses `seed`.
-
-    Names: edf, llf, valley-filling, whittle, whittle-lllp, congestion, optimal (small lots), ppo, random.
-    """
-    check_policy_name(name)
     loaded = Scenario.load(scenario)
-    return RandomPolicy(loaded, whole_number("seed", seed, 0)) if name == "random" else _MAKERS[name](loaded)
+    if name == "random":
+        return RandomPolicy(loaded, whole_number("seed", seed, 0))
+    return _MAKERS[name](loaded)

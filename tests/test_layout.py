@@ -16,10 +16,10 @@ LAYERS = {
     "ev_bandit_env.site": "hardware records tariff|cars assembly|digest|generation|site_file model|template starter timeline span "
     "bill|engine env|vector",
     "baselines.rl": "archive|extra|features|residual|settings|transfer defaults|nets|seeds agent checkpoint|learning",
-    "baselines.site": "schedules accounts|currents|planning|uncontrolled hindsight|policies congestion causal|episodes entrants|scores "
-    "backtesting decision",
-    "baselines": "cache output|index bounds policies|rl registry calling evaluation training|sweeps figures|site "
-    "suite cli",
+    "baselines.site": "schedules accounts|currents|planning|uncontrolled hindsight|policies congestion "
+    "causal|episodes controller registry rollout|scores backtesting decision",
+    "baselines": "calling|output workers cache index bounds policies|rl registry evaluation training|sweeps "
+    "figures|site suite cli",
 }
 
 

@@ -1,1 +1,4 @@
-"""Calling a user's policy as it expects to be called: its keywords, batches, memory and wrappers."""
+"""Finding a user's policy, and calling it as it expects: with its keywords, memory and wrappers.
+
+Scenarios and sites share all of this, so it imports neither.
+"""

@@ -60,7 +60,7 @@ def compare(
     ev-bandit compare --prices lmp*.csv --column "SP-15 LMP" --timezone America/Los_Angeles
     ev-bandit compare -s site.json --replay --prices prices.csv --sessions log.csv --start 2025-05
     """
-    from baselines.calling.entrants import checked_entrants
+    from baselines.calling.specs import labelled
     from baselines.evaluation import comparison
     from baselines.output.export import write_figure
 
@@ -70,7 +70,7 @@ def compare(
     else:
         scenario = _modelled(lot, files)
         recorded = None
-    specs = checked_entrants(name_list(policies) or comparison.default_policies(scenario))
+    specs = labelled(name_list(policies) or comparison.default_policies(scenario))
     specs |= _agents(agent or [], scenario, taken=specs)
     result = comparison.compare(
         scenario,

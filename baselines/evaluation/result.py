@@ -22,89 +22,134 @@ FORMAT = 1
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`table` has a row for each policy; docs/compare.md defines its columns. Gaps are to `bounds[tightest]`."""
+    """The result of `compare`. Scores and bounds are in units of what one slot of charge sells for.
+
+    Attributes:
+        scenario: The one that was run.
+        table: A row for each policy. docs/compare.md defines its columns.
+        bounds: Each upper bound, by name.
+        bounds_ci95: The half-width of each bound's 95% interval, which is 0 for an exact bound.
+        tightest: The name of the bound to which the table's gaps are taken.
+        returns: [episode's seed, policy]: each episode's score.
+        slots: The length of an episode.
+        projections: By policy, how its requests for more than M chargers were cut down.
+        notes: The warnings about these figures, and any change that was made to them.
+        replay_digest: The SHA-256 digest of the replay, if there was one.
+    """
 
     scenario: Scenario
     table: pd.DataFrame
     bounds: dict[str, float]
-    bounds_ci95: dict[str, float]  # 0 for an exact bound
+    bounds_ci95: dict[str, float]
     tightest: str
-    returns: pd.DataFrame  # [episode's seed, policy]
-    slots: int  # of each episode
-    projections: dict[str, str] = field(default_factory=dict)  # under which each policy was scored
-    notes: tuple[str, ...] = ()  # the warnings about these figures, and any change made to them
+    returns: pd.DataFrame
+    slots: int
+    projections: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
     replay_digest: str | None = None
 
     @property
     def is_replay(self) -> bool:
+        """Whether the policies ran on recorded history."""
         return "hindsight" in self.bounds
 
     @property
     def score_unit(self) -> tuple[float, str]:
         """The factor and the label with which to show scores and bounds: a replay's are in money where it is known."""
-        site = self.scenario.site
-        if self.is_replay and site and site.money_per_reward:
-            return site.money_per_reward, f"profit ({site.currency or 'money'})"
-        return 1.0, "total reward" if self.is_replay else "discounted return"
+        if not self.is_replay:
+            return 1.0, "discounted return"
+        units = self.scenario.site
+        if units and units.money_per_reward:
+            return units.money_per_reward, f"profit ({units.currency or 'money'})"
+        return 1.0, "total reward"
+
+    @property
+    def _score_column(self) -> str:
+        return "total_reward" if self.is_replay else "discounted_return"
 
     def difference(self, first: str, second: str) -> Estimate:
-        """How much more `first` earns than `second` on the same days, as (mean, ci95)."""
-        for name in (first, second):
-            if name not in self.returns:
-                raise unknown("policy", name, self.returns)
-        return estimate((self.returns[first] - self.returns[second]).to_numpy())
+        """How much more one policy earns than another on the same days.
+
+        Args:
+            first: A policy's label.
+            second: The label of the policy whose score is subtracted.
+
+        Returns:
+            The `mean` difference, and `ci95`, the half-width of its 95% interval.
+        """
+        for label in (first, second):
+            if label not in self.returns:
+                raise unknown("policy", label, self.returns)
+        differences = self.returns[first] - self.returns[second]
+        return estimate(differences.to_numpy())
 
     def plot(self) -> "Figure":
         """Each policy's score with its interval, against the bounds."""
         from baselines.output.score_bars import plot_scores
 
-        scenario, (unit, label) = self.scenario, self.score_unit
+        scenario = self.scenario
+        factor, axis_label = self.score_unit
+        scores = self.table[self._score_column] * factor
+        intervals = self.table["ci95"] * factor
+        bounds = {name: value * factor for name, value in self.bounds.items()}
         title = f"{scenario.name}: {scenario.n_chargers} chargers, at most {scenario.max_active} on"
-        bounds = {name: value * unit for name, value in self.bounds.items()}
-        return plot_scores(self.table.iloc[:, 0] * unit, self.table["ci95"] * unit, bounds, label, title)
+        return plot_scores(scores, intervals, bounds, axis_label, title)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with None for what is undefined."""
         scenario = self.scenario
+        task = {"name": scenario.name, "digest": scenario.digest}
+        if self.replay_digest is not None:
+            task["replay_digest"] = self.replay_digest
         return {
             "format": FORMAT,
             "version": __version__,
-            "task": self._task,
+            "task": task,
             "projection": self.projections,
             "scenario": {key: getattr(scenario, key) for key in ("name", "n_chargers", "max_active", "discount")},
             "episodes": len(self.returns),
             "seed": int(self.returns.index[0]),
             "slots": self.slots,
             "bounds": self.bounds,
-            "bounds_ci95": _defined(self.bounds_ci95),
+            "bounds_ci95": _nan_as_none(self.bounds_ci95),
             "tightest": self.tightest,
-            "policies": {name: _defined(row) for name, row in self.table.to_dict("index").items()},
+            "policies": {label: _nan_as_none(row) for label, row in self.table.to_dict("index").items()},
             "notes": list(self.notes),
         }
 
-    @property
-    def _task(self) -> dict[str, str]:
-        recorded = {} if self.replay_digest is None else {"replay_digest": self.replay_digest}
-        return {"name": self.scenario.name, "digest": self.scenario.digest, **recorded}
-
     def to_json(self, path: PathLike | None = None) -> str:
-        """`to_dict` as text, also written to `path` if there is one."""
+        """`to_dict` as JSON text.
+
+        Args:
+            path: A file to write it to as well.
+        """
         return written(json.dumps(self.to_dict(), indent=1) + "\n", path)
 
     def to_csv(self, path: PathLike | None = None) -> str:
-        """The table with the bounds and its origin in further columns, as text, also written to `path` if given."""
-        bounds = {f"{name}_bound": value for name, value in self.bounds.items()}
-        task = {"task" if key == "name" else f"task_{key}": value for key, value in self._task.items()}
-        origin = {"projection": pd.Series(self.projections), "version": __version__, **task}
-        return written(csv_of(self.table.assign(**bounds, **origin).reset_index()), path)
+        """The table as CSV text, with further columns for the bounds and for what was run.
+
+        Args:
+            path: A file to write it to as well.
+        """
+        columns: dict[str, Any] = {f"{name}_bound": value for name, value in self.bounds.items()}
+        columns["projection"] = pd.Series(self.projections)
+        columns["version"] = __version__
+        columns["task"] = self.scenario.name
+        columns["task_digest"] = self.scenario.digest
+        if self.replay_digest is not None:
+            columns["task_replay_digest"] = self.replay_digest
+        table = self.table.assign(**columns).reset_index()
+        return written(csv_of(table), path)
 
     def __repr__(self) -> str:
+        shown = self.table[[self._score_column, "ci95", "gap", "gap_ci95", "gap_share"]]
         bounds = ", ".join(f"{name} {value:.1f}" for name, value in self.bounds.items())
-        others = [
-            f"{name} runs under the {kind} projection" for name, kind in self.projections.items() if kind != "llf"
-        ]
-        return "\n".join([str(self.table.iloc[:, :5].round(3)), f"bounds: {bounds}", *others, *self.notes])
+        lines = [str(shown.round(3)), f"bounds: {bounds}"]
+        for label, projection in self.projections.items():
+            if projection != "llf":
+                lines.append(f"{label} runs under the {projection} projection")
+        return "\n".join([*lines, *self.notes])
 
 
-def _defined(values: dict[str, float]) -> dict[str, float | None]:
+def _nan_as_none(values: dict[str, float]) -> dict[str, float | None]:
     return {key: None if math.isnan(value) else value for key, value in values.items()}

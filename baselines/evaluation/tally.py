@@ -6,15 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.bounds.regret import Ledger, lane_regret, ledger
-from baselines.evaluation.control_variates import CONTROLS, PRICE_CONTROLS, controls_of
+from baselines.evaluation.control_variates import CONTROLS, DEMAND_CONTROL, PRICE_CONTROLS, controls_of
 from ev_bandit_env.engine.dynamics import LOAD, MARGIN, OUTCOMES, PENALTY
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import lean_kernel, specialised
-
-# The columns of the sums, after those of the kernel's outcome. All but the peak are discounted.
-_PEAK, _REWARD, _REGRET, _CONTROLS = range(OUTCOMES, OUTCOMES + 4)
 
 
 class Totals(NamedTuple):
@@ -24,43 +21,73 @@ class Totals(NamedTuple):
     plain: Array  # the rewards themselves, summed in the same way
     excess: Array  # score less plain, which has mean zero unless the policy sees the future
     outcome: Array  # [episode, column of the kernel's outcome], undiscounted
-    peak: Array
+    peak: Array  # the most chargers on at once
     controls: Array  # [episode, control], standardised; a replay has none
+
+
+# One record for each lane, over the slots so far. The last three fields are discounted.
+_SUMS = np.dtype(
+    [
+        ("outcome", float, (OUTCOMES,)),
+        ("peak", float),
+        ("reward", float),
+        ("regret", float),
+        ("controls", float, (CONTROLS,)),
+    ],
+    align=True,
+)
 
 
 class Tally:
     """Make it when the lots have been reset, and call `add` after each of their steps."""
 
     def __init__(self, lots: Lots) -> None:
-        self._lots, batch, self._slot = lots, lots.batch, 0
+        self._lots = lots
+        self._slot = 0
         if lots.replay is None:
-            books, by_state = ledger(lots.scenario), controls_of(lots.scenario).by_state
-        else:
-            books, by_state = Ledger(0.0, 0, np.zeros((0, 0)), np.zeros((0, 0, 0, 0))), np.zeros((0, 0, 0))
-        self._discount = lots.scenario.discount if lots.replay is None else 1.0
-        self._sums = np.zeros((lots.lanes, _CONTROLS + CONTROLS))
-        self._sums[:, -1] = batch.state.demand.sum(axis=1)
+            self._discount = lots.scenario.discount
+            books = ledger(lots.scenario)
+            price_controls = controls_of(lots.scenario).by_state
+        else:  # a replay has no discount, regret or controls, so the kernel gets empty tables
+            self._discount = 1.0
+            books = Ledger(bound=0.0, max_active=0, tolls=np.zeros((0, 0)), excess=np.zeros((0, 0, 0, 0)))
+            price_controls = np.zeros((0, 0, 0))
+
+        batch = lots.batch
+        self._sums = np.zeros(lots.lanes, _SUMS)
+        self._sums["controls"][:, DEMAND_CONTROL] = batch.state.demand.sum(axis=1)
         before = State(*(field.copy() for field in batch.state))
-        arrays = books, by_state, before, batch.state, batch.active, batch.outcome, self._sums, self._discount
-        self._add = partial(specialised(_add_slot, *arrays, 1.0), *arrays)
+        fixed = (books, price_controls, before, batch.state, batch.active, batch.outcome, self._sums, self._discount)
+        any_weight = 1.0
+        self._add_slot = partial(specialised(_add_slot, *fixed, any_weight), *fixed)
 
     def add(self) -> None:
-        self._add(self._discount**self._slot)
+        self._add_slot(self._discount**self._slot)
         self._slot += 1
 
     def totals(self) -> Totals:
-        lots, sums = self._lots, self._sums
-        score, controls = sums[:, _REWARD], sums[:, :0]
+        lots = self._lots
+        sums = self._sums
         if lots.replay is None:
-            score = ledger(lots.scenario).bound - sums[:, _REGRET]
-            controls = controls_of(lots.scenario).standardised(sums[:, _CONTROLS:], lots.batch.state, self._slot)
-        return Totals(score, sums[:, _REWARD], score - sums[:, _REWARD], sums[:, :OUTCOMES], sums[:, _PEAK], controls)
+            score = ledger(lots.scenario).bound - sums["regret"]
+            controls = controls_of(lots.scenario).standardised(sums["controls"], lots.batch.state, self._slot)
+        else:
+            score = sums["reward"]
+            controls = np.zeros((lots.lanes, 0))
+        return Totals(
+            score=score,
+            plain=sums["reward"],
+            excess=score - sums["reward"],
+            outcome=sums["outcome"],
+            peak=sums["peak"],
+            controls=controls,
+        )
 
 
 @lean_kernel
 def _add_slot(
     books: Ledger,
-    by_state: Array,
+    price_controls: Array,
     before: State,
     after: State,
     active: Array,
@@ -69,19 +96,29 @@ def _add_slot(
     discount: float,
     weight: float,
 ) -> None:
-    """Book the step from `before` to `after`, and bring `before` up to date."""
+    """Book the step from `before` to `after`, and bring `before` up to date. `weight` is discount^slot."""
+    is_replay = len(price_controls) == 0
     for lane in range(len(sums)):
-        row, arrived = sums[lane], 0
+        own = sums[lane]
         for column in range(OUTCOMES):
-            row[column] += outcome[lane, column]
-        row[_PEAK] = max(row[_PEAK], outcome[lane, LOAD])
-        row[_REWARD] += weight * (outcome[lane, MARGIN] - outcome[lane, PENALTY])
-        if len(by_state):
-            row[_REGRET] += weight * lane_regret(books, before, active, lane)
-            for control in range(PRICE_CONTROLS):
-                row[_CONTROLS + control] += weight * by_state[before.period[lane], before.price_state[lane], control]
-            for i in range(active.shape[1]):
-                arrived += int(after.demand[lane, i]) * (before.lead_time[lane, i] <= 1)
-                before.lead_time[lane, i], before.demand[lane, i] = after.lead_time[lane, i], after.demand[lane, i]
-            before.period[lane], before.price_state[lane] = after.period[lane], after.price_state[lane]
-            row[_CONTROLS + PRICE_CONTROLS] += weight * discount * arrived
+            own["outcome"][column] += outcome[lane, column]
+        own["peak"] = max(own["peak"], outcome[lane, LOAD])
+        own["reward"] += weight * (outcome[lane, MARGIN] - outcome[lane, PENALTY])
+        if is_replay:
+            continue
+
+        own["regret"] += weight * lane_regret(books, before, active, lane)
+        period = before.period[lane]
+        price_state = before.price_state[lane]
+        for control in range(PRICE_CONTROLS):
+            own["controls"][control] += weight * price_controls[period, price_state, control]
+
+        arrived = 0  # demand, which counts in the next slot
+        for i in range(active.shape[1]):
+            was_freed = before.lead_time[lane, i] <= 1
+            arrived += int(after.demand[lane, i]) * was_freed  # a product keeps this loop free of branches
+            before.lead_time[lane, i] = after.lead_time[lane, i]
+            before.demand[lane, i] = after.demand[lane, i]
+        before.period[lane] = after.period[lane]
+        before.price_state[lane] = after.price_state[lane]
+        own["controls"][DEMAND_CONTROL] += weight * discount * arrived

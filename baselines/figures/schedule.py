@@ -9,8 +9,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from baselines.calling.caller import Caller, takes_batches
-from baselines.calling.entrants import as_policy, checked_entrants, trained_projection
+from baselines.evaluation.caller import Caller, takes_batches
+from baselines.evaluation.policy_specs import as_policy, policy_specs, trained_projection
 from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
@@ -47,7 +47,7 @@ def plot_schedule(
         day: The day of that episode to draw, counted from 0.
     """
     loaded = Scenario.load(scenario)
-    specs = checked_entrants(policies)
+    specs = policy_specs(policies)
     slots = loaded.n_periods if loaded.n_periods > 1 else _SLOTS_WITHOUT_A_CYCLE
     height = 1.6 + 2.1 * len(specs)  # inches: the costs, and then each policy
     height_ratios = [1] + [2] * len(specs)

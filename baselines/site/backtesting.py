@@ -4,15 +4,17 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from baselines.calling.specs import PolicySpec
 from baselines.output.progress import progress_bar
 from baselines.site import hindsight as optimum
 from baselines.site.accounts import accounts, ev_power, service
-from baselines.site.entrants import YARDSTICKS, checked_entrants, run_policy
+from baselines.site.rollout import run_policy
+from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs, site_policy_specs
 from baselines.site.schedules import Entries
 from baselines.site.scores import Scores
 from baselines.site.uncontrolled import uncontrolled
@@ -24,11 +26,23 @@ from ev_bandit_env.support.errors import InputError, unknown
 MAX_ENTRIES = 50_000_000  # slots of all stays
 MAX_PLANNED = 3_000_000  # the same, in one linear program
 SHORTEN = "To shorten it, choose fewer months (--start, --end) or policies (-p), or give --no-hindsight."
+_SOLVER_TOLERANCE = 1e-6  # a policy may pass the hindsight optimum by this share of its revenue, and this much money
+_LEAST_NOTED_SLACK = 0.005  # less would be printed as 0.00
+_KWH_DECIMALS = 9  # so that an EV that is full but for rounding is short by exactly 0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest(Scores):
-    """The result of `backtest`: `table`, `months`, `power`, `schedule(policy)`, `sessions(policy)` and `notes`."""
+    """The result of `backtest`. Money is in the site's currency, and docs/backtest.md defines the columns.
+
+    Attributes:
+        site: The one that was run.
+        start: The first local date of arrivals.
+        end: The last, included.
+        notes: What was read, dropped, estimated and filled.
+        table: A row for each policy, and for `uncontrolled` and `hindsight`, over the whole span.
+        months: The same, by policy and month.
+    """
 
     _span: Span
     _entries: Entries
@@ -37,34 +51,43 @@ class Backtest(Scores):
     @cached_property
     def power(self) -> pd.DataFrame:
         """[slot start, row of the table]: the EVs' total kW."""
-        by_row = {name: ev_power(self._span, self._entries, kw) for name, kw in self._schedules.items()}
-        return pd.DataFrame(by_row, self._span.during(self._span.timeline.slots.starts))
+        span = self._span
+        by_row = {label: ev_power(span, self._entries, kw) for label, kw in self._schedules.items()}
+        return pd.DataFrame(by_row, index=span.during(span.timeline.slots.starts))
 
     @cached_property
     def conditions(self) -> pd.DataFrame:
         """[slot start]: the `price` of a kWh imported, `base_kw` and `solar_kw`."""
-        columns = {
-            name: self._span.during(getattr(self._span.timeline, name)) for name in ("price", "base_kw", "solar_kw")
-        }
-        return pd.DataFrame(columns, self.power.index)
+        span = self._span
+        columns = {name: span.during(getattr(span.timeline, name)) for name in ("price", "base_kw", "solar_kw")}
+        return pd.DataFrame(columns, index=self.power.index)
 
     def schedule(self, policy: str) -> pd.DataFrame:
-        """[slot start, connector]: kW."""
+        """[slot start, connector]: kW.
+
+        Args:
+            policy: The label of a row of `table`.
+        """
         names = self.site.connectors.index
+        connector = self._span.stays.connector[self._entries.ev]
         kw = np.zeros((len(self._span), len(names)))
-        kw[self._entries.slot, self._span.stays.connector[self._entries.ev]] = self._schedule_of(policy)
-        return pd.DataFrame(kw, self.power.index, names, copy=False)
+        kw[self._entries.slot, connector] = self._schedule_of(policy)
+        return pd.DataFrame(kw, index=self.power.index, columns=names, copy=False)
 
     def sessions(self, policy: str) -> pd.DataFrame:
-        """The span's sessions as logged, with each one's `connector`, `delivered_kwh`, `short_kwh` and `starts`."""
-        stays, log = self._span.stays, self.site.sessions.iloc[self._span.rows]
+        """The span's sessions as logged, with each one's `connector`, `delivered_kwh`, `short_kwh` and `starts`.
+
+        Args:
+            policy: The label of a row of `table`.
+        """
+        stays = self._span.stays
         delivered, starts = service(self._span, self._entries, self._schedule_of(policy))
-        served = {
-            "delivered_kwh": delivered,
-            "short_kwh": np.maximum(stays.kwh - delivered, 0).round(9),
-            "starts": starts,
-        }
-        return log.assign(connector=self.site.connectors.index[stays.connector], **served)
+        return self.site.sessions.iloc[self._span.rows].assign(
+            connector=self.site.connectors.index[stays.connector],
+            delivered_kwh=delivered,
+            short_kwh=np.maximum(stays.kwh - delivered, 0).round(_KWH_DECIMALS),
+            starts=starts,
+        )
 
     def _schedule_of(self, policy: str) -> Array:
         if policy not in self._schedules:
@@ -86,39 +109,60 @@ def backtest(
     Args:
         site: A `Site`, a bundled name or a path.
         policies: Names, from equal-share, edf, llf, congestion (the default four) and mpc, or "module:Name". Or a
-            dict from a label to one of those, to a class or function that is called with the env, or to an object with
-            `decide(knowledge)` or `predict(observation)`, such as a Stable-Baselines3 model.
+            dict from a label to one of those, to a class or function that is called with the env, to a
+            `KnowledgePolicy`, or to an `ObservationPolicy` such as a Stable-Baselines3 model.
         start: The first local date: a year, a month or a day. By default the first that the files cover.
-        end: The last, included.
+        end: The last local date, included. By default the last that the files cover.
         hindsight: Whether to solve for the hindsight optimum, which takes most of the time on a large site.
         progress: Whether to show progress on standard error.
+
+    Returns:
+        The accounts of each policy in the site's currency, and its schedule in kW.
+
+    Example:
+        >>> from baselines import backtest
+        >>> result = backtest("office", ["llf"], start="2025-03-03", end="2025-03-09")
+        >>> result.table["profit"].round().to_dict()
+        {'llf': 227.0, 'uncontrolled': -53.0, 'hindsight': 385.0}
     """
-    entrants, span = checked_entrants(policies), Span(Site.load(site), start, end)
-    entrants |= {name: name for name in YARDSTICKS[: 1 + hindsight]}
-    entries, notes = checked_entries(span, hindsight), span_notes(span)
-    schedules, sums = {}, {}
-    with progress_bar(len(entrants) - 1, progress, SHORTEN) as advance:
-        for label, entrant in entrants.items():
-            schedules[label], sums[label] = score(entrant, span, entries, partial(advance, label))
+    specs = site_policy_specs(policies) | reference_specs(hindsight)
+    span = Span(Site.load(site), start, end)
+    entries = checked_entries(span, hindsight)
+    notes = span_notes(span)
+
+    schedules = {}
+    monthly = {}
+    slow_rows = len(specs) - 1  # uncontrolled charging takes no time
+    with progress_bar(slow_rows, progress, SHORTEN) as advance:
+        for label, spec in specs.items():
+            scored = score(spec, span, entries, partial(advance, label))
+            schedules[label] = scored.schedule
+            monthly[label] = scored.accounts
     if hindsight:
-        notes += _hindsight_notes(sums)
-    return Backtest(span.site, *span.ends, notes, sums, span, entries, schedules)
+        _check_under_hindsight(monthly)
+        notes += _slack_notes(monthly[HINDSIGHT])
+
+    first_day, last_day = span.ends
+    return Backtest(span.site, first_day, last_day, notes, monthly, span, entries, schedules)
 
 
 def span_notes(span: Span) -> tuple[str, ...]:
-    """The notes of the site and of the span. Those of the span that are doubts are also raised as warnings."""
+    """The notes of the site and of the span. Any warning among the span's is raised too."""
     report = span.report()
     report.close(0)
     return (*span.site.notes, *report.notes)
 
 
 def checked_entries(span: Span, hindsight: bool) -> Entries:
+    """The entries of the span's schedules, unless they would take too much memory."""
     stays = span.stays
     by_month = np.bincount(span.month[stays.arrives], stays.leaves - stays.arrives, len(span.months))
-    planned = by_month.sum() if len(by_month) <= optimum.EXACT_MONTHS else by_month.max()
+    total = by_month.sum()
+    is_planned_whole = len(by_month) <= optimum.EXACT_MONTHS
+    planned = total if is_planned_whole else by_month.max()
     fix = "Choose a shorter span, longer slots (slot_minutes) or shorter stays (cap_hours)"
-    if by_month.sum() > MAX_ENTRIES:
-        raise InputError(f"The stays add up to {by_month.sum():,.0f} slots, over the limit of {MAX_ENTRIES:,}. {fix}.")
+    if total > MAX_ENTRIES:
+        raise InputError(f"The stays add up to {total:,.0f} slots, over the limit of {MAX_ENTRIES:,}. {fix}.")
     if hindsight and planned > MAX_PLANNED:
         raise InputError(
             f"The hindsight optimum would plan {planned:,.0f} slots of stays at once, over the limit of "
@@ -127,23 +171,38 @@ def checked_entries(span: Span, hindsight: bool) -> Entries:
     return Entries.of(stays.arrives, stays.leaves)
 
 
-def score(entrant: Any, span: Span, entries: Entries, advance: Callable[[float], None]) -> tuple[Array, pd.DataFrame]:
-    """The schedule and the accounts of a policy or a yardstick."""
+class Scored(NamedTuple):
+    schedule: Array  # the kW of each entry
+    accounts: pd.DataFrame  # by month
+
+
+def score(spec: PolicySpec, span: Span, entries: Entries, advance: Callable[[float], None]) -> Scored:
+    """Run a policy or a reference.
+
+    The hindsight profit is an upper bound, which may lie above what its schedule earns. The column `slack` has the
+    difference, and is 0 for all others.
+    """
     slack: Any = 0.0
-    if not isinstance(entrant, str) or entrant not in YARDSTICKS:
-        kw = run_policy(entrant, span, entries, advance)
-    elif entrant == "hindsight":
+    if spec.name == HINDSIGHT:
         kw, slack = optimum.hindsight(span, entries, advance)
-    else:
+    elif spec.name == UNCONTROLLED:
         kw = uncontrolled(span, entries)
-    sums = accounts(span, entries, kw)
-    return kw, sums.assign(profit=sums["profit"] + slack, slack=slack)
+    else:
+        kw = run_policy(spec, span, entries, advance)
+    earned = accounts(span, entries, kw)
+    return Scored(kw, earned.assign(profit=earned["profit"] + slack, slack=slack))
 
 
-def _hindsight_notes(sums: Mapping[str, pd.DataFrame]) -> tuple[str, ...]:
-    best, slack = sums["hindsight"][["profit", "slack"]].sum()
-    for label, own in sums.items():
-        if label != "uncontrolled" and own["profit"].sum() > best + 1e-6 * own["revenue"].sum() + 1e-6:
+def _check_under_hindsight(monthly: Mapping[str, pd.DataFrame]) -> None:
+    best = monthly[HINDSIGHT]["profit"].sum()
+    for label, months in monthly.items():
+        tolerance = _SOLVER_TOLERANCE * (months["revenue"].sum() + 1)
+        if label != UNCONTROLLED and months["profit"].sum() > best + tolerance:
             warnings.warn(f"{label} passes the hindsight optimum, which is a fault of ev-bandit-env.", stacklevel=3)
-    note = f"The hindsight profit is an upper bound. Its schedule, planned month by month, earns {slack:,.2f} less."
-    return (note,) if slack >= 0.005 else ()
+
+
+def _slack_notes(hindsight: pd.DataFrame) -> tuple[str, ...]:
+    slack = hindsight["slack"].sum()
+    if slack < _LEAST_NOTED_SLACK:
+        return ()
+    return (f"The hindsight profit is an upper bound. Its schedule, planned month by month, earns {slack:,.2f} less.",)

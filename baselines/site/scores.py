@@ -10,6 +10,7 @@ import pandas as pd
 
 from baselines.output.export import Exported, records
 from baselines.site.accounts import SUMS
+from baselines.site.registry import HINDSIGHT
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.version import __version__
 
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 PROJECTION = "scale"  # what the site env does to a request past a limit, as result files name it
 NEAR_ZERO = 0.02  # of what all the energy is worth: a share of a smaller optimum would mislead
-COLUMNS = [
+_ROUNDING = 1e-9
+_MAIN_COLUMNS = [
     "profit",
     "revenue",
     "penalty",
@@ -29,22 +31,22 @@ COLUMNS = [
     "peak_kw",
     "gap_share",
     "starts_per_session",
-    "site_bill",
-    "sessions",
-    "left_short",
-    "wanted_kwh",
-    "delivered_kwh",
 ]
+COLUMNS = [*_MAIN_COLUMNS, "site_bill", "sessions", "left_short", "wanted_kwh", "delivered_kwh"]
 
 
 def with_ratios(sums: pd.DataFrame, best: Any, site: Site) -> pd.DataFrame:
-    """`COLUMNS`, from the accounts' sums and the hindsight profit for each row."""
-    clear = np.abs(best) > NEAR_ZERO * site.worth * sums["wanted_kwh"] + 1e-9
-    return sums.assign(
-        demand_met=(sums["delivered_kwh"] / sums["wanted_kwh"]).fillna(1.0).clip(upper=1),
-        gap_share=((best - sums["profit"]) / np.abs(best)).where(clear),
-        starts_per_session=sums["starts"] / sums["sessions"].where(sums["sessions"] > 0),
-    )[COLUMNS]
+    """`COLUMNS`, from the accounts' sums. `best` is the hindsight profit for each row, or NaN if there is none."""
+    demand_met = sums["delivered_kwh"] / sums["wanted_kwh"]
+    gap_share = (best - sums["profit"]) / np.abs(best)
+    is_clear_of_zero = np.abs(best) > NEAR_ZERO * site.worth * sums["wanted_kwh"] + _ROUNDING
+    sessions = sums["sessions"].where(sums["sessions"] > 0)
+    table = sums.assign(
+        demand_met=demand_met.fillna(1.0).clip(upper=1),
+        gap_share=gap_share.where(is_clear_of_zero),
+        starts_per_session=sums["starts"] / sessions,
+    )
+    return table[COLUMNS]
 
 
 def described(site: Site) -> dict[str, Any]:
@@ -61,62 +63,76 @@ def described(site: Site) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scores(Exported):
-    """Money is in the site's currency, for the whole span. docs/backtest.md defines the columns."""
+    """The tables of a backtest. Money is in the site's currency, and docs/backtest.md defines the columns.
+
+    Attributes:
+        site: The one that was run.
+        start: The first local date of arrivals.
+        end: The last, included.
+        notes: What was read, dropped, estimated and filled.
+    """
 
     site: Site
     start: str
     end: str
-    notes: tuple[str, ...]  # what was read, dropped, estimated and filled
-    _accounts: Mapping[str, pd.DataFrame]
+    notes: tuple[str, ...]
+    _accounts: Mapping[str, pd.DataFrame]  # by label, each with a row for each month
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each policy, and for `uncontrolled` and `hindsight`."""
+        """A row for each policy, and for `uncontrolled` and `hindsight`, over the whole span."""
         by_row = pd.concat(self._accounts, names=["policy"]).groupby("policy", sort=False)
         sums = by_row[SUMS].sum().assign(peak_kw=by_row["peak_kw"].max())
-        return with_ratios(sums, sums["profit"].get("hindsight", np.nan), self.site)
+        best = sums["profit"].get(HINDSIGHT, np.nan)
+        return with_ratios(sums, best, self.site)
 
     @cached_property
     def months(self) -> pd.DataFrame:
         """The same, by policy and month."""
-        best = self._accounts["hindsight"]["profit"] if "hindsight" in self._accounts else np.nan
-        return pd.concat(
-            {name: with_ratios(sums, best, self.site) for name, sums in self._accounts.items()}, names=["policy"]
-        )
+        best = self._accounts[HINDSIGHT]["profit"] if HINDSIGHT in self._accounts else np.nan
+        tables = {label: with_ratios(sums, best, self.site) for label, sums in self._accounts.items()}
+        return pd.concat(tables, names=["policy"])
 
     def plot(self) -> "Figure":
         """Each policy's profit, against the hindsight optimum."""
         from baselines.output.score_bars import plot_scores
 
+        site = self.site
         profit = self.table["profit"]
-        bars, title = (
-            profit.drop("hindsight", errors="ignore"),
-            f"{self.site.name}, {self.start} to {self.end}, knows = {self.site.knows}",
-        )
-        return plot_scores(
-            bars, 0 * bars, profit.filter(["hindsight"]).to_dict(), f"profit ({self.site.currency or 'money'})", title
-        )
+        bars = profit.drop(HINDSIGHT, errors="ignore")
+        no_intervals = 0 * bars
+        bounds = profit.filter([HINDSIGHT]).to_dict()
+        title = f"{site.name}, {self.start} to {self.end}, knows = {site.knows}"
+        return plot_scores(bars, no_intervals, bounds, f"profit ({site.currency or 'money'})", title)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with None for what is undefined."""
-        rows = {row.pop("policy"): row for row in records(self.table)}
-        parts = {"policies": rows, "months": records(self.months), "notes": list(self.notes)}
-        return {**described(self.site), "start": self.start, "end": self.end, **parts}
+        by_policy = {}
+        for row in records(self.table):
+            label = row.pop("policy")
+            by_policy[label] = row
+        return {
+            **described(self.site),
+            "start": self.start,
+            "end": self.end,
+            "policies": by_policy,
+            "months": records(self.months),
+            "notes": list(self.notes),
+        }
 
     def flat(self) -> pd.DataFrame:
         """`table`, with columns that say what was run."""
-        site = self.site
-        settings = {
-            "site": site.name,
-            "knows": site.knows,
-            "limit_kw": site.limit_kw,
-            "start": self.start,
-            "end": self.end,
-        }
         return self.table.reset_index().assign(
-            **settings, projection=PROJECTION, digest=site.digest, version=__version__
+            site=self.site.name,
+            knows=self.site.knows,
+            limit_kw=self.site.limit_kw,
+            start=self.start,
+            end=self.end,
+            projection=PROJECTION,
+            digest=self.site.digest,
+            version=__version__,
         )
 
     def __repr__(self) -> str:
-        rows = self.table.iloc[:, :9].round(3).to_string()
+        rows = self.table[_MAIN_COLUMNS].round(3).to_string()
         return f"{self.site.name}, {self.start} to {self.end}. {self.site.knew}\n{rows}"

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from baselines.output.export import Exported, records
-from baselines.suite.statistics import iqm_with_interval
-from baselines.suite.tasks import SEEDS, STEPS, SUITE, all_tasks
+from baselines.suite.statistics import Iqm, iqm_with_interval
+from baselines.suite.tasks import KINDS, SEEDS, STEPS, SUITE, all_tasks
 from ev_bandit_env.support.errors import InputError, check_format, check_keys
 from ev_bandit_env.support.files import PathLike, read_json
 
@@ -22,13 +22,14 @@ COLUMNS = ["policy", "task", "seed", "steps", "return", "plain_return", "project
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Benchmark(Exported):
-    """Scores are 0 for least laxity first (LLF) and 100 for the task's bound.
+    """The result of `benchmark`. Scores are 0 for least laxity first (LLF) and 100 for the task's bound.
 
     Attributes:
         runs: A row for each policy, task and training seed, with `return`, `plain_return`, `steps` and `score`.
         anchors: For each task, its `digest` and the returns `llf` and `bound`.
         steps: The budget of env steps for each run.
         seeds: The number of training seeds.
+        version: That of the package which made the runs.
     """
 
     _runs: pd.DataFrame
@@ -39,16 +40,19 @@ class Benchmark(Exported):
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        llf, bound = (
-            self._runs["task"].map({task: own[name] for task, own in self.anchors.items()}) for name in ("llf", "bound")
-        )
+        llf = self._anchor_of_each_run("llf")
+        bound = self._anchor_of_each_run("bound")
         typed = self._runs[COLUMNS].astype({"seed": "Int64", "steps": "Int64"})
         return typed.assign(score=100 * (typed["return"] - llf) / (bound - llf))
+
+    def _anchor_of_each_run(self, name: str) -> pd.Series:
+        by_task = {task: anchors[name] for task, anchors in self.anchors.items()}
+        return self._runs["task"].map(by_task)
 
     @property
     def follows_protocol(self) -> bool:
         """Whether the budget and the number of seeds are the suite's."""
-        return (self.steps, self.seeds) == (STEPS, SEEDS)
+        return self.steps == STEPS and self.seeds == SEEDS
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -61,26 +65,37 @@ class Benchmark(Exported):
 
         The groups are "scenarios", "sites" and "all". A policy has a row only for those in which it ran every task.
         """
-        rows, tasks = {}, all_tasks()
+        tasks = all_tasks()
+        groups = {kind: [name for name, task in tasks.items() if task.kind == kind] for kind in KINDS}
+        groups["all"] = list(tasks)
+        rows = {}
         for policy, runs in self.runs.groupby("policy", sort=False):
-            scores = {task: np.resize(own.to_numpy(), self.seeds) for task, own in runs.groupby("task")["score"]}
-            for group in ("scenarios", "sites", "all"):
-                names = [name for name, task in tasks.items() if group in (task.kind, "all")]
-                if scores.keys() >= set(names):
+            # A policy that does not learn has one run on a task, which then stands for every seed.
+            by_task = runs.groupby("task")["score"]
+            scores = {task: np.resize(by_seed.to_numpy(), self.seeds) for task, by_seed in by_task}
+            for group, names in groups.items():
+                if all(name in scores for name in names):
                     rows[policy, group] = iqm_with_interval(np.array([scores[name] for name in names]))
         index = pd.MultiIndex.from_tuples(list(rows), names=["policy", "group"])
-        return pd.DataFrame(list(rows.values()), index, ["iqm", "low", "high"])
+        return pd.DataFrame(list(rows.values()), index, columns=list(Iqm._fields))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, which `load_benchmark` reads back from JSON."""
-        protocol = {"suite": SUITE, "steps": self.steps, "seeds": self.seeds, "follows_protocol": self.follows_protocol}
-        tables = {"summary": records(self.summary), "runs": records(self.runs.set_index("policy"))}
-        return {"format": FORMAT, "version": self.version, **protocol, "anchors": dict(self.anchors), **tables}
+        return {
+            "format": FORMAT,
+            "version": self.version,
+            "suite": SUITE,
+            "steps": self.steps,
+            "seeds": self.seeds,
+            "follows_protocol": self.follows_protocol,
+            "anchors": dict(self.anchors),
+            "summary": records(self.summary),
+            "runs": records(self.runs.set_index("policy")),
+        }
 
     def flat(self) -> pd.DataFrame:
         """`runs`, with columns that say what was run."""
-        digest = self.runs["task"].map({task: own["digest"] for task, own in self.anchors.items()})
-        return self.runs.assign(task_digest=digest, suite=SUITE, version=self.version)
+        return self.runs.assign(task_digest=self._anchor_of_each_run("digest"), suite=SUITE, version=self.version)
 
     def __repr__(self) -> str:
         scores = self.table["score"].unstack("policy", sort=False).round(1).to_string()
@@ -88,13 +103,16 @@ class Benchmark(Exported):
 
 
 def load_benchmark(path: PathLike | None = None) -> Benchmark:
-    """A result that `to_json` wrote. By default the reference results, of every baseline and of stock PPO."""
+    """Read a result of `benchmark` back.
+
+    Args:
+        path: A file that its `to_json` wrote. By default the reference results, of every baseline and of stock PPO.
+    """
     data = read_json(REFERENCE if path is None else path)
     check_format("benchmark result", data, FORMAT)
     required = ["format", "version", "suite", "steps", "seeds", "anchors", "runs"]
-    check_keys("benchmark result", data, required, ["follows_protocol", "summary"])
+    check_keys("benchmark result", data, required, optional=["follows_protocol", "summary"])
     if data["suite"] != SUITE:
         raise InputError(f"{path} is a result of the suite {data['suite']!r}, and this release has {SUITE!r}. Upgrade.")
-    return Benchmark(
-        pd.DataFrame(data["runs"], columns=COLUMNS), data["anchors"], data["steps"], data["seeds"], data["version"]
-    )
+    runs = pd.DataFrame(data["runs"], columns=COLUMNS)
+    return Benchmark(runs, data["anchors"], data["steps"], data["seeds"], data["version"])

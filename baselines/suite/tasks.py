@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from baselines.bounds.relaxed import congestion_bound
-from baselines.calling.entrants import as_policy, trained_projection
-from baselines.evaluation.comparison import compare
+from baselines.evaluation.comparison import compare, default_policies
+from baselines.evaluation.policy_specs import DEFAULT_PROJECTION, as_policy, policy_specs, trained_projection
 from baselines.evaluation.rollout import Trial
-from baselines.registry import PAPER_POLICIES
-from baselines.rl import bundled_agent_fits
 from baselines.site.backtesting import backtest
-from baselines.site.entrants import MAKERS
+from baselines.site.registry import HINDSIGHT, MAKERS
 from baselines.site.scores import PROJECTION
 from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
 from ev_bandit_env.scenario import Scenario
@@ -22,13 +20,17 @@ from ev_bandit_env.site.model import KNOWS, SERIES, Site
 from ev_bandit_env.vector import TIME_LIMIT
 
 SUITE = "ev-bandit-1"
+KINDS = ("scenarios", "sites")
 STEPS = 2**19  # of the env, for one task and one seed
 SEEDS = 5
-TEST_SEEDS = range(2**62, 2**62 + 100)
+TEST_SEEDS = range(2**62, 2**62 + 100)  # far above any seed of training
 TEST_WEEKS = 4
+_LABEL = "it"  # of the policy under test, in warnings
 
 
 class _OrdinaryTrial(Trial):
+    """Episodes of the env's default length, whose plain returns are what training tools log."""
+
     @property
     def slots(self) -> int:
         return TIME_LIMIT
@@ -38,8 +40,10 @@ class _OrdinaryTrial(Trial):
 class ScenarioTask:
     """Tested by `compare`, in discounted return, against the congestion bound."""
 
+    kind = "scenarios"
+    env_id = "EVCharging-v0"
+
     scenario: Scenario
-    kind, env_id = "scenarios", "EVCharging-v0"
 
     @property
     def digest(self) -> str:
@@ -51,35 +55,39 @@ class ScenarioTask:
 
     @property
     def baselines(self) -> list[str]:
-        return ["random", *PAPER_POLICIES, *["ppo"] * bundled_agent_fits(self.scenario), "congestion"]
+        return default_policies(self.scenario)
 
     def bound(self) -> float:
         return congestion_bound(self.scenario)
 
-    def test(self, entrant: Any) -> dict[str, Any]:
-        result = compare(self.scenario, {"it": entrant}, len(TEST_SEEDS), TEST_SEEDS.start, bounds=["congestion"])
-        policy = as_policy(entrant, self.scenario, TEST_SEEDS.start)
-        projection = trained_projection(policy) or "llf"
-        outcome = _OrdinaryTrial(self.scenario, TEST_SEEDS, None, projection).run(policy).outcome
-        plain = float(np.mean(outcome[:, MARGIN] - outcome[:, PENALTY]))
+    def test(self, policy: Any) -> dict[str, Any]:
+        """`policy` is anything that `compare` takes."""
+        policies = {_LABEL: policy}
+        result = compare(self.scenario, policies, len(TEST_SEEDS), TEST_SEEDS.start, bounds=["congestion"])
+
+        ready = as_policy(policy_specs(policies)[_LABEL], self.scenario, TEST_SEEDS.start)
+        projection = trained_projection(ready) or DEFAULT_PROJECTION
+        outcome = _OrdinaryTrial(self.scenario, TEST_SEEDS, projection=projection).run(ready).outcome
         return {
-            "return": float(result.table["discounted_return"].iloc[0]),
-            "plain_return": plain,
+            "return": float(result.table.loc[_LABEL, "discounted_return"]),
+            "plain_return": float(np.mean(outcome[:, MARGIN] - outcome[:, PENALTY])),
             "projection": projection,
         }
 
 
 @dataclass(frozen=True)
 class SiteTask:
-    """Trained on all before `test_month`.
+    """A bundled site, with training on all its days before `test_month`.
 
-    Tested by `backtest` on its first weeks, in profit a week, against hindsight.
+    Tested by `backtest` on that month's first weeks, in profit a week, against the hindsight optimum.
     """
+
+    kind = "sites"
+    env_id = "EVChargingSite-v0"
 
     bundled: str
     knows: str
     test_month: str
-    kind, env_id = "sites", "EVChargingSite-v0"
 
     @cached_property
     def site(self) -> Site:
@@ -92,27 +100,35 @@ class SiteTask:
     @cached_property
     def training_options(self) -> dict[str, Any]:
         """A site that does not even hold the test days' records."""
-        site, first = self.site, pd.Timestamp(self.test_month, tz=self.site.zone)
-        series = {name: values[values.index < first] for name in SERIES if (values := getattr(site, name)) is not None}
-        return {"site": site.replace(sessions=site.sessions[site.sessions["arrival"] < first], **series)}
+        site = self.site
+        test_start = pd.Timestamp(self.test_month, tz=site.zone)
+        earlier = {"sessions": site.sessions[site.sessions["arrival"] < test_start]}
+        for name in SERIES:
+            series = getattr(site, name)
+            if series is not None:
+                earlier[name] = series[series.index < test_start]
+        return {"site": site.replace(**earlier)}
 
     @property
     def baselines(self) -> list[str]:
         return list(MAKERS)
 
     def bound(self) -> float:
-        return self._weekly({}, "hindsight")
+        return self._weekly_profit({}, row=HINDSIGHT)
 
-    def test(self, entrant: Any) -> dict[str, Any]:
-        profit = self._weekly({"it": entrant}, "it")
+    def test(self, policy: Any) -> dict[str, Any]:
+        """`policy` is anything that `backtest` takes."""
+        profit = self._weekly_profit({_LABEL: policy}, row=_LABEL)
         return {"return": profit, "plain_return": profit, "projection": PROJECTION}
 
-    def _weekly(self, entrants: dict[str, Any], row: str) -> float:
-        weeks = [
-            (f"{self.test_month}-{7 * at + 1:02}", f"{self.test_month}-{7 * at + 7:02}") for at in range(TEST_WEEKS)
-        ]
-        tables = (backtest(self.site, entrants, *week, hindsight=not entrants).table for week in weeks)
-        return float(np.mean([table.loc[row, "profit"] for table in tables]))
+    def _weekly_profit(self, policies: dict[str, Any], row: str) -> float:
+        profits = []
+        for week in range(TEST_WEEKS):
+            start = f"{self.test_month}-{7 * week + 1:02}"
+            end = f"{self.test_month}-{7 * week + 7:02}"
+            result = backtest(self.site, policies, start, end, hindsight=row == HINDSIGHT)
+            profits.append(result.table.loc[row, "profit"])
+        return float(np.mean(profits))
 
 
 Task = ScenarioTask | SiteTask
@@ -123,6 +139,10 @@ def all_tasks() -> dict[str, Task]:
     lots = {name: Scenario.load(name) for name in ("caiso-2016", "caiso-2024", "constant-cost", "jpl-2019")}
     lots["large"] = lots["caiso-2016"].replace(n_chargers=100, max_active=50)
     lots["congested"] = lots["caiso-2016"].replace(n_chargers=20, max_active=7)
-    months = {"workplace": "2025-07", "office": "2025-05"}
-    sites = {f"{name}-{knows}": SiteTask(name, knows, month) for name, month in months.items() for knows in KNOWS}
-    return {**{name: ScenarioTask(scenario) for name, scenario in lots.items()}, **sites}
+    tasks: dict[str, Task] = {name: ScenarioTask(scenario) for name, scenario in lots.items()}
+
+    test_months = {"workplace": "2025-07", "office": "2025-05"}
+    for name, month in test_months.items():
+        for knows in KNOWS:
+            tasks[f"{name}-{knows}"] = SiteTask(name, knows, month)
+    return tasks

@@ -5,23 +5,29 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from baselines.evaluation.comparison import compare
+from baselines.evaluation.policy_specs import DEFAULT_PROJECTION
 from baselines.rl import BUNDLED_AGENT, train_agent
 from baselines.rl.settings import TrainSettings
-from baselines.sweeps.store import Row, Store, key_of
+from baselines.workers.runs import Run
+from baselines.workers.store import Row
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.support.files import PathLike
-from ev_bandit_env.support.threads import one_core
 from ev_bandit_env.support.version import __version__
 
 TRAINED = {"ppo-shared": "shared", "ppo-mlp": "mlp"}  # policies that are trained afresh in each cell, and their nets
+BOUNDS = ("lp", "congestion")
 LABELS = ["scenario", "n_chargers", "max_active", "mean_cost", "discount", "policy", "training_seed"]
 _NUMBERS = ["n_chargers", "max_active", "discounted_return", "ci95", "demand_met", "lp_bound", "congestion_bound"]
+_LEFT_OUT = ("vs_best", "plain")  # how those of compare's columns begin that a cell does not keep
+_DECIMALS = 9  # a computed label is rounded, so that equal ones group together
 
 
-@dataclass(frozen=True)
-class Cell:
+@dataclass(frozen=True, eq=False)
+class Cell(Run):
+    """A `compare` of one policy, which is first trained if it has `training` settings."""
+
+    file_prefix = "cell"
+
     scenario: Scenario
-    policy: str
     training: TrainSettings | None
     episodes: int
     seed: int
@@ -29,61 +35,54 @@ class Cell:
     @property
     def projection(self) -> str:
         """An agent is scored under the one that it was trained under."""
-        return "llf" if self.training is None else self.training.projection
+        return DEFAULT_PROJECTION if self.training is None else self.training.projection
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        """Everything that the result depends on."""
+    def problem(self) -> dict[str, Any]:
+        return {"scenario_sha256": self.scenario.digest}
+
+    def method(self) -> dict[str, Any]:
+        is_bundled_agent = self.policy.name == "ppo"
         return {
-            "release": __version__,
-            "scenario_sha256": self.scenario.digest,
-            "policy": self.policy,
-            "agent_sha256": hashlib.sha256(BUNDLED_AGENT.read_bytes()).hexdigest() if self.policy == "ppo" else None,
+            "agent_sha256": hashlib.sha256(BUNDLED_AGENT.read_bytes()).hexdigest() if is_bundled_agent else None,
             "training": None if self.training is None else asdict(self.training),
             "projection": self.projection,
             "episodes": self.episodes,
             "seed": self.seed,
         }
 
-    @property
-    def key(self) -> str:
-        return key_of(self.settings)
-
-
-def cell_store(folder: PathLike) -> Store:
-    return Store(folder, "cell", _is_whole)
-
-
-def _is_whole(row: Row) -> bool:
-    return set(LABELS) <= set(row) and all(isinstance(row.get(name), int | float) for name in _NUMBERS)
-
-
-def run_cell(cell: Cell) -> tuple[str, Row]:
-    """The cell's key, which differs if this process has another bundled agent, and its row of the table."""
-    scenario, policy = cell.scenario, cell.policy
-    with one_core():
-        entrant: Any = policy
-        if cell.training is not None:
-            entrant = train_agent(scenario, cell.training)
-        bounds = ["lp", "congestion"]
+    def perform(self) -> Row:
+        label = self.policy.label
+        policy = self.policy.given if self.training is None else train_agent(self.scenario, self.training)
         result = compare(
-            scenario, {policy: entrant}, cell.episodes, cell.seed, bounds=bounds, projection=cell.projection
+            self.scenario, {label: policy}, self.episodes, self.seed, bounds=BOUNDS, projection=self.projection
         )
-    scores = result.to_dict()["policies"][policy]
-    charger_kw = scenario.site.charger_kw if scenario.site else None
-    return cell.key, {
-        "scenario": scenario.name,
-        "n_chargers": scenario.n_chargers,
-        "max_active": scenario.max_active,
-        "mean_cost": round(scenario.mean_cost, 9),
-        "discount": scenario.discount,
-        "policy": policy,
-        "training_seed": None if cell.training is None else cell.training.seed,
-        **({"power_limit_kw": round(scenario.max_active * charger_kw, 9)} if charger_kw else {}),
-        **{name: value for name, value in scores.items() if not name.startswith(("vs_best", "plain"))},
-        **{f"{name}_bound": value for name, value in result.bounds.items()},
-        "episodes": cell.episodes,
-        "seed": cell.seed,
-        "projection": cell.projection,
-        "version": __version__,
-    }
+        scores = result.to_dict()["policies"][label]
+        return {
+            **self._labels(),
+            **{column: value for column, value in scores.items() if not column.startswith(_LEFT_OUT)},
+            **{f"{name}_bound": value for name, value in result.bounds.items()},
+            "episodes": self.episodes,
+            "seed": self.seed,
+            "projection": self.projection,
+            "version": __version__,
+        }
+
+    def _labels(self) -> Row:
+        scenario = self.scenario
+        labels = {
+            "scenario": scenario.name,
+            "n_chargers": scenario.n_chargers,
+            "max_active": scenario.max_active,
+            "mean_cost": round(scenario.mean_cost, _DECIMALS),
+            "discount": scenario.discount,
+            "policy": self.policy.label,
+            "training_seed": None if self.training is None else self.training.seed,
+        }
+        if scenario.site and scenario.site.charger_kw:
+            labels["power_limit_kw"] = round(scenario.max_active * scenario.site.charger_kw, _DECIMALS)
+        return labels
+
+    @staticmethod
+    def is_whole(row: Row) -> bool:
+        has_labels = all(label in row for label in LABELS)
+        return has_labels and all(isinstance(row.get(column), int | float) for column in _NUMBERS)

@@ -3,10 +3,10 @@
 from typing import Any
 
 from baselines.rl.settings import TrainSettings
-from baselines.sweeps.cells import cell_store, run_cell
+from baselines.sweeps.cells import Cell
 from baselines.sweeps.grid import cell_grid, scenario_grid
-from baselines.sweeps.resuming import Resumer
 from baselines.sweeps.sweep_result import Sweep, tabulate
+from baselines.workers.runs import Runner
 from ev_bandit_env.scenario import DEFAULT_SCENARIO
 from ev_bandit_env.support.files import PathLike
 
@@ -27,19 +27,43 @@ def sweep(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Sweep:
-    """Run every combination of the axes, each of which is one value or several. The numbers do not depend on where.
+    """Score each policy on each point of a grid of scenarios. One policy at one point is a cell.
 
-    policies: names; by default the paper's five and `congestion`. `ppo-shared` and `ppo-mlp` are trained in each
-        cell, by `training`, once for each of `training_seeds`.
-    n_chargers, max_active: by default each scenario's N and its M / N. `max_active="all"` is 1 to N, and
-        combinations with M > N are left out.
-    mean_cost: the price scale: every cost is rescaled to have this mean.
-    store: a folder that keeps each cell as it ends, so that the same sweep resumes.
-    jobs: processes on this machine; by default, and at most, one for each core.
-    scheduler: the address of a Dask scheduler to use instead (extra `cluster`).
+    The first six arguments are the grid's axes, and each is one value or several.
+
+    Args:
+        scenarios: Each is a `Scenario`, a bundled name or a path.
+        policies: Names from `make_policy`; by default the paper's five and `congestion`. `ppo-shared` and `ppo-mlp`
+            are agents that are trained in each cell.
+        n_chargers: N, the number of chargers. By default each scenario's own.
+        max_active: M, the most chargers on at once. By default it keeps each scenario's M / N. "all" is 1 to N.
+            Points with M > N are left out.
+        mean_cost: The price scale: every cost is rescaled to have this mean, as a share of the selling price. By
+            default each scenario's own.
+        training_seeds: A trained policy gets a cell for each of these.
+        training: The other settings of its training.
+        episodes: How many each cell runs.
+        seed: Episode i is that of the env seeded `seed + i`, in every cell.
+        store: A folder that keeps each cell as it ends, so that the same sweep resumes.
+        jobs: Processes on this machine; by default, and at most, one for each core. The numbers do not depend on it.
+        scheduler: The address of a Dask scheduler to use instead (extra `cluster`).
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        A table with a row for each cell, and its plots.
+
+    Example:
+        >>> from baselines import sweep
+        >>> from ev_bandit_env import Scenario
+        >>> lot = Scenario.build(n_chargers=5, max_active=2, discount=0.95)
+        >>> result = sweep(lot, "llf", max_active=[1, 2, 3], jobs=1)
+        >>> result.table["demand_met"].round(2).tolist()
+        [0.41, 0.82, 0.99]
     """
     grid = scenario_grid(scenarios, n_chargers, max_active, mean_cost)
-    cells = {cell.key: cell for cell in cell_grid(grid, policies, training, training_seeds, episodes, seed)}
-    runner = Resumer(run_cell, None if store is None else cell_store(store), jobs, scheduler, progress)
-    runner.run(cells.values())
-    return Sweep(tabulate([runner.rows[key] for key in cells]), runner.reused)
+    cells = cell_grid(grid, policies, training, training_seeds, episodes, seed)
+    runner = Runner(Cell, store, jobs, scheduler, progress)
+    runner.complete(cells)
+    distinct_keys = dict.fromkeys(cell.key for cell in cells)
+    table = tabulate([runner.results[key] for key in distinct_keys])
+    return Sweep(table, runner.reused)

@@ -1,8 +1,10 @@
+from contextlib import ExitStack
 from pathlib import Path
 
 import gymnasium
 import numpy as np
 import pytest
+from processes import Cluster
 
 from baselines import TrainSettings
 from ev_bandit_env import Scenario
@@ -31,3 +33,9 @@ def observations():
         return np.concatenate(seen)
 
     return collect
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    with ExitStack() as stack:
+        yield Cluster(stack, tmp_path_factory.mktemp("dask"))

@@ -1,12 +1,7 @@
-import sys
-
-import gymnasium as gym
 import numpy as np
 import pytest
 
 from baselines.calling.asking import Asker
-from baselines.calling.importing import import_policy
-from ev_bandit_env import InputError
 
 SEEN = np.zeros(3)
 
@@ -61,38 +56,3 @@ def test_a_policys_own_type_error_is_not_swallowed():
 
     with pytest.raises(TypeError, match="colour"):
         Asker(Faulty())(SEEN)
-
-
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", [path for path in sys.path if path])
-    (tmp_path / "my_rules.py").write_text(
-        "class Mine:\n    def __init__(self, env): self.env = env\n    def predict(self, observation): ...\n"
-        "class NoArgument: ...\ndef nothing(env): ...\n"
-    )
-    (tmp_path / "my_needs.py").write_text("import not_installed_anywhere\n")
-    yield
-    sys.modules.pop("my_rules", None)
-
-
-@pytest.mark.parametrize("name", ["my_rules:Mine", "./my_rules.py:Mine"])
-def test_a_policy_is_imported_from_the_working_folder_and_given_the_env(folder, name):
-    env = gym.make("CartPole-v1")
-    assert import_policy(name, env).env is env
-
-
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        ("my_rule:Mine", "no module 'my_rule' in the working folder"),
-        ("my_rules:mine", "Did you mean 'Mine'"),
-        ("my_rules:", "not of the form module:Name"),
-        ("my_rules:NoArgument", r"called as NoArgument\(env\)"),
-        ("my_rules:nothing", "has no method predict"),
-        ("my_needs:Mine", "needs the module 'not_installed_anywhere'"),
-    ],
-)
-def test_a_policy_that_cannot_be_imported_is_explained(folder, name, message):
-    with pytest.raises(InputError, match=message):
-        import_policy(name, None)

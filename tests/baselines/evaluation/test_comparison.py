@@ -9,7 +9,7 @@ from lots_for_tests import random_scenario, reference
 
 from baselines import compare, make_policy, optimum
 from baselines.bounds.sampled import Sampled
-from baselines.evaluation import comparison
+from baselines.evaluation import bounds
 from ev_bandit_env import InputError, Replay, Scenario, __version__, decode_observation
 
 TINY = reference("tiny")[0]
@@ -41,10 +41,13 @@ def test_the_headline_holds_at_default_settings():
 
 
 def test_plain_figures_equal_a_gymnasium_loop():
-    policy, returns, slots = make_policy("whittle", TINY), [], []
+    policy = make_policy("whittle", TINY)
+    returns = []
+    slots = []
     for seed in (7, 8, 9):
         env = gym.make("EVCharging-v0", scenario=TINY)
-        observation, rewards = env.reset(seed=seed)[0], []
+        observation = env.reset(seed=seed)[0]
+        rewards = []
         for _ in range(88):  # 0.9^88 <= 1e-4 < 0.9^87
             state = env.unwrapped.state
             observation, reward, _, _, info = env.step(policy.predict(observation)[0])
@@ -66,7 +69,8 @@ def test_plain_figures_equal_a_gymnasium_loop():
 
 
 def test_the_estimate_is_unbiased_and_its_interval_covers():
-    scenario, policy = TINY.replace(discount=0.7), make_policy("optimal", TINY.replace(discount=0.7))
+    scenario = TINY.replace(discount=0.7)
+    policy = make_policy("optimal", TINY.replace(discount=0.7))
     runs = pd.concat([compare(scenario, {"best": policy}, 40, 40 * run, bounds=["lp"]).table for run in range(300)])
     errors = runs["discounted_return"] - optimum(scenario)
     assert abs(errors.mean()) < 3 * errors.sem()
@@ -163,7 +167,8 @@ def test_a_replay_is_scored_against_hindsight_and_uncontrolled_charging():
         ({"policies": ["witle"]}, "Did you mean 'whittle'"),
         ({"policies": []}, "at least one"),
         ({"policies": [OneAtATime()]}, "in a dict"),
-        ({"policies": {"mine": OneAtATime}}, "an object with a method predict"),
+        ({"policies": {"mine": OneAtATime}}, r"called as OneAtATime\(env\)"),
+        ({"policies": {"mine": len}}, "needs a method predict"),
         ({"policies": {"other": make_policy("llf", "caiso-2016")}}, "env.unwrapped.scenario"),
         ({"episodes": 0}, "episodes"),
         ({"seed": -1}, "seed"),
@@ -186,7 +191,7 @@ def test_a_label_stays_text_in_every_output(tmp_path):
 
 
 def test_a_bound_that_is_passed_beyond_noise_is_reported_and_left_as_it_is(monkeypatch):
-    monkeypatch.setattr(comparison, "sampled_bound", lambda *_: Sampled(-5, [np.arange(20) / 100]))
+    monkeypatch.setattr(bounds, "sampled_bound", lambda *_: Sampled(-5, [np.arange(20) / 100]))
     with pytest.warns(UserWarning, match="'llf' passes the information bound"):
         result = compare(TINY, ["llf"], 20)
     assert result.bounds["information"] == pytest.approx(-5 + 0.095)
@@ -195,14 +200,14 @@ def test_a_bound_that_is_passed_beyond_noise_is_reported_and_left_as_it_is(monke
 
 def test_a_statistical_bound_is_raised_only_within_noise_and_says_so(monkeypatch):
     scores = compare(TINY, ["llf"], 20, bounds=["lp"]).returns["llf"].to_numpy()
-    monkeypatch.setattr(comparison, "sampled_bound", lambda *_: Sampled(-0.01, [scores + np.tile([1, -1], 10)]))
+    monkeypatch.setattr(bounds, "sampled_bound", lambda *_: Sampled(-0.01, [scores + np.tile([1, -1], 10)]))
     result = compare(TINY, ["llf"], 20)
     assert result.bounds["information"] == pytest.approx(scores.mean())
     assert "0.01 below the best policy" in repr(result)
 
 
 def test_the_hindsight_optimum_is_never_raised(monkeypatch):
-    monkeypatch.setattr(comparison, "hindsight_optimum", lambda *_, seed: 0.25)
+    monkeypatch.setattr(bounds, "hindsight_optimum", lambda *_, seed: 0.25)
     with pytest.warns(UserWarning, match="passes the hindsight bound by 0.25"):
         result = compare(Scenario.build(n_chargers=1, max_active=1), ["llf"], replay=Replay([0], [0.5], [[1]], [[1]]))
     assert result.bounds == {"hindsight": 0.25}
@@ -210,7 +215,8 @@ def test_the_hindsight_optimum_is_never_raised(monkeypatch):
 
 def test_result_files_record_the_version_the_projection_and_the_task():
     result = compare(TINY, ["llf"], 2, bounds=["lp"], projection="random")
-    stored, row = result.to_dict(), pd.read_csv(io.StringIO(result.to_csv())).iloc[0]
+    stored = result.to_dict()
+    row = pd.read_csv(io.StringIO(result.to_csv())).iloc[0]
     assert (stored["format"], stored["version"], stored["projection"]) == (1, __version__, {"llf": "random"})
     assert stored["task"] == {"name": TINY.name, "digest": TINY.digest}
     expected = [__version__, "random", TINY.name, TINY.digest]

@@ -72,7 +72,8 @@ def test_the_information_bounds_interval_covers_on_a_large_lot_where_few_paths_a
 
 @pytest.mark.parametrize("shared", [0, 0.7, 1])
 def test_a_sum_of_means_over_different_numbers_of_episodes_covers(shared):
-    random, pairs = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    pairs = []
     for _ in range(2000):
         noise = shared * random.normal(size=40) + np.sqrt(1 - shared**2) * random.normal(size=(3, 40))
         pairs.append(Sampled(1, [noise[0], 0.5 * noise[1, :10], 0.3 * noise[2, :3]]).estimate())
@@ -91,8 +92,10 @@ def test_the_controls_have_the_moments_claimed_at_any_length(slots):
 
 
 def test_the_skewness_of_the_cost_is_that_of_a_simulation():
-    lot, random = spiky(0.02), np.random.default_rng(0)
-    state, total = random.integers(0, 2, 40_000), 0
+    lot = spiky(0.02)
+    random = np.random.default_rng(0)
+    state = random.integers(0, 2, 40_000)
+    total = 0
     for slot in range(60):
         total += 0.9**slot * lot.cost[0, state]
         state = (lot.transition[0].cumsum(axis=1)[state] < random.random((len(state), 1))).sum(axis=1)
@@ -111,7 +114,8 @@ def test_control_variates_add_no_noise_where_prices_spike_rarely(policy, chance)
 
 def test_useless_controls_add_no_noise_and_good_ones_remove_it():
     random = np.random.default_rng(0)
-    controls, noise = random.normal(size=(1500, 32, 4)), random.normal(size=(1500, 32))
+    controls = random.normal(size=(1500, 32, 4))
+    noise = random.normal(size=(1500, 32))
     for slope, most in ((0, 1.02), (10, 1.6)):
         means = [with_control_variates(n + slope * c[:, 0], c).mean() for c, n in zip(controls, noise, strict=True)]
         assert np.std(means) < most * noise.mean(axis=1).std()
@@ -129,7 +133,8 @@ def test_too_few_episodes_for_rare_prices_draw_a_warning_and_enough_of_them_cove
 
 
 def test_the_interval_of_a_learning_curve_covers(monkeypatch):
-    policy, pairs = make_policy("optimal", TINY), []
+    policy = make_policy("optimal", TINY)
+    pairs = []
     for run in range(150):
         monkeypatch.setattr(learning_curve, "validation_seeds", lambda n, run=run: range(run * n, (run + 1) * n))
         pairs.append(learning_curve.validation_score(TINY, policy))

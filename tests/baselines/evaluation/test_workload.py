@@ -22,7 +22,8 @@ def test_the_numbers_do_not_depend_on_the_cores(monkeypatch):
 
 def test_a_failure_stops_the_jobs_beside_it(monkeypatch):
     monkeypatch.setattr(workload, "usable_cores", lambda: 2)
-    started, ended = threading.Event(), threading.Event()
+    started = threading.Event()
+    ended = threading.Event()
 
     def endless(advance):
         started.set()

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from sites_for_tests import MADE_UP, episode, log_of, random_site, real_site, series_of, small_site
 
-from baselines import backtest, compare, make_site_policy
+from baselines import Wrapped, backtest, compare, make_site_policy
 from baselines.site import hindsight
 from ev_bandit_env import InputError, Replay, Scenario, Site
 
@@ -43,8 +43,12 @@ def test_the_real_references(real_data, name, start, end, expected):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_on_whole_slots_with_on_off_chargers_a_site_equals_a_replay(seed):
-    random, slots, count = np.random.default_rng(seed), 72, 6
-    cost, (lead_time, demand), rows = random.uniform(-0.2, 1.5, slots), np.zeros((2, slots, count), int), []
+    random = np.random.default_rng(seed)
+    slots = 72
+    count = 6
+    cost = random.uniform(-0.2, 1.5, slots)
+    lead_time, demand = np.zeros((2, slots, count), int)
+    rows = []
     for charger in range(count):
         slot = random.integers(3)
         while slot < slots - 8:
@@ -80,13 +84,15 @@ def test_schedules_keep_every_limit_balance_and_stay_under_hindsight(seed):
     site = random_site(seed)
     names = [name for name in NAMES if name != "mpc" or site.slot_minutes >= 30 or seed == 2]
     result = backtest(site, {"random": Random, **{name: name for name in names}})
-    table, building = result.table, result.conditions["base_kw"] - result.conditions["solar_kw"]
+    table = result.table
+    building = result.conditions["base_kw"] - result.conditions["solar_kw"]
     assert (building > 30).any() and (result.conditions["price"] < 0).any()
     assert {24, 23 if seed % 2 == 0 else 25} <= set(
         building.groupby(building.index.date).size() * site.slot_minutes / 60
     )
     for name in [*names, "random", "hindsight"]:
-        kw, sessions = result.schedule(name), result.sessions(name)
+        kw = result.schedule(name)
+        sessions = result.sessions(name)
         assert (kw >= 0).all(axis=None) and (kw <= site.connectors["kw"] + 1e-9).all(axis=None)
         assert kw.filter(regex="^a").sum(axis=1).max() <= 11 + 1e-6
         assert kw.filter(regex="^[ab]").sum(axis=1).max() <= 20 + 1e-6
@@ -113,13 +119,15 @@ def test_schedules_keep_every_limit_balance_and_stay_under_hindsight(seed):
 def test_our_policies_ask_for_no_more_than_the_limits_allow(seed, name):
     site = random_site(seed, days=1 if name == "mpc" else 4)
     _, actions, _, infos = episode(site, lambda env: acting(make_site_policy(name, env)))
-    asked, drawn = actions * site.wiring.kw, np.stack(infos["power"])
+    asked = actions * site.wiring.kw
+    drawn = np.stack(infos["power"])
     assert asked.any() and (np.abs(asked - drawn) > 1e-6).sum() <= len(site.sessions)  # each EV's last slot
 
 
 def with_another_future(site, now):
     """Everything that is not yet known at `now`, the start of a slot, is changed."""
-    log, until = site.sessions.copy(), now + pd.Timedelta(minutes=site.slot_minutes)
+    log = site.sessions.copy()
+    until = now + pd.Timedelta(minutes=site.slot_minutes)
     coming = log["arrival"] >= until
     unknown = coming | ((log["departure"] >= until) & (site.knows != "truth"))
     log.loc[unknown, "energy_kwh"] += 9
@@ -141,10 +149,13 @@ def test_nothing_that_is_not_yet_known_changes_an_observation_or_an_action(seed,
     log = site.sessions.assign(charger=[f"{'ab'[at % 2]}-{at}" for at in range(len(site.sessions))])
     site = site.replace(sessions=log.assign(energy_kwh=log["energy_kwh"] + 80 * (log.index % 3 > 0)), kw_by_name={})
     day = site.sessions["arrival"].iloc[0].normalize() + pd.DateOffset(days=2)
-    slots, runs = (12 + seed % 2) * 60 // site.slot_minutes, []
+    slots = (12 + seed % 2) * 60 // site.slot_minutes
+    runs = []
     for version in (site, with_another_future(site, day + pd.Timedelta(hours=12 + seed % 2))):
         env = gym.make("EVChargingSite-v0", site=version, start=day, days="all")
-        policy, observation, steps = make_site_policy(name, env), env.reset()[0], []
+        policy = make_site_policy(name, env)
+        observation = env.reset()[0]
+        steps = []
         for _ in range(slots + 6):
             steps.append(np.append(observation, action := policy.predict()[0]))
             observation = env.step(action)[0]
@@ -211,13 +222,42 @@ def test_stable_baselines_trains_on_the_bare_env_and_its_model_is_scored(algorit
     model = getattr(stable_baselines3, algorithm)("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [16]}, **options)
     model.learn(256)
     env = gym.make("EVChargingSite-v0", site=site, days="all")
-    (observation, _), total, done = env.reset(), 0.0, False
+    observation, _ = env.reset()
+    total = 0.0
+    done = False
     while not done:
         observation, reward, done, _, _ = env.step(model.predict(observation, deterministic=True)[0])
         total += reward
     assert backtest(site, {"mine": model}, hindsight=False).table.loc["mine", "profit"] == pytest.approx(total)
     with pytest.raises(InputError, match="reads observations of shape"):
         backtest("office", {"mine": model}, "2025-02-03", "2025-02-03")
+
+
+class OneShareForAll(gym.Wrapper):
+    """Its spaces do not depend on the site's size."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = gym.spaces.Box(-1, 1, (1,))
+        self.action_space = gym.spaces.Box(0.5, 1, (1,))
+
+    def reset(self, **options):
+        observation, info = self.env.reset(**options)
+        return observation[:1], info
+
+    def step(self, action):
+        observation, *rest = self.env.step(np.full(self.env.action_space.shape, action[0]))
+        return observation[:1], *rest
+
+
+def test_a_model_gets_its_wrappers_which_may_fit_it_to_a_site_of_another_size():
+    import stable_baselines3
+
+    env = OneShareForAll(gym.make("EVChargingSite-v0", site=random_site(0), days=1))
+    model = stable_baselines3.PPO("MlpPolicy", env, seed=0)
+    policies = {"found": model, "named": Wrapped(model, OneShareForAll)}
+    profit = backtest(small_site((8, 10, 50, "a")), policies, hindsight=False).table["profit"]
+    assert profit["found"] == profit["named"] < profit["uncontrolled"]
 
 
 class TooMuch:

@@ -14,7 +14,8 @@ from ev_bandit_env import InputError
 
 
 def test_the_reference_covers_every_baseline_and_stock_ppo_on_todays_tasks():
-    reference, tasks = load_benchmark(), all_tasks()
+    reference = load_benchmark()
+    tasks = all_tasks()
     counts = reference.runs.groupby(["task", "policy"]).size()
     assert reference.follows_protocol and reference.runs["steps"].max() == reference.steps
     for name, task in tasks.items():
@@ -35,9 +36,12 @@ def test_a_sample_of_the_reference_is_reproduced(policy, task):
 
 def test_the_plain_return_is_what_a_gymnasium_loop_logs():
     scenario = all_tasks()["caiso-2016"].scenario
-    env, policy, total = gym.make("EVCharging-v0"), make_policy("llf", scenario), 0.0
+    env = gym.make("EVCharging-v0")
+    policy = make_policy("llf", scenario)
+    total = 0.0
     for seed in TEST_SEEDS:
-        (observation, _), done = env.reset(seed=seed), False
+        observation, _ = env.reset(seed=seed)
+        done = False
         while not done:
             observation, reward, _, done, _ = env.step(policy.predict(observation)[0])
             total += reward / len(TEST_SEEDS)
@@ -59,7 +63,8 @@ class Learner:
     """It learns one number, which depends on its seed: the share of power to ask for."""
 
     def __init__(self, env, seed):
-        self.env, self.share = env, 0.5 + seed / 4
+        self.env = env
+        self.share = 0.5 + seed / 4
 
     def learn(self, steps):
         for _ in range(steps):
@@ -71,10 +76,8 @@ class Learner:
 
 def test_a_learner_is_trained_for_each_seed_and_scored_between_llf_and_the_bound(tmp_path):
     result = benchmark({"mine": Learner}, ["office-nothing"], steps=20, seeds=2, jobs=1)
-    site, weeks = (
-        all_tasks()["office-nothing"].site,
-        [(f"2025-05-{day:02}", f"2025-05-{day + 6:02}") for day in (1, 8, 15, 22)],
-    )
+    site = all_tasks()["office-nothing"].site
+    weeks = [(f"2025-05-{day:02}", f"2025-05-{day + 6:02}") for day in (1, 8, 15, 22)]
     profit = sum(backtest(site, {"mine": Learner(None, 1), "llf": "llf"}, *week).table["profit"] for week in weeks) / 4
     assert result.runs[["seed", "steps"]].to_numpy().tolist() == [[0, 20], [1, 20]] and not result.follows_protocol
     score = 100 * (profit["mine"] - profit["llf"]) / (profit["hindsight"] - profit["llf"])
@@ -118,7 +121,8 @@ def test_the_command_scores_a_policy_from_the_working_folder_once_if_it_does_not
 
 def test_the_interquartile_mean_drops_the_outer_quarters_and_its_interval_covers():
     assert iqm_with_interval(np.array([[-900.0, 1, 2, 3], [4, 5, 6, 900]]))[0] == 3.5
-    random, means = np.random.default_rng(0), np.linspace(20, 80, 6)[:, None]  # symmetric, so the suite's own IQM is 50
+    random = np.random.default_rng(0)
+    means = np.linspace(20, 80, 6)[:, None]
     intervals = [iqm_with_interval(means + random.normal(0, 25, (6, 5))) for _ in range(100)]
     assert np.mean([low <= 50 <= high for _, low, high in intervals]) >= 0.95
 

@@ -67,7 +67,8 @@ def test_a_cell_keeps_to_one_core(monkeypatch):
 
 @pytest.mark.parametrize("change", [{"episodes": 31}, {"seed": 1}, {"scenarios": TINY.replace(penalty=0.3)}])
 def test_a_cell_is_reused_only_with_the_same_settings(change, tmp_path):
-    first, again = sweep(**SMALL, store=tmp_path), sweep(**SMALL, store=tmp_path)
+    first = sweep(**SMALL, store=tmp_path)
+    again = sweep(**SMALL, store=tmp_path)
     pd.testing.assert_frame_equal(first.table, again.table, check_exact=True)
     assert (first.reused, again.reused, sweep(**{**SMALL, **change}, store=tmp_path).reused) == (0, 6, 0)
     assert len(load_sweep(tmp_path).table) == 12
@@ -120,7 +121,8 @@ def test_a_cluster_gives_identical_numbers_though_a_worker_is_killed(cluster, lo
     distributed = pytest.importorskip("distributed")
 
     scheduler = cluster.scheduler()
-    victim, _ = cluster.worker(), cluster.worker()
+    victim = cluster.worker()
+    cluster.worker()
     with distributed.Client(scheduler, set_as_default=False) as client, ThreadPoolExecutor(1) as pool:
         client.wait_for_workers(2, timeout=120)
         running = pool.submit(sweep, **LONG, store=tmp_path, scheduler=scheduler)
@@ -140,7 +142,8 @@ def test_each_training_seed_is_a_cell_of_its_own():
 
 def test_an_agent_is_scored_under_the_projection_that_it_was_trained_under(monkeypatch):
     pytest.importorskip("stable_baselines3")
-    lot, eager = Scenario.build(max_active=2, discount=0.9), SimpleNamespace(predict=lambda seen: (np.ones(10), None))
+    lot = Scenario.build(max_active=2, discount=0.9)
+    eager = SimpleNamespace(predict=lambda seen: (np.ones(10), None))
     monkeypatch.setattr(cells, "train_agent", lambda *_: eager)
     (row,) = sweep(lot, "ppo-mlp", training=TrainSettings(projection="random"), jobs=1).table.to_dict("records")
     llf, random = (compare(lot, {"a": eager}, 32, bounds=["lp"], projection=name).table for name in ("llf", "random"))

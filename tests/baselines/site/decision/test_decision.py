@@ -7,7 +7,7 @@ import pytest
 from sites_for_tests import MADE_UP, log_of, small_site
 
 from baselines import backtest, backtest_sites, choose_limit
-from baselines.site.decision import runs
+from baselines.site.decision.runs import BacktestRun
 from ev_bandit_env import InputError, Site
 
 pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
@@ -24,7 +24,8 @@ def test_the_most_profitable_limit_is_chosen_on_june_and_confirmed_on_july():
     decision = choose_limit(steady(july_kwh=48), [2, 4, 6, 8], ["llf"], jobs=1)
     assert decision.periods == {"choose": ("2025-06-01", "2025-06-30"), "confirm": ("2025-07-01", "2025-07-31")}
     assert (decision.policy, decision.limit_kw) == ("llf", 4)
-    june, july = 30 * 32 * 0.4 - 4 * 40, 31 * (32 * 0.4 - 16 * 0.5) - 4 * 40
+    june = 30 * 32 * 0.4 - 4 * 40
+    july = 31 * (32 * 0.4 - 16 * 0.5) - 4 * 40
     assert decision.table.loc["llf", ["choose_profit", "confirm_profit"]].tolist() == pytest.approx([june, july])
     assert "llf at 6 kW would have earned 366 more" in decision.cautions[0]
 
@@ -73,11 +74,14 @@ def test_a_store_resumes_and_serves_only_the_same_site(tmp_path, monkeypatch):
         made.clear()
         return choose_limit(site, [3, 4], ["llf"], store=tmp_path, jobs=1).to_json()
 
-    made, perform = [], runs._perform
-    monkeypatch.setattr(runs, "_perform", lambda run: made.append(run) or perform(run))
-    first, count = decide(steady()), len(made)
+    made = []
+    perform = BacktestRun.perform
+    monkeypatch.setattr(BacktestRun, "perform", lambda run: made.append(run) or perform(run))
+    first = decide(steady())
+    count = len(made)
     lost, damaged, *_ = tmp_path.glob("backtest-*.json")
-    lost.unlink(), damaged.write_text('{"format": 1, "settings": {}, "row": {"month": 3}}')
+    lost.unlink()
+    damaged.write_text('{"format": 1, "settings": {}, "row": {"month": 3}}')
     with pytest.warns(UserWarning, match="damaged"):
         assert (decide(steady()), len(made)) == (first, 2)
     assert decide(steady(july_kwh=33)) != first and len(made) == count
@@ -120,7 +124,9 @@ def test_a_bad_choice_is_refused(options, message):
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.tags, self.addresses, self.text = set(), [], ""
+        self.tags = set()
+        self.addresses = []
+        self.text = ""
         self.feed(html)
 
     def handle_starttag(self, tag, attributes):

@@ -13,8 +13,10 @@ from ev_bandit_env.support.errors import InputError, whole_number
 from ev_bandit_env.support.threads import usable_cores
 from ev_bandit_env.support.version import __version__
 
-CONNECT_SECONDS = 5
+CONNECT_SECONDS = 5  # how long a scheduler may take to answer
 WORKER_SECONDS = 60  # how long a cluster may have no worker
+_POLL_SECONDS = 0.1  # between looks for finished items
+_HEADCOUNT_SECONDS = 1  # between asking the scheduler whether it has workers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,23 +27,30 @@ def run_all(
 ) -> Iterator[Result]:
     """Yield `function(item)` for each item as it ends, in any order. Function, items and results must pickle.
 
-    jobs: processes on this machine; by default, and at most, one for each core. One job runs in this process.
-    scheduler: the address of a Dask scheduler to use instead.
+    Args:
+        function: What to call.
+        items: Its arguments, one for each call.
+        jobs: Processes on this machine; by default, and at most, one for each core. One job runs in this process.
+        scheduler: The address of a Dask scheduler to use instead.
     """
     cores = min(usable_cores(), joblib.cpu_count())
-    count = min(cores if jobs is None else whole_number("jobs", jobs, 1), cores, len(items))
-    if items:
-        yield from _locally(function, items, count) if scheduler is None else _on_cluster(function, items, scheduler)
+    wanted = cores if jobs is None else whole_number("jobs", jobs, 1)
+    if not items:
+        return
+    if scheduler is None:
+        yield from _locally(function, items, min(wanted, cores, len(items)))
+    else:
+        yield from _on_cluster(function, items, scheduler)
 
 
-def _locally(function: Callable[[Item], Result], items: Sequence[Item], count: int) -> Iterator[Result]:
+def _locally(function: Callable[[Item], Result], items: Sequence[Item], processes: int) -> Iterator[Result]:
     with joblib.parallel_config("loky", inner_max_num_threads=1):
-        pool = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
+        pool = joblib.Parallel(processes, return_as="generator_unordered", batch_size=1)
     try:
         yield from pool(joblib.delayed(function)(item) for item in items)
     except BrokenExecutor as error:
         raise InputError(
-            f"One of the {count} worker processes died, most likely for want of memory. Run again with fewer jobs "
+            f"One of the {processes} worker processes died, most likely for want of memory. Run again with fewer jobs "
             "(--jobs): stored results are kept."
         ) from error
 
@@ -60,23 +69,31 @@ def _on_cluster(function: Callable[[Item], Result], items: Sequence[Item], addre
             f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, and give the "
             "address that it prints. Without --scheduler, the work runs on this machine."
         ) from None
-    failures = OSError, ImportError, AttributeError, RuntimeError, distributed.CancelledError, distributed.KilledWorker
+    cluster_errors = (
+        OSError,
+        ImportError,
+        AttributeError,
+        RuntimeError,
+        distributed.CancelledError,
+        distributed.KilledWorker,
+    )
     try:
         with client:
             tasks = (distributed.protocol.pickle.dumps(_Task(function, item)) for item in items)
             futures = {client.submit(pickle.loads, task, pure=False) for task in tasks}
-            for result, failure in _gather(client, futures):
-                if failure is not None:
-                    break
+            for result, own_error in _gather(client, futures):
+                if own_error is not None:
+                    break  # it is raised below, where it cannot pass for one of the cluster's
                 yield result
-    except failures as error:
-        cause = str(error.__cause__ or error).strip().partition("\n")[0]
+    except cluster_errors as error:
+        description = str(error.__cause__ or error).strip()
+        cause, _, _ = description.partition("\n")
         raise InputError(
             f"The cluster at {address} failed ({cause}). Check that all its workers have ev-bandit-env {__version__}, "
             "and run again: stored results are kept."
         ) from error
-    if failure is not None:
-        raise failure
+    if own_error is not None:
+        raise own_error
 
 
 class _Task:
@@ -105,14 +122,17 @@ def _attempt(function: Callable[[Any], Any], item: Any, release: str) -> tuple[A
 
 def _gather(client: Any, pending: set[Any]) -> Iterator[Any]:
     """The scheduler hands a dead worker's items to the others. We give up only when none is left for a while."""
-    checked = staffed = time.monotonic()
+    last_asked = time.monotonic()
+    last_had_workers = last_asked
     while pending:
-        for future in [future for future in pending if future.done()]:
+        finished = [future for future in pending if future.done()]
+        for future in finished:
             pending.remove(future)
             yield future.result()
-        time.sleep(0.1)
-        if time.monotonic() - checked > 1:
-            checked = time.monotonic()
-            staffed = checked if client.status == "running" and client.nthreads() else staffed
-            if checked - staffed > WORKER_SECONDS:
+        time.sleep(_POLL_SECONDS)
+        if time.monotonic() - last_asked > _HEADCOUNT_SECONDS:
+            last_asked = time.monotonic()
+            if client.status == "running" and client.nthreads():
+                last_had_workers = last_asked
+            if last_asked - last_had_workers > WORKER_SECONDS:
                 raise OSError(f"it has had no worker for {WORKER_SECONDS} s; start some with `dask worker ADDRESS`")

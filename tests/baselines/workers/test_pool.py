@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from processes import free_port
 
-from baselines.sweeps import workers
-from baselines.sweeps.workers import run_all
+from baselines.workers import pool
+from baselines.workers.pool import run_all
 from ev_bandit_env import InputError, Scenario
 
 ABSENT = "import sys; sys.modules['baselines'] = sys.modules['ev_bandit_env'] = None"
@@ -15,8 +15,8 @@ OLDER = "import ev_bandit_env.support.version as v; v.__version__ = '0.0.7'"
 
 @pytest.fixture
 def two_cores(monkeypatch):
-    monkeypatch.setattr(workers, "usable_cores", lambda: 2)
-    monkeypatch.setattr(workers.joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(pool, "usable_cores", lambda: 2)
+    monkeypatch.setattr(pool.joblib, "cpu_count", lambda: 2)
 
 
 @pytest.fixture
@@ -43,7 +43,8 @@ def test_a_process_that_dies_is_reported(two_cores):
 
 
 def test_a_scheduler_without_our_package_passes_on_items_results_and_errors(dask, cluster, tmp_path):
-    address, _ = cluster.scheduler(ABSENT), cluster.worker()
+    address = cluster.scheduler(ABSENT)
+    cluster.worker()
     assert list(run_all(Scenario.load, ["constant-cost"], scheduler=address)) == [Scenario.load("constant-cost")]
     with pytest.raises(InputError, match=r"^Unknown scenario"):
         list(run_all(Scenario.load, ["nowhere"], scheduler=address))
@@ -54,19 +55,20 @@ def test_a_scheduler_without_our_package_passes_on_items_results_and_errors(dask
 
 @pytest.mark.parametrize(("worker", "cause"), [(ABSENT, "baselines"), (OLDER, "has version 0.0.7")])
 def test_a_worker_without_this_release_is_reported(dask, cluster, worker, cause):
-    address, process = cluster.scheduler(ABSENT), cluster.worker(worker)
+    address = cluster.scheduler(ABSENT)
+    process = cluster.worker(worker)
     with pytest.raises(InputError, match=f"{cause}.*all its workers have ev-bandit-env"):
         list(run_all(abs, [1], scheduler=address))
     assert process.poll() is None
 
 
 def test_a_cluster_with_no_worker_is_reported(dask, cluster, monkeypatch):
-    monkeypatch.setattr(workers, "WORKER_SECONDS", 0.5)
+    monkeypatch.setattr(pool, "WORKER_SECONDS", 0.5)
     with pytest.raises(InputError, match="no worker"):
         list(run_all(abs, [1], scheduler=cluster.scheduler()))
 
 
 def test_an_unreachable_scheduler_is_reported(dask, monkeypatch):
-    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(pool, "CONNECT_SECONDS", 0.5)
     with pytest.raises(InputError, match="No Dask scheduler answers"):
         list(run_all(abs, [1], scheduler=f"tcp://127.0.0.1:{free_port()}"))

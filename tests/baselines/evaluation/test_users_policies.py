@@ -18,10 +18,13 @@ def by_loop(act, wrap=lambda env: env, lot=LOT, slots=SLOTS, episodes=3, **optio
     rewards = []
     for seed in range(episodes):
         inner = gym.make("EVCharging-v0", slots, scenario=lot, **options)
-        env, step, ended = wrap(gym.wrappers.TransformReward(inner, lambda r: rewards.append(r) or r)), 0, False
+        env = wrap(gym.wrappers.TransformReward(inner, lambda r: rewards.append(r) or r))
+        step = 0
+        ended = False
         observation = env.reset(seed=seed)[0]
         while not ended:
-            (observation, _, _, ended, _), step = env.step(act(observation, step)), step + 1
+            observation, _, _, ended, _ = env.step(act(observation, step))
+            step = step + 1
     return (np.reshape(rewards, (episodes, -1)) @ lot.discount ** np.arange(slots)).mean()
 
 
@@ -33,11 +36,13 @@ class Urgent:
     """Written for one observation. On a batch it runs, and mixes the lanes up."""
 
     def __init__(self, scenario):
-        self.scenario, self.observation_space = scenario, "as a model has"
+        self.scenario = scenario
+        self.observation_space = "as a model has"
 
     def predict(self, observation):
         state = decode_observation(self.scenario, observation)
-        laxity, wants = state.lead_time - state.demand, state.demand > 0
+        laxity = state.lead_time - state.demand
+        wants = state.demand > 0
         return wants & (laxity <= laxity[wants].min()) if wants.any() else wants
 
 
@@ -92,18 +97,21 @@ def test_memory_that_outlasts_an_episode_draws_a_warning():
 
 def test_foresight_draws_a_warning():
     lot = LOT.replace(max_active=4, discount=0.95)
-    envs, costs = gym.make_vec("EVCharging-v0", 200, scenario=lot, max_episode_steps=-1), []
+    envs = gym.make_vec("EVCharging-v0", 200, scenario=lot, max_episode_steps=-1)
+    costs = []
     envs.reset(seed=0)
     for _ in range(180 + 12):
         costs.append(lot.cost[envs.unwrapped.state.period, envs.unwrapped.state.price_state])
         envs.step(np.zeros((200, 4), np.int8))
-    costs, ahead = np.array(costs).T, np.arange(12)
+    costs = np.array(costs).T
+    ahead = np.arange(12)
 
     class Seer:
         batched = True
 
         def predict(self, observation, state=None):
-            slot, seen = state or 0, decode_observation(lot, observation)
+            slot = state or 0
+            seen = decode_observation(lot, observation)
             margin = ((1 - costs[:, slot : slot + 12]) * lot.discount**ahead)[:, None]
             left = seen.demand - ((margin > margin[..., :1]) & (ahead < seen.lead_time[..., None])).sum(-1)
             return (left > 0) & (margin[..., 0] + np.diff(lot.penalty, prepend=0)[left.clip(0)] > 0), slot + 1
@@ -185,7 +193,8 @@ def test_a_model_gets_its_vector_wrappers_and_is_refused_once_it_has_lost_them(s
 
     from baselines import EVChargingVecEnv
 
-    normal, frames = VecNormalize(EVChargingVecEnv(2, LOT)), []
+    normal = VecNormalize(EVChargingVecEnv(2, LOT))
+    frames = []
     model = trained(sb3, normal)
     assert scored(model) == pytest.approx(by_loop(greedy(model, normal.normalize_obs)))
     model.save(tmp_path / "model")
@@ -204,7 +213,8 @@ def test_a_model_gets_its_vector_wrappers_and_is_refused_once_it_has_lost_them(s
 def test_a_model_gets_copies_of_its_gymnasium_wrappers(sb3):
     normal = NormalizeObservation(gym.make("EVCharging-v0", scenario=LOT))
     model = trained(sb3, FrameStackObservation(normal, 2))
-    score, normal.update_running_mean = scored(model), False
+    score = scored(model)
+    normal.update_running_mean = False
 
     def wrap(env):
         return FrameStackObservation(TransformObservation(env, normal.observation, normal.observation_space), 2)
@@ -221,7 +231,8 @@ def test_a_wrapper_that_would_go_on_reading_the_training_env_is_refused(sb3):
 
 def test_recurrent_masked_and_off_policy_models_are_scored(sb3):
     contrib = pytest.importorskip("sb3_contrib")
-    brief, memory = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}, {}
+    brief = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
+    memory = {}
 
     def made(form):
         return gym.make("EVCharging-v0", scenario=LOT, action_form=form)

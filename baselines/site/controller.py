@@ -1,0 +1,76 @@
+"""A site's policy that decides in kW from named knowledge, and the adapter that lets it act in the env."""
+
+import copy
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
+
+_ROUNDING = 1e-6  # the share by which a request may pass its connector's power
+
+
+@runtime_checkable
+class KnowledgePolicy(Protocol):
+    """A site's policy that acts on what a controller knows, by name and in real units.
+
+    Any object with `decide` is one. It need not inherit from this class. If it has a method `reset()`, that is called
+    before each episode. If it has `predict` as well, `decide` is used.
+    """
+
+    def decide(self, knowledge: Knowledge, /) -> Any:
+        """Choose the power for one slot.
+
+        Args:
+            knowledge: What is known at the slot's start.
+
+        Returns:
+            The kW of each connector, from 0 to its power. The env scales down what passes a limit.
+        """
+
+
+class Controller:
+    """Gives `predict` to a `KnowledgePolicy`. Each further lane of a vector env gets a copy of the policy."""
+
+    def __init__(self, policy: KnowledgePolicy, env: Any) -> None:
+        self.env = env.unwrapped
+        self.reset = getattr(policy, "reset", None)
+        self._connector_kw = self.env.site.wiring.kw
+        lanes = getattr(self.env, "num_envs", 1)
+        self._policies = [policy] + [copy.deepcopy(policy) for _ in range(lanes - 1)]
+        self._is_ours = type(policy).__module__.startswith("baselines.")  # then its range needs no check
+
+    def predict(
+        self, observation: Any = None, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Array, None]:
+        """The action for the env as it stands. The arguments are ignored."""
+        knowledge = self.env.knowledge
+        if isinstance(knowledge, Knowledge):
+            return self._action(self._policies[0], knowledge), None
+        by_lane = [self._action(policy, now) for policy, now in zip(self._policies, knowledge, strict=True)]
+        return np.array(by_lane), None
+
+    def _action(self, policy: KnowledgePolicy, now: Knowledge) -> Array:
+        """Each connector's share of its power."""
+        kw = np.asarray(policy.decide(now))
+        if kw.shape != self._connector_kw.shape:
+            connectors = len(self._connector_kw)
+            raise InputError(f"decide must return the kW of each of the {connectors} connectors, not {kw!r:.60}.")
+        if not self._is_ours:
+            self._check_range(kw, now)
+        return kw / self._connector_kw
+
+    def _check_range(self, kw: Array, now: Knowledge) -> None:
+        valid = (kw >= 0) & (kw <= self._connector_kw * (1 + _ROUNDING))
+        if valid.all():
+            return
+        connector = valid.argmin()
+        message = (
+            "decide must return kW from 0 to each connector's power, which is knowledge.layout.wiring.kw, but gave "
+            f"{kw[connector]:g} for connector {connector} at {now.time}."
+        )
+        if np.isnan(kw).any():
+            message += " hours_left and kwh_left are NaN where nothing was told."
+        raise InputError(message)

@@ -1,0 +1,84 @@
+"""What a choice of limit tries: which limits, and on which days."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.site.accounts import ev_power
+from baselines.site.backtesting import checked_entries
+from baselines.site.uncontrolled import uncontrolled
+from ev_bandit_env.data.clock import period_named
+from ev_bandit_env.site.span import Span
+from ev_bandit_env.support.errors import InputError, not_negative
+
+MAX_LIMITS = 200
+CHOOSE = "choose"  # the earlier days
+CONFIRM = "confirm"  # the later days
+PERIODS = (CHOOSE, CONFIRM)
+
+# The default limits, as shares of the way from the building's peak to the site's under uncontrolled charging. They
+# lie closer together at the low end, where profit changes fastest.
+_USUAL_SHARES = np.array([0, 0.08, 0.17, 0.27, 0.38, 0.5, 0.7, 1])
+_LEAST_PEAK_KW = 1  # so that a site with no load still gets limits
+_DECIMALS = 6  # of a limit in kW
+
+
+def checked_limits(limits: Any) -> list[float]:
+    """One limit or several, in kW, from the lowest up."""
+    is_several = np.iterable(limits) and not isinstance(limits, str)
+    listed = list(limits) if is_several else [limits]
+    if not 0 < len(listed) <= MAX_LIMITS:
+        raise InputError(f"Give from 1 to {MAX_LIMITS} limits, in kW, not {len(listed):,}.")
+    return sorted({not_negative("Each limit", limit) for limit in listed})
+
+
+def usual_limits(span: Span) -> list[float]:
+    """Round numbers of kW up to the span's peak under uncontrolled charging, and the site's own limit."""
+    entries = checked_entries(span, hindsight=False)
+    building_kw = span.during(span.timeline.net_kw)
+    site_kw = building_kw + ev_power(span, entries, uncontrolled(span, entries))
+    building_peak = max(building_kw.max(), 0)
+    site_peak = max(site_kw.max(), _LEAST_PEAK_KW)
+    reach = max(site_peak - building_peak, site_peak / 10)  # the limits span a tenth of the peak at least
+
+    step = _round_step(reach)
+    rounded_up = np.ceil((building_peak + reach * _USUAL_SHARES) / step) * step
+    limits = rounded_up[rounded_up > 0]
+    own_or_highest = span.site.limit_kw or limits[-1].item()
+    return sorted({*limits.round(_DECIMALS).tolist(), own_or_highest})
+
+
+def _round_step(reach: float) -> float:
+    """1, 2 or 5 times a power of ten, such that `reach` is 10 to 25 steps."""
+    power_of_ten = 10 ** np.floor(np.log10(reach / 10))
+    if reach > 50 * power_of_ten:
+        return 5 * power_of_ten
+    if reach > 20 * power_of_ten:
+        return 2 * power_of_ten
+    return power_of_ten
+
+
+def split_periods(span: Span, confirm_from: Any) -> dict[str, tuple[str, str]]:
+    """The first and the last date of each of `PERIODS`."""
+    dates = span.dates
+    if confirm_from is None:
+        earlier_days = _usual_cut(span)
+    else:
+        earlier_days = (period_named("confirm-from", confirm_from).start_time - dates[0]).days
+    if not 0 < earlier_days < len(dates):
+        raise InputError(
+            f"A limit is chosen on earlier days and confirmed on later ones, and the span, {span}, leaves no day for "
+            "one of the two. Change start, end or confirm_from (--confirm-from)."
+        )
+    parts = {CHOOSE: dates[:earlier_days], CONFIRM: dates[earlier_days:]}
+    return {period: (str(days[0].date()), str(days[-1].date())) for period, days in parts.items()}
+
+
+def _usual_cut(span: Span) -> int:
+    """Two thirds through, or the month's start nearest to that which leaves each part a fifth of the days or more."""
+    days = len(span.dates)
+    month_starts = np.flatnonzero(span.dates.day == 1).tolist()
+    fair_starts = [day for day in month_starts if days / 5 <= day <= 4 * days / 5]
+    if not fair_starts:
+        return 2 * days // 3
+    return min(fair_starts, key=lambda day: abs(day - 2 * days / 3))
