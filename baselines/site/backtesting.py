@@ -13,8 +13,8 @@ from baselines.calling.specs import PolicySpec
 from baselines.output.progress import progress_bar
 from baselines.site import hindsight as optimum
 from baselines.site.accounts import accounts, ev_power, service
-from baselines.site.rollout import run_policy
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs, site_policy_specs
+from baselines.site.rollout import run_policy
 from baselines.site.schedules import Entries
 from baselines.site.scores import Scores
 from baselines.site.uncontrolled import uncontrolled

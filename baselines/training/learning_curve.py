@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from baselines.bounds.regret import Estimate, estimate, horizon, ledger
+from baselines.calling.asking import ObservationPolicy
 from baselines.evaluation.rollout import Trial
 from baselines.output.styles import BOUND_STYLES, POLICY_COLOURS
-from baselines.policies.base import Predictor
 from baselines.registry import make_policy
 from baselines.rl.agent import Agent
 from baselines.rl.seeds import validation_seeds
@@ -36,7 +36,7 @@ class _ShortTrial(Trial):
         return math.ceil(min(SLOTS, horizon(self.scenario)) / periods) * periods
 
 
-def validation_score(scenario: Scenario, policy: Predictor, projection: str = "llf") -> Estimate:
+def validation_score(scenario: Scenario, policy: ObservationPolicy, projection: str = "llf") -> Estimate:
     """The discounted return on days that neither training nor `compare` sees.
 
     For speed only about 1,000 slots are run, and later slots are taken to repeat their regret.
