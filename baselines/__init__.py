@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from baselines.bounds.relaxed import congestion_bound, lp_bound
     from baselines.calling.asking import ObservationPolicy
     from baselines.calling.wrapped import Wrapped
-    from baselines.evaluation.comparison import compare
+    from baselines.comparing import compare
     from baselines.figures.index_views import plot_index
     from baselines.figures.paper import paper_figures
     from baselines.figures.schedule import plot_schedule
@@ -71,7 +71,7 @@ _HOMES = {
     "backtest_sites": "site.decision.studies",
     "benchmark": "suite.run_suite",
     "choose_limit": "site.decision.studies",
-    "compare": "evaluation.comparison",
+    "compare": "comparing",
     "congestion_bound": "bounds.relaxed",
     "hindsight_optimum": "bounds.hindsight",
     "information_bound": "bounds.information",

@@ -17,6 +17,7 @@ from baselines.cli.backtest import backtest
 from baselines.cli.benchmark import benchmark
 from baselines.cli.compare import compare
 from baselines.cli.fit import fit
+from baselines.cli.generate import generate
 from baselines.cli.index import index
 from baselines.cli.init import init, sample_data
 from baselines.cli.options import ListingCommand
@@ -35,7 +36,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (compare, backtest, benchmark, init, fit, sweep, train, index, paper, sample_data):
+for command in (compare, backtest, benchmark, init, generate, fit, sweep, train, index, paper, sample_data):
     app.command(cls=ListingCommand)(command)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -31,7 +32,9 @@ def backtest(
     *,
     sites: Annotated[
         list[str] | None,
-        Argument(metavar="[SITE]...", help="Site files, or the made-up workplace (the default) or office."),
+        Argument(
+            metavar="[SITE]...", help="Site files, or the made-up workplace (the default), office, garage or campus."
+        ),
     ] = None,
     policies: Annotated[
         list[str] | None,
@@ -56,6 +59,10 @@ def backtest(
     no_hindsight: Annotated[
         bool, Option("--no-hindsight", help="Leave out the hindsight optimum, to save time.")
     ] = False,
+    growth: Annotated[
+        float | None, Option(help="Run on generated sessions, with this many times as many drivers as in the log.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="Seed of the sessions that --growth draws; by default 0.")] = None,
     outputs: OutputFlags,
     workers: WorkerFlags,
 ) -> None:
@@ -67,10 +74,12 @@ def backtest(
     \b
     ev-bandit backtest site.toml --start 2025-03 --knows nothing -p llf congestion
     ev-bandit backtest site.toml --limits 40:160:20 --report report.html
+    ev-bandit backtest site.toml --growth 1.5 --limits auto
     """
     from baselines.site import backtesting
     from baselines.site.decision.studies import backtest_sites
-    from ev_bandit_env.site.model import DEFAULT_SITE
+    from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS
+    from ev_bandit_env.site.model import DEFAULT_SITE, load_site_with
     from ev_bandit_env.support.errors import InputError
 
     # -p takes all the words after it, so a site file may be among them.
@@ -81,7 +90,16 @@ def backtest(
     if deciding and outputs.months:
         raise InputError("--months is for a backtest at one limit. The report has the chosen limit's months.")
     limits_to_try = _limits_to_try(limits, limit_kw)
-    loaded = _load_sites(sources, knows=knows, limit_kw=limit_kw)
+    if growth is None and seed is not None:
+        raise InputError("--seed is for the sessions that --growth draws. Add --growth 1 for the log's own use.")
+
+    def load(source: str) -> Any:
+        site = load_site_with(source, knows=knows, limit_kw=limit_kw)
+        if growth is None:
+            return site
+        return site.generate(start, end, seed=seed or 0, growth=growth, past_days=HISTORY_DAYS)
+
+    loaded = _load_sites(sources, load)
     _check_outputs(outputs, sources, loaded)
 
     options: dict[str, Any] = {"hindsight": not no_hindsight, "progress": True}
@@ -123,15 +141,14 @@ def _parse_limits(text: str) -> list[float] | str:
     raise InputError(f"--limits takes kW as LOW:HIGH:STEP, as numbers with commas between, or auto, not {text!r}.")
 
 
-def _load_sites(sources: list[str], **changes: Any) -> list[Any]:
+def _load_sites(sources: list[str], load: Callable[[str], Any]) -> list[Any]:
     """Among several sites, one that cannot be loaded is replaced by its error, so that the others still run."""
-    from ev_bandit_env.site.model import load_site_with
     from ev_bandit_env.support.errors import InputError
 
     loaded: list[Any] = []
     for source in sources:
         try:
-            loaded.append(load_site_with(source, **changes))
+            loaded.append(load(source))
         except InputError as error:
             if len(sources) == 1:
                 raise

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from baselines.cli.compare_site import SiteFlags
 from baselines.cli.file_flags import FileFlags, flag_of
 from baselines.cli.options import ScenarioFlags, check_outputs, name_list, with_flag_groups
-from baselines.cli.printing import deliver, is_printed, say
+from baselines.cli.printing import deliver, is_printed, say, say_notes
 from baselines.cli.scoreboard import MONEY_CAVEAT, show_comparison
+from baselines.cli.site_tables import show_site_comparison
 
 if TYPE_CHECKING:
     from ev_bandit_env import Replay, Scenario
@@ -25,16 +27,23 @@ def compare(
             "-p",
             metavar="NAME...",
             help="From random, edf, llf, valley-filling, whittle, whittle-lllp, ppo, congestion and optimal. By "
-            "default all but optimal, and ppo only where it fits. For your own, give module:Name: it is imported from "
+            "default all but optimal, and ppo only where it fits. With --site, those of backtest. "
+            "For your own, give module:Name: it is imported from "
             "the working folder or the path, and called with the env.",
         ),
     ] = None,
     agent: Annotated[list[Path] | None, Option(metavar="PATH...", help="Add agents from `ev-bandit train`.")] = None,
     bounds: Annotated[
         list[str] | None,
-        Option(metavar="NAME...", help="From lp, congestion, information (the default three) and optimum."),
+        Option(
+            metavar="NAME...",
+            help="From lp, congestion, information (the default three) and optimum. With --site, from hindsight and "
+            "causal.",
+        ),
     ] = None,
-    episodes: Annotated[int | None, Option(help="Episodes; by default 100, and in a replay 1 or 5.")] = None,
+    episodes: Annotated[
+        int | None, Option(help="Episodes; by default 100, in a replay 1 or 5, and of a site 50.")
+    ] = None,
     seed: Annotated[int, Option(help="Seed of the first episode.")] = 0,
     projection: Annotated[
         str | None,
@@ -47,46 +56,51 @@ def compare(
     csv_file: Annotated[Path | None, Option("--csv", help="Write the table as CSV; - prints it instead.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the result in this picture file.")] = None,
     replay: Annotated[bool, Option("--replay", help="Run on the recorded --prices, --sessions or both.")] = False,
+    on_site: SiteFlags,
     files: FileFlags,
 ) -> None:
     """Score policies on the same days, against the bounds.
 
     With --prices, the paper's lot is fitted to those prices first. With --replay, the scenario instead runs on the
-    files as they were recorded, against the hindsight optimum.
+    files as they were recorded, against the hindsight optimum. With --site, a site's policies run on generated weeks,
+    against hindsight and the causal bound, and --start and --end bound those weeks.
 
     \b
     ev-bandit compare -N 20 -M 8 --plot table.png
+    ev-bandit compare --site workplace --start 2025-07 --knows nothing
     ev-bandit compare -p mine:Mine llf congestion
     ev-bandit compare --prices lmp*.csv --column "SP-15 LMP" --timezone America/Los_Angeles
     ev-bandit compare -s site.json --replay --prices prices.csv --sessions log.csv --start 2025-05
     """
+    from baselines import comparing
     from baselines.calling.specs import labelled
-    from baselines.evaluation import comparison
+    from baselines.evaluation.comparison import default_policies
     from baselines.output.export import write_figure
 
-    check_outputs(json_file, csv_file, figure=plot, inputs=[lot.scenario, *files.paths, *(agent or [])])
-    if replay:
-        scenario, recorded = _replayed(lot, files)
+    problem: Any
+    specs: Any = name_list(policies)
+    if on_site.site is None:
+        on_site.refuse_without_site()
+        check_outputs(json_file, csv_file, figure=plot, inputs=[lot.scenario, *files.paths, *(agent or [])])
+        problem, recorded = _replayed(lot, files) if replay else (_modelled(lot, files), None)
+        specs = labelled(specs or default_policies(problem))
+        specs |= _agents(agent or [], problem, taken=specs)
+        options: dict[str, Any] = {"replay": recorded, "projection": projection}
     else:
-        scenario = _modelled(lot, files)
-        recorded = None
-    specs = labelled(name_list(policies) or comparison.default_policies(scenario))
-    specs |= _agents(agent or [], scenario, taken=specs)
-    result = comparison.compare(
-        scenario,
-        specs,
-        episodes,
-        seed,
-        bounds=name_list(bounds),
-        replay=recorded,
-        projection=projection,
-        progress=True,
-    )
+        problem = on_site.load(files, {**vars(lot), "agent": agent, "projection": projection, "replay": replay})
+        check_outputs(json_file, csv_file, figure=plot, inputs=problem.paths)
+        options = on_site.options(files)
+    result = comparing.compare(problem, specs, episodes, seed, bounds=name_list(bounds), progress=True, **options)
+
     deliver(result.to_json(), json_file)
     deliver(result.to_csv(), csv_file)
     if plot is not None:
         write_figure(result.plot(), plot)
-    if not is_printed(json_file, csv_file):
+    if on_site.site is not None:
+        say_notes(result.notes)
+        if not is_printed(json_file, csv_file):
+            show_site_comparison(result)
+    elif not is_printed(json_file, csv_file):
         show_comparison(result)
     elif result.is_replay and "profit" in result.table:
         say(MONEY_CAVEAT)

@@ -1,14 +1,16 @@
-"""A backtest and a decision, as tables for the terminal."""
+"""A site's backtest, comparison and decision, as tables for the terminal."""
 
 from typing import TYPE_CHECKING
 
-from baselines.cli.printing import Column, cells_of, headers_of, number, show, show_table
+from baselines.cli.printing import Column, cells_of, headers_of, interval, number, show, show_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from baselines.site.comparison.result import SiteComparison
     from baselines.site.decision.outcome import Decision
     from baselines.site.scores import Scores
+    from ev_bandit_env.site.model import Site
 
 _COLUMNS = {
     "profit": Column("profit", ",.2f"),
@@ -21,15 +23,17 @@ _COLUMNS = {
     "gap_share": Column("gap to\nhindsight", ".1%"),
     "starts_per_session": Column("starts/\nsession", ".2f"),
 }
+_SERVICE = {name: _COLUMNS[name] for name in ("demand_met", "peak_kw")}
+_COSTS = "Costs are what the EVs add to the site's bill. uncontrolled keeps no limit but built-in ones."
 
 
 def show_scores(result: "Scores", by_month: bool) -> None:
     site = result.site
     any_row = result.table.iloc[0]  # the sessions and what they want are the same for every policy
-    limit = "no grid limit" if site.limit_kw is None else f"a grid limit of {site.limit_kw:g} kW"
     show(
         f"{site.name}, {result.start} to {result.end}: {any_row['sessions']:,.0f} sessions want "
-        f"{any_row['wanted_kwh']:,.0f} kWh at {len(site.wiring.kw):,} connectors, with {limit}",
+        f"{any_row['wanted_kwh']:,.0f} kWh at {len(site.wiring.kw):,} connectors, with {_grid_limit(site)}",
+        *_sessions_label(site, any_row),
         f"{site.knew} Money is in {site.currency or 'the currency of the site file'}.",
         "",
     )
@@ -38,7 +42,52 @@ def show_scores(result: "Scores", by_month: bool) -> None:
         show("")
         months = result.months.swaplevel().sort_index(level="month", sort_remaining=False)
         _show_rows(months, ["month", "policy"])
-    show("", "Costs are what the EVs add to the site's bill. uncontrolled ignores every limit.")
+    show("", _COSTS, site.assumed_cars)
+
+
+def _grid_limit(site: "Site") -> str:
+    limits = [
+        f"{value:g} {unit}" for value, unit in ((site.limit_kw, "kW"), (site.limit_amps, "A")) if value is not None
+    ]
+    return f"a grid limit of {' and '.join(limits)}" if limits else "no grid limit"
+
+
+def _sessions_label(site: "Site", any_row: "pd.Series") -> list[str]:
+    if site.generated is None:
+        return []
+    return [f"{site.generated.label} Drivers turned away: {any_row['turned_away']:,.0f}."]
+
+
+def show_site_comparison(result: "SiteComparison") -> None:
+    from baselines.site.comparison.result import CAVEAT
+
+    site = result.site
+    any_row = result.table.iloc[0]
+    show(
+        f"{result.headline}, with {_grid_limit(site)}",
+        f"An episode has {any_row['sessions']:,.0f} sessions on average, and {any_row['turned_away']:,.1f} drivers are "
+        "turned away.",
+        f"{site.knew} Profit is in {result.unit}, and ± is a 95% interval.",
+        "",
+    )
+    gap_headers = [header for name in result.bounds for header in (f"gap to\n{name}", "")]
+    rows = []
+    for label, row in result.table.iterrows():
+        gaps = []
+        for name in result.bounds:
+            gaps += [_interval(row[f"{name}_gap"], row[f"{name}_gap_ci95"]), number(row[f"{name}_gap_share"], ".1%")]
+        rows.append([str(label), _interval(row["profit"], row["ci95"]), *gaps, *cells_of(row, _SERVICE)])
+    blanks = [""] * (len(gap_headers) + len(_SERVICE))
+    for name, value in result.bounds.items():
+        rows.append([f"{name} bound", _interval(value, result.bounds_ci95[name]), *blanks])
+    show_table(["policy", "profit", *gap_headers, *headers_of(_SERVICE)], rows)
+    show("", _COSTS, site.assumed_cars)
+    if "causal" in result.bounds:
+        show(CAVEAT)
+
+
+def _interval(mean: float, ci95: float) -> str:
+    return interval(mean, ci95, ",.1f")
 
 
 def _show_rows(table: "pd.DataFrame", labels: list[str]) -> None:
@@ -57,7 +106,7 @@ def show_decision(decision: "Decision") -> None:
         _show_curve(decision.curve.loc[period])
     show("", "Each policy at the limit chosen for it")
     _show_choices(decision)
-    show("", *decision.recommendation, *decision.cautions)
+    show("", *decision.recommendation, *decision.cautions, site.assumed_cars)
 
 
 def _show_curve(curve: "pd.DataFrame") -> None:

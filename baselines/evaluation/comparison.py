@@ -1,4 +1,4 @@
-"""`compare`: several policies on the same days, beside the bounds."""
+"""`compare` for a scenario: several policies on the same days, beside the bounds."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -42,35 +42,7 @@ def compare(
     projection: str | None = None,
     progress: bool = False,
 ) -> Comparison:
-    """Score policies on the same episodes of a scenario, against upper bounds.
-
-    Args:
-        scenario: A `Scenario`, a bundled name or a path.
-        policies: Names from `make_policy`, or "module:Name". Or a dict from a label to one of those, to a class or
-            function that is called with the env, or to an `ObservationPolicy`, such as a Stable-Baselines3 model. By
-            default the paper's five, `congestion`, `random`, and `ppo` where the bundled agent fits.
-        episodes: How many to run; by default 100. With a replay the default is 5, or 1 if nothing in it is drawn.
-        seed: Episode i is that of the env seeded `seed + i`.
-        bounds: Names, from lp, congestion, information (the default three) and optimum. With a replay, only hindsight.
-        replay: Recorded history to run on. The score is then the plain sum of rewards, and the table gains a row
-            `uncontrolled`.
-        projection: How a request for more than M chargers is cut down: "llf", "random" or "raise". By default the
-            one that each policy was trained under, or else "llf".
-        progress: Whether to show progress on standard error, with the time left.
-
-    Returns:
-        The table, the bounds and each episode's score. Their unit is what one slot of charge sells for.
-
-    Example:
-        >>> from baselines import compare
-        >>> from ev_bandit_env import Scenario
-        >>> scenario = Scenario.load("caiso-2016").replace(discount=0.95)  # short episodes
-        >>> result = compare(scenario, ["llf", "whittle"], episodes=20, bounds=["congestion"])
-        >>> result.table["discounted_return"].round(1).to_dict()
-        {'llf': 22.8, 'whittle': 31.8}
-        >>> round(result.bounds["congestion"], 1)
-        35.6
-    """
+    """`baselines.compare` describes the arguments."""
     trial = _checked_trial(Scenario.load(scenario), episodes, seed, replay, projection or DEFAULT_PROJECTION)
     specs = policy_specs(default_policies(trial.scenario) if policies is None else policies)
     if replay is not None and UNCONTROLLED in specs:

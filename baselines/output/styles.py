@@ -21,5 +21,6 @@ BOUND_STYLES: dict[str, dict[str, Any]] = {
     "congestion": {"label": "congestion bound", "color": "#444444", "linestyle": "--"},
     "information": {"label": "information bound", "color": "black", "linestyle": "-"},
     "optimum": {"label": "optimum", "color": "black", "linestyle": "-."},
+    "causal": {"label": "causal bound", "color": "black", "linestyle": "--"},
     "hindsight": {"label": "hindsight optimum", "color": "black", "linestyle": "-"},
 }

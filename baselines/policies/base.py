@@ -1,7 +1,7 @@
 """What all our policies share: Stable-Baselines3's `predict`, over one observation or a batch."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +11,6 @@ from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 
 NOISE = 1e-9  # indices and gains that differ by less than this are equal
-
-
-class Predictor(Protocol):
-    """Anything that `compare` can score."""
-
-    def predict(self, observation: Any, /) -> Any: ...
 
 
 class Policy(ABC):

@@ -10,6 +10,7 @@ from ev_bandit_env.support.arrays import Array
 
 ON_KW = 1e-6  # less is rounding error
 SHORT_KWH = 0.1  # an EV that lacks less is taken as full
+TURNED_AWAY = "turned_away"  # a further sum, where the sessions are generated
 SUMS = [
     "profit",
     "revenue",
@@ -72,4 +73,6 @@ def accounts(span: Span, entries: Entries, kw: Array) -> pd.DataFrame:
         "starts": monthly(starts).astype(int),
         "peak_kw": with_evs.peak_kw,
     }
+    if site.generated:
+        columns[TURNED_AWAY] = span.turned_away
     return pd.DataFrame(columns, span.months)

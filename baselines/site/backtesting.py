@@ -13,11 +13,13 @@ from baselines.calling.specs import PolicySpec
 from baselines.output.progress import progress_bar
 from baselines.site import hindsight as optimum
 from baselines.site.accounts import accounts, ev_power, service
+from baselines.site.currents import limited_circuits, line_amps, overload_notes
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs, site_policy_specs
 from baselines.site.rollout import run_policy
 from baselines.site.schedules import Entries
 from baselines.site.scores import Scores
 from baselines.site.uncontrolled import uncontrolled
+from ev_bandit_env.site.hardware.lines import LINES
 from ev_bandit_env.site.model import DEFAULT_SITE, Site, SiteLike
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
@@ -89,6 +91,22 @@ class Backtest(Scores):
             starts=starts,
         )
 
+    def amps(self, policy: str) -> pd.DataFrame:
+        """[slot start, (circuit, line)]: the current on each line that has a limit in amps.
+
+        The circuit "grid" is the grid connection, with the building and solar.
+
+        Args:
+            policy: The label of a row of `table`.
+        """
+        kw = self._schedule_of(policy)
+        columns = {}
+        for place, circuit in limited_circuits(self.site).items():
+            for line, amps in zip(LINES, line_amps(self._span, self._entries, kw, place).T, strict=True):
+                columns[circuit.name, line] = amps
+        names = pd.MultiIndex.from_tuples(list(columns), names=["circuit", "line"])
+        return pd.DataFrame(columns, index=self.power.index, columns=names)
+
     def _schedule_of(self, policy: str) -> Array:
         if policy not in self._schedules:
             raise unknown("policy", policy, self._schedules)
@@ -138,6 +156,7 @@ def backtest(
             scored = score(spec, span, entries, partial(advance, label))
             schedules[label] = scored.schedule
             monthly[label] = scored.accounts
+    notes += overload_notes(span, entries, schedules[UNCONTROLLED], UNCONTROLLED)
     if hindsight:
         _check_under_hindsight(monthly)
         notes += _slack_notes(monthly[HINDSIGHT])
@@ -205,4 +224,6 @@ def _slack_notes(hindsight: pd.DataFrame) -> tuple[str, ...]:
     slack = hindsight["slack"].sum()
     if slack < _LEAST_NOTED_SLACK:
         return ()
-    return (f"The hindsight profit is an upper bound. Its schedule, planned month by month, earns {slack:,.2f} less.",)
+    return (
+        f"The hindsight profit is an upper bound. Its schedule, which is planned in parts, earns {slack:,.2f} less.",
+    )

@@ -27,7 +27,7 @@ class KnowledgePolicy(Protocol):
             knowledge: What is known at the slot's start.
 
         Returns:
-            The kW of each connector, from 0 to its power. The env scales down what passes a limit.
+            The kW of each connector, from 0 to its power. The env cuts that to what the car takes and the limits allow.
         """
 
 
@@ -38,6 +38,7 @@ class Controller:
         self.env = env.unwrapped
         self.reset = getattr(policy, "reset", None)
         self._connector_kw = self.env.site.wiring.kw
+        self._has_one_phase = bool((self.env.site.wiring.offers["phases"] == 1).all())
         lanes = getattr(self.env, "num_envs", 1)
         self._policies = [policy] + [copy.deepcopy(policy) for _ in range(lanes - 1)]
         self._is_ours = type(policy).__module__.startswith("baselines.")  # then its range needs no check
@@ -53,14 +54,16 @@ class Controller:
         return np.array(by_lane), None
 
     def _action(self, policy: KnowledgePolicy, now: Knowledge) -> Array:
-        """Each connector's share of its power."""
+        """Each connector's share of its power, on the phases that its car uses."""
         kw = np.asarray(policy.decide(now))
         if kw.shape != self._connector_kw.shape:
             connectors = len(self._connector_kw)
             raise InputError(f"decide must return the kW of each of the {connectors} connectors, not {kw!r:.60}.")
         if not self._is_ours:
             self._check_range(kw, now)
-        return kw / self._connector_kw
+        if self._has_one_phase:
+            return kw / self._connector_kw
+        return np.minimum(kw / now.charger_kw, 1)
 
     def _check_range(self, kw: Array, now: Knowledge) -> None:
         valid = (kw >= 0) & (kw <= self._connector_kw * (1 + _ROUNDING))

@@ -3,18 +3,21 @@
 import numpy as np
 
 from baselines.site.schedules import Entries
+from ev_bandit_env.site.hardware.circuits import Circuit
 from ev_bandit_env.site.hardware.lines import LINES
-from ev_bandit_env.site.hardware.wiring import GRID, building_amps, members_of
+from ev_bandit_env.site.hardware.wiring import building_amps, members_of
+from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 
 ROUNDING_AMPS = 1e-9
+NOTED_AMPS = 0.01  # less over a limit is not worth a note
 _BISECTIONS = 40
 
 
-def limited_circuits(span: Span) -> Array:
-    """Those with a limit in amps."""
-    return np.flatnonzero(np.isfinite(span.site.wiring.limit_amps))
+def limited_circuits(site: Site) -> dict[int, Circuit]:
+    """Those with a limit in amps, by their place in the wiring."""
+    return {place: circuit for place, circuit in enumerate(site._hardware.circuits) if np.isfinite(circuit.limit_amps)}
 
 
 def ev_amps(span: Span, entries: Entries, kw: Array, circuit: int) -> Array:
@@ -37,13 +40,27 @@ def line_amps(span: Span, entries: Entries, kw: Array, circuit: int) -> Array:
     return np.abs(amps)
 
 
+def overload_notes(span: Span, entries: Entries, kw: Array, label: str) -> tuple[str, ...]:
+    """A sentence for each circuit whose limit in amps the schedule passes."""
+    notes = []
+    for place, circuit in limited_circuits(span.site).items():
+        amps = line_amps(span, entries, kw, place).max(axis=1)
+        slots = (amps > circuit.limit_amps + NOTED_AMPS).sum()
+        if slots:
+            notes.append(
+                f"{label} passes the {circuit.limit_amps:g} A of {circuit.name!r} in {slots:,} slots, with up to "
+                f"{amps.max():,.0f} A on a line."
+            )
+    return tuple(notes)
+
+
 def within_lines(span: Span, entries: Entries, kw: Array) -> Array:
     """The schedule, scaled down in each slot in which it passes a line's limit."""
     wiring = span.site.wiring
-    grid = range(len(wiring.parent))[GRID]
     factor = np.ones(len(span))
-    for circuit in limited_circuits(span):
-        building = building_amps(wiring, span.during(span.timeline.net_kw)) if circuit == grid else np.zeros(len(span))
+    for circuit in limited_circuits(span.site):
+        is_grid = wiring.parent[circuit] < 0
+        building = building_amps(wiring, span.during(span.timeline.net_kw)) if is_grid else np.zeros(len(span))
         amps = ev_amps(span, entries, kw, circuit)
         factor = np.minimum(factor, _largest_factor(building, amps, wiring.limit_amps[circuit]))
     return kw * factor[entries.slot]

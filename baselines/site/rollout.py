@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium
-import numpy as np
 
 from baselines.calling.asking import Asker
 from baselines.calling.specs import PolicySpec
@@ -13,7 +12,7 @@ from baselines.calling.training_env import check_observations, is_sb3
 from baselines.calling.wrapped import Wrapped, as_trained
 from baselines.site.controller import Controller
 from baselines.site.registry import MAKERS, RESOLVER
-from baselines.site.schedules import Entries
+from baselines.site.schedules import Entries, Recorder
 from ev_bandit_env.data import DataWarning
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
@@ -45,7 +44,7 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
         raise InputError(
             "The policy or its wrappers stepped or reset the env while it was scored. Leave that to backtest."
         )
-    return meter.schedule()
+    return meter.recorder.kw
 
 
 def _made(spec: PolicySpec, env: Any) -> Any:
@@ -86,20 +85,14 @@ def _predictor_and_env(policy: Any, env: gymnasium.Env) -> tuple[Any, gymnasium.
 
 
 class _Meter(gymnasium.Wrapper):
-    """Beneath any wrappers of the policy's, it writes down the schedule.
-
-    A schedule's entries run EV by EV. The meter sorts them by slot, so that each step fills one stretch.
-    """
+    """Beneath any wrappers of the policy's, it writes down the schedule."""
 
     def __init__(self, env: gymnasium.Env, span: Span, entries: Entries, advance: Callable[[float], None]) -> None:
         super().__init__(env)
+        self.recorder = Recorder(span, entries)
         self._advance = advance
         self._slots = len(span)
         self._slot = 0
-        self._order = np.argsort(entries.slot, kind="stable")
-        self._connector = span.stays.connector[entries.ev[self._order]]
-        self._stretch_starts = np.searchsorted(entries.slot[self._order], np.arange(self._slots + 1)).tolist()
-        self._kw = np.zeros(len(entries.slot))
 
     @property
     def is_finished(self) -> bool:
@@ -107,15 +100,8 @@ class _Meter(gymnasium.Wrapper):
 
     def step(self, action: Any) -> Any:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        stretch = slice(self._stretch_starts[self._slot], self._stretch_starts[self._slot + 1])
-        self._kw[stretch] = info["power"][self._connector[stretch]]
+        self.recorder.record(self._slot, info["power"])
         self._slot += 1
         if (self._slots - self._slot) % _REPORT_SLOTS == 0:
             self._advance(_REPORT_SLOTS / max(self._slots + 1, _REPORT_SLOTS))
         return observation, reward, terminated, truncated, info
-
-    def schedule(self) -> Array:
-        """The kW of each entry, in the entries' own order."""
-        kw = np.empty_like(self._kw)
-        kw[self._order] = self._kw
-        return kw

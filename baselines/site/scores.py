@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.output.export import Exported, records
-from baselines.site.accounts import SUMS
+from baselines.site.accounts import SUMS, TURNED_AWAY
 from baselines.site.registry import HINDSIGHT
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.version import __version__
@@ -46,7 +46,14 @@ def with_ratios(sums: pd.DataFrame, best: Any, site: Site) -> pd.DataFrame:
         gap_share=gap_share.where(is_clear_of_zero),
         starts_per_session=sums["starts"] / sessions,
     )
-    return table[COLUMNS]
+    return table.filter([*COLUMNS, TURNED_AWAY])
+
+
+def totals_of(months: pd.DataFrame) -> pd.Series:
+    """One row's accounts over the whole span."""
+    totals = months.filter([*SUMS, TURNED_AWAY]).sum()
+    totals["peak_kw"] = months["peak_kw"].max()
+    return totals
 
 
 def described(site: Site) -> dict[str, Any]:
@@ -57,8 +64,16 @@ def described(site: Site) -> dict[str, Any]:
         "version": __version__,
         "task": {"name": site.name, "digest": site.digest},
         "projection": PROJECTION,
-        "site": {key: getattr(site, key) for key in settings},
+        "site": {key: getattr(site, key) for key in settings} | {"assumed_cars": site.assumed_cars},
+        **drawing_of(site),
     }
+
+
+def drawing_of(site: Site) -> dict[str, Any]:
+    """What labels the results of generated sessions. Recorded ones have none of it."""
+    if site.generated is None:
+        return {}
+    return {"generated": True, "generated_seed": site.generated.seed, "growth": site.generated.growth}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,8 +96,9 @@ class Scores(Exported):
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each policy, and for `uncontrolled` and `hindsight`, over the whole span."""
-        by_row = pd.concat(self._accounts, names=["policy"]).groupby("policy", sort=False)
-        sums = by_row[SUMS].sum().assign(peak_kw=by_row["peak_kw"].max())
+        months = pd.concat(self._accounts, names=["policy"])
+        by_row = months.groupby("policy", sort=False)
+        sums = by_row[months.filter([*SUMS, TURNED_AWAY]).columns].sum().assign(peak_kw=by_row["peak_kw"].max())
         best = sums["profit"].get(HINDSIGHT, np.nan)
         return with_ratios(sums, best, self.site)
 
@@ -129,6 +145,7 @@ class Scores(Exported):
             start=self.start,
             end=self.end,
             projection=PROJECTION,
+            **drawing_of(self.site),
             digest=self.site.digest,
             version=__version__,
         )

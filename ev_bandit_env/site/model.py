@@ -22,7 +22,7 @@ from ev_bandit_env.site.generation.fitting import Fit, fit_of
 from ev_bandit_env.site.generation.generated_log import Generated, generated_arguments, key_of
 from ev_bandit_env.site.hardware.wiring import Hardware, Wiring
 from ev_bandit_env.site.records.plausibility import check_plausible
-from ev_bandit_env.site.records.slots import SLOT_MINUTES, asked_dates
+from ev_bandit_env.site.records.slots import DAY, SLOT_MINUTES, asked_dates
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.site.records.units import as_kw, per_kwh
 from ev_bandit_env.site.site_file import READERS, SERIES, read_site_file
@@ -39,6 +39,8 @@ KNOWS = {
     "nothing": "nothing of an EV's departure or energy",
 }
 MAX_SESSIONS = 2_000_000
+MAX_PAST_DAYS = 1_000
+PLOTTED_DAYS = 364  # of generated sessions, in a picture of the fit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -245,13 +247,12 @@ class Site:
             return _remade(dict(source))
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"site must be a Site, a bundled name or a path, not {type(source).__name__}.")
-        bundled_names = sorted(path.parent.name for path in BUNDLED.glob("*/site.toml"))
-        if source in bundled_names:
+        if source in bundled_names():
             return _bundled(source)
         path = Path(source)
         is_bare_word = path.name == source and not path.suffix
         if is_bare_word and not path.exists():
-            raise unknown("site", source, bundled_names)
+            raise unknown("site", source, bundled_names())
         try:
             return cls(**read_site_file(path))._made_by({"load": str(path)})
         except InputError as error:
@@ -268,7 +269,9 @@ class Site:
         changed: Any = dict.fromkeys(self._defaulted) | changes
         return dataclasses.replace(self, **changed, _noted=self.notes)._made_by(self._origin | changes)
 
-    def generate(self, start: Any = None, end: Any = None, *, seed: int = 0, growth: float = 1.0) -> "Site":
+    def generate(
+        self, start: Any = None, end: Any = None, *, seed: int = 0, growth: float = 1.0, past_days: int = 0
+    ) -> "Site":
         """This site with drawn sessions, from a model that is fitted to its log. All else stays.
 
         Args:
@@ -277,9 +280,18 @@ class Site:
             seed: The same seed gives the same sessions, and with more growth the same drivers and more.
             growth: How many times as many drivers come. Those who find no free connector drive on, and are counted
                 in `generated.turned_away`.
+            past_days: Days of sessions to draw before `start`, which a policy may learn from and a backtest leaves out.
         """
         first, last = asked_dates(self.sessions["arrival"], start, end)
-        return self._drawn(first, last, seed, key_of(seed), growth, history_days=0)
+        past_days = whole_number("past_days", past_days, 0, MAX_PAST_DAYS)
+        return self._drawn(first, last, seed, key_of(seed), growth, past_days)
+
+    def plot_fit(self) -> Any:
+        """A Matplotlib figure of the log beside sessions that are generated from it."""
+        from ev_bandit_env.site.generation.fit_plot import plot_fit
+
+        first, _ = asked_dates(self.sessions["arrival"], None, None)
+        return plot_fit(self.name, self.sessions, self.generate(first, first + PLOTTED_DAYS * DAY).sessions)
 
     def _drawn(
         self, first: pd.Timestamp, last: pd.Timestamp, seed: int, key: Any, growth: float, history_days: int
@@ -357,6 +369,10 @@ class Site:
 
 
 SiteLike = Site | PathLike | Mapping[str, Any]
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.parent.name for path in BUNDLED.glob("*/site.toml"))
 
 
 @cache

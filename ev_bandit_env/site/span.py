@@ -143,6 +143,7 @@ class Span:
         self._report_filled_slots(report)
         if of_its_sessions:
             self._report_lost_energy(report)
+            self._report_turned_away(report)
         self._report_building_amps(report)
         self._report_demand_windows(report)
         return report
@@ -165,10 +166,10 @@ class Span:
         for name, series in self.timeline.series.items():
             filled = int((~self.during(series.recorded)).sum())
             if filled:
-                tell = report.warn if filled > WARN_SHARE * len(self) else report.note
-                tell(
+                report.tell(
                     f"{name}: {filled:,} of {len(self):,} slots have no value. They take the last one for up to "
-                    f"{CARRY_HOURS} hours, and then that of an earlier day."
+                    f"{CARRY_HOURS} hours, and then that of an earlier day.",
+                    warn=filled > WARN_SHARE * len(self),
                 )
 
     def _report_lost_energy(self, report: Report) -> None:
@@ -183,10 +184,20 @@ class Span:
         if lost >= NOTED_KWH:
             whose = "the cars'" if site.has_cars else "the chargers'"
             keys = "[cars], chargers.kw" if site.has_cars else "chargers.kw"
-            tell = report.warn if lost > WARN_SHARE * stays.kwh.sum() else report.note
-            tell(
+            report.tell(
                 f"No policy can deliver {lost:,.0f} kWh ({lost / stays.kwh.sum():.1%}): they do not fit in their stays "
-                f"at {whose} power. That depends on {keys}, slot_minutes and cap_hours."
+                f"at {whose} power. That depends on {keys}, slot_minutes and cap_hours.",
+                warn=lost > WARN_SHARE * stays.kwh.sum(),
+            )
+
+    def _report_turned_away(self, report: Report) -> None:
+        turned_away = self.turned_away.sum()
+        if turned_away:
+            share = turned_away / (turned_away + len(self.stays.kwh))
+            report.tell(
+                f"Drivers who found no free connector: {turned_away:,} ({share:.1%}). They drive on, and count in "
+                "neither the demand nor the penalty.",
+                warn=share > WARN_SHARE,
             )
 
     def _report_building_amps(self, report: Report) -> None:

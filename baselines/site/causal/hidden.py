@@ -1,7 +1,7 @@
 """What stays hidden of each driver, as samples from the model given all that is revealed.
 
 Revealed are every driver's arrival and car, and the statements where policies are told them. Under `truth` nothing is
-hidden. With taper the energy is revealed too, since a car that begins to taper tells a controller that it is nearly full.
+hidden. With taper the energy is revealed too, since a car that begins to taper shows that it is nearly full.
 """
 
 from typing import NamedTuple

@@ -9,7 +9,7 @@ tolls' `income`, less the penalty on all that the EVs want. All tolls are in mon
 - on the import in each demand window: at least 0, and for one peak no more in all than its price.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class Relaxation:
         """Each row says that its `_uses` [row, route] of the routes' kW is at most its `_limits` [row, slot]."""
         wiring = horizon.site.wiring
         routes = self.routes
-        kw_rows = [(np.ones(len(routes.connector)), np.maximum(-net_kw, 0))]
+        kw_rows: list[tuple[Any, Any]] = [(np.ones(len(routes.connector)), np.maximum(-net_kw, 0))]
         real_rows = []
         imaginary_rows = []
         radii = []
@@ -101,7 +101,7 @@ class Relaxation:
         self._first_slot = billed.windows.first_slot[window]
         peak = billed.month[window] * billed.applies.shape[1] + charge
         budgets = horizon.demand_prices.ravel() / window_hours
-        self._peaks = [(np.flatnonzero(peak == own), budgets[own]) for own in np.unique(peak)]
+        self._peaks = [(np.flatnonzero(peak == own), float(budgets[own])) for own in np.unique(peak)]
 
     def _parts(self, tolls: Array) -> _Parts:
         by_slot = tolls[: self._limits.size].reshape(self._limits.shape)

@@ -11,9 +11,10 @@ def assumptions(site: Site) -> list[str]:
         _demand_charges(site),
         _what_the_bill_covers(site),
         _chargers(site),
-        f"Time runs in slots of {site.slot_minutes} minutes. Drivers come, leave and want what the log shows, whatever "
-        "the policy. An EV takes full power until it is full, with no losses.",
-        "Uncontrolled charging gives every EV full power on arrival, and ignores every limit.",
+        _circuits(site),
+        f"{site.assumed_cars} There are no losses.",
+        _drivers(site),
+        "Uncontrolled charging gives every EV all that it can take from its arrival, and keeps only built-in limits.",
     ]
 
 
@@ -54,15 +55,37 @@ def _what_the_bill_covers(site: Site) -> str:
 
 
 def _chargers(site: Site) -> str:
-    kw = site.wiring.kw
-    sentences = [f"There are {len(kw):,} connectors of {_range(kw)} kW."]
+    wiring = site.wiring
+    sentences = [f"There are {len(wiring.kw):,} connectors of {_range(wiring.kw)} kW."]
+    if wiring.min_kw.any():
+        sentences.append(f"A charger is off, or gives {_range(wiring.min_kw)} kW at least.")
+    if wiring.offers["step_kw"].any():
+        sentences.append(f"Its power goes in steps of {_range(wiring.offers['step_kw'])} kW.")
+    if len(sentences) == 1:
+        sentences.append("A charger can give any lower power.")
+    if not wiring.offers["pauses"].all():
+        sentences.append(f"Connectors that never pause a charge: {(~wiring.offers['pauses']).sum():,}.")
+    return " ".join(sentences)
+
+
+def _circuits(site: Site) -> str:
+    sentences = []
     if site.circuits:
         sentences.append(f"Circuits with limits of their own: {len(site.circuits)}.")
-    if site.min_kw:
-        sentences.append(f"A charger is off, or gives {site.min_kw:g} kW at least.")
+    if site.limit_amps is not None:
+        sentences.append(f"Each line of the grid connection carries {site.limit_amps:g} A at most.")
+    if site.wiring.has_amp_limits:
+        sentences.append("Limits in amps hold on each of the three lines.")
     else:
-        sentences.append("A charger can give any lower power.")
+        sentences.append("Limits are in kW, and no line's amps are checked.")
     return " ".join(sentences)
+
+
+def _drivers(site: Site) -> str:
+    slots = f"Time runs in slots of {site.slot_minutes} minutes."
+    if site.generated is None:
+        return f"{slots} Drivers come, leave and want what the log shows, whatever the policy."
+    return f"{slots} {site.generated.label} Drivers come, leave and want the same under every policy."
 
 
 def _range(values: Array) -> str:

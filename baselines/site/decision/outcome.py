@@ -13,7 +13,7 @@ from baselines.output.export import Exported, records
 from baselines.site.backtesting import backtest
 from baselines.site.decision.candidates import CHOOSE, CONFIRM, PERIODS
 from baselines.site.registry import REFERENCES, UNCONTROLLED
-from baselines.site.scores import PROJECTION, described
+from baselines.site.scores import PROJECTION, described, drawing_of
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.files import PathLike, check_writable, write_text
 from ev_bandit_env.support.version import __version__
@@ -179,6 +179,9 @@ class Decision(Exported):
                 "congestion leaves energy undelivered where that pays. A higher unmet_penalty makes it serve more."
             )
 
+        if self.site.generated:
+            found.append(self.site.generated.label)
+
         present = self.site.limit_kw
         if present is not None and self.limit_kw > present:
             found.append(
@@ -239,6 +242,7 @@ class Decision(Exported):
             start=[start for start, _ in dates],
             end=[end for _, end in dates],
             projection=PROJECTION,
+            **drawing_of(self.site),
             digest=self.site.digest,
             version=__version__,
         )

@@ -29,7 +29,11 @@ class BacktestRun(Run):
     dates: tuple[str, str]
 
     def problem(self) -> dict[str, Any]:
-        return {"site_sha256": self.site.digest, "dates": self.dates}
+        problem: dict[str, Any] = {"site_sha256": self.site.digest, "dates": self.dates}
+        sharing_a_plug = self.site._follows.nonzero()[0]  # which the digest leaves out, as it has only whole slots
+        if len(sharing_a_plug):
+            problem["sharing_a_plug"] = sharing_a_plug.tolist()
+        return problem
 
     def method(self) -> dict[str, Any]:
         return {"projection": PROJECTION}

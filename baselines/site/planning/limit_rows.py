@@ -1,114 +1,97 @@
-"""The rows that keep a plan within the circuits' kW, the lines' amps and each plug's power.
+"""The rows that keep a plan within the circuits' kW, the lines' amps and each plug's power."""
 
-A row is added only for a slot in which the EVs there could pass the limit.
-"""
-
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from baselines.site.planning.inputs import Demand, Supply
-from baselines.site.planning.program import Program, Term
-from ev_bandit_env.site.hardware.lines import LINES, SHIFT
-from ev_bandit_env.site.hardware.wiring import Wiring, building_amps, members_of
+from baselines.site.planning.program import Cut, Program, Term
+from ev_bandit_env.site.hardware.lines import LINES
+from ev_bandit_env.site.hardware.wiring import GRID, Wiring, building_amps, members_of
 from ev_bandit_env.support.arrays import Array
 
 
-class Polygon(NamedTuple):
-    """What stands in for the circle |amps| <= limit, on a line with chargers between two lines."""
+class Fit(NamedTuple):
+    """How the tangents meet the circle |amps| <= limit. Both are shares of the limit."""
 
-    degrees: float  # between two of its sides
-    is_inside: bool
-
-
-AROUND = Polygon(5, is_inside=False)  # for a bound: it allows at most 0.1% too many amps
-WITHIN = Polygon(15, is_inside=True)  # for a plan: it leaves at most 0.9% of the amps unused
+    radius: float  # of the circle that they touch
+    tolerance: float  # by which a plan may pass that circle
 
 
-class _Load(NamedTuple):
-    """[entry], for those on one circuit or line."""
+AROUND = Fit(1.0, 1e-5)  # for a bound
+WITHIN = Fit(0.998, 0.002)  # for a plan
+
+
+def _entries_in(circuit: int, demand: Demand, wiring: Wiring) -> Array:
+    is_inside = np.isin(demand.connector, members_of(wiring, circuit))
+    return np.flatnonzero(is_inside[demand.entries.ev])
+
+
+def _sums(slot: Array, variable: Array, coefficient: Array, has_row: Array) -> Term:
+    """A row for each slot of the mask `has_row`, which sums the entries of that slot."""
+    kept = has_row[slot]
+    return Term(np.cumsum(has_row)[slot[kept]] - 1, variable[kept], coefficient[kept])
+
+
+def add_circuit_rows(program: Program, charge_kw: Array, demand: Demand, wiring: Wiring, slots: int) -> None:
+    """A row for each circuit and slot in which the EVs there could pass its limit in kW.
+
+    `charge_kw` [entry] are the variables. The grid's own limit is not here, but in the bounds of the supply.
+    """
+    for circuit, limit_kw in enumerate(wiring.limit_kw[:GRID]):
+        inside = _entries_in(circuit, demand, wiring)
+        slot = demand.entries.slot[inside]
+        binds = np.bincount(slot, demand.max_kw[demand.entries.ev[inside]], slots) > limit_kw
+        program.at_most(np.full(binds.sum(), limit_kw), _sums(slot, charge_kw[inside], np.ones(len(slot)), binds))
+
+
+class _Line(NamedTuple):
+    """One line of one circuit. The first three are [entry], for those that load it."""
 
     variable: Array
     slot: Array
-    max_kw: Array
-    per_kw: Array  # what a kW adds toward the limit: 1, or complex amps
-
-    def take(self, entries: Array) -> "_Load":
-        return _Load(*(part[entries] for part in self))
+    amps_per_kw: Array  # complex
+    building_amps: Array  # [slot]
+    limit_amps: float
 
 
-def add_limit_rows(
-    program: Program, charge_kw: Array, demand: Demand, wiring: Wiring, supply: Supply, polygon: Polygon
-) -> None:
-    """`charge_kw` [entry] are the variables. The grid's limit in kW is not here, but in the bounds of the supply."""
-    ev = demand.entries.ev
-    connector = demand.connector[ev]
-    everyone = _Load(charge_kw, demand.entries.slot, demand.max_kw[ev], np.ones(len(ev)))
-    slots = len(supply.price)
-    for circuit, parent in enumerate(wiring.parent):
-        is_grid = parent < 0
-        inside = np.flatnonzero(np.isin(connector, members_of(wiring, circuit), kind="table"))
-        load = everyone.take(inside)
-        if not is_grid:
-            _add_sums(program, load, np.full(slots, wiring.limit_kw[circuit]))
-        if math.isfinite(wiring.limit_amps[circuit]):
-            building = building_amps(wiring, supply.net_kw) if is_grid else np.zeros(slots)
+class Tangents:
+    """Cutting planes for the limits in amps: where a plan passes one, the tangent to its circle at that angle.
+
+    Few lines bind in any slot, so adding rows only as they are needed is many times faster than laying out all.
+    """
+
+    def __init__(self, charge_kw: Array, demand: Demand, wiring: Wiring, supply: Supply, fit: Fit) -> None:
+        self._fit = fit
+        self._lines = []
+        for circuit in np.flatnonzero(np.isfinite(wiring.limit_amps)).tolist():
+            is_grid = wiring.parent[circuit] < 0
+            building = building_amps(wiring, supply.net_kw) if is_grid else np.zeros(len(supply.net_kw))
+            inside = _entries_in(circuit, demand, wiring)
+            ev = demand.entries.ev[inside]
             for line in range(len(LINES)):
-                per_kw = wiring.amps_per_kw[connector[inside], demand.phases[ev[inside]], line]
-                on_line = load._replace(per_kw=per_kw).take(np.flatnonzero(per_kw))
-                _add_line(program, on_line, building, wiring.limit_amps[circuit], polygon)
-    _add_plugs(program, charge_kw, demand, wiring)
+                per_kw = wiring.amps_per_kw[demand.connector[ev], demand.phases[ev], line]
+                entry = inside[per_kw != 0]
+                slot = demand.entries.slot[entry]
+                limit = wiring.limit_amps[circuit]
+                self._lines.append(_Line(charge_kw[entry], slot, per_kw[per_kw != 0], building, limit))
+
+    def __call__(self, values: Array) -> list[Cut]:
+        cuts = (self._cut(line, values) for line in self._lines)
+        return [cut for cut in cuts if len(cut.limit)]
+
+    def _cut(self, line: _Line, values: Array) -> Cut:
+        """Re(amps x turn) <= radius, where the turn brings the plan's current onto the real axis."""
+        amps = line.building_amps.astype(complex)
+        np.add.at(amps, line.slot, line.amps_per_kw * values[line.variable])
+        radius = np.maximum(self._fit.radius * line.limit_amps, np.abs(line.building_amps))
+        passes = np.abs(amps) > radius + self._fit.tolerance * max(line.limit_amps, 1)
+        turn = np.exp(-1j * np.angle(amps))
+        room = radius - (line.building_amps * turn).real
+        return Cut(room[passes], _sums(line.slot, line.variable, (line.amps_per_kw * turn[line.slot]).real, passes))
 
 
-def _highest(load: _Load, per_kw: Array, slots: int) -> Array:
-    """[slot]: the most that the sum can be."""
-    return np.bincount(load.slot, np.maximum(per_kw, 0) * load.max_kw, slots)
-
-
-def _sums(load: _Load, per_kw: Array, has_row: Array) -> Term:
-    """A row for each slot of the mask `has_row`, which sums its entries."""
-    kept = has_row[load.slot]
-    row = np.cumsum(has_row)[load.slot[kept]] - 1
-    return Term(row, load.variable[kept], per_kw[kept])
-
-
-def _add_sums(program: Program, load: _Load, limit: Array) -> None:
-    per_kw = load.per_kw.real
-    binds = _highest(load, per_kw, len(limit)) > limit
-    program.at_most(limit[binds], _sums(load, per_kw, binds))
-
-
-def _add_line(program: Program, load: _Load, building: Array, limit: float, polygon: Polygon) -> None:
-    """|building + the EVs' amps| <= limit, in each slot."""
-    if np.allclose(load.per_kw.imag, 0):  # the currents are in phase, and simply add
-        _add_sums(program, load, limit - building)
-        return
-    # Each side is Re(amps exp(-j angle)) <= its distance. Only an export can turn the sum past 30 degrees.
-    widest = 90 if (building < 0).any() else round(math.degrees(SHIFT))
-    angles = np.radians(np.arange(-widest, widest + polygon.degrees / 2, polygon.degrees))
-    distance = limit * math.cos(math.radians(polygon.degrees / 2)) if polygon.is_inside else limit
-    room = np.maximum(distance - np.outer(np.cos(angles), building), 0)  # [side, slot]
-    highest = [_highest(load, (load.per_kw * np.exp(-1j * angle)).real, len(building)) for angle in angles]
-    binds = np.array(highest) > room
-    has_row = binds.any(axis=0)
-
-    # The two parts of the EVs' current are variables, so that each side needs only two terms.
-    count = int(has_row.sum())
-    real_amps = program.variables(count)
-    imaginary_amps = program.variables(count, lower=-np.inf)
-    for variable, per_kw in ((real_amps, load.per_kw.real), (imaginary_amps, load.per_kw.imag)):
-        program.equal_to(np.zeros(count), _sums(load, per_kw, has_row), Term(np.arange(count), variable, -1.0))
-    side, place = np.nonzero(binds[:, has_row])
-    row = np.arange(len(side))
-    program.at_most(
-        room[:, has_row][side, place],
-        Term(row, real_amps[place], np.cos(angles[side])),
-        Term(row, imaginary_amps[place], np.sin(angles[side])),
-    )
-
-
-def _add_plugs(program: Program, charge_kw: Array, demand: Demand, wiring: Wiring) -> None:
+def add_plug_rows(program: Program, charge_kw: Array, demand: Demand, wiring: Wiring) -> None:
     """EVs that follow one another at a plug within a slot share its current, as in the kernel."""
     sharing = np.flatnonzero(demand.plug >= 0)
     _, leader, row = np.unique(demand.plug[sharing], return_index=True, return_inverse=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.site.planning.inputs import Demand, Peaks, Supply
-from baselines.site.planning.limit_rows import Polygon, add_limit_rows
+from baselines.site.planning.limit_rows import Fit, Tangents, add_circuit_rows, add_plug_rows
 from baselines.site.planning.program import Program, Term
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
@@ -16,7 +16,7 @@ class Plan(NamedTuple):
     margin: Array  # [entry]: what one more kW would earn at the optimal dual prices, if its EV wanted more
 
 
-def best_plan(demand: Demand, wiring: Wiring, supply: Supply, peaks: Peaks, hours: float, polygon: Polygon) -> Plan:
+def best_plan(demand: Demand, wiring: Wiring, supply: Supply, peaks: Peaks, hours: float, fit: Fit) -> Plan:
     """A slot lasts `hours`. An EV may take any power up to its `max_kw`: taper, least powers and steps are ignored."""
     entries = demand.entries
     if not len(entries.ev):
@@ -36,11 +36,13 @@ def best_plan(demand: Demand, wiring: Wiring, supply: Supply, peaks: Peaks, hour
     program.equal_to(
         np.zeros(slots), Term(entries.slot, charge_kw), Term(slot, solar_kw, -1.0), Term(slot, grid_kw, -1.0)
     )
-    add_limit_rows(program, charge_kw, demand, wiring, supply, polygon)
+    add_circuit_rows(program, charge_kw, demand, wiring, slots)
+    add_plug_rows(program, charge_kw, demand, wiring)
     wanted = program.at_most(demand.kwh, Term(entries.ev, charge_kw, hours))
     _add_peak_rows(program, grid_kw, peak_kw, supply, peaks)
 
-    solution = program.solve(unpriced=wanted)
+    tangents = Tangents(charge_kw, demand, wiring, supply, fit) if wiring.has_amp_limits else None
+    solution = program.solve(unpriced=wanted, cuts=tangents)
     return Plan(np.clip(solution.values[charge_kw], 0, max_kw), solution.gains[charge_kw])
 
 

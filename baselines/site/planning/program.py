@@ -1,7 +1,9 @@
 """A linear program (LP) that is built from blocks of variables and blocks of rows, and solved by HiGHS."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+import highspy
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -17,6 +19,22 @@ class Term(NamedTuple):
     coefficient: Array | float = 1.0
 
 
+class Cut(NamedTuple):
+    """Rows of the form term <= limit."""
+
+    limit: Array
+    term: Term
+
+
+Cuts = Callable[[Array], list[Cut]]
+
+
+class _Solved(NamedTuple):
+    values: Array
+    equality_prices: Array
+    inequality_prices: Array
+
+
 class _Rows:
     """The blocks of one kind of row: those with <=, or those with =."""
 
@@ -24,6 +42,9 @@ class _Rows:
         self._terms: list[Term] = []
         self._sides: list[Array] = []
         self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
 
     def add(self, terms: tuple[Term, ...], side: Array) -> slice:
         for term in terms:
@@ -39,6 +60,12 @@ class _Rows:
 
     def sides(self) -> Array:
         return np.concatenate(self._sides)
+
+    def add_to(self, highs: highspy.Highs, variables: int, are_equalities: bool = False) -> None:
+        matrix = self.matrix(variables).tocsr()
+        upper = self.sides()
+        lower = upper if are_equalities else np.full(len(upper), -np.inf)
+        highs.addRows(len(upper), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
 
 
 class Solution(NamedTuple):
@@ -72,22 +99,54 @@ class Program:
     def equal_to(self, value: Array, *terms: Term) -> None:
         self._equalities.add(terms, value)
 
-    def solve(self, unpriced: slice) -> Solution:
-        """The gains leave out the dual prices of the block `unpriced`, as if those rows did not bind."""
+    def solve(self, unpriced: slice, cuts: Cuts | None = None) -> Solution:
+        """The gains leave out the dual prices of the block `unpriced`, as if those rows did not bind.
+
+        `cuts` gives the further rows that a solution breaks. They are added until it gives none.
+        """
         costs = np.concatenate(self._costs)
-        inequalities = self._inequalities.matrix(self._count)
-        equalities = self._equalities.matrix(self._count)
+        bounds = np.concatenate(self._bounds)
+        solved = self._solve_once(costs, bounds) if cuts is None else self._solve_with_cuts(costs, bounds, cuts)
+        solved.inequality_prices[unpriced] = 0
+        from_equalities = self._equalities.matrix(self._count).T @ solved.equality_prices
+        from_inequalities = self._inequalities.matrix(self._count).T @ solved.inequality_prices
+        return Solution(solved.values, from_equalities + from_inequalities - costs)
+
+    def _solve_once(self, costs: Array, bounds: Array) -> _Solved:
         solved = linprog(
             costs,
-            A_ub=inequalities,
+            A_ub=self._inequalities.matrix(self._count),
             b_ub=self._inequalities.sides(),
-            A_eq=equalities,
+            A_eq=self._equalities.matrix(self._count),
             b_eq=self._equalities.sides(),
-            bounds=np.concatenate(self._bounds),
+            bounds=bounds,
             method="highs-ds",
         )
         if not solved.success:
             raise RuntimeError(f"HiGHS could not solve the plan: {solved.message}")
-        prices = solved.ineqlin.marginals.copy()
-        prices[unpriced] = 0
-        return Solution(solved.x, equalities.T @ solved.eqlin.marginals + inequalities.T @ prices - costs)
+        return _Solved(solved.x, solved.eqlin.marginals, solved.ineqlin.marginals)
+
+    def _solve_with_cuts(self, costs: Array, bounds: Array, cuts: Cuts) -> _Solved:
+        """Through HiGHS's own interface, since SciPy's cannot go on from the last solution."""
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("solver", "simplex")
+        lower, upper = bounds.T
+        highs.addVars(self._count, lower, upper)
+        highs.changeColsCost(self._count, np.arange(self._count, dtype=np.int32), costs)
+        self._equalities.add_to(highs, self._count, are_equalities=True)
+        self._inequalities.add_to(highs, self._count)
+        while True:
+            highs.run()
+            if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                raise RuntimeError(f"HiGHS could not solve the plan: {highs.getModelStatus()}")
+            values = np.array(highs.getSolution().col_value)
+            broken = cuts(values)
+            if not broken:
+                equality_prices, inequality_prices = np.split(highs.getSolution().row_dual, [len(self._equalities)])
+                return _Solved(values, equality_prices, inequality_prices)
+            further = _Rows()
+            for cut in broken:
+                further.add((cut.term,), cut.limit)
+                self.at_most(cut.limit, cut.term)
+            further.add_to(highs, self._count)

@@ -75,7 +75,8 @@ def _offers(now: Knowledge, belief: Believed, planned: Array) -> Array:
     ask = np.where(is_on, np.maximum(planned, now.min_kw), 0.0)
     order = np.argsort(-planned, kind="stable")
     given = unpaused(wiring, evs, order, room_of(now))
-    undrawn = 0.0
-    total_kw = planned.sum() + undrawn + wiring.min_kw.max() / 2 + SOLVER_KW
+    # An EV that is about to fill up draws only a part of the least offer, so the rest takes no room.
+    undrawn_kw = (now.min_kw - least_drawn)[is_on].sum()
+    total_kw = planned.sum() + undrawn_kw + wiring.min_kw.max() / 2 + SOLVER_KW
     room = Room(min(now.room_kw, max(total_kw, given.sum())), now.net_kw)
     return in_steps(wiring, evs, order, in_turn(wiring, evs, order, given, ask, room), room)

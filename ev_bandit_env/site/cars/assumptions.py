@@ -89,10 +89,10 @@ def _check_unused_log(log: pd.DataFrame, settings: CarSettings, visits: Visits, 
     if settings.mix:
         report.note(f"{shown}. cars.mix is used in their place, since cars.from_log is not set.")
         return
-    tell = report.warn if visits.kwh[is_slower].sum() > WARN_SHARE * visits.kwh.sum() else report.note
-    tell(
+    report.tell(
         f"{shown}, but every car is assumed to take full power. That overstates the uncontrolled peak, and what a "
-        "policy can shift. Set from_log = true under [cars]."
+        "policy can shift. Set from_log = true under [cars].",
+        warn=visits.kwh[is_slower].sum() > WARN_SHARE * visits.kwh.sum(),
     )
 
 

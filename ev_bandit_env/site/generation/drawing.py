@@ -37,7 +37,7 @@ _LIKE_DAY, _ROUNDING, _FIRST_DRIVER = range(3)
 # And of a driver
 _COMPONENT, _TYPE, _CAR, _SEARCH, _FIRST_NORMAL = range(5)
 
-_most_kw = inlined(most_kw)
+_most_kw: Any = inlined(most_kw)
 
 
 def days_of(slots: Slots) -> Array:

@@ -54,7 +54,8 @@ def without_rare_statements(points: Array) -> Array:
     points = points.copy()
     pattern = _patterns(points)
     is_rare = np.bincount(pattern)[pattern] < FEWEST_IN_GROUP
-    points[np.ix_(is_rare, [STATED_STAY, STATED_ENERGY])] = np.nan
+    for trait in (STATED_STAY, STATED_ENERGY):
+        points[is_rare, trait] = np.nan
     return points
 
 

@@ -31,6 +31,7 @@ def circuits_of(chargers: Collection[str], listed: Any, limit_kw: Any, limit_amp
         )
     circuits = [_circuit(at, table, chargers) for at, table in enumerate(listed)]
     _check_nested(circuits)
+    circuits = _with_distinct_names(circuits)
     grid = Circuit(
         name="grid",
         key="[grid]",
@@ -55,6 +56,15 @@ def _circuit(at: int, table: Any, chargers: Collection[str]) -> Circuit:
         raise InputError(f"{key} has no limit. Give it limit_kw, limit_amps or both.")
     built_in = true_or_false(f"built_in of {key}", table.get("built_in", False))
     return Circuit(name, key, held, built_in=built_in, **limits)
+
+
+def _with_distinct_names(circuits: list[Circuit]) -> list[Circuit]:
+    """Tables are by name, so one that is taken gets its circuit's place as well."""
+    names = ["grid", *(circuit.name for circuit in circuits)]
+    return [
+        circuit if names.count(circuit.name) == 1 else circuit._replace(name=f"{circuit.name} [{at}]")
+        for at, circuit in enumerate(circuits)
+    ]
 
 
 def _check_nested(circuits: list[Circuit]) -> None:

@@ -71,11 +71,11 @@ def _report_contradictions(log: pd.DataFrame, names: pd.Series, given: Mapping[s
     reached_kw = (kwh / hours)[beyond].groupby(names).max().sort_values(ascending=False)
     excess_kwh = (kwh - given_kw * hours)[beyond].groupby(names).sum()
     matters = (excess_kwh / kwh.groupby(names).sum()).max() > WARN_SHARE
-    tell = report.warn if matters else report.note
-    tell(
+    report.tell(
         f"The log contradicts the power given for these chargers, which reach, in kW: {_listed(dict(reached_kw))}. "
         f"Sessions that took more than that power allows: {beyond.sum():,}. If the log is right, raise chargers.kw "
-        "or name them in chargers.kw_by_name."
+        "or name them in chargers.kw_by_name.",
+        warn=matters,
     )
 
 
