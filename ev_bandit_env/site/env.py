@@ -58,7 +58,7 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         >>> full_power = np.ones(env.action_space.shape)
         >>> rewards = [env.step(full_power)[1] for slot in range(96)]
         >>> print(f"{sum(rewards):.0f} EUR")
-        XX EUR
+        44 EUR
     """
 
     metadata = RENDER_METADATA.copy()

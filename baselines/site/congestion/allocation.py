@@ -12,7 +12,7 @@ from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
 from ev_bandit_env.site.engine.charging import offer_above
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiled import inlined, kernel
 
 TIE = 1e-12  # an EV that neither gains nor loses by charging now does so
 
@@ -21,23 +21,25 @@ class Bids(NamedTuple):
     """[connector]"""
 
     gain: Array  # of charging now, for each kWh that it asks for
+    rank: Array  # where not all can be on, the highest are
     ask_kw: Array  # 0 if it would rather wait
     slope: Array  # the kW by which its share grows, for each further gain per kWh
 
 
 @kernel
-def bids_of(evs: Array, gains: Gains, worth: float, is_sure: bool, tuning: Tuning) -> Bids:
+def bids_of(evs: Array, gains: Gains, market: Market, is_sure: bool, tuning: Tuning) -> Bids:
     """An EV that fills up within the slot leaves the rest of its offer unused, so uncertain EVs share more evenly."""
-    bids = Bids(np.zeros(len(evs)), np.zeros(len(evs)), np.zeros(len(evs)))
+    worth = market.worth
+    bids = Bids(np.zeros(len(evs)), np.zeros(len(evs)), np.zeros(len(evs)), np.zeros(len(evs)))
     for i, ev in enumerate(evs):
         kw = ev["max_kw"]
         sharing_range = tuning.spread * worth
         if not is_sure:
             sharing_range += tuning.curve * gains.fall[i]
         bids.slope[i] = kw / sharing_range
-        offer = max(kw * gains.draws[i], ev["min_kw"]) if is_sure else kw
+        offer = max(min(kw, ev["kwh_left"] / market.step_hours), ev["min_kw"]) if is_sure else kw
         optional_kw = offer if ev["pauses"] else offer - ev["min_kw"]
-        if gains.draws[i] <= 0 or optional_kw <= 0:
+        if optional_kw <= 0:
             continue
         gain = gains.gain[i] * kw / optional_kw
         if ev["last_kw"] > 0:
@@ -46,15 +48,32 @@ def bids_of(evs: Array, gains: Gains, worth: float, is_sure: bool, tuning: Tunin
         if not is_sure:
             gain += tuning.haste * worth
         bids.gain[i] = gain
+        bids.rank[i] = gain + tuning.hold * worth if ev["last_kw"] > 0 else gain
         if gain > 0:
             bids.ask_kw[i] = offer_above(ev, offer) if ev["step_kw"] > 0 else offer
+    if is_sure:
+        _let_finish(evs, bids, worth)
     return bids
+
+
+@inlined
+def _let_finish(evs: Array, bids: Bids, worth: float) -> None:
+    """An EV that is charging keeps its place if all who wait leave no sooner, and can wait until it is full."""
+    first_leaves = np.inf
+    least_laxity = np.inf
+    for i, ev in enumerate(evs):
+        if bids.ask_kw[i] > 0 and ev["last_kw"] == 0:
+            first_leaves = min(first_leaves, ev["hours_left"])
+            least_laxity = min(least_laxity, ev["hours_left"] - ev["kwh_left"] / ev["max_kw"])
+    for i, ev in enumerate(evs):
+        if ev["last_kw"] > 0 and ev["hours_left"] <= first_leaves and ev["kwh_left"] <= ev["last_kw"] * least_laxity:
+            bids.rank[i] += worth
 
 
 @kernel
 def allocate(wiring: Wiring, evs: Array, bids: Bids, market: Market, capped_kw: float, grid_kw: float) -> Array:
     """kW by connector. The EVs get `capped_kw` at most, unless chargers that never pause take more of `grid_kw`."""
-    order = np.argsort(-bids.gain)
+    order = np.argsort(-bids.rank)
     floor = unpaused(wiring, evs, order, Room(grid_kw, market.net_kw[0]))
     ask = floor.copy()
     least = floor.copy()

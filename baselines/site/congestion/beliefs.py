@@ -9,6 +9,7 @@ from baselines.site.congestion.taper import Tails, TaperHistory, mean_kwh
 from baselines.site.congestion.tuning import Tuning
 from ev_bandit_env.site.engine.knowledge import Knowledge, evs_of
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
+from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, kernel
 
@@ -53,6 +54,7 @@ class History(NamedTuple):
     hours: Array
     kwh: Array
     weight: Array  # by how recent it is
+    habit: float  # the factor for a session at the same connector
 
 
 def _traits(
@@ -67,6 +69,23 @@ def _traits(
         log_hours=np.log(np.maximum(told_hours, LEAST_TOLD)),
         log_kwh=np.log(np.maximum(told_kwh, LEAST_TOLD)),
     )
+
+
+def _habit_shown(past: Stays) -> float:
+    """The share of the variance of the sessions' log energy that lies between connectors, beyond what chance gives.
+
+    This is omega squared of a one-way analysis of variance. It is near 0 where drivers park at random.
+    """
+    values = np.log(np.maximum(past.kwh, LEAST_TOLD))
+    counts = np.bincount(past.connector)
+    groups = np.count_nonzero(counts)
+    if len(values) <= groups or not np.ptp(values):
+        return 0.0
+    means = np.bincount(past.connector, values) / np.maximum(counts, 1)
+    total = ((values - values.mean()) ** 2).sum()
+    within = ((values - means[past.connector]) ** 2).sum()
+    variance_within = within / (len(values) - groups)
+    return float(max(total - within - (groups - 1) * variance_within, 0) / (total + variance_within))
 
 
 class Beliefs:
@@ -88,6 +107,7 @@ class Beliefs:
             hours=(past.leaves - past.arrives) * slot_hours,
             kwh=past.kwh,
             weight=0.5 ** (days_ago / self._tuning.half_life_days),
+            habit=self._tuning.same_connector ** min(_habit_shown(past) / self._tuning.clear_habit, 1),
         )
         self.taper = TaperHistory(past)
 
@@ -131,7 +151,8 @@ def _apart(one: float, other: float, width: float) -> float:
 
 
 @inlined
-def _likeness(past: Traits, j: int, new: Traits, i: int, tuning: Tuning) -> float:
+def _likeness(history: History, j: int, new: Traits, i: int, tuning: Tuning) -> float:
+    past = history.traits
     hours_apart = abs(past.hour[j] - new.hour[i])
     hours_apart = min(hours_apart, 24 - hours_apart)
     distance = 1 + (hours_apart / tuning.hour_width) ** 2
@@ -139,7 +160,7 @@ def _likeness(past: Traits, j: int, new: Traits, i: int, tuning: Tuning) -> floa
     distance += _apart(past.log_hours[j], new.log_hours[i], tuning.stay_width)
     distance += _apart(past.log_kwh[j], new.log_kwh[i], tuning.kwh_width)
     distance += (POWER_SHARPNESS * (past.kw[j] - new.kw[i]) / (past.kw[j] + new.kw[i])) ** 4
-    habit = tuning.same_connector**2 if np.isnan(new.log_hours[i]) else tuning.same_connector
+    habit = history.habit**2 if np.isnan(new.log_hours[i]) else history.habit
     factor = habit if past.connector[j] == new.connector[i] else 1.0
     return factor * np.sqrt(np.sqrt(distance)) / distance**2  # distance ** -1.75, but several times as fast
 
@@ -160,7 +181,7 @@ def _draw(history: History, new: Traits, tuning: Tuning, samples: Array) -> None
     weights = np.empty(len(history.kwh))
     for i, connector in enumerate(new.connector):
         for j in range(len(weights)):
-            weights[j] = history.weight[j] * _likeness(past, j, new, i, tuning)
+            weights[j] = history.weight[j] * _likeness(history, j, new, i, tuning)
         total = weights.sum()
         for unused in samples[connector]:
             unused["weight"] = 0.0

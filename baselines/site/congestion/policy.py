@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.site.congestion.allocation import allocate, bids_of
+from baselines.site.congestion.allocation import Bids, allocate, bids_of
 from baselines.site.congestion.arrivals import RecentDays, expected, joined, slots_since_midnight
 from baselines.site.congestion.beliefs import Beliefs
 from baselines.site.congestion.caps import Caps
@@ -27,15 +27,18 @@ class Congestion:
 
     def __init__(self, tuning: Tuning = TUNED) -> None:
         self._tuning = tuning
-        self._episode: _Episode | None = None
+        self._episode: Episode | None = None
 
     def decide(self, now: Knowledge) -> Array:
         if self._episode is None or now.slot not in (self._episode.slot, self._episode.slot + 1):
-            self._episode = _Episode(now.layout, self._tuning)
+            self._episode = self._begin_episode(now)
         self._episode.slot = now.slot
         if not now.takes_more.any():
             return np.zeros(now.layout.connectors)
         return self._episode.decide(now)
+
+    def _begin_episode(self, now: Knowledge) -> "Episode":
+        return Episode(now.layout, self._tuning)
 
 
 class _Steps:
@@ -57,7 +60,9 @@ class _Steps:
         return self._first_slot_of_step[now.slot % self.slots]
 
 
-class _Episode:
+class Episode:
+    """What the policy keeps from slot to slot."""
+
     # Made anew each day
     _forecast: Forecast
     _coming: Outcomes
@@ -103,9 +108,11 @@ class _Episode:
             review_caps()
 
         # Step 4: this slot
-        evs = evs_of(now)
-        bids = bids_of(evs, found, layout.worth, self._is_sure, self._tuning)
-        return allocate(layout.wiring, evs, bids, market, room_now(now, ahead, self._caps.kw), now.room_kw)
+        bids = bids_of(evs_of(now), found, market, self._is_sure, self._tuning)
+        return self._allocate(now, bids, market, room_now(now, ahead, self._caps.kw))
+
+    def _allocate(self, now: Knowledge, bids: Bids, market: Market, capped_kw: float) -> Array:
+        return allocate(now.layout.wiring, evs_of(now), bids, market, capped_kw, now.room_kw)
 
     def _begin_day(self, now: Knowledge) -> None:
         recent = RecentDays.of(now)

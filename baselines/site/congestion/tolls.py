@@ -43,7 +43,6 @@ class Gains(NamedTuple):
     """[connector], for each kWh of a slot at full power."""
 
     gain: Array  # of that now, over waiting
-    draws: Array  # the share of it that the EV is expected to draw
     fall: Array  # by how much less the next unit would gain
 
 
@@ -64,7 +63,7 @@ class _Load(NamedTuple):
 def gains(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, step_of: Array) -> Gains:
     """The market's steps are slots here, and `step_of` gives each one's step in `tolls`. The present has no toll."""
     connectors = len(wiring.kw)
-    found = Gains(np.zeros(connectors), np.zeros(connectors), np.zeros(connectors))
+    found = Gains(np.zeros(connectors), np.zeros(connectors))
     paths = _paths(wiring, market, tolls, step_of)
     for ev, car in enumerate(evs.cars):
         draws = draws_of(evs, ev, market.step_hours, len(step_of))
@@ -74,7 +73,6 @@ def gains(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, step_of: 
         next_gain = gain[0, 1] if gain.shape[1] > 1 else 0.0
         i = car["connector"]
         found.gain[i] = gain[0, 0]
-        found.draws[i] = draws.extra[0, 0] + (draws.unasked[0, 0] if len(draws.unasked) else 0.0)
         found.fall[i] = max(gain[0, 0] - next_gain, 0.0)
     return found
 

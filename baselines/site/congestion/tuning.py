@@ -1,4 +1,8 @@
-"""The policy's settings. They were chosen on May and June 2019 at JPL and Caltech, and on made-up sites."""
+"""The policy's settings.
+
+They were chosen on August 2018 and on May and June 2019 at JPL and Caltech, on made-up sites, and on generated weeks
+of `workplace` with seeds from 1,000 up.
+"""
 
 from typing import NamedTuple
 
@@ -7,12 +11,13 @@ class Tuning(NamedTuple):
     """Sums of money are shares of what a delivered kWh is worth: its price plus the penalty saved."""
 
     # Beliefs. A past session counts for a new one by 1 / (1 + squared distance) ** 1.75.
-    hour_width: float = 0.65  # a unit of distance in the time of arrival
-    stay_width: float = 0.1  # in the logarithm of the stated stay
-    kwh_width: float = 0.13  # in that of the stated energy
-    same_connector: float = 4.0  # a factor, squared where nothing is stated: drivers keep to their places
-    half_life_days: float = 40.0  # of a past session's weight
-    stay_follows: float = 0.4  # how far a past stay is moved by the difference in what was stated
+    hour_width: float = 0.55  # a unit of distance in the time of arrival
+    stay_width: float = 0.14  # in the logarithm of the stated stay
+    kwh_width: float = 0.18  # in that of the stated energy
+    same_connector: float = 4.0  # a factor, squared where nothing is stated, if drivers keep to their places
+    clear_habit: float = 0.025  # the share of the variance between connectors from which that factor counts in full
+    half_life_days: float = 60.0  # of a past session's weight
+    stay_follows: float = 0.3  # how far a past stay is moved by the difference in what was stated
     kwh_follows: float = 0.9  # and a past energy
     prior: float = 0.05  # the weight of guesses that need no history
 
@@ -27,12 +32,13 @@ class Tuning(NamedTuple):
 
     # This slot's power
     spread: float = 0.03  # the range of gains over which power is shared, rather than given to the highest
-    curve: float = 2.5  # and what is added to it, times the fall in an uncertain EV's gain from one unit to the next
+    curve: float = 3.0  # and what is added to it, times the fall in an uncertain EV's gain from one unit to the next
     stickiness: float = 0.003  # a bonus for an EV that is already charging
-    haste: float = 0.015  # what an uncertain EV must expect to gain by waiting, before it does
+    hold: float = 0.03  # and a further one, where an EV would have to be switched off to let another on
+    haste: float = 0.025  # what an uncertain EV must expect to gain by waiting, before it does
 
     # The simulations that choose the caps
-    recent_days: float = 14.0  # the half-life of a past day's weight
-    error: float = 0.7  # the share of drivers' errors that the policy is taken to suffer
-    risk: float = 0.01  # the cost of an hour's delay, for each hour of those errors
-    waste: float = 0.6  # the share of what an EV leaves undrawn in its last slot that is lost to the others
+    recent_days: float = 25.0  # the half-life of a past day's weight
+    error: float = 1.0  # the factor on drivers' errors, for what the policy is taken to suffer of them
+    risk: float = 0.02  # the cost of an hour's delay, for each hour of those errors
+    waste: float = 0.8  # the share of what an EV leaves undrawn in its last slot that is lost to the others

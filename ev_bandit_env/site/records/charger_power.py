@@ -17,23 +17,24 @@ CHARGING_QUANTILE = 0.9  # of that up to the end of charging, which is more ofte
 LEAST_KW = 0.1  # estimates are rounded up to tenths of a kW
 MARGIN = 1.1  # a session contradicts a given power once it takes this many times what that allows,
 MARGIN_KWH = 0.5  # and this much more
+SAME_POWER = 1.1  # a car that is up to this many times as fast as an estimate shows no faulty row
 WARN_SHARE = 0.02  # of a charger's energy, beyond the power given for it; less is only noted
 _MOST_LISTED = 12
 
 
 def with_power(
-    chargers: Mapping[str, Charger], shown_by: pd.DataFrame, phases_count: bool, report: Report
+    chargers: Mapping[str, Charger], shown_by: pd.DataFrame, cars_count: bool, report: Report
 ) -> dict[str, Charger]:
-    """The chargers, each with its kW as given or as the log `shown_by` suggests. `phases_count` if its cars' do."""
+    """The chargers, each with its kW as given or as the log `shown_by` suggests. `cars_count` means `cars.from_log`."""
     given = {name: charger.kw for name, charger in chargers.items() if not math.isnan(charger.kw)}
     names = charger_names(shown_by)
     estimated = {}
     if len(given) < len(chargers):
         kwh = shown_by["energy_kwh"]
-        if phases_count and "phases" in shown_by:  # a car on one of three phases shows a third of its charger's power
+        if cars_count and "phases" in shown_by:  # a car on one of three phases shows a third of its charger's power
             charger_phases = names.map({name: charger.phases for name, charger in chargers.items()})
             kwh = kwh * (charger_phases / shown_by["phases"].astype(float)).clip(lower=1).fillna(1)
-        seen = estimated_power(shown_by.assign(energy_kwh=kwh))
+        seen = estimated_power(shown_by.assign(energy_kwh=kwh), fit_cars=cars_count)
         estimated = {name: chargers[name].estimated_at(kw) for name, kw in seen.items() if name not in given}
     if estimated:
         power = {name: charger.kw for name, charger in estimated.items()}
@@ -45,19 +46,21 @@ def with_power(
     return {**chargers, **estimated}
 
 
-def estimated_power(log: pd.DataFrame) -> dict[str, float]:
-    """Each charger's kW, by the faster of its sessions."""
+def estimated_power(log: pd.DataFrame, fit_cars: bool = False) -> dict[str, float]:
+    """Each charger's kW, by the faster of its sessions. With `fit_cars`, it holds back none that is about as fast."""
     names = charger_names(log)
 
-    def quantile_of_power(ends: pd.Series, quantile: float) -> pd.Series:
-        hours = hours_between(log["arrival"], ends).clip(lower=SHORTEST_HOURS)
-        return (log["energy_kwh"] / hours).groupby(names).quantile(quantile, "higher")
+    def mean_kw(ends: pd.Series) -> pd.Series:
+        return log["energy_kwh"] / hours_between(log["arrival"], ends).clip(lower=SHORTEST_HOURS)
 
     charging_ends = log["charging_end"].fillna(log["departure"]) if "charging_end" in log else log["departure"]
+    charging_kw = mean_kw(charging_ends)
     seen = np.maximum(
-        quantile_of_power(log["departure"], STAY_QUANTILE),
-        quantile_of_power(charging_ends, CHARGING_QUANTILE),
+        mean_kw(log["departure"]).groupby(names).quantile(STAY_QUANTILE, "higher"),
+        charging_kw.groupby(names).quantile(CHARGING_QUANTILE, "higher"),
     )
+    if fit_cars:
+        seen = np.maximum(seen, charging_kw[charging_kw <= SAME_POWER * names.map(seen)].groupby(names).max())
     return {name: max(LEAST_KW, float(np.ceil(kw * 10 - 1e-6) / 10)) for name, kw in seen.items()}
 
 

@@ -1,0 +1,124 @@
+"""Where `congestion` loses against the causal bound, on generated July weeks of `workplace`.
+
+Each row lets the policy cheat in one more way, and the rise in profit is what that cause costs it.
+"""
+
+import argparse
+import warnings
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from baselines.calling.specs import PolicySpec
+from baselines.site.backtesting import score
+from baselines.site.causal.bound import episode_bound
+from baselines.site.causal.hidden import latents_of, outcomes_at, real_places
+from baselines.site.comparison.episodes import Episode, Setting
+from baselines.site.congestion import policy
+from baselines.site.congestion.beliefs import SAMPLES, Beliefs
+from baselines.site.congestion.caps import Caps
+from baselines.site.schedules import Entries
+from baselines.workers.pool import run_all
+from ev_bandit_env import Site
+from ev_bandit_env.site.engine.sources import telling_of
+
+CAP_FACTORS = (0.94, 0.97, 1.0, 1.03, 1.06)  # of the peak that the policy reached by itself
+
+
+class Cheats(NamedTuple):
+    true_model: bool = False  # its beliefs are the generator's own
+    no_undrawn_power: bool = False  # what an EV leaves in its last slot goes to the others
+    cap_kw: float | None = None  # a cap that is chosen afterwards
+
+
+class TrueBeliefs(Beliefs):
+    def __init__(self, episode: Episode, tuning) -> None:
+        span = episode.span
+        super().__init__(len(span.site.wiring.kw), tuning._replace(prior=1e-3))
+        model = episode.setting.site._fit.model
+        drivers = episode.drawn.drivers
+        latents = latents_of(model, drivers, span.site.knows, 256, np.random.default_rng(episode.seed))
+        self._evs = outcomes_at(model, drivers, latents, real_places(drivers), telling_of(span.site), 0)
+        self._stays = span.stays.shifted(span.first)
+
+    def _meet_new_evs(self, now, connectors) -> None:
+        for ev in np.flatnonzero(self._stays.arrives == now.slot):
+            own = slice(self._evs.first[ev], self._evs.first[ev] + SAMPLES)
+            samples = self._samples[self._stays.connector[ev], :SAMPLES]
+            samples["hours"] = self._evs.hours[own]
+            samples["kwh"] = self._evs.kwh[own]
+            samples["weight"] = 1 / SAMPLES
+
+
+class FixedCaps(Caps):
+    def __init__(self, cap_kw: float, tuning) -> None:
+        super().__init__(1, tuning)
+        self.kw[:] = cap_kw
+        self._reviewed = 0
+
+    def begin_day(self, *_) -> None:
+        pass
+
+    def review(self, *_) -> None:
+        pass
+
+
+class Cheating(policy.Congestion):
+    def __init__(self, episode: Episode, cheats: Cheats, env, tuning=policy.TUNED) -> None:
+        super().__init__(tuning)
+        self._drawn = episode
+        self._cheats = cheats
+        self._wants_kwh = env.unwrapped._lanes.batch.wants[0]
+
+    def _begin_episode(self, now):
+        state = super()._begin_episode(now)
+        if self._cheats.true_model:
+            state._beliefs = TrueBeliefs(self._drawn, self._tuning)
+        if self._cheats.cap_kw is not None:
+            state._caps = FixedCaps(self._cheats.cap_kw, self._tuning)
+        if self._cheats.no_undrawn_power:
+            state._allocate = partial(self._allocate_what_is_drawn, state._allocate)
+        return state
+
+    def _allocate_what_is_drawn(self, allocate, now, bids, *rest):
+        ask_kw = np.minimum(bids.ask_kw, self._wants_kwh / now.layout.slot_hours)
+        return allocate(now, bids._replace(ask_kw=ask_kw), *rest)
+
+
+def accounts_of(episode: Episode, cheats: Cheats, tuning=policy.TUNED) -> pd.Series:
+    stays = episode.span.stays
+    spec = PolicySpec("cheating", partial(Cheating, episode, cheats, tuning=tuning))
+    return score(spec, episode.span, Entries.of(stays.arrives, stays.leaves), lambda share: None).accounts.iloc[0]
+
+
+def profits(setting: Setting, seed: int) -> dict[str, float]:
+    warnings.simplefilter("ignore")
+    episode = Episode(setting, seed)
+    both = Cheats(true_model=True, no_undrawn_power=True)
+    with_both = accounts_of(episode, both)
+    caps = [both._replace(cap_kw=min(factor * with_both["peak_kw"], 150)) for factor in CAP_FACTORS]
+    return {
+        "congestion": accounts_of(episode, Cheats())["profit"],
+        "with the model's own beliefs": accounts_of(episode, Cheats(true_model=True))["profit"],
+        "and no power left undrawn": with_both["profit"],
+        "and the week's best cap": max(accounts_of(episode, cheats)["profit"] for cheats in caps),
+        "causal bound": episode_bound(episode.span, setting.site._fit.model, episode.drawn, seed).value,
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--episodes", type=int, default=50)
+    parser.add_argument("--jobs", type=int)
+    chosen = parser.parse_args()
+    for knows in ("stated", "nothing"):
+        site = Site.load("workplace").replace(knows=knows)
+        site.generate("2025-07-01", "2025-07-01")  # fits the model once, for all workers
+        setting = Setting(site, "2025-07-01", "2025-07-31", days=7, growth=1.0)
+        seeds = range(chosen.seed, chosen.seed + chosen.episodes)
+        means = pd.DataFrame(run_all(partial(profits, setting), seeds, chosen.jobs)).mean()
+        table = pd.DataFrame({"profit": means, "share": 100 * means / means["causal bound"]})
+        print(f"\n{knows}\n{table.assign(rise=table['share'].diff()).round(1)}", flush=True)
