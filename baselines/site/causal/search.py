@@ -10,7 +10,7 @@ from baselines.site.causal.relaxation import Relaxation
 from ev_bandit_env.support.arrays import Array
 
 # Each stage's softness, as a share of what a kWh is worth, and its rounds. More rounds trade time for tightness.
-STAGES = ((0.1, 30), (0.03, 40), (0.01, 60), (0.003, 90), (0.001, 120))
+STAGES = ((0.2, 50), (0.08, 80), (0.03, 90), (0.01, 80), (0.003, 50))
 LEAST_EXPOSURE = 0.3  # of one EV's power, so that a toll that hardly any EV feels still moves in bounded steps
 GROWTH = 1.05  # of the step in each round, as far as the bound's curvature allows
 CAUTION = 0.8  # the share of that allowance which is used

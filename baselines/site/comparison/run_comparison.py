@@ -104,7 +104,7 @@ def _play_all(
 
 def _passed_bounds(by_episode: pd.DataFrame, by_bound: pd.DataFrame) -> Iterator[str]:
     """Hindsight holds in each episode, and the causal bound on average. Uncontrolled charging is held to neither."""
-    for label, own in by_episode.drop(UNCONTROLLED).groupby("policy", sort=False):
+    for label, own in by_episode.drop(UNCONTROLLED, level="policy").groupby("policy", sort=False):
         tolerance = _SOLVER_TOLERANCE * (1 + own["revenue"].max())
         for name, bound in by_bound.items():
             leads = own["profit"].to_numpy() - bound.to_numpy()

@@ -9,6 +9,7 @@ from baselines.site.congestion.tolls import Gains
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.policies.filling import Ramps, by_level
 from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
+from ev_bandit_env.site.cars.taper import drawn_kwh
 from ev_bandit_env.site.engine.charging import offer_above
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
@@ -97,3 +98,18 @@ def allocate(wiring: Wiring, evs: Array, bids: Bids, market: Market, capped_kw: 
     if evs["step_kw"].any():
         given = in_turn(wiring, evs, order, in_steps(wiring, evs, order, given, room), ask, room)
     return given
+
+
+@kernel
+def sure_undrawn_kw(evs: Array, given: Array, taper_hours: Array, slot_hours: float, is_sure: bool) -> float:
+    """What EVs will leave of these offers: those whose taper has been seen, and those that are known to fill up."""
+    total = 0.0
+    for i, ev in enumerate(evs):
+        if given[i] > 0:
+            kwh = given[i] * slot_hours
+            if taper_hours[i] > 0:
+                kwh = drawn_kwh(given[i], slot_hours, taper_hours[i], ev["max_kw"] * taper_hours[i])
+            if is_sure:
+                kwh = min(kwh, ev["kwh_left"])
+            total += given[i] - kwh / slot_hours
+    return total

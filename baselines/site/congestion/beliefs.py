@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.site.congestion.outcomes import Outcomes, parked_cars
-from baselines.site.congestion.taper import Tails, TaperHistory, mean_kwh
+from baselines.site.congestion.taper import Tails, TaperHistory, TaperWatch, mean_kwh
 from baselines.site.congestion.tuning import Tuning
 from ev_bandit_env.site.engine.knowledge import Knowledge, evs_of
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
@@ -91,9 +91,9 @@ def _habit_shown(past: Stays) -> float:
 class Beliefs:
     def __init__(self, connectors: int, tuning: Tuning) -> None:
         self._tuning = tuning
+        self.watch = TaperWatch(connectors)
         # [connector], for the EV that was last seen there
         self._came = np.full(connectors, -1)  # the slot
-        self._top_kw = np.zeros(connectors)  # what it took then
         self._samples = np.zeros((connectors, SAMPLES + 1), SAMPLE)
 
     def learn(self, now: Knowledge) -> None:
@@ -125,16 +125,18 @@ class Beliefs:
     def tails(self, now: Knowledge, parked: Outcomes) -> Tails:
         """How each of the parked EVs is expected to taper."""
         connectors = parked.cars["connector"]
-        return self.taper.tails(now.delivered_kwh[connectors] + mean_kwh(parked), self._top_kw[connectors])
+        kwh = now.delivered_kwh[connectors] + mean_kwh(parked)
+        return self.watch.corrected(parked, self.taper.tails(kwh, self.watch.top_kw[connectors]))
 
     def _meet_new_evs(self, now: Knowledge, connectors: Array) -> None:
         slots_ago = np.rint(now.hours_parked[connectors] / now.layout.slot_hours).astype(np.int64)
         is_new = now.slot - slots_ago != self._came[connectors]
-        if not is_new.any():
-            return
         new = connectors[is_new]
+        if now.layout.tapers:
+            self.watch.look(now, new)
+        if not len(new):
+            return
         self._came[new] = now.slot - slots_ago[is_new]
-        self._top_kw[new] = now.max_kw[new]
         if now.layout.knows != "truth":
             told_hours = (now.hours_left + now.hours_parked)[new]
             told_kwh = (now.kwh_left + now.delivered_kwh)[new]

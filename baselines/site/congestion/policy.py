@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.site.congestion.allocation import Bids, allocate, bids_of
+from baselines.site.congestion.allocation import Bids, allocate, bids_of, sure_undrawn_kw
 from baselines.site.congestion.arrivals import RecentDays, expected, joined, slots_since_midnight
 from baselines.site.congestion.beliefs import Beliefs
 from baselines.site.congestion.caps import Caps
@@ -13,6 +13,7 @@ from baselines.site.congestion.taper import mean_kwh, with_taper
 from baselines.site.congestion.tolls import Gains, Tolls, gains, settle
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.policies.forecast import Forecast
+from ev_bandit_env.site.engine.arrays import TINY
 from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge, Layout, evs_of
 from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.support.arrays import Array
@@ -88,7 +89,7 @@ class Episode:
 
         # Step 1: beliefs
         believed = self._beliefs.of_parked(now)
-        parked = with_taper(believed, self._beliefs.tails(now, believed)) if self._beliefs.taper.is_known else believed
+        parked = with_taper(believed, self._beliefs.tails(now, believed)) if layout.tapers else believed
 
         def review_caps() -> None:
             self._caps.review(now, Today(believed, self._beliefs.tails(now, believed), supply, ahead.demand_applies))
@@ -112,7 +113,17 @@ class Episode:
         return self._allocate(now, bids, market, room_now(now, ahead, self._caps.kw))
 
     def _allocate(self, now: Knowledge, bids: Bids, market: Market, capped_kw: float) -> Array:
-        return allocate(now.layout.wiring, evs_of(now), bids, market, capped_kw, now.room_kw)
+        """A cap counts only what is drawn, so what is sure to be left of the offers can be handed out again."""
+        evs = evs_of(now)
+        given = allocate(now.layout.wiring, evs, bids, market, capped_kw, now.room_kw)
+        if capped_kw >= now.room_kw or not (self._is_sure or now.layout.tapers):
+            return given
+        undrawn_kw = sure_undrawn_kw(evs, given, self._beliefs.watch.taper_hours, market.step_hours, self._is_sure)
+        if undrawn_kw < TINY:
+            return given
+        more = allocate(now.layout.wiring, evs, bids, market, min(capped_kw + undrawn_kw, now.room_kw), now.room_kw)
+        undrawn_kw = sure_undrawn_kw(evs, more, self._beliefs.watch.taper_hours, market.step_hours, self._is_sure)
+        return more if more.sum() - undrawn_kw <= capped_kw + TINY else given
 
     def _begin_day(self, now: Knowledge) -> None:
         recent = RecentDays.of(now)

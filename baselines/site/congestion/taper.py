@@ -8,13 +8,16 @@ car whose demand is uncertain, with an exponential tail. The tolls therefore nee
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from baselines.site.congestion.outcomes import Outcomes
+from ev_bandit_env.site.engine.knowledge import Knowledge
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, kernel
 
-BANDS = 12  # of past sessions, by their energy
+NEIGHBOURS = 15  # the past sessions, nearest in energy, whose median stands for a new one
+LEAST_FALL_KW = 1e-6  # less is too near rounding error to divide by
 PARTS = 6  # of the exponential tail, equally likely
 SPLIT_UP_TO = 2 * PARTS  # an EV with more samples than this gives each of them one part, rather than all
 
@@ -29,15 +32,11 @@ class Tails(NamedTuple):
 class TaperHistory:
     def __init__(self, past: Stays) -> None:
         tapering = past.take(np.flatnonzero(past.taper_hours))
+        tapering = tapering.take(np.argsort(tapering.kwh))
         self.is_known = len(tapering.kwh) > 0
-        bands = np.array_split(np.argsort(tapering.kwh), BANDS)
-
-        def typical(values: Array) -> Array:
-            return np.array([np.median(values[band]) for band in bands if len(band)])
-
-        self._kwh = typical(tapering.kwh)
-        self._onset_room_kwh = typical(tapering.max_kw * tapering.taper_hours)
-        self._end_room_kwh = typical(tapering.room_kwh - tapering.kwh)
+        self._kwh = tapering.kwh
+        self._onset_room_kwh = median_filter(tapering.max_kw * tapering.taper_hours, NEIGHBOURS)
+        self._end_room_kwh = median_filter(tapering.room_kwh - tapering.kwh, NEIGHBOURS)
 
     def tails(self, kwh: Array, top_kw: Array) -> Tails:
         """For sessions of this much energy in all, whose cars take `top_kw` before they taper."""
@@ -45,6 +44,42 @@ class TaperHistory:
             return Tails(np.zeros(len(kwh)), np.zeros(len(kwh)))
         onset_room_kwh = np.interp(kwh, self._kwh, self._onset_room_kwh)
         return Tails(onset_room_kwh / top_kw, np.interp(kwh, self._kwh, self._end_room_kwh))
+
+
+class TaperWatch:
+    """What the parked cars show of their own taper. Arrays are [connector].
+
+    While a car tapers, its power falls by what it draws over its time constant. Two readings give that constant.
+    """
+
+    def __init__(self, connectors: int) -> None:
+        self.top_kw = np.zeros(connectors)  # what it took when it came
+        self.taper_hours = np.zeros(connectors)  # 0 until it is seen
+        self._last_max_kw = np.zeros(connectors)
+        self._slot = -1
+
+    def look(self, now: Knowledge, new: Array) -> None:
+        """`new` are the connectors whose EVs were not there at the last look."""
+        self.top_kw[new] = now.max_kw[new]
+        self.taper_hours[new] = 0
+        self._last_max_kw[new] = now.max_kw[new]
+        fall_kw = self._last_max_kw - now.max_kw
+        tapered = np.flatnonzero((fall_kw > LEAST_FALL_KW) & (self._last_max_kw < self.top_kw) & now.takes_more)
+        if len(tapered) and now.slot == self._slot + 1:
+            self.taper_hours[tapered] = now.last_kw[tapered] * now.layout.slot_hours / fall_kw[tapered]
+        self._last_max_kw[:] = now.max_kw
+        self._slot = now.slot
+
+    def corrected(self, parked: Outcomes, expected: Tails) -> Tails:
+        connectors = parked.cars["connector"]
+        max_kw = parked.cars["max_kw"]
+        kwh_left = mean_kwh(parked)
+        seen_hours = self.taper_hours[connectors]
+        has_begun = max_kw < self.top_kw[connectors]
+        least_hours = np.where(has_begun, kwh_left / max_kw, 0)  # since its battery has room for what it wants
+        taper_hours = np.where(seen_hours > 0, seen_hours, np.maximum(expected.taper_hours, least_hours))
+        end_room_kwh = np.where(has_begun, np.maximum(max_kw * taper_hours - kwh_left, 0), expected.end_room_kwh)
+        return Tails(taper_hours, end_room_kwh)
 
 
 def mean_kwh(evs: Outcomes) -> Array:

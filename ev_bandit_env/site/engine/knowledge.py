@@ -24,6 +24,7 @@ class Layout:
         self.wiring = owned(site.wiring)
         self.connectors = len(site.wiring.kw)
         self.knows = site.knows
+        self.tapers = site.taper_from is not None
         self.sell_price = site.sell_price
         self.unmet_penalty = site.unmet_penalty
         self.worth = site.worth

@@ -31,6 +31,7 @@ from ev_bandit_env.support.errors import InputError
 
 MAX_DRIVERS = 2_000_000  # in one draw
 SHORTEST_SECONDS = 60  # of a stay
+WILL_DO_RATIO = 3.5  # beyond this in power, a charger is for another kind of visit: a quick stop, or a whole day
 
 # The random streams of a day, which its drivers' follow
 _LIKE_DAY, _ROUNDING, _FIRST_DRIVER = range(3)
@@ -56,7 +57,7 @@ def days_of(slots: Slots) -> Array:
 
 def most_drivers(model: DriverModel, days: int, growth: float) -> int:
     """That so many days can have."""
-    most = days * (int(model.counts.max() * model.count_factor * growth) + 1)
+    most = days * (int(model.counts.max() * model.count_factors.max() * growth) + 1)
     if most > MAX_DRIVERS:
         raise InputError(
             f"{days:,} days at a growth of {growth:g} may have {most:,} drivers, over the limit of {MAX_DRIVERS:,}. "
@@ -86,7 +87,8 @@ def _draw_day(model: DriverModel, day: Record, key: Any, growth: float, drivers:
     """More growth adds drivers to those of less, so that runs with the same key are paired."""
     weekday = day["weekday"]
     like_day = int(uniform(fork(key, _LIKE_DAY)) * model.days[weekday])
-    count = int(model.counts[weekday, like_day] * model.count_factor * growth + uniform(fork(key, _ROUNDING)))
+    expected = model.counts[weekday, like_day] * model.count_factors[_kind_of(day)] * growth
+    count = int(expected + uniform(fork(key, _ROUNDING)))
     unsorted = np.empty(count, DRIVER)
     normals = np.empty(TRAITS + 1)
     # Each driver's arrival and number as one integer, which sorts faster than an index does
@@ -101,9 +103,15 @@ def _draw_day(model: DriverModel, day: Record, key: Any, growth: float, drivers:
 
 
 @inlined
+def _kind_of(day: Record) -> int:
+    return WEEKEND if day["weekday"] >= SATURDAY else WEEKDAY
+
+
+@inlined
 def _draw_driver(model: DriverModel, day: Record, key: Any, normals: Array, driver: Record) -> None:
-    driver["day_kind"] = WEEKEND if day["weekday"] >= SATURDAY else WEEKDAY
+    driver["day_kind"] = _kind_of(day)
     which = _pick(model.component_cdf[driver["day_kind"]], fork(key, _COMPONENT))
+    driver["component"] = which
     component = model.components[which]
     car_type = _pick(model.type_cdf[which], fork(key, _TYPE))
     cars_of_type = model.first_car[car_type + 1] - model.first_car[car_type]
@@ -183,7 +191,7 @@ def _fill_normals(key: Any, normals: Array) -> None:
 
 @kernel
 def park(model: DriverModel, drivers: Array) -> None:
-    """Each takes its car's usual connector, or else a free one of like power, or else any free one, or drives on."""
+    """Each takes its car's usual connector, or else a free one of like power, or else one that will do, or drives on."""
     plugs = model.plugs
     free_from = np.zeros(len(plugs), np.int64)
     for i, plug in enumerate(plugs):
@@ -208,7 +216,8 @@ def _free(plugs: Array, free_from: Array, driver: Record, usual: int) -> int:
         if free_from[i] <= driver["arrival"]:
             if plugs[i]["pool"] == plugs[usual]["pool"]:
                 return i
-            if of_other_power == TURNED_AWAY:
+            will_do = 1 / WILL_DO_RATIO <= plugs[i]["kw"] / plugs[usual]["kw"] <= WILL_DO_RATIO
+            if will_do and of_other_power == TURNED_AWAY:
                 of_other_power = i
         i = i + 1 if i + 1 < len(plugs) else 0
     return of_other_power

@@ -50,7 +50,7 @@ PLUG = np.dtype(
 class DriverModel(NamedTuple):
     counts: Array  # [weekday, k]: the drivers on the log's k-th such day
     days: Array  # [weekday]: how many of those there are
-    count_factor: float  # which makes up for the drivers who are turned away
+    count_factors: Array  # [kind of day], which make up for the drivers who are turned away
     component_cdf: Array  # [kind of day, component]
     components: Array  # COMPONENT
     tables: Array  # TABLE [trait]
@@ -77,6 +77,7 @@ DRIVER = np.dtype(
     [
         # What a driver brings
         ("day_kind", np.int64),
+        ("component", np.int64),
         ("arrival", np.int64),  # in seconds from the first slot
         ("departure", np.int64),
         ("wanted_kwh", float),  # given the time

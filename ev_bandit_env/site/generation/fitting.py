@@ -1,5 +1,6 @@
 """Fitting the model of drivers to a site's log."""
 
+import datetime as dt
 from typing import Any, NamedTuple
 
 import joblib
@@ -11,18 +12,20 @@ from ev_bandit_env.site.generation.drawing import MAX_DRIVERS, charges_of, days_
 from ev_bandit_env.site.generation.drivers import STATED_ENERGY, STATED_STAY, TURNED_AWAY, DriverModel
 from ev_bandit_env.site.generation.mixture import fit_mixture, fit_tables, without_rare_statements
 from ev_bandit_env.site.generation.observations import Observations, observations_of
-from ev_bandit_env.site.records.slots import Slots
+from ev_bandit_env.site.records.slots import DAY, Slots
 from ev_bandit_env.support.arrays import Array
 
 LEAST_VALUE = 0.01  # hours or kWh, so that each has a logarithm
 QUIET_HOURS = 3  # the width of the stretch of the day that is looked for as its quietest
 
-# Trial draws find the two factors by which generated days match the log's sessions and energy.
+# Trial draws find the factors by which generated days match the log's sessions and energy.
 TRIAL_DRIVERS = 40_000
 TRIAL_WEEKS = (8, 500)  # at least and at most
 TRIAL_KEY = 0
-TRIAL_ROUNDS = 4
-MOST_FACTOR = 1.25
+TRIAL_ROUNDS = 8
+MOST_COUNT_FACTOR = 2.0
+MOST_ENERGY_FACTOR = 1.25
+DECIMALS = 4  # of the factors, so that machines agree on them
 OFF_SHARE = 0.05  # by which the energy may then still be off, before that is a warning
 
 RECENT_DAYS = 56
@@ -73,7 +76,7 @@ def _fit(seen: Observations) -> Fit:
     model = DriverModel(
         counts=np.array([np.pad(own, (0, days.max() - len(own))) for own in by_weekday], float),
         days=days,
-        count_factor=1.0,
+        count_factors=np.ones(2),
         component_cdf=_cdf(mixture.weights),
         components=mixture.components,
         tables=fit_tables(points, mixture, seen.is_weekend.mean()),
@@ -111,30 +114,46 @@ def _report_trend(counts: pd.Series, report: Report) -> None:
 
 
 def _matched_to_log(model: DriverModel, seen: Observations, report: Report) -> DriverModel:
-    """The log has only drivers who parked and energy that fitted, so drawing from it as it is gives too little."""
-    weekly_drivers = (model.counts.sum(axis=1) / model.days).sum()
-    weeks = int(np.clip(TRIAL_DRIVERS / weekly_drivers, *TRIAL_WEEKS))
-    weeks = max(min(weeks, int(MAX_DRIVERS / 7 / (MOST_FACTOR * model.counts.max() + 1))), 1)
-    monday = pd.Timestamp("2001-01-01")
-    days = days_of(Slots(monday, monday + pd.Timedelta(days=7 * weeks - 1), monday.tz_localize("UTC").tz, 60))
+    """The log has only drivers who parked and energy that fitted, so drawing from it as it is gives too little.
+
+    Each component is drawn more often by as much as its drivers are turned away, and all energies are scaled.
+    """
+    logged_weights = np.diff(model.component_cdf, prepend=0)
+    days = _trial_days(model)
+    factors = np.ones(len(model.components))
     for finished in range(TRIAL_ROUNDS + 1):
         drivers = drawn_drivers(model, days, TRIAL_KEY, growth=1.0)
         parked = drivers[drivers["connector"] != TURNED_AWAY]
-        parked_share = len(parked) / len(drivers)
         energy_share = charges_of(model, parked)["kwh"].mean() / seen.kwh.mean()
         if finished < TRIAL_ROUNDS:
+            came, stayed = (np.bincount(own["component"], minlength=len(factors)) + 1 for own in (drivers, parked))
+            factors = np.minimum(came / stayed, MOST_COUNT_FACTOR).round(DECIMALS)
             model = model._replace(
-                count_factor=round(min(1 / parked_share, MOST_FACTOR), 4),
-                energy_factor=round(min(float(model.energy_factor / energy_share), MOST_FACTOR), 4),
+                count_factors=logged_weights @ factors,
+                component_cdf=_cdf(logged_weights * factors),
+                energy_factor=round(min(float(model.energy_factor / energy_share), MOST_ENERGY_FACTOR), DECIMALS),
             )
     report.note(
-        f"At the log's own use, {1 - parked_share:.1%} of the model's drivers find no free connector. A log does not "
-        "show such drivers, so that many more are drawn."
+        f"At the log's own use, {1 - len(parked) / len(drivers):.1%} of the model's drivers find no free connector. A "
+        "log does not show such drivers, so that many more are drawn."
     )
-    matched = model.count_factor * parked_share * energy_share
+    matched = energy_share * len(parked) / (_weekly_sessions(model) * len(days) / 7)
     if abs(matched - 1) > OFF_SHARE:
         report.warn(
             f"Generated days have {matched:.0%} of the log's energy, since more does not fit the site's chargers. "
-            "Check chargers.kw and [cars]."
+            "Check chargers.kw and [cars]. Drivers who queue for a charger are not modelled."
         )
     return model
+
+
+def _weekly_sessions(model: DriverModel) -> float:
+    """In the log."""
+    return float((model.counts.sum(axis=1) / model.days).sum())
+
+
+def _trial_days(model: DriverModel) -> Array:
+    wanted_weeks = np.clip(TRIAL_DRIVERS / _weekly_sessions(model), *TRIAL_WEEKS)
+    most_weeks = MAX_DRIVERS / 7 / (MOST_COUNT_FACTOR * model.counts.max() + 1)
+    weeks = max(int(min(wanted_weeks, most_weeks)), 1)
+    monday = pd.Timestamp("2001-01-01")
+    return days_of(Slots(monday, monday + (7 * weeks - 1) * DAY, dt.UTC, 60))

@@ -26,7 +26,7 @@ SESSIONS_PER_COMPONENT = 150  # so that none is narrow enough to give one driver
 MOST_COMPONENTS = 14  # of one group
 FEWEST_IN_GROUP = 20  # sessions of one kind of day, with one kind of statement
 MOST_FITTED = 10_000  # of a group's sessions; more would only take longer
-LEAST_VARIANCE = 0.005  # of a trait within a component: 4 minutes in the arrival, and 7% in the others
+LEAST_VARIANCE = 0.002  # of a trait within a component: 3 minutes in the arrival, and 4.5% in the others
 DECIMALS = 6  # of what is fitted, so that machines agree on it
 
 # A table gives a trait the log's own distribution, blurred so that no value of the log comes back exactly.

@@ -1,3 +1,4 @@
+from collections import defaultdict
 from functools import cache
 from itertools import product
 
@@ -40,42 +41,39 @@ class Tiny:
         """The best causal policy's mean profit, over offers of 0, 5 or 10 kW, by recursion on all that it can know."""
 
         @cache
-        def value(t, possible, had, peak):
+        def value(t, evs, peak):
+            """Each EV is what it has had, and the futures that are still possible: none once it is done."""
             if t == SLOTS:
                 return -self.demand_price * peak
-            is_on = [
-                came <= t and any(left > t and kwh > got for left, kwh in own)
-                for came, own, got in zip(self.arrives, possible, had, strict=True)
+            choices = [
+                (0, 5, 10) if came <= t and own else (0,) for came, (_, own) in zip(self.arrives, evs, strict=True)
             ]
             best = -np.inf
-            for offers in product(*((0, 5, 10) if on else (0,) for on in is_on)):
+            for offers in product(*choices):
                 if sum(offers) > (self.limit_kw or np.inf):
                     continue
-                now_had = tuple(got + offer for got, offer in zip(had, offers, strict=True))
-                branches = [
-                    self._seen(own, t, got) if on else [(1, own)]
-                    for own, got, on in zip(possible, now_had, is_on, strict=True)
-                ]
-                later = sum(
-                    np.prod([chance for chance, _ in seen])
-                    * value(t + 1, tuple(own for _, own in seen), now_had, max(peak, sum(offers)))
-                    for seen in product(*branches)
-                )
-                best = max(best, sum(offers) * (WORTH - self.prices[t]) + later)
+                mean = 0
+                for seen in product(*(self._seen(t, *ev, offer) for ev, offer in zip(evs, offers, strict=True))):
+                    chances, drawn, after = zip(*seen, strict=True)
+                    later = value(t + 1, after, max(peak, sum(drawn)))
+                    mean += np.prod(chances) * (sum(drawn) * (WORTH - self.prices[t]) + later)
+                best = max(best, mean)
             return best
 
         wanted_kwh = sum(np.mean([kwh for _, kwh in own]) for own in self.futures)
-        return value(0, tuple(map(tuple, self.futures)), (0, 0, 0), 0) - PENALTY * wanted_kwh
+        return value(0, tuple((0, tuple(own)) for own in self.futures), 0) - PENALTY * wanted_kwh
 
     @staticmethod
-    def _seen(own, t, had):
-        """After a slot, an EV is either done or still takes more."""
-        goes_on = tuple((left, kwh) for left, kwh in own if left > t + 1 and kwh > had)
+    def _seen(t, had, futures, offer):
+        """All that a controller can see of an EV after a slot: its chance, the kWh drawn, and the EV's new state."""
+        alike = defaultdict(list)
+        for left, kwh in futures:
+            drawn = min(offer, kwh - had)
+            alike[drawn, left > t + 1 and kwh > had + drawn].append((left, kwh))
         return [
-            (chance, rest)
-            for chance, rest in ((len(goes_on) / len(own), goes_on), (1 - len(goes_on) / len(own), ()))
-            if chance
-        ]
+            (len(own) / len(futures), drawn, (had + drawn, tuple(own)) if goes_on else (0, ()))
+            for (drawn, goes_on), own in alike.items()
+        ] or [(1, 0, (0, ()))]
 
     def spans(self):
         """One for each way that the day can go."""
@@ -162,14 +160,14 @@ def test_with_no_limit_and_no_demand_charge_a_policy_that_follows_its_plans_meet
 def test_the_real_traits_rank_evenly_among_the_samples(name, knows):
     """They do so only if the samples come from the right distribution, given what is revealed."""
     site = Site.load(name)
-    drivers = episode_of(site, days=60).drawn.drivers
-    latents = latents_of(site._fit.model, drivers, knows, 128, np.random.default_rng(0))
+    drivers = episode_of(site, days=120).drawn.drivers
+    latents = latents_of(site._fit.model, drivers, knows, 512, np.random.default_rng(0))
     hidden = {STAY: latents.stay} if site.taper_from else {STAY: latents.stay, ENERGY: latents.energy}
     for trait, samples in hidden.items():
         real = drivers["latent"][:, trait]
         ranks = (samples < real[:, None]).mean(axis=1)
         for group in np.array_split(np.argsort(samples.mean(axis=1)), 3):
-            assert np.histogram(ranks[group], 4, (0, 1))[0] / len(group) == pytest.approx(0.25, abs=0.045)
+            assert np.histogram(ranks[group], 4, (0, 1))[0] / len(group) == pytest.approx(0.25, abs=0.035)
         assert np.corrcoef(real, samples.mean(axis=1))[0, 1] > (0.5 if knows == "stated" else 0.1)
 
 

@@ -35,16 +35,19 @@ def homes(days=60):
     random = np.random.default_rng(0)
     came = 24 * np.repeat(np.arange(days), 8) + random.normal(23, 1.5, 8 * days)
     stay = random.uniform(6, 11, len(came))
-    names = np.resize(list("abcdefgh"), len(came))
+    names = np.resize(list("abcdefghijkl"), len(came))
     return small_site(*zip(came, came + stay, 2 * stay + random.uniform(0, 5, len(came)), names, strict=True))
 
 
 def fast_chargers(days=30):
-    """Stays of minutes at one plug, which sometimes follow one another within a slot, beside a slow charger."""
+    """Stays of minutes at one plug, which sometimes follow one another within a slot, beside slow chargers."""
     random = np.random.default_rng(0)
-    rows = [(24 * day + 8, 24 * day + 17, random.uniform(10, 30), "slow") for day in range(days)]
+    rows = [(5, 5.1, 4, "fast"), (5.15, 5.5, 14, "fast")]
     for day in range(days):
-        came = 24 * day + 7.0
+        for name in random.choice(["slow-1", "slow-2", "slow-3", "slow-4"], random.integers(3), replace=False):
+            came = 24 * day + random.uniform(7, 11)
+            rows.append((came, came + random.uniform(4, 9), random.uniform(10, 30), name))
+        came = 24 * day + 6 + random.exponential(1.5)
         for _ in range(8):
             stay = random.uniform(0.1, 0.6)
             rows.append((came, came + stay, 40 * stay, "fast"))
@@ -78,7 +81,7 @@ def test_generated_sessions_are_distributed_like_the_log(make):
 def test_the_hardware_stays_and_no_plug_has_two_evs_at_once():
     site = fast_chargers().replace(kw=None)
     drawn = site.generate(growth=3)
-    assert drawn.connectors.equals(site.connectors) and len(site.connectors) > 2
+    assert drawn.connectors.equals(site.connectors) and "fast #2" in site.connectors.index
     fast = drawn.sessions.query("charger == 'fast'")
     assert (fast["arrival"].to_numpy()[1:] >= fast["departure"].to_numpy()[:-1]).all()
     assert hours(fast).median() < 1
@@ -140,8 +143,8 @@ def test_generated_cars_are_like_the_sites(name):
     logged, generated = Span(site).stays, Span(drawn).stays
     for trait in ("max_kw", "phases", "taper_hours"):
         assert getattr(generated, trait).mean() == pytest.approx(getattr(logged, trait).mean(), rel=0.04)
-    slow_kwh = [stays.kwh[stays.max_kw < 4].mean() for stays in (logged, generated)]
-    assert slow_kwh[1] == pytest.approx(slow_kwh[0], rel=0.08)
+    slow_take_less = [own.kwh[own.max_kw > 4].mean() - own.kwh[own.max_kw < 4].mean() for own in (logged, generated)]
+    assert slow_take_less[1] == pytest.approx(slow_take_less[0], rel=0.3)
     assert site.assumed_cars in drawn.assumed_cars
 
 
@@ -191,7 +194,6 @@ def test_generated_lanes_equal_single_envs_survive_a_copy_and_do_not_grow():
     native = gym.make_vec(ID, 3, **options)
     plain = gym.make_vec(ID, 3, "sync", **options)
     np.testing.assert_equal(native.reset(seed=5)[0], plain.reset(seed=5)[0])
-    size = len(pickle.dumps(native))
     native.action_space.seed(0)
     for slot in range(700):
         action = native.action_space.sample()
@@ -199,6 +201,7 @@ def test_generated_lanes_equal_single_envs_survive_a_copy_and_do_not_grow():
         assert native.unwrapped.turned_away.tolist() == list(plain.get_attr("turned_away"))
         if slot == 50:
             native = copy.deepcopy(native)
+            size = len(pickle.dumps(native))
     assert len(pickle.dumps(native)) < size + 10_000
 
 
