@@ -14,16 +14,19 @@ import gymnasium as gym
 import numpy as np
 
 from ev_bandit_env import Scenario
+from ev_bandit_env.site.span import Span
 
 if find_spec("pkg_resources") is None:  # acnportal imports it, but needs it only to save simulations
     sys.modules["pkg_resources"] = ModuleType("pkg_resources")
 from acnportal import acnsim, algorithms
 
 CHARGER_KW = 32 * 208 / 1000
+ANGLES = {"L1-L2": 30, "L2-L3": -90, "L3-L1": 150}  # of the voltage between two lines, in degrees
 
 
 def acn_llf(scenario: Scenario, slots: int) -> Callable[[], int]:
-    env, evs = gym.make("EVCharging-v0", scenario=scenario), []
+    env = gym.make("EVCharging-v0", scenario=scenario)
+    evs = []
     env.reset(seed=0)
     free = np.ones(scenario.n_chargers, bool)
     for slot in range(slots):
@@ -44,13 +47,47 @@ def acn_llf_on(
         return acnsim.PluginEvent(slot, acnsim.EV(slot, slot + stay, kwh, charger, f"{charger}@{slot}", battery))
 
     def work() -> int:
-        chargers = [str(i) for i in range(n_chargers)]
-        network = acnsim.sites.simple_acn(chargers, aggregate_cap=limit_kw)
-        policy = algorithms.SortedSchedulingAlgo(algorithms.least_laxity_first)
-        events = acnsim.EventQueue([plug_in(*ev) for ev in evs])
-        simulator = acnsim.Simulator(network, policy, events, datetime(2020, 1, 1), period=minutes, verbose=False)
-        with warnings.catch_warnings(action="ignore"):
-            simulator.run()
-        return simulator.iteration
+        network = acnsim.sites.simple_acn([str(i) for i in range(n_chargers)], aggregate_cap=limit_kw)
+        return _run_llf(network, [plug_in(*ev) for ev in evs], minutes)
 
     return work
+
+
+def acn_llf_with_real_cars(span: Span) -> Callable[[], int]:
+    """The same on a site like `garage`: two-stage batteries, chargers with steps, and its limits on three lines."""
+    site = span.site
+    names = list(site.connectors.index)
+    connections = [site._hardware.chargers[name].lines[0] for name in site._hardware.charger_names]
+
+    def plug_in(session: int) -> acnsim.PluginEvent:
+        stay = span.stays.take(session)
+        capacity = stay.taper_hours * stay.max_kw / (1 - site.taper_from)
+        battery = acnsim.Linear2StageBattery(capacity, max(capacity - stay.room_kwh, 0), stay.max_kw)
+        ev = acnsim.EV(int(stay.arrives), int(stay.leaves), stay.kwh, names[stay.connector], str(session), battery)
+        return acnsim.PluginEvent(int(stay.arrives), ev)
+
+    def work() -> int:
+        network = acnsim.ChargingNetwork()
+        for name, connection in zip(names, connections, strict=True):
+            network.register_evse(acnsim.get_evse_by_type(name, "AeroVironment"), site.volts, ANGLES[connection])
+        for circuit in site._hardware.circuits[:-1]:
+            for line in ("L1", "L2", "L3"):
+                signs = {
+                    name: 1 if connection.startswith(line) else -1
+                    for name, connection in zip(names, connections, strict=True)
+                    if name in circuit.chargers and line in connection
+                }
+                network.add_constraint(acnsim.Current(signs), circuit.limit_amps, f"{circuit.name} {line}")
+        return _run_llf(network, [plug_in(session) for session in range(len(span.stays.kwh))], site.slot_minutes)
+
+    return work
+
+
+def _run_llf(network: acnsim.ChargingNetwork, events: list[acnsim.PluginEvent], minutes: int) -> int:
+    """Return the number of steps."""
+    policy = algorithms.SortedSchedulingAlgo(algorithms.least_laxity_first)
+    start = datetime(2020, 1, 1)
+    simulator = acnsim.Simulator(network, policy, acnsim.EventQueue(events), start, period=minutes, verbose=False)
+    with warnings.catch_warnings(action="ignore"):
+        simulator.run()
+    return simulator.iteration

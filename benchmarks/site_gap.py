@@ -43,7 +43,7 @@ class TrueBeliefs(Beliefs):
         self._evs = outcomes_at(model, drivers, latents, real_places(drivers), telling_of(span.site), 0)
         self._stays = span.stays.shifted(span.first)
 
-    def _meet_new_evs(self, now, connectors) -> None:
+    def _meet_new_evs(self, now) -> None:
         for ev in np.flatnonzero(self._stays.arrives == now.slot):
             own = slice(self._evs.first[ev], self._evs.first[ev] + SAMPLES)
             samples = self._samples[self._stays.connector[ev], :SAMPLES]

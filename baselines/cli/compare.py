@@ -8,7 +8,7 @@ from typer import Option
 from baselines.cli.compare_site import SiteFlags
 from baselines.cli.file_flags import FileFlags, flag_of
 from baselines.cli.options import ScenarioFlags, check_outputs, name_list, with_flag_groups
-from baselines.cli.printing import deliver, is_printed, say, say_notes
+from baselines.cli.printing import deliver, is_printed, say
 from baselines.cli.scoreboard import MONEY_CAVEAT, show_comparison
 from baselines.cli.site_tables import show_site_comparison
 
@@ -97,9 +97,7 @@ def compare(
     if plot is not None:
         write_figure(result.plot(), plot)
     if on_site.site is not None:
-        say_notes(result.notes)
-        if not is_printed(json_file, csv_file):
-            show_site_comparison(result)
+        show_site_comparison(result, with_table=not is_printed(json_file, csv_file))
     elif not is_printed(json_file, csv_file):
         show_comparison(result)
     elif result.is_replay and "profit" in result.table:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from baselines.cli.printing import Column, cells_of, headers_of, interval, number, show, show_table
+from baselines.cli.printing import Column, cells_of, headers_of, interval, number, say_notes, show, show_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,9 +58,12 @@ def _sessions_label(site: "Site", any_row: "pd.Series") -> list[str]:
     return [f"{site.generated.label} Drivers turned away: {any_row['turned_away']:,.0f}."]
 
 
-def show_site_comparison(result: "SiteComparison") -> None:
+def show_site_comparison(result: "SiteComparison", with_table: bool) -> None:
     from baselines.site.comparison.result import CAVEAT
 
+    say_notes(note for note in result.notes if note != CAVEAT or not with_table)
+    if not with_table:
+        return
     site = result.site
     any_row = result.table.iloc[0]
     show(

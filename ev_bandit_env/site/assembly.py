@@ -51,7 +51,7 @@ def assemble(site: Any, report: Report) -> Parts:
     connector = park(log, times, hardware.charger_names)
     slotted_hours = (times.leaves - times.arrives) * site.slot_minutes / 60
     hours = np.minimum(slotted_hours, hours_between(log["arrival"], log["departure"]).to_numpy())
-    visits = visits_of(log, hours, connector, wiring)
+    visits = visits_of(log, hours, connector, wiring, hardware)
     cars = cars_of(log, visits, site._car_settings)
     check_cars(log, site._car_settings, cars, visits, wiring.has_amp_limits, report)
 
@@ -73,7 +73,7 @@ def assemble(site: Any, report: Report) -> Parts:
 
 def _assumed_cars(site: Any, cars: Cars) -> str:
     recorded = site._recorded
-    if recorded and site.from_log and not site.mix and site.taper_from == recorded.taper_from:
+    if recorded and recorded.has_cars:
         return f"Each generated car is that of a recorded session. {recorded.assumed_cars}"
     return described(site._car_settings, cars)
 

@@ -16,7 +16,7 @@ from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.site.assembly import assemble
 from ev_bandit_env.site.cars.fleet import Cars
-from ev_bandit_env.site.cars.settings import CarSettings, car_settings
+from ev_bandit_env.site.cars.settings import CAR_KEYS, CarSettings, car_settings
 from ev_bandit_env.site.digest import digest_of
 from ev_bandit_env.site.generation.fitting import Fit, fit_of
 from ev_bandit_env.site.generation.generated_log import Generated, generated_arguments, key_of
@@ -266,8 +266,15 @@ class Site:
         """
         arguments = [part.name for part in dataclasses.fields(self) if part.init and not part.name.startswith("_")]
         check_keys("replace()", changes, [], arguments)
+        of_the_cars = [key for key in CAR_KEYS if key in changes]
+        if self.generated and of_the_cars and "sessions" not in changes:
+            raise InputError(f"Generated sessions come with their cars. Change {of_the_cars[0]} before you generate.")
+        return self._copy(changes)._made_by(self._origin | changes)
+
+    def _copy(self, changes: dict[str, Any]) -> "Site":
+        """An argument that was left to follow from others still does."""
         changed: Any = dict.fromkeys(self._defaulted) | changes
-        return dataclasses.replace(self, **changed, _noted=self.notes)._made_by(self._origin | changes)
+        return dataclasses.replace(self, **changed, _noted=self.notes)
 
     def generate(
         self, start: Any = None, end: Any = None, *, seed: int = 0, growth: float = 1.0, past_days: int = 0
@@ -297,10 +304,12 @@ class Site:
         self, first: pd.Timestamp, last: pd.Timestamp, seed: int, key: Any, growth: float, history_days: int
     ) -> "Site":
         changes = generated_arguments(self, first, last, seed, key, growth, history_days)
-        return dataclasses.replace(self, **changes, _recorded=self._recorded or self, _noted=self.notes)
+        return self._copy({**changes, "_recorded": self})
 
     @cached_property
     def _fit(self) -> Fit:
+        if self.generated:
+            raise InputError("This site's sessions are already generated. Give the site with the recorded log instead.")
         fit = fit_of(self)
         fit.report.close(0)
         return fit

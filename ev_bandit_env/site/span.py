@@ -143,7 +143,7 @@ class Span:
         self._report_filled_slots(report)
         if of_its_sessions:
             self._report_lost_energy(report)
-            self._report_turned_away(report)
+            turned_away_report(int(self.turned_away.sum()), len(self.stays.kwh), report)
         self._report_building_amps(report)
         self._report_demand_windows(report)
         return report
@@ -190,16 +190,6 @@ class Span:
                 warn=lost > WARN_SHARE * stays.kwh.sum(),
             )
 
-    def _report_turned_away(self, report: Report) -> None:
-        turned_away = self.turned_away.sum()
-        if turned_away:
-            share = turned_away / (turned_away + len(self.stays.kwh))
-            report.tell(
-                f"Drivers who found no free connector: {turned_away:,} ({share:.1%}). They drive on, and count in "
-                "neither the demand nor the penalty.",
-                warn=share > WARN_SHARE,
-            )
-
     def _report_building_amps(self, report: Report) -> None:
         wiring = self.site.wiring
         amps = self.during(self.timeline.net_kw) * wiring.building_amps_per_kw
@@ -220,6 +210,19 @@ class Span:
             report.note(
                 f"Peaks are means over a slot, so the utility's {tariff.demand_minutes}-minute peaks may be higher."
             )
+
+
+def turned_away_report(turned_away: int, parked: int, report: Report | None = None) -> Report:
+    """A sentence on the generated drivers who were turned away, in `report` or in a new one."""
+    report = report or Report()
+    if turned_away:
+        share = turned_away / (turned_away + parked)
+        report.tell(
+            f"Drivers who found no free connector: {turned_away:,} ({share:.1%}). They drive on, and count in "
+            "neither the demand nor the penalty.",
+            warn=share > WARN_SHARE,
+        )
+    return report
 
 
 def _or_as_generated(site: Site, start: Any, end: Any) -> tuple[Any, Any]:

@@ -64,9 +64,9 @@ def bound_of(span: Span, revealed: Revealed, parked: Outcomes, levels: int = LEV
     horizon = span.until(span.first + _slots_needed(span, revealed.evs))
     relaxation = Relaxation(horizon)
     slot = np.arange(relaxation.slots)
-    may_be_open = (slot[:, None] < np.maximum(revealed.last_leaves, span.end - span.first)).mean(axis=1)
+    may_be_running = (slot[:, None] < np.maximum(revealed.last_leaves, span.end - span.first)).mean(axis=1)
     tables = tables_of(revealed.evs, _routes(relaxation, revealed.evs), hours, relaxation.slots, NEGLIGIBLE)
-    tolls = best_tolls(relaxation, tables, may_be_open, span.site.worth)
+    tolls = best_tolls(relaxation, tables, may_be_running, span.site.worth)
 
     margins = relaxation.margins(tolls)
     stays = span.stays

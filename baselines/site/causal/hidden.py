@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 from scipy.stats import qmc
 
-from baselines.site.congestion.outcomes import CAR, Outcomes
+from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes
 from ev_bandit_env.site.engine.arrays import SESSION
 from ev_bandit_env.site.engine.sources import Telling, fill_sessions
 from ev_bandit_env.site.generation.drawing import park, set_outcome
@@ -145,7 +145,9 @@ def outcomes_at(
     samples = latents.stay.shape[1]
     slot_hours = model.slot_seconds / 3600
     size = count * samples
-    evs = Outcomes(np.zeros(count, CAR), np.arange(count + 1) * samples, np.empty(size), np.empty(size), np.empty(size))
+    evs = Outcomes(
+        np.zeros(count, KNOWN_CAR), np.arange(count + 1) * samples, np.empty(size), np.empty(size), np.empty(size)
+    )
     versions = np.empty(samples, drivers.dtype)
     sessions = np.empty(samples, SESSION)
     for ev, driver in enumerate(places.driver):

@@ -113,32 +113,33 @@ class Relaxation:
         parts = self._parts(tolls)
         return self._margin - self._in_slot @ parts.demand - self._uses.T @ parts.by_slot
 
-    def income(self, tolls: Array, is_open: Array) -> float:
+    def income(self, tolls: Array, running: Array) -> float:
         """What the tolls would take in from loads that are just at their limits, less those on the building's load.
 
-        `is_open` [slot] is whether the episode is still running, or the chance of it. Later, nothing is billed.
+        `running` [slot] is whether the episode is still running, or the chance of it. Later, nothing is billed.
         """
         parts = self._parts(tolls)
         by_slot = (parts.by_slot * self._limits).sum(axis=0)
         by_slot += (self._radii * np.hypot(parts.real, parts.imaginary)).sum(axis=0)
-        on_building = parts.demand @ (self._building_kw * is_open[self._first_slot])
-        return float(by_slot @ is_open - on_building) * self.hours
+        on_building = parts.demand @ (self._building_kw * running[self._first_slot])
+        return float(by_slot @ running - on_building) * self.hours
 
-    def excess(self, load_kw: Array, is_open: Array) -> Array:
+    def excess(self, load_kw: Array, running: Array) -> Array:
         """By toll, the kW by which `load_kw` [route, slot] passes its limit. A higher toll lowers the bound by that."""
-        over_limits = self._uses @ load_kw - self._limits * is_open
-        imported = self._in_window @ load_kw.sum(axis=0) + self._building_kw * is_open[self._first_slot]
+        over_limits = self._uses @ load_kw - self._limits * running
+        imported = self._in_window @ load_kw.sum(axis=0) + self._building_kw * running[self._first_slot]
         return np.append(over_limits, imported)
 
     def exposure(self, present_kw: Array) -> Array:
         """By toll, the power of the EVs that it can move, given those `present_kw` [route, slot]."""
         exposure = np.append(self._uses**2 @ present_kw, self._in_window.power(2) @ present_kw.sum(axis=0))
         parts = self._parts(exposure)
+        # Both parts of a phasor must take the same step, or shrinking it would not be the proximal step.
         parts.real[:] += parts.imaginary
         parts.imaginary[:] = parts.real
         return exposure
 
-    def allowed(self, tolls: Array, steps: Array, is_open: Array) -> Array:
+    def allowed(self, tolls: Array, steps: Array, running: Array) -> Array:
         """The proximal step: the nearest tolls that give a bound, after the search has moved each by its `steps`."""
         tolls = tolls.copy()
         parts = self._parts(tolls)
@@ -146,7 +147,7 @@ class Relaxation:
         np.maximum(parts.kw, 0, out=parts.kw)
         np.minimum(parts.kw[0], self._premium, out=parts.kw[0])
         length = np.hypot(parts.real, parts.imaginary)
-        shrink = np.maximum(length - own_steps.real * self._radii * is_open, 0) / np.where(length > 0, length, 1)
+        shrink = np.maximum(length - own_steps.real * self._radii * running, 0) / np.where(length > 0, length, 1)
         parts.real[:] *= shrink
         parts.imaginary[:] *= shrink
         for pairs, budget in self._peaks:

@@ -16,20 +16,20 @@ GROWTH = 1.05  # of the step in each round, as far as the bound's curvature allo
 CAUTION = 0.8  # the share of that allowance which is used
 
 
-def best_tolls(relaxation: Relaxation, tables: Tables, is_open: Array, worth: float) -> Array:
+def best_tolls(relaxation: Relaxation, tables: Tables, running: Array, worth: float) -> Array:
     present = present_kw(tables, len(relaxation.routes.connector), relaxation.slots)
     exposure = relaxation.exposure(present) + LEAST_EXPOSURE * tables.max_kw.mean()
     tolls = np.zeros(relaxation.size)
     for softness, rounds in STAGES:
-        tolls = _descend(relaxation, tables, is_open, exposure, tolls, softness * worth, rounds)
+        tolls = _descend(relaxation, tables, running, exposure, tolls, softness * worth, rounds)
     return tolls
 
 
 def _descend(
-    relaxation: Relaxation, tables: Tables, is_open: Array, exposure: Array, tolls: Array, softness: float, rounds: int
+    relaxation: Relaxation, tables: Tables, running: Array, exposure: Array, tolls: Array, softness: float, rounds: int
 ) -> Array:
     def excess_at(point: Array) -> Array:
-        return relaxation.excess(soft_load_kw(tables, relaxation.margins(point), softness), is_open)
+        return relaxation.excess(soft_load_kw(tables, relaxation.margins(point), softness), running)
 
     stride = softness  # a change of the margins by this much moves all the EVs that are exposed to it
     probe = tolls  # the tolls, carried on by their momentum
@@ -37,7 +37,7 @@ def _descend(
     run = 0  # the rounds since the last restart
     for _ in range(rounds):
         steps = stride / exposure
-        moved = relaxation.allowed(probe + steps * excess, steps, is_open)
+        moved = relaxation.allowed(probe + steps * excess, steps, running)
         went_uphill = (exposure * (probe - moved)) @ (moved - tolls) > 0
         run = 0 if went_uphill else run + 1
         next_probe = moved + run / (run + 3) * (moved - tolls)

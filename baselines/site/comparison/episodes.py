@@ -46,4 +46,5 @@ class Episode:
     @cached_property
     def span(self) -> Span:
         first, last, key = self._dates_and_key
-        return Span(self.setting.site._drawn(first, last, self.seed, key, self.setting.growth, HISTORY_DAYS))
+        site = self.setting.site._drawn(first, last, self.seed, key, self.setting.growth, HISTORY_DAYS)
+        return Span(site, margin_days=HISTORY_DAYS)  # the bound looks as far as any EV might have stayed

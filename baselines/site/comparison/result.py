@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from baselines.bounds.regret import Estimate, estimate
+from baselines.evaluation.checks import FEWEST_TO_JUDGE
 from baselines.output.export import Exported, records
 from baselines.site.comparison.episodes import Setting
+from baselines.site.registry import HINDSIGHT
 from baselines.site.scores import NEAR_ZERO, described, with_ratios
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.errors import unknown
@@ -61,7 +63,9 @@ class SiteComparison(Exported):
 
     @property
     def tightest(self) -> str:
-        """The name of the lower bound of the two, to which `gap` is taken."""
+        """The name of the bound to which `gap` is taken: the lower, unless too few episodes give the causal one."""
+        if HINDSIGHT in self.bounds and len(self.returns) < FEWEST_TO_JUDGE:
+            return HINDSIGHT
         return min(self.bounds, key=self.bounds.__getitem__)
 
     @cached_property
@@ -162,4 +166,5 @@ class SiteComparison(Exported):
     def __repr__(self) -> str:
         rows = self.table[["profit", "ci95", "gap", "gap_ci95", "gap_share", "demand_met"]].round(3).to_string()
         bounds = ", ".join(f"{name} {value:.1f}" for name, value in self.bounds.items())
-        return f"{self.headline}. {self.site.knew}\n{rows}\nbounds: {bounds}"
+        caveats = [note for note in self.notes if note == CAVEAT]
+        return "\n".join([f"{self.headline}. {self.site.knew}", rows, f"bounds: {bounds}", *caveats])

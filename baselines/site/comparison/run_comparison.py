@@ -12,13 +12,14 @@ from baselines.evaluation.checks import BEYOND_NOISE, FEWEST_TO_JUDGE
 from baselines.output.progress import progress_bar
 from baselines.site.comparison.episodes import Setting
 from baselines.site.comparison.playing import BOUNDS, CAUSAL, Played, Task, play
-from baselines.site.comparison.result import SiteComparison
+from baselines.site.comparison.result import CAVEAT, SiteComparison
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs, site_policy_specs
 from baselines.workers.pool import run_all
 from ev_bandit_env.site.engine.lanes import episode_days
+from ev_bandit_env.site.engine.sources import span_for_drawing
 from ev_bandit_env.site.generation.generated_log import checked_growth
 from ev_bandit_env.site.model import Site
-from ev_bandit_env.site.span import Span
+from ev_bandit_env.site.span import turned_away_report
 from ev_bandit_env.support.errors import InputError, unknown
 
 DEFAULT_EPISODES = 50
@@ -51,7 +52,7 @@ def compare_site(
         raise InputError(f"{CAUSAL!r} is the name of a bound. Use another label.")
     bound_names = _checked_bounds(bounds)
     seeds = episode_seeds(DEFAULT_EPISODES if episodes is None else episodes, seed, fewest=1)
-    dates = Span(site, options.start, options.end)
+    dates = span_for_drawing(site, options.start, options.end)
     growth = 1.0 if options.growth is None else checked_growth(options.growth)
     setting = Setting(site, *dates.ends, episode_days(options.days, dates), growth)
     report = dates.report(of_its_sessions=False)
@@ -72,7 +73,12 @@ def compare_site(
     found = [*sorted(told), *_passed_bounds(by_episode, by_bound)]
     for warning in found:
         warnings.warn(warning, stacklevel=3)
-    return SiteComparison(setting, by_episode, by_bound, (*site.notes, *fit_notes, *report.notes, *found))
+    in_all = by_episode.loc[UNCONTROLLED].sum()
+    of_drivers = turned_away_report(int(in_all["turned_away"]), int(in_all["sessions"]))
+    of_drivers.close(0)
+    caveats = [CAVEAT] if CAUSAL in bound_names else []
+    notes = (*site.notes, *fit_notes, *report.notes, *of_drivers.notes, *caveats, *found)
+    return SiteComparison(setting, by_episode, by_bound, notes)
 
 
 def _checked_bounds(bounds: Sequence[str] | None) -> list[str]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.outcomes import CAR, Outcomes, cars_like
+from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes, cars_like
 from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
 from ev_bandit_env.site.records.slots import DAY_MINUTES, SATURDAY
 from ev_bandit_env.site.records.stays import Stays
@@ -114,7 +114,7 @@ def joined(
     first_sample = coming.first[first_ev]
     end_sample = coming.first[end_ev]
 
-    cars = np.empty(len(parked.cars) + end_ev - first_ev, CAR)
+    cars = np.empty(len(parked.cars) + end_ev - first_ev, KNOWN_CAR)
     for at in range(len(cars)):
         if at < len(parked.cars):
             cars[at] = parked.cars[at]

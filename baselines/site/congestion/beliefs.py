@@ -113,10 +113,11 @@ class Beliefs:
 
     def of_parked(self, now: Knowledge) -> Outcomes:
         """For the EVs that take more, given how long each has stayed and what it has had. Its weights sum to 1."""
-        cars = parked_cars(now)
-        connectors = cars["connector"]
-        self._meet_new_evs(now, connectors)
+        cars = parked_cars(evs_of(now))
+        if now.layout.knows != "truth" or now.layout.tapers:
+            self._meet_new_evs(now)
         if now.layout.knows == "truth":
+            connectors = cars["connector"]
             one_sample_each = np.arange(len(cars) + 1)
             hours = now.hours_left[connectors]
             return Outcomes(cars, one_sample_each, hours, now.kwh_left[connectors], np.ones(len(cars)))
@@ -125,23 +126,34 @@ class Beliefs:
     def tails(self, now: Knowledge, parked: Outcomes) -> Tails:
         """How each of the parked EVs is expected to taper."""
         connectors = parked.cars["connector"]
+        if not now.layout.tapers:
+            return Tails(np.zeros(len(connectors)), np.zeros(len(connectors)))
         kwh = now.delivered_kwh[connectors] + mean_kwh(parked)
         return self.watch.corrected(parked, self.taper.tails(kwh, self.watch.top_kw[connectors]))
 
-    def _meet_new_evs(self, now: Knowledge, connectors: Array) -> None:
-        slots_ago = np.rint(now.hours_parked[connectors] / now.layout.slot_hours).astype(np.int64)
-        is_new = now.slot - slots_ago != self._came[connectors]
-        new = connectors[is_new]
+    def _meet_new_evs(self, now: Knowledge) -> None:
+        new = _note_arrivals(evs_of(now), now.slot, now.layout.slot_hours, self._came)
         if now.layout.tapers:
             self.watch.look(now, new)
-        if not len(new):
-            return
-        self._came[new] = now.slot - slots_ago[is_new]
-        if now.layout.knows != "truth":
+        if len(new) and now.layout.knows != "truth":
             told_hours = (now.hours_left + now.hours_parked)[new]
             told_kwh = (now.kwh_left + now.delivered_kwh)[new]
-            traits = _traits(now, slots_ago[is_new], new, now.max_kw[new], told_hours, told_kwh)
+            traits = _traits(now, now.slot - self._came[new], new, now.max_kw[new], told_hours, told_kwh)
             _draw(self._history, traits, self._tuning, self._samples)
+
+
+@kernel
+def _note_arrivals(evs: Array, slot: int, slot_hours: float, came: Array) -> Array:
+    """Bring `came` [connector] up to date for the EVs that take more, and return the connectors of the new ones."""
+    new = np.empty(len(evs), np.int64)
+    count = 0
+    for i, ev in enumerate(evs):
+        arrived = slot - round(ev["hours_parked"] / slot_hours)
+        if ev["takes_more"] and arrived != came[i]:
+            came[i] = arrived
+            new[count] = i
+            count += 1
+    return new[:count]
 
 
 @inlined

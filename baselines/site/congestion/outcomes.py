@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.engine.knowledge import Knowledge, evs_of
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array, records
 from ev_bandit_env.support.compiled import kernel
 
 # What is certain about an EV
-CAR = np.dtype(
+KNOWN_CAR = np.dtype(
     [
         ("connector", np.int64),
         ("phases", np.int64),
@@ -26,7 +25,7 @@ CAR = np.dtype(
 class Outcomes(NamedTuple):
     """The samples of EV g are those from first[g] up to first[g + 1]."""
 
-    cars: Array  # CAR [EV]
+    cars: Array  # KNOWN_CAR [EV]
     first: Array  # [EV + 1]
     hours: Array  # [sample]: what is left of its stay
     kwh: Array  # [sample]: and of its demand
@@ -34,28 +33,28 @@ class Outcomes(NamedTuple):
 
 
 @kernel
-def _parked_cars(evs: Array, connectors: Array) -> Array:
-    cars = np.zeros(len(connectors), CAR)
-    for at, i in enumerate(connectors):
-        cars[at]["connector"] = i
-        cars[at]["phases"] = evs[i]["phases"]
-        cars[at]["max_kw"] = evs[i]["max_kw"]
-        cars[at]["min_kw"] = evs[i]["min_kw"]
-        cars[at]["floor_kw"] = 0.0 if evs[i]["pauses"] else evs[i]["min_kw"]
-    return cars
-
-
-def parked_cars(now: Knowledge) -> Array:
-    """CAR, for the EVs that take more."""
-    return _parked_cars(evs_of(now), np.flatnonzero(now.takes_more))
+def parked_cars(evs: Array) -> Array:
+    """KNOWN_CAR, for those of `knowledge.evs_of` that take more."""
+    cars = np.zeros(len(evs), KNOWN_CAR)
+    count = 0
+    for i, ev in enumerate(evs):
+        if ev["takes_more"]:
+            car = cars[count]
+            car["connector"] = i
+            car["phases"] = ev["phases"]
+            car["max_kw"] = ev["max_kw"]
+            car["min_kw"] = ev["min_kw"]
+            car["floor_kw"] = 0.0 if ev["pauses"] else ev["min_kw"]
+            count += 1
+    return cars[:count]
 
 
 def cars_like(wiring: Wiring, stays: Stays, wait_hours: Array) -> Array:
-    """CAR, for EVs like these past ones."""
+    """KNOWN_CAR, for EVs like these past ones."""
     offers = wiring.offers[stays.connector]
     min_kw = np.minimum(wiring.min_kw[stays.connector] * (stays.phases / offers["phases"]), stays.max_kw)
     return records(
-        CAR,
+        KNOWN_CAR,
         connector=stays.connector,
         phases=stays.phases,
         max_kw=stays.max_kw,

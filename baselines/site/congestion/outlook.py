@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.site.congestion.arrivals import RecentDays, slots_since_midnight
 from baselines.site.congestion.outcomes import Outcomes, cars_like
-from baselines.site.congestion.simulation import SESSION, Rules, Simulation
+from baselines.site.congestion.simulation import SIMULATED, Rules, Simulation
 from baselines.site.congestion.taper import Tails
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.planning.inputs import Supply
@@ -86,7 +86,7 @@ class Outlook:
         laxity = (parked.hours[sample] - parked.kwh[sample] / cars["max_kw"]).reshape(-1, TODAYS)
         expected_laxity = laxity.mean(axis=1, keepdims=True)
         sessions = records(
-            SESSION,
+            SIMULATED,
             arrives=np.zeros(len(ev), np.int64),
             leaves=np.rint(parked.hours[sample] / step_hours).astype(np.int64),
             kwh=parked.kwh[sample],
@@ -109,7 +109,7 @@ class Outlook:
 
     def _past_sessions(self, stays: Stays, weight: Array) -> Array:
         return records(
-            SESSION,
+            SIMULATED,
             arrives=np.rint(stays.arrives / self._step).astype(np.int64),
             leaves=np.rint(stays.leaves / self._step).astype(np.int64),
             kwh=stays.kwh,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.outcomes import CAR
+from baselines.site.congestion.outcomes import KNOWN_CAR
 from baselines.site.planning.inputs import Supply
 from ev_bandit_env.site.engine.arrays import TINY, Loading
 from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at, spare_for, take, unload
@@ -16,7 +16,7 @@ from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, kernel
 
-SESSION = np.dtype(
+SIMULATED = np.dtype(
     [
         ("arrives", np.int64),  # steps
         ("leaves", np.int64),
@@ -25,7 +25,7 @@ SESSION = np.dtype(
         ("weight", float),  # how many such sessions it stands for
         ("taper_hours", float),
         ("end_room_kwh", float),
-        *[(name, CAR[name]) for name in ("connector", "phases", "max_kw", "min_kw", "floor_kw")],
+        *[(name, KNOWN_CAR[name]) for name in ("connector", "phases", "max_kw", "min_kw", "floor_kw")],
     ]
 )
 EARLIER_FIRST = 1e-9  # the cost of a step's delay that decides between equal prices
@@ -39,7 +39,7 @@ class Rules(NamedTuple):
 
 
 class _Days(NamedTuple):
-    sessions: Array  # SESSION
+    sessions: Array  # SIMULATED
     present: Array  # the sessions present in each step in turn
     first_present: Array  # [step + 1]: where each step begins among those
     order: Array  # the steps, from the cheapest
@@ -48,7 +48,7 @@ class _Days(NamedTuple):
 
 
 class Simulation:
-    """`sessions` are SESSION records, which this takes over. `supply` and `applies` are by step."""
+    """`sessions` are SIMULATED records, which this takes over. `supply` and `applies` are by step."""
 
     def __init__(self, wiring: Wiring, sessions: Array, supply: Supply, applies: Array, rules: Rules) -> None:
         steps = len(supply.price)

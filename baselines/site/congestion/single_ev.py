@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.site.congestion.outcomes import Outcomes
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, kernel
+from ev_bandit_env.support.compiled import inlined, kernel, unsigned_range
 
 NEGLIGIBLE = 0.01  # of an EV's weight: its table ends where less than this is left
 
@@ -23,11 +23,19 @@ class Draws(NamedTuple):
     unasked: Array  # when it waits. This table is empty unless its charger never pauses.
 
 
-class Prospects(NamedTuple):
-    """[step]: what the EV faces."""
+class Sheet(NamedTuple):
+    """Room to work out one EV's plan after another's, since allocating would take as long as the work."""
 
-    margin: Array  # what a kWh earns after all tolls
-    openness: Array  # the chance of finding power
+    margin: Array  # [step]: what a kWh earns it after all tolls
+    openness: Array  # [step]: its chance of finding power
+    gain: Array  # [step, state]: what full power adds over waiting, for each kWh of a unit
+    units: Array  # [step]: what it is expected to draw
+    by_state: Array  # scratch
+
+
+@kernel
+def empty_sheet(steps: int) -> Sheet:
+    return Sheet(np.empty(steps), np.empty(steps), np.empty((steps, steps)), np.empty(steps), np.empty(steps + 1))
 
 
 @inlined
@@ -122,48 +130,52 @@ def _between(chance: Array, start: float, length: float) -> float:
     return drawn
 
 
-@kernel
-def gains_of(draws: Draws, prospects: Prospects) -> Array:
-    """The backward pass: what full power adds over waiting, if the EV acts best afterwards, for each kWh of a unit."""
+@inlined
+def fill_gains(draws: Draws, sheet: Sheet) -> None:
+    """The backward pass, from the sheet's margins and openness. The EV acts best afterwards."""
     steps, states = draws.extra.shape
-    gain = np.empty((steps, states))
-    value = np.zeros(states + 1)  # [state], from the next step on
+    value = sheet.by_state  # from the next step on
+    next_value = value[1:]
+    for k in range(states + 1):
+        value[k] = 0.0
     for t in range(steps - 1, -1, -1):
-        reachable = min(states, t + 2)
-        margin = prospects.margin[t]
-        openness = prospects.openness[t]
+        reachable = unsigned_range(0, min(states, t + 2))
+        margin = sheet.margin[t]
+        openness = sheet.openness[t]
         extra = draws.extra[t]
-        gain_now = gain[t]
-        for k in range(reachable):
-            gain_now[k] = extra[k] * margin + value[k + 1] - value[k]
-        for k in range(reachable):
-            value[k] += openness * max(gain_now[k], 0.0)
+        gain = sheet.gain[t]
+        for k in reachable:
+            gain[k] = extra[k] * margin + next_value[k] - value[k]
+        for k in reachable:
+            value[k] += openness * max(gain[k], 0.0)
         if len(draws.unasked):
-            for k in range(reachable):
+            for k in reachable:
                 value[k] += draws.unasked[t, k] * margin
-    return gain
 
 
-@kernel
-def expected_units(draws: Draws, gain: Array, openness: Array, softness: float) -> Array:
-    """The forward pass: what the EV draws in each step. Near a gain of zero it charges in part, which steadies the
-    search for tolls.
-    """
+@inlined
+def fill_units(draws: Draws, sheet: Sheet, softness: float) -> None:
+    """The forward pass, from the gains. Near a gain of zero the EV charges in part, which steadies the search."""
     steps, states = draws.extra.shape
-    units = np.empty(steps)
-    share = np.zeros(states + 1)  # [state]: the chance of being in it
+    share = sheet.by_state  # the chance of being in each
+    for k in range(states + 1):
+        share[k] = 0.0
     share[0] = 1.0
     for t in range(steps):
         reachable = min(states, t + 1)
+        extra = draws.extra[t]
+        gain = sheet.gain[t]
+        openness = sheet.openness[t]
         drawn = 0.0
         if len(draws.unasked):
-            for k in range(reachable):
+            for k in unsigned_range(0, reachable):
                 drawn += share[k] * draws.unasked[t, k]
-        for k in range(reachable - 1, -1, -1):
-            eagerness = 0.5 + gain[t, k] / (softness * draws.extra[t, k] + 1e-12)
-            charges = share[k] * openness[t] * min(max(eagerness, 0.0), 1.0)
-            drawn += charges * draws.extra[t, k]
-            share[k] -= charges
-            share[k + 1] += charges
-        units[t] = drawn
-    return units
+        from_below = 0.0
+        for k in unsigned_range(0, reachable):
+            eagerness = 0.5 + gain[k] / (softness * extra[k] + 1e-12)
+            charges = share[k] * openness * min(max(eagerness, 0.0), 1.0)
+            drawn += charges * extra[k]
+            share[k] += from_below - charges
+            from_below = charges
+        share[reachable] += from_below
+        sheet.units[t] = drawn

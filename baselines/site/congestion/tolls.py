@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines.site.congestion.market import Market
 from baselines.site.congestion.outcomes import Outcomes
-from baselines.site.congestion.single_ev import Prospects, draws_of, expected_units, gains_of
+from baselines.site.congestion.single_ev import Sheet, draws_of, empty_sheet, fill_gains, fill_units
 from baselines.site.congestion.tuning import Tuning
-from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at
+from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at, scaled
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, kernel
@@ -65,15 +65,17 @@ def gains(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, step_of: 
     connectors = len(wiring.kw)
     found = Gains(np.zeros(connectors), np.zeros(connectors))
     paths = _paths(wiring, market, tolls, step_of)
+    sheet = empty_sheet(len(step_of))
     for ev, car in enumerate(evs.cars):
         draws = draws_of(evs, ev, market.step_hours, len(step_of))
-        prospects = _prospects(wiring, paths, car, 0, len(draws.extra))
-        prospects.margin[0] = market.worth - market.price[0]
-        gain = gains_of(draws, prospects)
-        next_gain = gain[0, 1] if gain.shape[1] > 1 else 0.0
+        steps, states = draws.extra.shape
+        _fill_terms(wiring, paths, car, 0, steps, sheet)
+        sheet.margin[0] = market.worth - market.price[0]
+        fill_gains(draws, sheet)
+        next_gain = sheet.gain[0, 1] if states > 1 else 0.0
         i = car["connector"]
-        found.gain[i] = gain[0, 0]
-        found.fall[i] = max(gain[0, 0] - next_gain, 0.0)
+        found.gain[i] = sheet.gain[0, 0]
+        found.fall[i] = max(sheet.gain[0, 0] - next_gain, 0.0)
     return found
 
 
@@ -84,14 +86,15 @@ def settle(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, rounds: 
     circuits = len(wiring.limit_kw)
     starts = [int(car["wait_hours"] / market.step_hours + 0.5) for car in evs.cars]
     all_draws = [draws_of(evs, ev, market.step_hours, steps - start) for ev, start in enumerate(starts)]
+    sheet = empty_sheet(steps)
     for _ in range(rounds):
         paths = _paths(wiring, market, tolls, np.arange(steps))
         load = _Load(np.zeros((circuits, steps)), np.zeros((circuits, LINE_COUNT, steps), np.complex128))
         for ev, draws in enumerate(all_draws):
-            prospects = _prospects(wiring, paths, evs.cars[ev], starts[ev], len(draws.extra))
-            gain = gains_of(draws, prospects)
-            units = expected_units(draws, gain, prospects.openness, tuning.softness * market.worth)
-            _add(wiring, load, evs.cars[ev], starts[ev], units)
+            _fill_terms(wiring, paths, evs.cars[ev], starts[ev], len(draws.extra), sheet)
+            fill_gains(draws, sheet)
+            fill_units(draws, sheet, tuning.softness * market.worth)
+            _add(wiring, load, evs.cars[ev], starts[ev], sheet.units[: len(draws.extra)])
         _pass_outward(wiring, load)
         _adjust_to_kw(wiring, evs, market, tolls, load, tuning)
         if wiring.has_amp_limits:
@@ -123,21 +126,25 @@ def _paths(wiring: Wiring, market: Market, tolls: Tolls, step_of: Array) -> _Pat
     return paths
 
 
-@kernel
-def _prospects(wiring: Wiring, paths: _Paths, car: Record, start: int, steps: int) -> Prospects:
-    circuit = wiring.circuit[car["connector"]]
-    margin = paths.margin[circuit, start : start + steps].copy()
-    openness = paths.openness[circuit, KW, start : start + steps].copy()
+@inlined
+def _fill_terms(wiring: Wiring, paths: _Paths, car: Record, start: int, steps: int, sheet: Sheet) -> None:
+    """The margins and the openness that this EV faces, from the step in which it comes."""
+    i = car["connector"]
+    circuit = wiring.circuit[i]
+    margin = paths.margin[circuit, start:]
+    openness = paths.openness[circuit, KW, start:]
+    for t in range(steps):
+        sheet.margin[t] = margin[t]
+        sheet.openness[t] = openness[t]
     if wiring.has_amp_limits:
-        amps_per_kw = wiring.amps_per_kw[car["connector"], car["phases"]]
+        amps_per_kw = wiring.amps_per_kw[i, car["phases"]]
         on_all_lines = amps_per_kw[0].real + amps_per_kw[1].real + amps_per_kw[2].real
         for line in range(LINE_COUNT):
             if amps_per_kw[line] != 0:
                 share = amps_per_kw[line].real / on_all_lines
                 for t in range(steps):
-                    margin[t] -= share * paths.line_toll[circuit, line, start + t]
-                    openness[t] = min(openness[t], paths.openness[circuit, FIRST_LINE + line, start + t])
-    return Prospects(margin, openness)
+                    sheet.margin[t] -= share * paths.line_toll[circuit, line, start + t]
+                    sheet.openness[t] = min(sheet.openness[t], paths.openness[circuit, FIRST_LINE + line, start + t])
 
 
 @inlined
@@ -148,9 +155,9 @@ def _add(wiring: Wiring, load: _Load, car: Record, start: int, units: Array) -> 
         load.kw[circuit, start + t] += units[t] * car["max_kw"]
     if wiring.has_amp_limits:
         for line in range(LINE_COUNT):
-            full_amps = wiring.amps_per_kw[car["connector"], car["phases"], line] * car["max_kw"]
+            full_amps = scaled(wiring.amps_per_kw[car["connector"], car["phases"], line], car["max_kw"])
             for t in range(len(units)):
-                load.amps[circuit, line, start + t] += units[t] * full_amps
+                load.amps[circuit, line, start + t] += scaled(full_amps, units[t])
 
 
 @inlined
@@ -162,11 +169,16 @@ def _pass_outward(wiring: Wiring, load: _Load) -> None:
                 load.amps[outer, line, t] += load.amps[circuit, line, t]
 
 
-@kernel
+@inlined
 def _adjust_to_kw(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, load: _Load, tuning: Tuning) -> None:
-    smallest_kw = wiring.kw.min()
-    largest_kw = wiring.kw.max()
-    least_kw = evs.cars["min_kw"].min()
+    smallest_kw = np.inf
+    largest_kw = 0.0
+    for kw in wiring.kw:
+        smallest_kw = min(smallest_kw, kw)
+        largest_kw = max(largest_kw, kw)
+    least_kw = np.inf
+    for car in evs.cars:
+        least_kw = min(least_kw, car["min_kw"])
     for t in range(len(market.price)):
         for circuit, outer in enumerate(wiring.parent):
             limit = market.room_kw[t] if outer < 0 else wiring.limit_kw[circuit]
@@ -178,13 +190,13 @@ def _adjust_to_kw(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, l
         tolls.solar_toll[t] = min(max(solar_toll, 0.0), market.premium[t])
 
 
-@kernel
+@inlined
 def _adjust_to_amps(wiring: Wiring, market: Market, tolls: Tolls, load: _Load, tuning: Tuning) -> None:
     smallest_amps = np.inf  # of a charger at full power
     for i, charger in enumerate(wiring.offers):
-        full_amps = np.abs(wiring.amps_per_kw[i, charger["phases"]]).max() * wiring.kw[i]
-        if full_amps > 0:
-            smallest_amps = min(smallest_amps, full_amps)
+        for amps_per_kw in wiring.amps_per_kw[i, charger["phases"]]:
+            if amps_per_kw != 0:
+                smallest_amps = min(smallest_amps, abs(amps_per_kw) * wiring.kw[i])
     for circuit, outer in enumerate(wiring.parent):
         for t in range(len(market.price)):
             limit = wiring.limit_amps[circuit]

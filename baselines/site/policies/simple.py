@@ -67,8 +67,9 @@ class Urgency:
             layout = now.layout
             fixed = (layout.wiring, layout.slot_hours, layout.knows == "truth", self._by_laxity)
             self._decide = partial(specialised(_by_urgency, *fixed, evs_of(now), 0.0, 0.0), *fixed)
+            self._counts_amps = layout.wiring.has_amp_limits
             self._layout = layout
-        return self._decide(evs_of(now), now.room_kw, now.net_kw)
+        return self._decide(evs_of(now), now.room_kw, now.net_kw if self._counts_amps else 0.0)
 
 
 @kernel

@@ -9,6 +9,7 @@ from ev_bandit_env.site.cars.logged import logged_cars
 from ev_bandit_env.site.cars.settings import CarSettings
 from ev_bandit_env.site.cars.taper import END_SOC
 from ev_bandit_env.site.hardware.lines import MOST_PHASES
+from ev_bandit_env.support.arrays import Array
 
 SLOWER = 0.8  # a car under this share of its charger's power is slower, rather than rounded or tapering
 ONE_PHASE_LIKE = 0.4  # and one under this share of a three-phase charger's probably has one phase
@@ -34,14 +35,20 @@ def _power(settings: CarSettings, cars: Cars) -> str:
         f"that of a kind drawn from the mix ({kinds})": cars.kind >= 0,
         _FULL_POWER: np.isnan(logged.max_kw) & (cars.kind < 0),
     }
-    parts = [f"{source} in {which.mean():.0%} of sessions" for source, which in sources.items() if which.any()]
-    text = f"A car's power is {', and '.join(parts)}."
+    parts = [_in_sessions(source, which) for source, which in sources.items() if which.any()]
+    text = f"A car's power is {', and '.join(parts)}. No car passes its charger."
     has_phases = ~np.isnan(logged.phases)
     if has_phases.any():
         text += f" The log gives its phases in {has_phases.mean():.0%} of sessions."
     if logged.is_timed.any():
         text += " A charging time understates a car where the site already throttled it."
     return text
+
+
+def _in_sessions(text: str, which: Array) -> str:
+    if which.all():
+        return text
+    return f"{text} in {which.mean():.0%} of sessions" if which.mean() >= 0.01 else f"{text} in under 1% of sessions"
 
 
 def _kind(settings: CarSettings, cars: Cars, at: int) -> str:
@@ -74,6 +81,7 @@ def check_cars(
             "cars.from_log is true, but the log shows no car's power, phases, battery or charging time. Name their "
             "columns under [sessions], as with charging_end_column, or describe the cars with cars.mix."
         )
+    _check_phases_count(cars, visits, report)
     if has_amp_limits:
         _check_unknown_phases(cars, visits, report)
 
@@ -94,6 +102,16 @@ def _check_unused_log(log: pd.DataFrame, settings: CarSettings, visits: Visits, 
         "policy can shift. Set from_log = true under [cars].",
         warn=visits.kwh[is_slower].sum() > WARN_SHARE * visits.kwh.sum(),
     )
+
+
+def _check_phases_count(cars: Cars, visits: Visits, report: Report) -> None:
+    only_phases_are_known = np.isinf(cars.own_kw) & (cars.own_phases < MOST_PHASES)
+    ignored = (only_phases_are_known & ~visits.has_lines).sum()
+    if ignored:
+        report.warn(
+            f"The cars of {ignored:,} sessions have fewer than three phases and no max_kw, but their chargers name no "
+            'lines, so they take full power. Set chargers.lines, as to "L1 L2 L3".'
+        )
 
 
 def _check_unknown_phases(cars: Cars, visits: Visits, report: Report) -> None:

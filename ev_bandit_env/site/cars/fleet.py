@@ -9,11 +9,12 @@ from ev_bandit_env.site.cars.logged import LoggedCars, logged_cars, nothing_logg
 from ev_bandit_env.site.cars.settings import CarKind, CarSettings
 from ev_bandit_env.site.cars.taper import assumed_room_kwh
 from ev_bandit_env.site.hardware.lines import MOST_PHASES
-from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.hardware.wiring import Hardware, Wiring
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
 MIX_SEED = 0
+FASTER = 1.01  # a kind of 11 kW will do at a charger of 11.04
 ROUNDING = 0.005  # of a battery: by how much a logged energy may pass its room, since states of charge are rounded
 
 
@@ -38,10 +39,13 @@ class Visits(NamedTuple):
     hours: Array  # the shorter of its logged stay and its stay in whole slots
     charger_kw: Array
     charger_phases: Array
+    has_lines: Array  # bool: whether its charger names them
 
 
-def visits_of(log: pd.DataFrame, hours: Array, connector: Array, wiring: Wiring) -> Visits:
-    return Visits(np.array(log["energy_kwh"], float), hours, wiring.kw[connector], wiring.offers["phases"][connector])
+def visits_of(log: pd.DataFrame, hours: Array, connector: Array, wiring: Wiring, hardware: Hardware) -> Visits:
+    has_lines = np.array([bool(hardware.chargers[name].lines) for name in hardware.charger_names])
+    kwh = np.array(log["energy_kwh"], float)
+    return Visits(kwh, hours, wiring.kw[connector], wiring.offers["phases"][connector], has_lines[connector])
 
 
 def cars_of(log: pd.DataFrame, visits: Visits, settings: CarSettings) -> Cars:
@@ -77,7 +81,7 @@ def most_kw(own_kw: Array | float, own_phases: Array | int, charger_kw: Array, c
 
 
 def _drawn_kinds(mix: tuple[CarKind, ...], visits: Visits, logged_phases: Array) -> Array:
-    """Each session's kind, by the shares among those that can deliver its energy, or else among the fastest."""
+    """Each session's kind, by the shares among those that can deliver its energy. -1 if only a faster car can."""
     kw = np.empty((len(visits.kwh), len(mix)))
     has_its_phases = np.empty(kw.shape, bool)
     for at, kind in enumerate(mix):
@@ -90,7 +94,8 @@ def _drawn_kinds(mix: tuple[CarKind, ...], visits: Visits, logged_phases: Array)
     allowed = np.where(preferred.any(axis=1, keepdims=True), preferred, allowed)
     shares = np.cumsum(allowed * np.array([kind.share for kind in mix]), axis=1)
     drawn = np.random.default_rng(MIX_SEED).random(len(kw)) * shares[:, -1]
-    return np.argmax(shares > drawn[:, None], axis=1)
+    needs_a_faster_car = np.minimum(visits.kwh / visits.hours, visits.charger_kw) > FASTER * kw.max(axis=1)
+    return np.where(needs_a_faster_car, -1, np.argmax(shares > drawn[:, None], axis=1))
 
 
 def _batteries(log: pd.DataFrame, logged: LoggedCars, settings: CarSettings) -> Array:

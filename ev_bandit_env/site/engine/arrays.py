@@ -50,7 +50,7 @@ SLOT = np.dtype(
         ("building_amps", np.float64),  # on each line of the grid connection
     ]
 )
-DAY = np.dtype(
+DATE = np.dtype(
     [
         ("month", np.int64),
         ("month_end", np.int64),  # the first day of the next month
@@ -91,7 +91,7 @@ class Terms(NamedTuple):
 
 class Calendar(NamedTuple):
     slots: Array  # SLOT
-    days: Array  # DAY
+    days: Array  # DATE
     seen_price: Array  # float32 [slot]: the price as observed once it is known
     seen_tariff: Array  # and until then
     seen_now: Array  # float32 [slot, feature]: the part of the observation that depends on the slot alone
@@ -136,7 +136,11 @@ class Fleet(NamedTuple):
     """
 
     cars: Array  # CAR [lane, connector]
-    loading: Loading  # scratch
+    seen: Array  # float32 [lane, 2 x connector]: the cars' part of the observation, kept up as they change
+    # Scratch
+    loading: Loading
+    waiting: Array  # the connectors whose EV takes more, which are mostly few
+    inside: Array  # those of one circuit that are on
 
 
 def empty_batch(lanes: int, connectors: int, charges: int) -> Batch:
@@ -159,7 +163,14 @@ def empty_batch(lanes: int, connectors: int, charges: int) -> Batch:
 def empty_fleet(lanes: int, wiring: Wiring) -> Fleet:
     circuits = len(wiring.limit_kw)
     loading = Loading(np.zeros(circuits), np.zeros((circuits, len(LINES)), complex))
-    return Fleet(np.zeros((lanes, len(wiring.kw)), CAR), loading)
+    connectors = len(wiring.kw)
+    return Fleet(
+        cars=np.zeros((lanes, connectors), CAR),
+        seen=np.zeros((lanes, 2 * connectors), np.float32),
+        loading=loading,
+        waiting=np.zeros(connectors, np.uint64),  # unsigned, which spares the compiler a check for negative indices
+        inside=np.zeros(connectors, np.uint64),
+    )
 
 
 def model_of(line: Timeline, sessions: Array) -> Model:
@@ -196,7 +207,7 @@ def _calendar_of(line: Timeline, terms: Terms) -> Calendar:
             building_amps=building_amps(line.site.wiring, line.net_kw),
         ),
         days=records(
-            DAY,
+            DATE,
             month=line.month,
             month_end=np.arange(len(month_days)) + days_to_next_month,
             month_days=month_days,

@@ -49,7 +49,10 @@ def encode(model: Model, batch: Batch, fleet: Fleet | None, lane: int, out: Arra
     _prices(model.calendar, batch.clock[lane]["slot"], out[prices_at:cars_at])
     if fleet is not None:  # noqa: SIM102 (Numba drops a branch only on this test alone)
         if terms.shows_cars:
-            _cars(model.wiring.kw, fleet.cars[lane], out[cars_at:])
+            seen = fleet.seen[lane]
+            cars = out[cars_at:]
+            for at in range(len(seen)):
+                cars[at] = seen[at]
 
 
 @inlined
@@ -127,9 +130,10 @@ def _prices(calendar: Calendar, slot: int, out: Array) -> None:
 
 
 @inlined
-def _cars(connector_kw: Array, cars: Array, out: Array) -> None:
-    power = out[: len(cars)]
-    phases = out[len(cars) :]
-    for i in range(len(cars)):
-        power[i] = np.float32(cars[i]["max_kw"]) / np.float32(connector_kw[i])
-        phases[i] = cars[i]["phases"] * (1 / MOST_PHASES)
+def encode_car(model: Model, fleet: Fleet, lane: int, connector: int) -> None:
+    """Call this whenever the car at a connector has changed."""
+    car = fleet.cars[lane, connector]
+    power = fleet.seen[lane, : len(model.wiring.kw)]
+    phases = fleet.seen[lane, len(model.wiring.kw) :]
+    power[connector] = np.float32(car["max_kw"]) / np.float32(model.wiring.kw[connector])
+    phases[connector] = car["phases"] * (1 / MOST_PHASES)

@@ -1,6 +1,8 @@
 """What a controller knows at the start of a slot, by name and in real units. Nothing else reaches our policies."""
 
+from collections.abc import Callable
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -64,9 +66,8 @@ def _column(name: str) -> Any:
     return property(lambda self: self._evs[name])
 
 
-def evs_of(now: "Knowledge") -> Array:
-    """All that is known by connector, as `snapshot.EV` records for compiled code."""
-    return now._evs
+# All that is known by connector, as `snapshot.EV` records for compiled code
+evs_of: Callable[["Knowledge"], Array] = attrgetter("_evs")
 
 
 class Knowledge:

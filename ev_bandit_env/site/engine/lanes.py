@@ -12,8 +12,8 @@ from ev_bandit_env.site.engine.arrays import empty_batch, empty_fleet, model_of
 from ev_bandit_env.site.engine.encoding import observation_space
 from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
 from ev_bandit_env.site.engine.snapshot import Describe, describer
-from ev_bandit_env.site.engine.sources import Drawn, Recorded, drawn_start
-from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS, checked_growth
+from ev_bandit_env.site.engine.sources import Drawn, Recorded, drawn_start, span_for_drawing
+from ev_bandit_env.site.generation.generated_log import checked_growth
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, owned
@@ -37,7 +37,7 @@ class Lanes:
     """Each episode is `days` days within `dates`. `batch` is live: copy what must outlast a step."""
 
     def __init__(self, dates: Span, lanes: int, days: int | str | None, growth: float | None = None) -> None:
-        """With a `growth`, sessions are generated, and `dates` must have a margin for their past."""
+        """With a `growth`, sessions are generated, and `dates` must be from `span_for_drawing`."""
         self.dates = dates
         self.lanes = whole_number("The number of lanes", lanes, 1)
         self.days = episode_days(days, dates)
@@ -85,6 +85,7 @@ class Lanes:
             part[lanes] = blank
         if self.fleet is not None:
             self.fleet.cars[lanes] = 0
+            self.fleet.seen[lanes] = 0
         self.batch.clock[lanes] = self._source.begin(lanes, starts, generators, self.model.sessions)
         rules.reset(self.model, self.batch, self.fleet, lanes)
 
@@ -135,7 +136,7 @@ def lanes_for(site: Site, lanes: int, start: Any, end: Any, days: Any, sessions:
     if not isinstance(sessions, str) or sessions not in SESSIONS:
         raise unknown("sessions", sessions, SESSIONS)
     if sessions == "generated":
-        dates = Span(site, start, end, margin_days=HISTORY_DAYS).reported(of_its_sessions=False)
+        dates = span_for_drawing(site, start, end).reported(of_its_sessions=False)
         return Lanes(dates, lanes, days, 1.0 if growth is None else checked_growth(growth))
     if growth is not None:
         raise InputError('growth changes how many drivers are drawn, so it needs sessions="generated".')

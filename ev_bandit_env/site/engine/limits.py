@@ -1,12 +1,15 @@
 """Cutting one lane's requests down to the limits: inner circuits first, and the grid connection last.
 
 What is asked above the least power is scaled in proportion. While even the least powers are too much, the smallest
-request is switched off. `power` [connector] holds the requests in kW, and is changed in place.
+request is switched off. `power` [connector] holds the requests in kW, and is changed in place. `waiting` lists the
+connectors whose EV takes more.
 """
+
+from typing import Any
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import TINY, Loading
+from ev_bandit_env.site.engine.arrays import TINY, Fleet, Loading
 from ev_bandit_env.site.engine.charging import offer_below
 from ev_bandit_env.site.engine.loading import (
     LINE_COUNT,
@@ -14,13 +17,14 @@ from ev_bandit_env.site.engine.loading import (
     exceeds,
     is_overloaded,
     reach,
+    scaled,
     spare_for,
     take,
     unload,
 )
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiled import inlined, unsigned_range
 
 _SERVED = -1.0  # in place of the claim of a car that needs no further look
 
@@ -29,47 +33,51 @@ _SERVED = -1.0  # in place of the claim of a car that needs no further look
 def keep_ideal_limits(wiring: Wiring, now: Record, power: Array) -> None:
     """For a site with limits in kW alone, whose cars take any power."""
     for circuit in range(len(wiring.limit_kw)):
-        _scale_kw(wiring, circuit, now, power, wiring.min_kw)
+        members = wiring.members[wiring.first_member[circuit] : wiring.first_member[circuit + 1]]
+        _scale_kw(wiring, members, _room_kw(wiring, circuit, now), power, wiring.min_kw)
 
 
 @inlined
-def keep_limits(wiring: Wiring, now: Record, power: Array, cars: Array, loading: Loading) -> None:
+def keep_limits(wiring: Wiring, now: Record, waiting: Array, power: Array, cars: Array, fleet: Fleet) -> None:
+    loading = fleet.loading
     unload(wiring, loading, now["room_kw"], now["building_amps"])
-    for i in range(len(power)):
-        if power[i] > 0:
-            take(wiring, loading, i, cars[i]["phases"], power[i])
-    if not any_overloaded(wiring, loading):
-        return
-    # Cutting only lowers loads, so a circuit that is within its limits now needs no second look.
+    for i in waiting:
+        take(wiring, loading, i, cars[i]["phases"], power[i])
+    # Cutting only lowers loads, so a limit that is kept now needs no second look.
     for circuit in range(len(wiring.limit_kw)):
-        if is_overloaded(wiring, loading, circuit):
-            _scale_kw(wiring, circuit, now, power, cars["min_kw"])
-            if wiring.limit_amps[circuit] < np.inf:
-                for line in range(LINE_COUNT):
-                    _scale_line(wiring, circuit, line, now, power, cars)
-    for i in range(len(power)):
-        if power[i] > 0:
-            power[i] = offer_below(cars[i], power[i], TINY)
+        if not is_overloaded(wiring, loading, circuit):
+            continue
+        on = fleet.inside[: _list_on(wiring, circuit, power, fleet.inside)]
+        if loading.spare_kw[circuit] < -TINY:
+            _scale_kw(wiring, on, _room_kw(wiring, circuit, now), power, cars["min_kw"])
+        limit_amps = wiring.limit_amps[circuit]
+        building_amps = now["building_amps"] if wiring.parent[circuit] < 0 else 0.0
+        for line in range(LINE_COUNT):
+            if exceeds(loading.amps[circuit, line], limit_amps):
+                _scale_line(wiring, on, line, limit_amps, building_amps, power, cars)
+    if any_overloaded(wiring, loading):
+        for i in waiting:
+            power[i] = offer_below(cars[i], power[i], min(TINY, power[i]))
 
 
 @inlined
-def fit_unpaused(wiring: Wiring, now: Record, power: Array, cars: Array, loading: Loading) -> None:
+def fit_unpaused(wiring: Wiring, now: Record, waiting: Array, power: Array, cars: Array, loading: Loading) -> None:
     """Where the least powers of the chargers that never pause do not all fit, keep those that were asked for most.
 
     Those that stay on then fit together, so nothing later has to switch them off.
     """
     unload(wiring, loading, now["room_kw"], now["building_amps"])
-    for i in range(len(power)):
-        if power[i] > 0 and not wiring.offers[i]["pauses"]:
-            take(wiring, loading, i, cars[i]["phases"], cars[i]["min_kw"])
-        else:
+    for i in waiting:
+        if wiring.offers[i]["pauses"]:
             cars[i]["claim"] = _SERVED
+        else:
+            take(wiring, loading, i, cars[i]["phases"], cars[i]["min_kw"])
     if not any_overloaded(wiring, loading):
         return
     unload(wiring, loading, now["room_kw"], now["building_amps"])
     while True:
-        first = 0
-        for i in range(len(power)):
+        first = waiting[0]
+        for i in waiting:
             if cars[i]["claim"] > cars[first]["claim"]:
                 first = i
         car = cars[first]
@@ -83,8 +91,17 @@ def fit_unpaused(wiring: Wiring, now: Record, power: Array, cars: Array, loading
 
 
 @inlined
-def _is_grid(wiring: Wiring, circuit: int) -> bool:
-    return wiring.parent[circuit] < 0
+def _room_kw(wiring: Wiring, circuit: int, now: Record) -> float:
+    return now["room_kw"] if wiring.parent[circuit] < 0 else wiring.limit_kw[circuit]
+
+
+@inlined
+def _list_on(wiring: Wiring, circuit: int, power: Array, on: Array) -> int:
+    count = 0
+    for at in unsigned_range(wiring.first_member[circuit], wiring.first_member[circuit + 1]):
+        on[count] = wiring.members[at]
+        count += power[on[count]] > 0
+    return count
 
 
 @inlined
@@ -94,10 +111,8 @@ def _goes_off_before(wiring: Wiring, power: Array, i: int, other: int) -> bool:
 
 
 @inlined
-def _scale_kw(wiring: Wiring, circuit: int, now: Record, power: Array, least: Array) -> None:
+def _scale_kw(wiring: Wiring, members: Array, room: float, power: Array, least: Array) -> None:
     """Unsigned indices spare the compiler a check for negative ones."""
-    members = wiring.members[wiring.first_member[circuit] : wiring.first_member[circuit + 1]]
-    room = now["room_kw"] if _is_grid(wiring, circuit) else wiring.limit_kw[circuit]
     total = 0.0
     floor = 0.0
     for i in members:
@@ -106,10 +121,10 @@ def _scale_kw(wiring: Wiring, circuit: int, now: Record, power: Array, least: Ar
     if total <= room + TINY:
         return
     while floor > room + TINY:
-        smallest = -1
+        smallest: Any = -1
         for i in members:
             if _goes_off_before(wiring, power, i, smallest):
-                smallest = i
+                smallest = np.int64(i)
         if smallest < 0:
             break
         total -= power[smallest]
@@ -123,32 +138,32 @@ def _scale_kw(wiring: Wiring, circuit: int, now: Record, power: Array, least: Ar
 
 
 @inlined
-def _scale_line(wiring: Wiring, circuit: int, line: int, now: Record, power: Array, cars: Array) -> None:
-    """The same in amps, for the EVs that load this line."""
-    members = wiring.members[wiring.first_member[circuit] : wiring.first_member[circuit + 1]]
-    limit = wiring.limit_amps[circuit]
-    total = complex(now["building_amps"] if _is_grid(wiring, circuit) else 0.0)
+def _scale_line(
+    wiring: Wiring, members: Array, line: int, limit: float, building_amps: float, power: Array, cars: Array
+) -> None:
+    """The same in amps, for those of the members that load this line."""
+    total = complex(building_amps)
     floor = total
     for i in members:
-        if power[i] > 0:
-            per_kw = wiring.amps_per_kw[i, cars[i]["phases"], line]
-            total += per_kw * power[i]
-            floor += per_kw * cars[i]["min_kw"]
+        per_kw = wiring.amps_per_kw[i, cars[i]["phases"], line]
+        total += scaled(per_kw, power[i])
+        floor += scaled(per_kw, min(power[i], cars[i]["min_kw"]))
     if not exceeds(total, limit):
         return
     while exceeds(floor, limit):
-        smallest = -1
+        smallest: Any = -1
         for i in members:
             if _goes_off_before(wiring, power, i, smallest) and wiring.amps_per_kw[i, cars[i]["phases"], line] != 0:
-                smallest = i
+                smallest = np.int64(i)
         if smallest < 0:
             break
         per_kw = wiring.amps_per_kw[smallest, cars[smallest]["phases"], line]
-        total -= per_kw * power[smallest]
-        floor -= per_kw * cars[smallest]["min_kw"]
+        total -= scaled(per_kw, power[smallest])
+        floor -= scaled(per_kw, cars[smallest]["min_kw"])
         power[smallest] = 0.0
     if exceeds(total, limit) and total != floor:
         factor = min(reach(floor, total - floor, limit), 1.0)
         for i in members:
-            if power[i] > 0 and wiring.amps_per_kw[i, cars[i]["phases"], line] != 0:
-                power[i] = cars[i]["min_kw"] + factor * (power[i] - cars[i]["min_kw"])
+            kept = min(power[i], cars[i]["min_kw"])
+            is_on_line = wiring.amps_per_kw[i, cars[i]["phases"], line].real != 0
+            power[i] = kept + factor * (power[i] - kept) if is_on_line else power[i]

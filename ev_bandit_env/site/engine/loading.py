@@ -40,7 +40,7 @@ def take(wiring: Wiring, loading: Loading, connector: int, phases: int, kw: floa
         loading.spare_kw[circuit] -= kw
         if wiring.limit_amps[circuit] < np.inf:
             for line in range(LINE_COUNT):
-                loading.amps[circuit, line] += wiring.amps_per_kw[connector, phases, line] * kw
+                loading.amps[circuit, line] += scaled(wiring.amps_per_kw[connector, phases, line], kw)
         circuit = wiring.parent[circuit]
 
 
@@ -88,6 +88,12 @@ def reach(amps: complex, step: complex, limit: float) -> float:
     along = _dot(amps, step)
     discriminant = along**2 + _dot(step, step) * (limit**2 - _dot(amps, amps))
     return max((math.sqrt(max(discriminant, 0.0)) - along) / _dot(step, step), 0.0)
+
+
+@inlined
+def scaled(amps_per_kw: complex, kw: float) -> complex:
+    """Their product. Numba's own would first make `kw` complex, and multiply twice as often."""
+    return complex(amps_per_kw.real * kw, amps_per_kw.imag * kw)
 
 
 @inlined

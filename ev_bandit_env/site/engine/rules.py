@@ -19,7 +19,7 @@ from ev_bandit_env.site.engine.arrays import (
     Model,
 )
 from ev_bandit_env.site.engine.charging import mean_kw, offer_below, plug_in, update_range
-from ev_bandit_env.site.engine.encoding import encode
+from ev_bandit_env.site.engine.encoding import encode, encode_car
 from ev_bandit_env.site.engine.limits import fit_unpaused, keep_ideal_limits, keep_limits
 from ev_bandit_env.site.engine.metering import open_bill_if_due, pay
 from ev_bandit_env.support.arrays import Array
@@ -43,9 +43,11 @@ def step(model: Model, batch: Batch, fleet: Fleet | None, action: Array, observa
         if batch.clock[lane]["slot"] < batch.clock[lane]["stop"]:
             if fleet is None:
                 _offer_to_ideal_cars(model, batch, lane, action[lane])
+                ev_kw = _deliver(model, batch, lane)
             else:
-                _offer(model, batch, fleet, lane, action[lane])
-            ev_kw = _charge(model, batch, fleet, lane)
+                waiting = fleet.waiting[: _list_waiting(batch.wants[lane], fleet.waiting)]
+                _offer(model, batch, fleet, lane, waiting, action[lane])
+                ev_kw = _charge(model, batch, fleet, lane, waiting)
             pay(model, batch, lane, ev_kw)
             batch.clock[lane]["slot"] += 1
             _let_leave(model, batch, fleet, lane)
@@ -82,39 +84,60 @@ def _offer_to_ideal_cars(model: Model, batch: Batch, lane: int, shares: Array) -
 
 
 @inlined
-def _offer(model: Model, batch: Batch, fleet: Fleet, lane: int, shares: Array) -> None:
+def _list_waiting(wants: Array, waiting: Array) -> int:
+    """Each is written, and kept only if it takes more: a branch here would often be mispredicted."""
+    count = 0
+    for i in range(len(wants)):
+        waiting[count] = i
+        count += wants[i] > 0
+    return count
+
+
+@inlined
+def _offer(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array, shares: Array) -> None:
     """Turn each request into a power that its charger can offer and its car can take, within the limits."""
     wiring = model.wiring
     power = batch.power[lane]
     cars = fleet.cars[lane]
-    any_unpaused = False
     for i in range(len(power)):
-        car = cars[i]
         power[i] = 0.0
-        if car["max_kw"] > 0:
-            car["claim"] = max(np.float64(shares[i]), 0.0) * car["charger_kw"]
-            if car["claim"] > 0:
-                power[i] = offer_below(car, car["claim"], SHARE_ERROR * car["max_kw"])
-            if not wiring.offers[i]["pauses"]:
-                power[i] = max(power[i], car["min_kw"])
-                any_unpaused = True
+    any_unpaused = False
+    for i in waiting:
+        car = cars[i]
+        car["claim"] = max(np.float64(shares[i]), 0.0) * car["charger_kw"]
+        power[i] = offer_below(car, car["claim"], SHARE_ERROR * car["max_kw"])
+        if not wiring.offers[i]["pauses"]:
+            power[i] = max(power[i], car["min_kw"])
+            any_unpaused = True
     now = model.calendar.slots[batch.clock[lane]["slot"]]
     if any_unpaused:
-        fit_unpaused(wiring, now, power, cars, fleet.loading)
-    keep_limits(wiring, now, power, cars, fleet.loading)
+        fit_unpaused(wiring, now, waiting, power, cars, fleet.loading)
+    keep_limits(wiring, now, waiting, power, cars, fleet)
 
 
 @inlined
-def _charge(model: Model, batch: Batch, fleet: Fleet | None, lane: int) -> float:
-    """Turn the offers into what the EVs draw, deliver that, and return their total kW."""
+def _charge(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array) -> float:
+    """`_deliver`, to cars that may taper."""
+    hours = model.terms.hours
+    power = batch.power[lane]
+    cars = fleet.cars[lane]
+    for i in waiting:
+        power[i] = mean_kw(cars[i], power[i], hours)
+    total = _deliver(model, batch, lane)
+    for i in waiting:
+        cars[i]["room_kwh"] -= power[i] * hours
+        update_range(cars[i], batch.wants[lane, i])
+        encode_car(model, fleet, lane, i)
+    return total
+
+
+@inlined
+def _deliver(model: Model, batch: Batch, lane: int) -> float:
+    """Turn the offers into what the EVs draw, which is no more than they want, and return their total kW."""
     hours = model.terms.hours
     power = batch.power[lane]
     wants = batch.wants[lane]
     had = batch.had[lane]
-    if fleet is not None:
-        for i in range(len(power)):
-            if power[i] > 0:
-                power[i] = mean_kw(fleet.cars[lane, i], power[i], hours)
     for i in range(len(power)):
         power[i] = min(power[i], wants[i] * (1 / hours))
     _share_plugs(model, batch, lane)
@@ -122,11 +145,6 @@ def _charge(model: Model, batch: Batch, fleet: Fleet | None, lane: int) -> float
         left = wants[i] - power[i] * hours
         wants[i] = left if left > TINY else 0.0
         had[i] += power[i] * hours
-    if fleet is not None:
-        for i in range(len(power)):
-            if power[i] > 0:
-                fleet.cars[lane, i]["room_kwh"] -= power[i] * hours
-                update_range(fleet.cars[lane, i], wants[i])
     total = 0.0
     for i in range(len(power)):
         total += power[i]
@@ -168,6 +186,7 @@ def _let_leave(model: Model, batch: Batch, fleet: Fleet | None, lane: int) -> No
             if fleet is not None:
                 fleet.cars[lane, i]["phases"] = 0
                 update_range(fleet.cars[lane, i], 0.0)
+                encode_car(model, fleet, lane, i)
     outcome = batch.outcome[lane]
     outcome[UNMET_KWH] = unmet_kwh
     outcome[PENALTY] = unmet_kwh * model.terms.unmet_penalty
@@ -191,4 +210,5 @@ def _begin_slot(model: Model, batch: Batch, fleet: Fleet | None, lane: int) -> N
         batch.told_kwh[lane, i] = session["told_kwh"]
         if fleet is not None:
             plug_in(model.wiring, session, fleet.cars[lane, i])
+            encode_car(model, fleet, lane, i)
         clock["session"] += 1

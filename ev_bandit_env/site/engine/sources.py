@@ -10,6 +10,7 @@ from ev_bandit_env.site.engine.arrays import CLOCK, SESSION
 from ev_bandit_env.site.generation.drawing import charge_of, days_of, draw_and_park, drawn_drivers, most_drivers
 from ev_bandit_env.site.generation.drivers import DRIVER, HOUR_SECONDS, STAY, TURNED_AWAY, DriverModel
 from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS, episode_keys, past_drivers
+from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.records.stays import Stays, most_slots
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.site.timeline import Timeline
@@ -73,15 +74,28 @@ class Telling(NamedTuple):
 
 class _Setting(NamedTuple):
     model: DriverModel
-    days: Array  # DAY, of the whole timeline
+    days: Array  # DRAWN_DAY, of the whole timeline
     episode_days: int
     growth: float
     telling: Telling
     closing_slots: int  # an episode ends on a multiple of this
 
 
-def telling_of(site: Any) -> Telling:
+def telling_of(site: Site) -> Telling:
     return Telling(most_slots(site.slot_minutes, site.cap_hours), site.knows == "truth", site.knows == "stated")
+
+
+def span_for_drawing(site: Site, start: Any, end: Any) -> Span:
+    """These dates, on a timeline that has room for an episode's past and for the longest stay that may be drawn."""
+    dates = Span(site, start, end, margin_days=HISTORY_DAYS)
+    line = dates.timeline
+    model = site._fit.model
+    longest_slots = int(model.tables[STAY]["values"].max() * HOUR_SECONDS / model.slot_seconds) + 1
+    last_stop = dates.end + min(longest_slots, telling_of(site).most_slots) + line.closing_slots
+    if last_stop > line.slots.day_starts[dates.last_day + HISTORY_DAYS]:
+        raise InputError(f"The log has stays of over {HISTORY_DAYS} days, which cannot be drawn. Set cap_hours.")
+    dates.check_series_last_until(last_stop)
+    return dates
 
 
 class Drawn:
@@ -97,11 +111,6 @@ class Drawn:
                 f"Generated episodes of {days:,} days allow at most {MAX_DRAWN // self._room:,} lanes here, not "
                 f"{lanes:,}. Use fewer lanes or days."
             )
-        longest_slots = int(model.tables[STAY]["values"].max() * HOUR_SECONDS / model.slot_seconds) + 1
-        last_stop = dates.end + min(longest_slots, self._setting.telling.most_slots) + line.closing_slots
-        if last_stop > line.slots.day_starts[dates.last_day + HISTORY_DAYS]:
-            raise InputError(f"The log has stays of over {HISTORY_DAYS} days, which cannot be drawn. Set cap_hours.")
-        dates.check_series_last_until(last_stop)
         self._first_day = dates.first_day
         self._drivers = np.zeros(self._room, DRIVER)  # scratch
         self._episodes: list[Any] = [None] * lanes

@@ -10,11 +10,12 @@ from ev_bandit_env.site.cars.fleet import most_kw
 from ev_bandit_env.site.cars.taper import drawn_kwh
 from ev_bandit_env.site.generation.drivers import (
     ARRIVAL,
-    DAY,
+    DRAWN_DAY,
     DRIVER,
     ENERGY,
     HOUR_SECONDS,
     KNOTS,
+    MOST_POWER_RATIO,
     STATED_ENERGY,
     STATED_STAY,
     STAY,
@@ -31,7 +32,6 @@ from ev_bandit_env.support.errors import InputError
 
 MAX_DRIVERS = 2_000_000  # in one draw
 SHORTEST_SECONDS = 60  # of a stay
-WILL_DO_RATIO = 3.5  # beyond this in power, a charger is for another kind of visit: a quick stop, or a whole day
 
 # The random streams of a day, which its drivers' follow
 _LIKE_DAY, _ROUNDING, _FIRST_DRIVER = range(3)
@@ -42,7 +42,7 @@ _most_kw: Any = inlined(most_kw)
 
 
 def days_of(slots: Slots) -> Array:
-    """DAY, for each of these slots' dates."""
+    """DRAWN_DAY, for each of these slots' dates."""
     slot_seconds = 60 * slots.minutes
     starts = slots.day_starts * slot_seconds
     change = np.diff(starts) - 60 * DAY_MINUTES
@@ -52,7 +52,7 @@ def days_of(slots: Slots) -> Array:
         is_off = on_the_clock != np.arange(len(on_the_clock)) * slots.minutes
         change_at[day] = 60 * on_the_clock[is_off.argmax()]
     weekday = np.asarray(slots.dates.day_of_week)
-    return records(DAY, weekday=weekday, start=starts[:-1], end=starts[1:], change_at=change_at, change=change)
+    return records(DRAWN_DAY, weekday=weekday, start=starts[:-1], end=starts[1:], change_at=change_at, change=change)
 
 
 def most_drivers(model: DriverModel, days: int, growth: float) -> int:
@@ -191,7 +191,7 @@ def _fill_normals(key: Any, normals: Array) -> None:
 
 @kernel
 def park(model: DriverModel, drivers: Array) -> None:
-    """Each takes its car's usual connector, or else a free one of like power, or else one that will do, or drives on."""
+    """Each takes its usual connector, or a free one of like power, or one that will do. With none, it drives on."""
     plugs = model.plugs
     free_from = np.zeros(len(plugs), np.int64)
     for i, plug in enumerate(plugs):
@@ -216,7 +216,7 @@ def _free(plugs: Array, free_from: Array, driver: Record, usual: int) -> int:
         if free_from[i] <= driver["arrival"]:
             if plugs[i]["pool"] == plugs[usual]["pool"]:
                 return i
-            will_do = 1 / WILL_DO_RATIO <= plugs[i]["kw"] / plugs[usual]["kw"] <= WILL_DO_RATIO
+            will_do = 1 / MOST_POWER_RATIO <= plugs[i]["kw"] / plugs[usual]["kw"] <= MOST_POWER_RATIO
             if will_do and of_other_power == TURNED_AWAY:
                 of_other_power = i
         i = i + 1 if i + 1 < len(plugs) else 0

@@ -17,6 +17,7 @@ TRAITS = 5
 WEEKDAY, WEEKEND = range(2)
 KNOTS = 256  # of a table
 HOUR_SECONDS = 3600
+MOST_POWER_RATIO = 3.5  # chargers that differ by more are for different kinds of visit: a quick stop, or a whole day
 
 COMPONENT = np.dtype(
     [
@@ -28,7 +29,7 @@ COMPONENT = np.dtype(
     align=True,
 )
 TABLE = np.dtype([("first", float), ("knots_per_unit", float), ("values", float, KNOTS)])  # over even latent steps
-CAR = np.dtype(
+LOGGED_CAR = np.dtype(
     [
         ("own_kw", float),  # infinity if it takes any power
         ("own_phases", np.int64),
@@ -57,14 +58,14 @@ class DriverModel(NamedTuple):
     quiet_hour: float  # of the day, from which the trait ARRIVAL counts
     energy_factor: float  # which makes up for the energy that does not fit in a stay
     type_cdf: Array  # [component, type]
-    cars: Array  # CAR, of the log's sessions, type by type
+    cars: Array  # LOGGED_CAR, of the log's sessions, type by type
     first_car: Array  # [type + 1]
     plugs: Array  # PLUG [connector]
     taper_from: float  # 1 for no taper
     slot_seconds: int
 
 
-DAY = np.dtype(
+DRAWN_DAY = np.dtype(
     [
         ("weekday", np.int64),  # from Monday
         ("start", np.int64),  # in seconds from the first slot

@@ -69,7 +69,7 @@ def _fit(seen: Observations) -> Fit:
     if left_out:
         report.note(f"The statements of {left_out:,} sessions are too few of their kind to fit, and are left out.")
     types = seen.cars["type"]
-    mixture = fit_mixture(points, seen.looks, types, seen.is_weekend)
+    mixture = fit_mixture(points, seen.looks, types, seen.is_weekend, seen.visit_kind)
 
     by_weekday = [counts[counts.index.day_of_week == weekday].to_numpy() for weekday in range(7)]
     days = np.array([len(own) for own in by_weekday])
@@ -135,7 +135,7 @@ def _matched_to_log(model: DriverModel, seen: Observations, report: Report) -> D
             )
     report.note(
         f"At the log's own use, {1 - len(parked) / len(drivers):.1%} of the model's drivers find no free connector. A "
-        "log does not show such drivers, so that many more are drawn."
+        "log does not show such drivers, so more are drawn to make up for them."
     )
     matched = energy_share * len(parked) / (_weekly_sessions(model) * len(days) / 7)
     if abs(matched - 1) > OFF_SHARE:

@@ -92,7 +92,7 @@ def generated_arguments(
     turned_away = drawn.drivers["arrival"][drawn.drivers["connector"] == TURNED_AWAY]
     return {
         "sessions": log,
-        "name": site.name if site.generated else f"{site.name} (generated)",
+        "name": f"{site.name} (generated)",
         "from_log": site.has_cars,
         "mix": (),
         "_generated": Generated(seed, growth, first, last, times_of(drawn, turned_away)),

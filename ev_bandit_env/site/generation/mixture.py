@@ -59,7 +59,7 @@ def without_rare_statements(points: Array) -> Array:
     return points
 
 
-def fit_mixture(points: Array, looks: Array, types: Array, is_weekend: Array) -> Mixture:
+def fit_mixture(points: Array, looks: Array, types: Array, is_weekend: Array, visit_kind: Array) -> Mixture:
     """`points` [session, trait] are in hours for the arrival, and logarithms otherwise.
 
     `looks` are fitted with them, so that components part by charger and car, and are then left to `types`.
@@ -67,7 +67,7 @@ def fit_mixture(points: Array, looks: Array, types: Array, is_weekend: Array) ->
     components = []
     weights = []
     type_shares = []
-    for group in _groups(points, is_weekend):
+    for group in _groups(points, is_weekend, visit_kind):
         traits = np.flatnonzero(group.has_trait)
         data = np.hstack([points[group.sessions][:, traits], looks[group.sessions]])
         means, covariances, belongs = _gaussians(data)
@@ -86,15 +86,17 @@ def _patterns(points: Array) -> Array:
     return ~np.isnan(points[:, STATED_STAY]) + 2 * ~np.isnan(points[:, STATED_ENERGY])
 
 
-def _groups(points: Array, is_weekend: Array) -> Iterator[_Group]:
-    """By kind of day and by what is stated. One that is too small is fitted to more sessions than its own."""
+def _groups(points: Array, is_weekend: Array, visit_kind: Array) -> Iterator[_Group]:
+    """By kind of day, kind of visit and what is stated. One that is too small is fitted to more than its own."""
     pattern = _patterns(points)
     for day_kind, is_of_kind in ((WEEKDAY, ~is_weekend), (WEEKEND, is_weekend)):
         if not is_of_kind.any():
             is_of_kind = ~is_of_kind  # no driver will be drawn for it
-        for own_pattern in np.unique(pattern[is_of_kind]):
-            own = is_of_kind & (pattern == own_pattern)
-            wider = (own, pattern == own_pattern, np.ones(len(own), bool))
+        for own_pattern, own_visit in np.unique(np.column_stack([pattern, visit_kind])[is_of_kind], axis=0):
+            states_alike = pattern == own_pattern
+            on_any_day = states_alike & (visit_kind == own_visit)
+            own = on_any_day & is_of_kind
+            wider = (own, on_any_day, states_alike, np.ones(len(own), bool))
             fitted = next(sessions for sessions in wider if sessions.sum() >= FEWEST_IN_GROUP)
             has_trait = ~np.isnan(points[own.argmax()])
             yield _Group(day_kind, own.sum() / is_of_kind.sum(), np.flatnonzero(fitted), has_trait)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ev_bandit_env.data.clock import day_of
 from ev_bandit_env.data.fitting.parking import GAP_DAYS
-from ev_bandit_env.site.generation.drivers import CAR, PLUG
+from ev_bandit_env.site.generation.drivers import LOGGED_CAR, MOST_POWER_RATIO, PLUG
 from ev_bandit_env.site.records.slots import SATURDAY, minutes_since
 from ev_bandit_env.site.records.stays import hours_between, lowest_free
 from ev_bandit_env.support.arrays import Array, records
@@ -23,13 +23,14 @@ class Observations(NamedTuple):
 
     daily_counts: pd.Series  # by date, without the log's gaps
     is_weekend: Array
+    visit_kind: Array  # a number for its charger's class of power
     hour: Array  # of arrival, on the clock
     stay_hours: Array
     kwh: Array
     stated_hours: Array  # or NaN
     stated_kwh: Array  # or NaN
     looks: Array  # [session, 3]: the logarithms of its charger's kW, its car's kW and its battery
-    cars: Array  # CAR
+    cars: Array  # LOGGED_CAR
     plugs: Array  # PLUG [connector]
     taper_from: float
     slot_seconds: int
@@ -53,7 +54,7 @@ def observations_of(site: Any) -> Observations:
     looks = np.log(np.column_stack(sizes))
     _, types = np.unique(_bands(looks), axis=0, return_inverse=True)
     cars = records(
-        CAR,
+        LOGGED_CAR,
         own_kw=site._cars.own_kw,
         own_phases=site._cars.own_phases,
         battery_kwh=battery_kwh,
@@ -64,6 +65,7 @@ def observations_of(site: Any) -> Observations:
     return Observations(
         daily_counts=counts,
         is_weekend=np.asarray(arrivals.dt.day_of_week >= SATURDAY),
+        visit_kind=_bands(looks[:, 0], MOST_POWER_RATIO),
         hour=clock_hours(arrivals),
         stay_hours=np.array(hours_between(arrivals, log["departure"])),
         kwh=stays.kwh,
@@ -89,9 +91,9 @@ def daily_counts(arrivals: pd.Series) -> pd.Series:
     return counts[~is_quiet | (run_length < GAP_DAYS)]
 
 
-def _bands(logarithms: Array) -> Array:
+def _bands(logarithms: Array, ratio: float = BAND_RATIO) -> Array:
     """Counted from the median, so that the usual size does not lie on the edge of a band."""
-    return np.rint((logarithms - np.median(logarithms, axis=0)) / np.log(BAND_RATIO)).astype(np.int64)
+    return np.rint((logarithms - np.median(logarithms, axis=0)) / np.log(ratio)).astype(np.int64)
 
 
 def _plugs(site: Any) -> Array:

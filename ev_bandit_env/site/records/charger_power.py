@@ -42,6 +42,8 @@ def with_power(
             f"Chargers' power is estimated from the log, in kW: {_listed(power)}. It is too low where EVs "
             "always stay on after they are full. Set it with chargers.kw or chargers.kw_by_name."
         )
+        if cars_count:
+            _report_faster_cars(shown_by, names.map(power), report)
     _report_contradictions(shown_by, names, given, report)
     return {**chargers, **estimated}
 
@@ -62,6 +64,19 @@ def estimated_power(log: pd.DataFrame, fit_cars: bool = False) -> dict[str, floa
     if fit_cars:
         seen = np.maximum(seen, charging_kw[charging_kw <= SAME_POWER * names.map(seen)].groupby(names).max())
     return {name: max(LEAST_KW, float(np.ceil(kw * 10 - 1e-6) / 10)) for name, kw in seen.items()}
+
+
+def _report_faster_cars(log: pd.DataFrame, estimated_kw: pd.Series, report: Report) -> None:
+    """A logged max_kw may be what a car could take elsewhere, so it does not set a charger's power."""
+    if "max_kw" not in log:
+        return
+    is_held_back = log["max_kw"].astype(float) > SAME_POWER * estimated_kw.astype(float)
+    if is_held_back.any():
+        report.tell(
+            f"In {is_held_back.sum():,} sessions the log's max_kw is above the estimated power of the charger, which "
+            "then holds the car back. If the chargers are stronger, set chargers.kw.",
+            warn=is_held_back.mean() > WARN_SHARE,
+        )
 
 
 def _report_contradictions(log: pd.DataFrame, names: pd.Series, given: Mapping[str, float], report: Report) -> None:

@@ -85,7 +85,7 @@ CAR_POWER = r"(?=.*\b(p ?max|max(imum|imale?)?|peak)\b)(?=.*(power|leistung|puis
 NOT_CAR = (
     r"station|evse|connector|port\b|point|site|grid|limit|offer|\bp?req|rat(ed|ing)|(?<!board )charger|time|\bat\b"
 )
-PHASES = r"\b(phases|phasen|fasen)\b|^phase( count)?$|phasenanzahl"
+PHASES = r"\b(phases|phasen|fasen)\b|^phase count$|phasenanzahl"
 NOT_PHASES = rf"{NOT_CAR}|current|volt|power|energy"
 BATTERY = r"(batter|akku).*(capacity|kapazitat|size|\bk?wh\b)|energy capacity"
 NOT_BATTERY = rf"{START}|{END}|arriv|level|remain|charged|added"

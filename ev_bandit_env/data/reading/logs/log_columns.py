@@ -126,7 +126,7 @@ def check_connectors(table: Table, chargers: pd.Series, taken: list[str], is_sur
     That is only a note if the choice of charger columns `is_sure`, and otherwise a warning.
     """
     unused = [name for name in table.of_kind("text", "number") if name not in taken]
-    for name in not_saying(unused, f"{vocabulary.NOT_CHARGER}|duration|{vocabulary.PHASES}"):
+    for name in not_saying(unused, f"{vocabulary.NOT_CHARGER}|duration|phase"):
         if not _looks_like_connectors(table, name):
             continue
         cells = pd.Series(table.texts(name)).replace("", None)

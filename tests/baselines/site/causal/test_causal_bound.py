@@ -12,7 +12,7 @@ from baselines.site.causal import bound
 from baselines.site.causal.bound import Revealed, bound_of, episode_bound
 from baselines.site.causal.hidden import latents_of
 from baselines.site.comparison.episodes import Episode, Setting
-from baselines.site.congestion.outcomes import CAR, Outcomes
+from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes
 from ev_bandit_env import Site
 from ev_bandit_env.site.generation.drivers import ENERGY, STAY
 from ev_bandit_env.site.span import Span
@@ -86,7 +86,7 @@ class Tiny:
             yield Span(small_site(*rows, limit_kw=self.limit_kw, unmet_penalty=PENALTY, tariff=tariff, prices=prices))
 
     def bounds(self):
-        cars = np.zeros(3, CAR)
+        cars = np.zeros(3, KNOWN_CAR)
         cars["connector"] = range(3)
         cars["phases"] = 1
         cars["max_kw"] = 10

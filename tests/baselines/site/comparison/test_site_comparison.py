@@ -5,11 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import t as student
+from sites_for_tests import small_site
 
 from baselines import compare, make_site_policy
 from baselines.site.comparison import playing
 from baselines.site.comparison.episodes import Episode, Setting
 from ev_bandit_env import InputError, Site
+from ev_bandit_env.data import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning", "error::UserWarning:baselines")
 DATES = {"start": "2025-03", "end": "2025-04", "days": 2}
@@ -41,6 +43,7 @@ def test_its_files_say_that_the_episodes_are_generated(result):
     stored = json.loads(result.to_json())
     assert (stored["format"], stored["generated"], stored["days"], stored["bounds"]) == (1, True, 2, result.bounds)
     assert stored["policies"]["llf"]["profit"] == result.table.loc["llf", "profit"]
+    assert any("statistical" in note for note in stored["notes"]) and "statistical" in repr(result)
     assert "generated" in result.to_csv() and "generated" in repr(result)
     assert "generated" in result.plot().axes[0].get_title()
 
@@ -102,6 +105,14 @@ def test_a_policy_that_passes_the_causal_bound_is_reported(monkeypatch):
     with pytest.warns(UserWarning, match="'llf' passes the causal bound by"):
         result = compare("office", ["llf"], 6, bounds=["causal"], jobs=1, **DATES)
     assert result.table.loc["llf", "gap"] < -29 and "passes the causal bound" in result.notes[-1]
+
+
+def test_a_stay_of_weeks_has_room_and_many_turned_away_draw_a_warning():
+    rows = [(24 * day + 8, 24 * day + 16, 20, name) for day in range(28) for name in "abcdef"]
+    site = small_site(*rows, (0, 14 * 24, 20, "g"))
+    with pytest.warns(DataWarning, match="found no free connector"):
+        result = compare(site, ["llf"], 2, days=1, growth=3, jobs=1)
+    assert result.tightest == "hindsight" and np.isfinite(result.bounds["causal"])
 
 
 @pytest.mark.parametrize(

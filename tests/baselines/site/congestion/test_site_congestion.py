@@ -6,7 +6,7 @@ from sites_for_tests import real_site, series_of, small_site
 
 from baselines import backtest
 from baselines.site.congestion.market import Market
-from baselines.site.congestion.outcomes import CAR, Outcomes
+from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes
 from baselines.site.congestion.taper import Tails, with_taper
 from baselines.site.congestion.tolls import KW, Tolls, gains
 from ev_bandit_env import Site
@@ -25,7 +25,7 @@ def last_day(site, name="congestion"):
 
 
 def one_ev(hours, kwh, weight, floor_kw=0):
-    cars = np.zeros(1, CAR)
+    cars = np.zeros(1, KNOWN_CAR)
     cars["max_kw"] = 10
     cars["floor_kw"] = floor_kw
     return Outcomes(cars, np.array([0, len(hours)]), hours, kwh, weight)

@@ -42,6 +42,12 @@ def test_the_mix_keeps_its_shares_and_is_never_too_slow_for_the_logged_energy():
     assert earlier.phases.tolist() == stays.phases[:100].tolist()
 
 
+def test_a_session_that_no_kind_of_the_mix_could_serve_gets_its_chargers_power():
+    site = small_site((0, 1, 30, "a"), (2, 3, 10, "a"), kw=50, mix=MIX)
+    assert Span(site).stays.max_kw.tolist() == [50, 11]
+    assert "full power in 50% of sessions" in site.assumed_cars
+
+
 @pytest.mark.parametrize(("hours", "end_soc"), [(12, 0.98), (3, 0.8), (4, None)])
 def test_without_a_logged_charge_a_session_ends_nearly_full_and_still_fits_its_stay(hours, end_soc):
     site = small_site((0, hours, 30, "a"), taper_from=0.8, battery_kwh=60)
@@ -62,6 +68,8 @@ def test_energy_that_a_slow_car_cannot_take_in_its_stay_is_reported():
     [
         ({"from_log": True}, "the log shows no car's power"),
         ({"battery_kwh": 60}, "counts only for taper"),
+        ({"mix": [{"share": 1, "phases": 1}]}, "their chargers name no lines"),
+        ({"sessions": log_of((0, 8, 12, "a")).assign(max_kw=11), "from_log": True, "kw": None}, "holds the car back"),
         (
             {"sessions": timed_log(), "from_log": True, "limit_amps": 32, "volts": 230, **THREE_PHASES},
             "slow enough to have one phase",

@@ -122,6 +122,10 @@ def test_a_generated_site_says_so_wherever_it_goes():
     assert result.to_dict()["generated"] is True and result.sessions("llf")["generated"].all()
 
 
+def test_a_generated_sites_defaults_still_follow_what_they_come_from():
+    assert homes().generate().replace(sell_price=0.2).unmet_penalty == 0.2
+
+
 def test_no_drawn_session_is_a_copy_even_of_a_log_that_repeats_one():
     site = small_site(*((24 * day + 8, 24 * day + 16, 40, name) for day in range(30) for name in "abcd"))
     drawn = site.generate().sessions
@@ -144,7 +148,7 @@ def test_generated_cars_are_like_the_sites(name):
     for trait in ("max_kw", "phases", "taper_hours"):
         assert getattr(generated, trait).mean() == pytest.approx(getattr(logged, trait).mean(), rel=0.04)
     slow_take_less = [own.kwh[own.max_kw > 4].mean() - own.kwh[own.max_kw < 4].mean() for own in (logged, generated)]
-    assert slow_take_less[1] == pytest.approx(slow_take_less[0], rel=0.3)
+    assert slow_take_less[1] == pytest.approx(slow_take_less[0], abs=0.1 * logged.kwh.mean())
     assert site.assumed_cars in drawn.assumed_cars
 
 
@@ -156,6 +160,8 @@ def test_generated_cars_are_like_the_sites(name):
         (lambda: homes().generate(growth=1e6), "over the limit of 2,000,000"),
         (lambda: homes().generate(growth=1e-9), "No driver was drawn"),
         (lambda: homes().generate(seed=-1), "seed must be a whole number"),
+        (lambda: homes().generate().generate(), "already generated"),
+        (lambda: homes().generate().replace(mix=[{"share": 1}]), "Change mix before you generate"),
         (lambda: gym.make(ID, sessions="generate"), "Did you mean 'generated'"),
         (lambda: gym.make(ID, growth=2), 'needs sessions="generated"'),
         (lambda: gym.make_vec(ID, 50_000, sessions="generated"), "Use fewer"),

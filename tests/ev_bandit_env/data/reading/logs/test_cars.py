@@ -42,7 +42,9 @@ def test_a_cars_column_is_found_under_its_usual_names_and_units(read, header, ce
     assert f"{column} comes from {header!r}." in log.attrs["notes"]
 
 
-@pytest.mark.parametrize("header", ["Charger max power (kW)", "Average power (kW)", "Phase 1 current", "End SoC"])
+@pytest.mark.parametrize(
+    "header", ["Charger max power (kW)", "Average power (kW)", "Phase 1 current", "Phase", "End SoC"]
+)
 def test_a_column_about_something_else_is_not_taken_for_the_cars(read, header):
     assert list(read(header, "2", "3").columns) == ["arrival", "departure", "energy_kwh", "charger"]
 
