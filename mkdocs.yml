@@ -31,6 +31,7 @@ nav:
   - For researchers:
       - env.md
       - site-env.md
+      - generated.md
       - benchmark.md
       - compare.md
       - policies.md

@@ -13,7 +13,7 @@ import pandas as pd
 
 from baselines.calling.specs import PolicySpec
 from baselines.site.backtesting import score
-from baselines.site.causal.bound import episode_bound
+from baselines.site.causal import bound
 from baselines.site.causal.hidden import latents_of, outcomes_at, real_places
 from baselines.site.comparison.episodes import Episode, Setting
 from baselines.site.congestion import policy
@@ -41,10 +41,11 @@ class TrueBeliefs(Beliefs):
         drivers = episode.drawn.drivers
         latents = latents_of(model, drivers, span.site.knows, 256, np.random.default_rng(episode.seed))
         self._evs = outcomes_at(model, drivers, latents, real_places(drivers), telling_of(span.site), 0)
-        self._stays = span.stays.shifted(span.first)
+        self._stays = span.stays
+        self._came = span.during(span.timeline.slots.starts)[span.stays.arrives]
 
     def _meet_new_evs(self, now) -> None:
-        for ev in np.flatnonzero(self._stays.arrives == now.slot):
+        for ev in np.flatnonzero(self._came == now.time):
             own = slice(self._evs.first[ev], self._evs.first[ev] + SAMPLES)
             samples = self._samples[self._stays.connector[ev], :SAMPLES]
             samples["hours"] = self._evs.hours[own]
@@ -104,7 +105,24 @@ def profits(setting: Setting, seed: int) -> dict[str, float]:
         "with the model's own beliefs": accounts_of(episode, Cheats(true_model=True))["profit"],
         "and no power left undrawn": with_both["profit"],
         "and the week's best cap": max(accounts_of(episode, cheats)["profit"] for cheats in caps),
-        "causal bound": episode_bound(episode.span, setting.site._fit.model, episode.drawn, seed).value,
+        "causal bound": bound_of(episode),
+    }
+
+
+def bound_of(episode: Episode, **fineness: int) -> float:
+    return bound.episode_bound(
+        episode.span, episode.setting.site._fit.model, episode.drawn, episode.seed, **fineness
+    ).value
+
+
+def finer_bounds(setting: Setting, seed: int) -> dict[str, float]:
+    """As shares of the usual one."""
+    warnings.simplefilter("ignore")
+    episode = Episode(setting, seed)
+    usual = bound_of(episode)
+    return {
+        "4 times the samples": bound_of(episode, samples=4 * bound.SAMPLES) / usual,
+        "4 times the levels": bound_of(episode, levels=4 * bound.LEVELS) / usual,
     }
 
 
@@ -113,12 +131,17 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--episodes", type=int, default=50)
     parser.add_argument("--jobs", type=int)
+    parser.add_argument("--finer", action="store_true", help="Show instead how far finer grids move the bound.")
     chosen = parser.parse_args()
     for knows in ("stated", "nothing"):
         site = Site.load("workplace").replace(knows=knows)
         site.generate("2025-07-01", "2025-07-01")  # fits the model once, for all workers
         setting = Setting(site, "2025-07-01", "2025-07-31", days=7, growth=1.0)
         seeds = range(chosen.seed, chosen.seed + chosen.episodes)
+        if chosen.finer:
+            moves = 100 * (pd.DataFrame(run_all(partial(finer_bounds, setting), seeds, chosen.jobs)) - 1)
+            print(f"\n{knows}: the bound's move in percent\n{moves.agg(['mean', 'sem']).round(3)}", flush=True)
+            continue
         means = pd.DataFrame(run_all(partial(profits, setting), seeds, chosen.jobs)).mean()
         table = pd.DataFrame({"profit": means, "share": 100 * means / means["causal bound"]})
         print(f"\n{knows}\n{table.assign(rise=table['share'].diff()).round(1)}", flush=True)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from baselines import backtest
-from baselines.site.congestion.policy import TUNED, Congestion
 from ev_bandit_env import Site
 from ev_bandit_env.data import DataWarning, read_prices
 from ev_bandit_env.site.model import KNOWS
@@ -18,12 +17,26 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from sites_for_tests import real_site
 
 SIMPLE = ["equal-share", "edf", "llf"]
+SEPTEMBER = ("2018-09", "2018-09")
 HALF_YEAR = ("2019-07", "2019-12")
-LIMITS = {"jpl": range(90, 141, 5), "caltech": range(28, 49, 2)}
+NOVEMBER = ("2019-11", "2019-11")
+LIMITS_KW = {"jpl-2019-real": range(80, 131, 5), "jpl": range(90, 141, 5), "caltech": range(28, 49, 2)}
+SHARES_OF_BEST_PEAK = np.array([0.8, 0.9, 1, 1.1, 1.2, 1.35])
+COLUMNS = ["profit", "share", "limit", "demand_met", "starts_per_session", "most_of_a_line"]
 
 
-def table(site: Site, policies, dates) -> pd.DataFrame:
-    return backtest(site, policies, *dates, hindsight=False).table.drop("uncontrolled")
+def table(site: Site, policies: list[str], dates) -> pd.DataFrame:
+    """With the highest share of its limit that any line carried, where the site has limits in amps."""
+    result = backtest(site, policies, *dates, hindsight=False)
+    rows = result.table.drop("uncontrolled")
+    if site.wiring.has_amp_limits:
+        rows["most_of_a_line"] = [most_of_a_line(site, result.amps(name)) for name in rows.index]
+    return rows
+
+
+def most_of_a_line(site: Site, amps: pd.DataFrame) -> float:
+    limits = {circuit["name"]: circuit["limit_amps"] for circuit in site.circuits}
+    return max(peak / limits[circuit] for (circuit, _), peak in amps.max().items() if circuit in limits)
 
 
 def best_of(site: Site, dates) -> pd.Series:
@@ -33,103 +46,118 @@ def best_of(site: Site, dates) -> pd.Series:
 def at_best_limits(site: Site, limits, dates) -> pd.DataFrame:
     """Each simple rule at the fixed limit that suits it best, chosen afterwards."""
     rows = pd.concat(table(site.replace(limit_kw=limit), SIMPLE, dates).assign(limit=limit) for limit in limits)
-    return rows.sort_values("profit", ascending=False, kind="stable").groupby("policy").head(1).loc[SIMPLE]
+    best_first = rows.sort_values("profit", ascending=False, kind="stable")
+    return best_first.groupby("policy").head(1).loc[SIMPLE]
 
 
-def show(title: str, rows: pd.DataFrame, best: float) -> None:
-    rows = rows.assign(share=100 * rows["profit"] / best).filter(
-        ["profit", "share", "limit", "demand_met", "starts_per_session"]
-    )
-    print(f"\n{title}; hindsight {best:,.2f}\n{rows.round(3).to_string()}", flush=True)
+def show(title: str, tables: list[pd.DataFrame], best: float) -> None:
+    rows = pd.concat(tables)
+    rows["share"] = 100 * rows["profit"] / best
+    print(f"\n{title}; hindsight {best:,.2f}\n{rows.filter(COLUMNS).round(4).to_string()}", flush=True)
 
 
 def acn(data: Path) -> None:
-    site, dates = real_site(data, "acn-2018"), ("2018-09", "2018-09")
-    rows = [table(site, [*SIMPLE, "mpc", "congestion"], dates), at_best_limits(site, range(60, 91, 5), dates)]
-    show("acn-2018", pd.concat(rows), best_of(site, dates)["profit"])
-
-
-def half_year(data: Path) -> None:
-    for name, limits in LIMITS.items():
-        best = best_of(real_site(data, name), HALF_YEAR)["profit"]
-        for knows in KNOWS:
-            site = real_site(data, name).replace(knows=knows)
-            rows = [table(site, ["congestion", "mpc"], HALF_YEAR), at_best_limits(site, limits, HALF_YEAR)]
-            show(f"{name}, {knows}", pd.concat(rows), best)
-
-
-def last_slots(data: Path) -> None:
-    """Two ways to take away what an EV leaves undrawn in its last slot."""
-    for name in LIMITS:
-        site = real_site(data, name)
-        whole = site.sessions.assign(energy_kwh=(site.sessions["energy_kwh"] / 1.65).round().clip(lower=1) * 1.65)
-        for title, variant in (
-            ("5-minute slots", site.replace(slot_minutes=5)),
-            ("whole slots", site.replace(sessions=whole, min_kw=6.6)),
-        ):
-            rows = {
-                knows: table(variant.replace(knows=knows), ["congestion"], HALF_YEAR) for knows in ("stated", "nothing")
-            }
-            show(f"{name}, {title}", pd.concat(rows), best_of(variant, HALF_YEAR)["profit"])
-
-
-def starts(data: Path) -> None:
-    """The cost of few starts: the same policy with no preference for an EV that is charging, and no sharing
-    of near ties.
-    """
-    site, restless = real_site(data, "jpl"), TUNED._replace(stickiness=0.0, spread=1e-4)
-    rows = {
-        knows: table(
-            site.replace(knows=knows), {"congestion": "congestion", "restless": Congestion(restless)}, HALF_YEAR
-        )
-        for knows in KNOWS
+    """ACN's scenarios, as shares of the one optimum that it publishes."""
+    real = real_site(data, "acn-2018-real")
+    line_kinds = [kind for kind in real.kinds if "lines" in kind]
+    any_power = {"min_kw": 0, "step_kw": 0, "pauses": True, "kinds": line_kinds}
+    scenarios = {
+        "V": real,
+        "IV": real.replace(**any_power),
+        "III": real.replace(taper_from=None),
+        "II": real.replace(**any_power, taper_from=None),
     }
-    show("jpl", pd.concat(rows), best_of(site, HALF_YEAR)["profit"])
+    best = best_of(real, SEPTEMBER)["profit"]
+    for name, site in scenarios.items():
+        show(f"ACN's scenario {name}", [table(site, ["llf", "congestion"], SEPTEMBER)], best)
+
+
+def by_knows(data: Path, name: str) -> None:
+    site = real_site(data, name)
+    best = best_of(site, HALF_YEAR)["profit"]
+    for knows in KNOWS:
+        told = site.replace(knows=knows)
+        rows = [table(told, ["congestion"], HALF_YEAR), at_best_limits(told, LIMITS_KW[name], HALF_YEAR)]
+        show(f"{name}, {knows}", rows, best)
+
+
+def real_cars(data: Path) -> None:
+    by_knows(data, "jpl-2019-real")
+
+
+def ideal_cars(data: Path) -> None:
+    by_knows(data, "jpl")
+    by_knows(data, "caltech")
 
 
 def day_ahead(data: Path) -> None:
     prices = read_prices(data / "prices" / "oasis_dam_2019-11.csv", where={"LMP_TYPE": "LMP"}, unit="MWh")
-    site, dates = real_site(data, "jpl").replace(prices=prices, published="13:00"), ("2019-11", "2019-11")
-    for title, variant in (
-        ("on TOU-EV-4", site),
-        ("plus 0.05, no demand charge", site.replace(tariff={"energy": [{"price": 0.05}]})),
-    ):
+    site = real_site(data, "jpl").replace(prices=prices, published="13:00")
+    variants = {
+        "on TOU-EV-4": site,
+        "plus 0.05, no demand charge": site.replace(tariff={"energy": [{"price": 0.05}]}),
+    }
+    for title, variant in variants.items():
+        best = best_of(variant, NOVEMBER)["profit"]
         for knows in KNOWS:
             told = variant.replace(knows=knows)
-            rows = [table(told, ["congestion"], dates), at_best_limits(told, [*LIMITS["jpl"], 150], dates)]
-            show(
-                f"jpl, November's day-ahead prices {title}, {knows}", pd.concat(rows), best_of(variant, dates)["profit"]
-            )
+            rows = [table(told, ["congestion"], NOVEMBER), at_best_limits(told, [*LIMITS_KW["jpl"], 150], NOVEMBER)]
+            show(f"jpl, November's day-ahead prices {title}, {knows}", rows, best)
 
 
 def varied(data: Path) -> None:
     """The second and third month of made-up sites that played no part in choosing the policy's settings."""
-    rows = {}
-    for seed in range(100, 130):
-        site = made_up.varied_site(seed)
-        dates = [str(site.sessions["arrival"].iloc[0].tz_localize(None).to_period("M") + later) for later in (1, 2)]
-        best, ours = best_of(site, dates), table(site, ["congestion"], dates).iloc[0]
-        near = best["peak_kw"] * np.array([0.8, 0.9, 1, 1.1, 1.2, 1.35] if site.tariff.demand else [])
-        simple = at_best_limits(site, {*np.minimum(near, site.limit_kw), site.limit_kw}, dates)["profit"].max()
-        shares = {
-            "ours": 100 * ours["profit"] / best["profit"],
-            "lead": 100 * (ours["profit"] - simple) / abs(best["profit"]),
-        }
-        rows[seed] = {
-            "knows": site.knows,
-            "connectors": len(site.wiring.kw),
-            "kw": site.kw,
-            "min_kw": site.min_kw,
-            "charges": len(site.tariff.demand),
-            **shares,
-            "starts": ours["starts_per_session"],
-        }
+    rows = {seed: _lead_on(made_up.varied_site(seed)) for seed in range(100, 130)}
     found = pd.DataFrame.from_dict(rows, orient="index").sort_values("lead")
-    print(found.round(2).to_string(), found[["ours", "lead", "starts"]].describe().round(2), sep="\n")
+    print(found.round(2).to_string())
+    print(found[["ours", "lead", "starts"]].describe().round(2))
+
+
+def _lead_on(site: Site) -> dict[str, object]:
+    first_month = site.sessions["arrival"].iloc[0].tz_localize(None).to_period("M")
+    dates = [str(first_month + 1), str(first_month + 2)]
+    best = best_of(site, dates)
+    ours = table(site, ["congestion"], dates).iloc[0]
+    near_best_peak = best["peak_kw"] * SHARES_OF_BEST_PEAK if site.tariff.demand else []
+    limits = {*np.minimum(near_best_peak, site.limit_kw), site.limit_kw}
+    simple_profit = at_best_limits(site, limits, dates)["profit"].max()
+    return {
+        "knows": site.knows,
+        "connectors": len(site.wiring.kw),
+        "kw": site.kw,
+        "min_kw": site.min_kw,
+        "charges": len(site.tariff.demand),
+        "ours": 100 * ours["profit"] / best["profit"],
+        "lead": 100 * (ours["profit"] - simple_profit) / abs(best["profit"]),
+        "starts": ours["starts_per_session"],
+    }
+
+
+def generator_fit(data: Path) -> None:
+    """Fitted to May and June 2019: against those months, and then against July and August, which it did not see."""
+    for name in ("jpl", "caltech"):
+        whole = real_site(data, name)
+        arrivals = whole.sessions["arrival"].dt.strftime("%Y-%m")
+        seen = whole.replace(sessions=whole.sessions[arrivals.isin(["2019-05", "2019-06"])])
+        for title, dates in (("seen", ("2019-05", "2019-06")), ("not seen", ("2019-07", "2019-08"))):
+            drawn = [_use_and_shares(seen.generate(*dates, seed=seed), dates) for seed in range(5)]
+            found = pd.DataFrame({"log": _use_and_shares(whole, dates), "drawn": pd.DataFrame(drawn).mean()})
+            print(f"\n{name}, months {title}\n{found.round(1)}", flush=True)
+
+
+def _use_and_shares(site: Site, dates) -> dict[str, float]:
+    days = (pd.Period(dates[1]).end_time - pd.Period(dates[0]).start_time).days + 1
+    rows = backtest(site, [*SIMPLE, "congestion"], *dates).table
+    shares = 100 * rows["profit"].drop("hindsight") / rows.loc["hindsight", "profit"]
+    return {
+        "kWh a day": rows.loc["uncontrolled", "delivered_kwh"] / days,
+        "uncontrolled peak, kW": rows.loc["uncontrolled", "peak_kw"],
+        **shares.add_suffix(", % of hindsight"),
+    }
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DataWarning)
-    tables = {job.__name__: job for job in (acn, half_year, last_slots, starts, day_ahead, varied)}
+    tables = {job.__name__: job for job in (acn, real_cars, ideal_cars, day_ahead, varied, generator_fit)}
     for chosen in sys.argv[2:] or tables:
         tables[chosen](Path(sys.argv[1]))

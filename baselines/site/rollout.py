@@ -40,7 +40,7 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
             raise InputError("A wrapper ended the episode before the span's end. Leave wrappers such as TimeLimit out.")
 
     steps = bare.unwrapped.total_steps - steps_before
-    if steps != len(span) or bare.unwrapped.knowledge.slot != span.stop:
+    if steps != len(span) or bare.unwrapped.knowledge.time != span.timeline.slots.starts[span.stop]:
         raise InputError(
             "The policy or its wrappers stepped or reset the env while it was scored. Leave that to backtest."
         )

@@ -11,7 +11,7 @@ from ev_bandit_env.site.engine.charging import offer_above
 from ev_bandit_env.site.engine.knowledge import Knowledge, Layout, evs_of
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel, specialised
+from ev_bandit_env.support.compiled import inlined, kernel, lean_kernel, specialised
 
 ASSUMED_HOURS = 8.0  # the stay of an EV that states none
 ASSUMED_KWH = 13.0  # and its energy
@@ -39,15 +39,20 @@ def room_of(now: Knowledge) -> Room:
     return Room(now.room_kw, now.net_kw)
 
 
+@inlined
+def _kwh_left(ev: Any, slot_hours: float, is_sure: bool) -> float:
+    kwh = ASSUMED_KWH - ev["delivered_kwh"] if np.isnan(ev["kwh_left"]) else ev["kwh_left"]
+    return max(kwh, 0.0 if is_sure else ev["max_kw"] * slot_hours)
+
+
 @kernel
 def _believed(evs: Array, slot_hours: float, is_sure: bool) -> Believed:
     found = Believed(np.zeros(len(evs)), np.zeros(len(evs)), np.zeros(len(evs)))
     for i, ev in enumerate(evs):
         if ev["takes_more"]:
             hours = ASSUMED_HOURS - ev["hours_parked"] if np.isnan(ev["hours_left"]) else ev["hours_left"]
-            kwh = ASSUMED_KWH - ev["delivered_kwh"] if np.isnan(ev["kwh_left"]) else ev["kwh_left"]
             found.hours_left[i] = max(hours, slot_hours)
-            found.kwh_left[i] = max(kwh, 0.0 if is_sure else ev["max_kw"] * slot_hours)
+            found.kwh_left[i] = _kwh_left(ev, slot_hours, is_sure)
             found.ask_kw[i] = offer_above(ev, found.kwh_left[i] / slot_hours)
     return found
 
@@ -63,13 +68,36 @@ class Urgency:
         return Urgency, (self._by_laxity,)
 
     def decide(self, now: Knowledge) -> Array:
-        if now.layout is not self._layout:  # bind once, since a decision is mostly the cost of the call
-            layout = now.layout
-            fixed = (layout.wiring, layout.slot_hours, layout.knows == "truth", self._by_laxity)
-            self._decide = partial(specialised(_by_urgency, *fixed, evs_of(now), 0.0, 0.0), *fixed)
-            self._counts_amps = layout.wiring.has_amp_limits
-            self._layout = layout
-        return self._decide(evs_of(now), now.room_kw, now.net_kw if self._counts_amps else 0.0)
+        evs = evs_of(now)
+        if now.layout is not self._layout:
+            self._bind(now.layout, evs)
+        if self._has_one_limit:
+            ask_kw = np.empty(len(evs))
+            if self._all_fit(evs, now.room_kw, ask_kw):
+                return ask_kw
+        return self._by_urgency(evs, now.room_kw, now.net_kw)
+
+    def _bind(self, layout: Layout, evs: Array) -> None:
+        """Once for a site, since a decision is mostly the cost of passing its arguments."""
+        wiring = layout.wiring
+        belief = (layout.slot_hours, layout.knows == "truth")
+        fixed = (wiring, *belief, self._by_laxity)
+        self._all_fit = partial(specialised(_all_fit, *belief, evs, 0.0, np.empty(1)), *belief)
+        self._by_urgency = partial(specialised(_by_urgency, *fixed, evs, 0.0, 0.0), *fixed)
+        self._has_one_limit = len(wiring.limit_kw) == 1 and not wiring.has_amp_limits
+        self._layout = layout
+
+
+@lean_kernel
+def _all_fit(slot_hours: float, is_sure: bool, evs: Array, room_kw: float, ask_kw: Array) -> bool:
+    """Fill `ask_kw`, and say whether there is room for every ask."""
+    total_kw = 0.0
+    for i in range(len(evs)):
+        ask_kw[i] = 0.0
+        if evs[i]["takes_more"]:
+            ask_kw[i] = offer_above(evs[i], _kwh_left(evs[i], slot_hours, is_sure) / slot_hours)
+            total_kw += ask_kw[i]
+    return total_kw <= room_kw
 
 
 @kernel
@@ -77,9 +105,6 @@ def _by_urgency(
     wiring: Wiring, slot_hours: float, is_sure: bool, by_laxity: bool, evs: Array, room_kw: float, net_kw: float
 ) -> Array:
     belief = _believed(evs, slot_hours, is_sure)
-    has_one_limit = len(wiring.limit_kw) == 1 and not wiring.has_amp_limits
-    if has_one_limit and belief.ask_kw.sum() <= room_kw:
-        return belief.ask_kw
     waiting = np.flatnonzero(belief.ask_kw)
     ranks = np.empty(len(waiting))
     for at, i in enumerate(waiting):

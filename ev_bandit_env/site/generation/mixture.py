@@ -92,11 +92,13 @@ def _groups(points: Array, is_weekend: Array, visit_kind: Array) -> Iterator[_Gr
     for day_kind, is_of_kind in ((WEEKDAY, ~is_weekend), (WEEKEND, is_weekend)):
         if not is_of_kind.any():
             is_of_kind = ~is_of_kind  # no driver will be drawn for it
-        for own_pattern, own_visit in np.unique(np.column_stack([pattern, visit_kind])[is_of_kind], axis=0):
+        kinds = np.unique(np.column_stack([pattern, visit_kind])[is_of_kind], axis=0)
+        for own_pattern, charger_class, car_class in kinds:
             states_alike = pattern == own_pattern
-            on_any_day = states_alike & (visit_kind == own_visit)
+            with_any_car = states_alike & (visit_kind[:, 0] == charger_class)
+            on_any_day = with_any_car & (visit_kind[:, 1] == car_class)
             own = on_any_day & is_of_kind
-            wider = (own, on_any_day, states_alike, np.ones(len(own), bool))
+            wider = (own, on_any_day, with_any_car, states_alike, np.ones(len(own), bool))
             fitted = next(sessions for sessions in wider if sessions.sum() >= FEWEST_IN_GROUP)
             has_trait = ~np.isnan(points[own.argmax()])
             yield _Group(day_kind, own.sum() / is_of_kind.sum(), np.flatnonzero(fitted), has_trait)

@@ -16,6 +16,7 @@ from ev_bandit_env.support.errors import InputError
 FEWEST_SESSIONS = 100
 FEWEST_DAYS = 14
 BAND_RATIO = 1.5  # chargers, cars and batteries are alike within this ratio
+CAR_CLASS_RATIO = 2.0  # between the powers of slow and of fast cars, which are fitted apart
 
 
 class Observations(NamedTuple):
@@ -23,7 +24,7 @@ class Observations(NamedTuple):
 
     daily_counts: pd.Series  # by date, without the log's gaps
     is_weekend: Array
-    visit_kind: Array  # a number for its charger's class of power
+    visit_kind: Array  # [session, 2]: numbers for its charger's class of power, and for its car's
     hour: Array  # of arrival, on the clock
     stay_hours: Array
     kwh: Array
@@ -65,7 +66,7 @@ def observations_of(site: Any) -> Observations:
     return Observations(
         daily_counts=counts,
         is_weekend=np.asarray(arrivals.dt.day_of_week >= SATURDAY),
-        visit_kind=_bands(looks[:, 0], MOST_POWER_RATIO),
+        visit_kind=np.column_stack([_bands(looks[:, 0], MOST_POWER_RATIO), _bands(looks[:, 1], CAR_CLASS_RATIO)]),
         hour=clock_hours(arrivals),
         stay_hours=np.array(hours_between(arrivals, log["departure"])),
         kwh=stays.kwh,

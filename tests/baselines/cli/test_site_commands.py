@@ -4,7 +4,7 @@ import json
 import pandas as pd
 import pytest
 
-from baselines import backtest
+from baselines import backtest, compare
 from ev_bandit_env import Site, __version__
 
 WEEK = "--start 2025-03-03 --end 2025-03-09"
@@ -50,6 +50,11 @@ def test_a_bad_site_among_several_is_reported_after_the_others_results(run, tmp_
         ("backtest office --start 2024-12 --limits 50", "[prices] lacks"),
         ("backtest made-up-site.toml --csv made-up-sessions.csv", "already an input"),
         ("backtest --report no/r.html", "does not exist"),
+        ("backtest --seed 1", "Add --growth 1"),
+        ("backtest --growth 0", "growth"),
+        ("generate office", "Give -o"),
+        ("compare --growth 2", "--site"),
+        ("compare --site office -N 5", "--site"),
         ("init made-up-prices.csv", "needs a charging log"),
         ("init made-up-site.toml", "Cannot tell what"),
     ],
@@ -57,3 +62,32 @@ def test_a_bad_site_among_several_is_reported_after_the_others_results(run, tmp_
 def test_bad_input_gets_one_message_and_status_2(run, line, message):
     run("sample-data")
     assert message in run(line, status=2).err
+
+
+def test_compare_prints_a_sites_profits_and_both_gaps(run, tmp_path):
+    flags = "--start 2025-03 --end 2025-03 --days 1 --episodes 5 --knows nothing --growth 1.2 --jobs 1"
+    printed = run(f"compare --site office -p llf {flags} --json c.json --plot c.png")
+    site = Site.load("office").replace(knows="nothing")
+    result = compare(site, ["llf"], episodes=5, start="2025-03", end="2025-03", days=1, growth=1.2, jobs=1)
+    assert (tmp_path / "c.json").read_text() == result.to_json()
+    assert (tmp_path / "c.png").stat().st_size > 5000
+    for words in ("generated", "hindsight", "causal", "statistical", f"{result.table.loc['llf', 'profit']:,.1f}"):
+        assert words in printed.out + printed.err
+
+
+def test_generate_writes_the_librarys_sessions_and_marks_them(run, tmp_path):
+    run(f"generate office {WEEK} --seed 3 --growth 2 -o drawn.csv --plot fit.png")
+    drawn = Site.load("office").generate("2025-03-03", "2025-03-09", seed=3, growth=2)
+    written = pd.read_csv(tmp_path / "drawn.csv")
+    assert written["energy_kwh"].tolist() == pytest.approx(drawn.sessions["energy_kwh"].tolist())
+    assert written["generated"].all()
+    assert (tmp_path / "fit.png").stat().st_size > 5000
+
+
+def test_a_backtest_with_growth_says_that_it_is_generated_and_counts_those_turned_away(run, tmp_path):
+    printed = run(f"backtest office {WEEK} -p llf --growth 3 --no-hindsight --json r.json")
+    generated = json.loads((tmp_path / "r.json").read_text())["generated"]
+    assert generated["growth"] == 3
+    assert generated["turned_away"] > 0
+    assert "generated" in printed.out
+    assert f"{generated['turned_away']:,} " in printed.out + printed.err
