@@ -19,6 +19,9 @@ from sites_for_tests import real_site
 SIMPLE = ["equal-share", "edf", "llf"]
 SEPTEMBER = ("2018-09", "2018-09")
 HALF_YEAR = ("2019-07", "2019-12")
+MAY_AND_JUNE = ("2019-05", "2019-06")
+JULY_AND_AUGUST = ("2019-07", "2019-08")
+DRAWS = 5
 NOVEMBER = ("2019-11", "2019-11")
 LIMITS_KW = {"jpl-2019-real": range(80, 131, 5), "jpl": range(90, 141, 5), "caltech": range(28, 49, 2)}
 SHARES_OF_BEST_PEAK = np.array([0.8, 0.9, 1, 1.1, 1.2, 1.35])
@@ -138,22 +141,30 @@ def generator_fit(data: Path) -> None:
     for name in ("jpl", "caltech"):
         whole = real_site(data, name)
         arrivals = whole.sessions["arrival"].dt.strftime("%Y-%m")
-        seen = whole.replace(sessions=whole.sessions[arrivals.isin(["2019-05", "2019-06"])])
-        for title, dates in (("seen", ("2019-05", "2019-06")), ("not seen", ("2019-07", "2019-08"))):
-            drawn = [_use_and_shares(seen.generate(*dates, seed=seed), dates) for seed in range(5)]
-            found = pd.DataFrame({"log": _use_and_shares(whole, dates), "drawn": pd.DataFrame(drawn).mean()})
-            print(f"\n{name}, months {title}\n{found.round(1)}", flush=True)
+        seen = whole.replace(sessions=whole.sessions[arrivals.isin(MAY_AND_JUNE)])
+        for measure, dates, past_days in ((_use, MAY_AND_JUNE, 0), (_use_and_shares, JULY_AND_AUGUST, 61)):
+            found = pd.DataFrame({"log": measure(whole, dates), "drawn": _drawn(seen, measure, dates, past_days)})
+            if dates == JULY_AND_AUGUST:  # how much of the difference is only the change in use
+                growth = found.loc["kWh a day", "log"] / found.loc["kWh a day", "drawn"]
+                found[f"growth {growth:.2f}"] = _drawn(seen, measure, dates, past_days, growth)
+            print(f"\n{name}, {dates[0]} to {dates[1]}\n{found.round(1)}", flush=True)
+
+
+def _drawn(site: Site, measure, dates, past_days: int, growth: float = 1.0) -> pd.Series:
+    draws = (site.generate(*dates, seed=seed, growth=growth, past_days=past_days) for seed in range(DRAWS))
+    return pd.DataFrame(measure(drawn, dates) for drawn in draws).mean()
+
+
+def _use(site: Site, dates) -> dict[str, float]:
+    days = (pd.Period(dates[1]).end_time - pd.Period(dates[0]).start_time).days + 1
+    uncontrolled = backtest(site, [], *dates, hindsight=False).table.loc["uncontrolled"]
+    return {"kWh a day": uncontrolled["delivered_kwh"] / days, "uncontrolled peak, kW": uncontrolled["peak_kw"]}
 
 
 def _use_and_shares(site: Site, dates) -> dict[str, float]:
-    days = (pd.Period(dates[1]).end_time - pd.Period(dates[0]).start_time).days + 1
-    rows = backtest(site, [*SIMPLE, "congestion"], *dates).table
-    shares = 100 * rows["profit"].drop("hindsight") / rows.loc["hindsight", "profit"]
-    return {
-        "kWh a day": rows.loc["uncontrolled", "delivered_kwh"] / days,
-        "uncontrolled peak, kW": rows.loc["uncontrolled", "peak_kw"],
-        **shares.add_suffix(", % of hindsight"),
-    }
+    profits = backtest(site, [*SIMPLE, "congestion"], *dates).table["profit"]
+    shares = 100 * profits.drop("hindsight") / profits["hindsight"]
+    return {**_use(site, dates), **shares.add_suffix(", % of hindsight")}
 
 
 if __name__ == "__main__":

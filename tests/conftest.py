@@ -15,6 +15,7 @@ SLOW = [
     # They build the package or the docs, run the docs' examples, or compile in fresh processes.
     "/test_package.py",
     "/test_compiled.py",
+    "/test_numba_internals.py",
     "test_a_pages_code_runs",
     "test_the_site_builds_strictly",
     "test_the_kernels_give_the_same_without_compiling",
@@ -23,6 +24,7 @@ SLOW = [
     "/test_sweeps.py",
     "/test_decision.py",
     "in_a_joblib_worker",
+    "test_workers_and_a_cluster",
     # They train.
     "/test_learning.py",
     "/test_plain_sb3.py",
@@ -35,6 +37,10 @@ SLOW = [
     "/test_intervals.py",
     "/test_information.py",
     "/test_paper.py",
+    "/test_causal_bound.py",
+    "/test_site_comparison.py",
+    "/test_generation.py",
+    "test_compare_prints_a_sites",
     "test_the_headline_holds",
     "test_the_estimate_is_unbiased",
     "test_no_policy_of_the_paper_beats_it",

@@ -64,6 +64,7 @@ def test_bad_input_gets_one_message_and_status_2(run, line, message):
     assert message in run(line, status=2).err
 
 
+@pytest.mark.filterwarnings("ignore:Drivers who found no free connector")
 def test_compare_prints_a_sites_profits_and_both_gaps(run, tmp_path):
     flags = "--start 2025-03 --end 2025-03 --days 1 --episodes 5 --knows nothing --growth 1.2 --jobs 1"
     printed = run(f"compare --site office -p llf {flags} --json c.json --plot c.png")
@@ -86,8 +87,9 @@ def test_generate_writes_the_librarys_sessions_and_marks_them(run, tmp_path):
 
 def test_a_backtest_with_growth_says_that_it_is_generated_and_counts_those_turned_away(run, tmp_path):
     printed = run(f"backtest office {WEEK} -p llf --growth 3 --no-hindsight --json r.json")
-    generated = json.loads((tmp_path / "r.json").read_text())["generated"]
-    assert generated["growth"] == 3
-    assert generated["turned_away"] > 0
+    stored = json.loads((tmp_path / "r.json").read_text())
+    turned_away = stored["policies"]["llf"]["turned_away"]
+    assert (stored["generated"], stored["growth"]) == (True, 3)
+    assert turned_away > 0
     assert "generated" in printed.out
-    assert f"{generated['turned_away']:,} " in printed.out + printed.err
+    assert f"no free connector: {turned_away:,.0f} " in printed.out + printed.err

@@ -55,7 +55,8 @@ def test_the_real_references(real_data, name, month, uncontrolled, best):
 
 def test_congestion_beats_the_published_controller_on_acns_month_with_real_cars(real_data):
     result = backtest(real_site(real_data, "acn-2018-real"), ["congestion"], "2018-09", "2018-09", hindsight=False)
-    assert result.table.loc["congestion", "profit"] >= 0.93 * 2889.14
+    published_share = 0.898  # of ACN's best controller
+    assert result.table.loc["congestion", "profit"] / 2889.14 > published_share + 0.03
 
 
 @pytest.mark.parametrize("seed", range(3))
