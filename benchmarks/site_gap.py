@@ -15,16 +15,20 @@ from baselines.calling.specs import PolicySpec
 from baselines.site.backtesting import score
 from baselines.site.causal import bound
 from baselines.site.causal.hidden import latents_of, outcomes_at, real_places
+from baselines.site.causal.plans import best_offers
 from baselines.site.comparison.episodes import Episode, Setting
 from baselines.site.congestion import policy
 from baselines.site.congestion.beliefs import SAMPLES, Beliefs
 from baselines.site.congestion.caps import Caps
+from baselines.site.congestion.outcomes import Outcomes
 from baselines.site.schedules import Entries
 from baselines.workers.pool import run_all
 from ev_bandit_env import Site
 from ev_bandit_env.site.engine.sources import telling_of
 
 CAP_FACTORS = (0.94, 0.97, 1.0, 1.03, 1.06)  # of the peak that the policy reached by itself
+FINER = 8  # times the samples, or the levels
+FRESH_SEEDS = 1_000_000
 
 
 class Cheats(NamedTuple):
@@ -105,25 +109,46 @@ def profits(setting: Setting, seed: int) -> dict[str, float]:
         "with the model's own beliefs": accounts_of(episode, Cheats(true_model=True))["profit"],
         "and no power left undrawn": with_both["profit"],
         "and the week's best cap": max(accounts_of(episode, cheats)["profit"] for cheats in caps),
-        "causal bound": bound_of(episode),
+        "causal bound": bound.episode_bound(episode.span, setting.site._fit.model, episode.drawn, seed).value,
     }
-
-
-def bound_of(episode: Episode, **fineness: int) -> float:
-    return bound.episode_bound(
-        episode.span, episode.setting.site._fit.model, episode.drawn, episode.seed, **fineness
-    ).value
 
 
 def finer_bounds(setting: Setting, seed: int) -> dict[str, float]:
-    """As shares of the usual one."""
+    """What finer plans would add to the bound under the same tolls, which is how far it may be too low.
+
+    Every plan is valued on the same fresh samples, since the EVs' real outcomes would bury that in noise.
+    """
     warnings.simplefilter("ignore")
     episode = Episode(setting, seed)
-    usual = bound_of(episode)
+    span = episode.span
+    sampled = partial(bound.sampled, span, setting.site._fit.model, episode.drawn)
+    revealed, usual = sampled(seed, bound.SAMPLES)
+    _, more = sampled(seed, FINER * bound.SAMPLES)
+    _, fresh = sampled(seed + FRESH_SEEDS, FINER * bound.SAMPLES)
+    relaxation, tolls = bound.tolls_of(span, revealed)
+    margins = relaxation.margins(tolls)[bound.routes_taken(relaxation, usual)]
+
+    def value(planned_on: Outcomes, levels: int) -> float:
+        total = 0.0
+        for ev, arrives in enumerate(span.stays.arrives):
+            own_margins = margins[ev, arrives:]
+            offers_kwh = best_offers(planned_on, ev, own_margins, span.timeline.hours, levels)
+            total += expected_kwh(offers_kwh, fresh, ev, span.timeline.hours) @ own_margins[: len(offers_kwh)]
+        return total
+
+    as_it_is = value(usual, bound.LEVELS)
     return {
-        "4 times the samples": bound_of(episode, samples=4 * bound.SAMPLES) / usual,
-        "4 times the levels": bound_of(episode, levels=4 * bound.LEVELS) / usual,
+        "more samples": value(more, bound.LEVELS) - as_it_is,
+        "more levels": value(usual, FINER * bound.LEVELS) - as_it_is,
     }
+
+
+def expected_kwh(offers_kwh: np.ndarray, evs: Outcomes, ev: int, slot_hours: float) -> np.ndarray:
+    """[slot of its stay]"""
+    own = slice(evs.first[ev], evs.first[ev + 1])
+    drawn_kwh = np.diff(np.minimum(np.cumsum(offers_kwh), evs.kwh[own, None]), prepend=0)
+    is_there = np.arange(len(offers_kwh)) < np.rint(evs.hours[own, None] / slot_hours)
+    return evs.weight[own] @ (drawn_kwh * is_there)
 
 
 if __name__ == "__main__":
@@ -139,8 +164,8 @@ if __name__ == "__main__":
         setting = Setting(site, "2025-07-01", "2025-07-31", days=7, growth=1.0)
         seeds = range(chosen.seed, chosen.seed + chosen.episodes)
         if chosen.finer:
-            moves = 100 * (pd.DataFrame(run_all(partial(finer_bounds, setting), seeds, chosen.jobs)) - 1)
-            print(f"\n{knows}: the bound's move in percent\n{moves.agg(['mean', 'sem']).round(3)}", flush=True)
+            moves = pd.DataFrame(run_all(partial(finer_bounds, setting), seeds, chosen.jobs))
+            print(f"\n{knows}: the bound's rise in USD a week\n{moves.agg(['mean', 'sem']).round(3)}", flush=True)
             continue
         means = pd.DataFrame(run_all(partial(profits, setting), seeds, chosen.jobs)).mean()
         table = pd.DataFrame({"profit": means, "share": 100 * means / means["causal bound"]})

@@ -38,10 +38,15 @@ def episode_bound(
     span: Span, model: DriverModel, drawn: Draw, seed: int, samples: int = SAMPLES, levels: int = LEVELS
 ) -> Estimate:
     """`span` has the sessions of `drawn.drivers`, which came from `model`."""
+    if not len(drawn.drivers):
+        return Estimate(0.0, [])
+    return bound_of(span, *sampled(span, model, drawn, seed, samples), levels)
+
+
+def sampled(span: Span, model: DriverModel, drawn: Draw, seed: int, samples: int) -> tuple[Revealed, Outcomes]:
+    """What is hidden of the drivers: of all who may park, and of those who did."""
     site = span.site
     drivers = drawn.drivers
-    if not len(drivers):
-        return Estimate(0.0, [])
     random = np.random.default_rng([STREAM, seed])
     first_slot = int(drawn.slots.day_starts[drawn.slots.day_number(span.dates[0])])
     latents = latents_of(model, drivers, site.knows, samples, random)
@@ -51,7 +56,17 @@ def episode_bound(
         last_leaves=last_departures // model.slot_seconds - first_slot,
     )
     parked = outcomes_at(model, drivers, latents, real_places(drivers), telling_of(site), first_slot)
-    return bound_of(span, revealed, parked, levels)
+    return revealed, parked
+
+
+def tolls_of(span: Span, revealed: Revealed) -> tuple[Relaxation, Array]:
+    horizon = span.until(span.first + _slots_needed(span, revealed.evs))
+    relaxation = Relaxation(horizon)
+    slot = np.arange(relaxation.slots)
+    may_be_running = (slot[:, None] < np.maximum(revealed.last_leaves, span.end - span.first)).mean(axis=1)
+    routes = routes_taken(relaxation, revealed.evs)
+    tables = tables_of(revealed.evs, routes, span.timeline.hours, relaxation.slots, NEGLIGIBLE)
+    return relaxation, best_tolls(relaxation, tables, may_be_running, span.site.worth)
 
 
 def bound_of(span: Span, revealed: Revealed, parked: Outcomes, levels: int = LEVELS) -> Estimate:
@@ -61,24 +76,19 @@ def bound_of(span: Span, revealed: Revealed, parked: Outcomes, levels: int = LEV
     paired with what a policy earns in the same episode.
     """
     hours = span.timeline.hours
-    horizon = span.until(span.first + _slots_needed(span, revealed.evs))
-    relaxation = Relaxation(horizon)
-    slot = np.arange(relaxation.slots)
-    may_be_running = (slot[:, None] < np.maximum(revealed.last_leaves, span.end - span.first)).mean(axis=1)
-    tables = tables_of(revealed.evs, _routes(relaxation, revealed.evs), hours, relaxation.slots, NEGLIGIBLE)
-    tolls = best_tolls(relaxation, tables, may_be_running, span.site.worth)
-
+    relaxation, tolls = tolls_of(span, revealed)
     margins = relaxation.margins(tolls)
     stays = span.stays
     earned = 0.0
     all_offers = []
-    for ev, route in enumerate(_routes(relaxation, parked)):
+    for ev, route in enumerate(routes_taken(relaxation, parked)):
         own_margins = margins[route, stays.arrives[ev] :]
         offers_kwh = best_offers(parked, ev, own_margins, hours, levels)[: stays.leaves[ev] - stays.arrives[ev]]
         drawn_kwh = np.diff(np.minimum(np.cumsum(offers_kwh), stays.kwh[ev]), prepend=0)
         earned += drawn_kwh @ own_margins[: len(drawn_kwh)]
         all_offers.append(offers_kwh)
-    return Estimate(float(earned + relaxation.income(tolls, slot < len(span)) + fixed_part(span)), all_offers)
+    is_running = np.arange(relaxation.slots) < len(span)
+    return Estimate(float(earned + relaxation.income(tolls, is_running) + fixed_part(span)), all_offers)
 
 
 def _slots_needed(span: Span, evs: Outcomes) -> int:
@@ -89,7 +99,7 @@ def _slots_needed(span: Span, evs: Outcomes) -> int:
     return int(np.ceil(max(last_leaves, span.end - span.first) / line.closing_slots) * line.closing_slots)
 
 
-def _routes(relaxation: Relaxation, evs: Outcomes) -> Array:
+def routes_taken(relaxation: Relaxation, evs: Outcomes) -> Array:
     return relaxation.routes.of[evs.cars["connector"], evs.cars["phases"]]
 
 
