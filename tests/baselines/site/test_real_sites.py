@@ -202,7 +202,7 @@ def test_a_users_kw_count_on_the_phases_that_the_car_uses():
         def decide(self, now):
             return now.layout.wiring.kw
 
-    site = small_site((0, 4, 14, "a"), kw=11.04, lines="L1 L2 L3", mix=[{"share": 1, "phases": 1}])
+    site = small_site((0, 4, 4 * 3.68, "a"), kw=11.04, lines="L1 L2 L3", mix=[{"share": 1, "phases": 1}])
     result = backtest(site, {"two": TwoKw(), "all": Everything()})
     assert result.power.iloc[0].tolist() == pytest.approx([2, 3.68, 3.68, 3.68])
 
