@@ -1,17 +1,14 @@
 """The result of `compare`: its table, and its files."""
 
-import json
-import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from baselines.bounds.regret import Estimate, estimate
-from baselines.output.export import csv_of, written
+from baselines.output.export import Exported, nan_as_none
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.errors import unknown
-from ev_bandit_env.support.files import PathLike
 from ev_bandit_env.support.version import __version__
 
 if TYPE_CHECKING:
@@ -21,7 +18,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Exported):
     """The result of `compare`. Scores and bounds are in units of what one slot of charge sells for.
 
     Attributes:
@@ -77,11 +74,7 @@ class Comparison:
         Returns:
             The `mean` difference, and `ci95`, the half-width of its 95% interval.
         """
-        for label in (first, second):
-            if label not in self.returns:
-                raise unknown("policy", label, self.returns)
-        differences = self.returns[first] - self.returns[second]
-        return estimate(differences.to_numpy())
+        return paired_difference(self.returns, first, second)
 
     def plot(self) -> "Figure":
         """Each policy's score with its interval, against the bounds."""
@@ -111,26 +104,14 @@ class Comparison:
             "seed": int(self.returns.index[0]),
             "slots": self.slots,
             "bounds": self.bounds,
-            "bounds_ci95": _nan_as_none(self.bounds_ci95),
+            "bounds_ci95": nan_as_none(self.bounds_ci95),
             "tightest": self.tightest,
-            "policies": {label: _nan_as_none(row) for label, row in self.table.to_dict("index").items()},
+            "policies": {label: nan_as_none(row) for label, row in self.table.to_dict("index").items()},
             "notes": list(self.notes),
         }
 
-    def to_json(self, path: PathLike | None = None) -> str:
-        """`to_dict` as JSON text.
-
-        Args:
-            path: A file to write it to as well.
-        """
-        return written(json.dumps(self.to_dict(), indent=1) + "\n", path)
-
-    def to_csv(self, path: PathLike | None = None) -> str:
-        """The table as CSV text, with further columns for the bounds and for what was run.
-
-        Args:
-            path: A file to write it to as well.
-        """
+    def flat(self) -> pd.DataFrame:
+        """`table`, with columns for the bounds and for what was run."""
         columns: dict[str, Any] = {f"{name}_bound": value for name, value in self.bounds.items()}
         columns["projection"] = pd.Series(self.projections)
         columns["version"] = __version__
@@ -138,8 +119,7 @@ class Comparison:
         columns["task_digest"] = self.scenario.digest
         if self.replay_digest is not None:
             columns["task_replay_digest"] = self.replay_digest
-        table = self.table.assign(**columns).reset_index()
-        return written(csv_of(table), path)
+        return self.table.assign(**columns).reset_index()
 
     def __repr__(self) -> str:
         shown = self.table[[self._score_column, "ci95", "gap", "gap_ci95", "gap_share"]]
@@ -151,5 +131,10 @@ class Comparison:
         return "\n".join([*lines, *self.notes])
 
 
-def _nan_as_none(values: dict[str, float]) -> dict[str, float | None]:
-    return {key: None if math.isnan(value) else value for key, value in values.items()}
+def paired_difference(returns: pd.DataFrame, first: str, second: str) -> Estimate:
+    """`returns` are [episode, policy]."""
+    for label in (first, second):
+        if label not in returns:
+            raise unknown("policy", label, returns)
+    differences = returns[first] - returns[second]
+    return estimate(differences.to_numpy())

@@ -1,6 +1,7 @@
 """Writing tables and figures, whole or not at all."""
 
 import json
+import math
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,6 +36,10 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
         flat = flat.astype({"month": str})
     plain = flat.astype(object).where(flat.notna(), None)
     return list(plain.to_dict("records"))
+
+
+def nan_as_none(values: dict[str, float]) -> dict[str, float | None]:
+    return {key: None if math.isnan(value) else value for key, value in values.items()}
 
 
 class Exported(ABC):

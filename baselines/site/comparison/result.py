@@ -9,12 +9,12 @@ import pandas as pd
 
 from baselines.bounds.regret import Estimate, estimate
 from baselines.evaluation.checks import FEWEST_TO_JUDGE
-from baselines.output.export import Exported, records
+from baselines.evaluation.result import paired_difference
+from baselines.output.export import Exported, nan_as_none, records
 from baselines.site.comparison.episodes import Setting
 from baselines.site.registry import HINDSIGHT
 from baselines.site.scores import NEAR_ZERO, described, with_ratios
 from ev_bandit_env.site.model import Site
-from ev_bandit_env.support.errors import unknown
 from ev_bandit_env.support.version import __version__
 
 if TYPE_CHECKING:
@@ -96,10 +96,7 @@ class SiteComparison(Exported):
         Returns:
             The `mean` difference, and `ci95`, the half-width of its 95% interval.
         """
-        for label in (first, second):
-            if label not in self.returns:
-                raise unknown("policy", label, self.returns)
-        return estimate((self.returns[first] - self.returns[second]).to_numpy())
+        return paired_difference(self.returns, first, second)
 
     @property
     def headline(self) -> str:
@@ -143,7 +140,7 @@ class SiteComparison(Exported):
             "generated": True,
             **self._run(),
             "bounds": self.bounds,
-            "bounds_ci95": {name: None if np.isnan(value) else value for name, value in self.bounds_ci95.items()},
+            "bounds_ci95": nan_as_none(self.bounds_ci95),
             "tightest": self.tightest,
             "policies": {row.pop("policy"): row for row in records(self.table)},
             "notes": list(self.notes),
