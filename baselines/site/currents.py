@@ -5,7 +5,7 @@ import numpy as np
 from baselines.site.schedules import Entries
 from ev_bandit_env.site.hardware.circuits import Circuit
 from ev_bandit_env.site.hardware.lines import LINES
-from ev_bandit_env.site.hardware.wiring import building_amps, members_of
+from ev_bandit_env.site.hardware.wiring import building_amps_on, members_of
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
@@ -59,8 +59,7 @@ def within_lines(span: Span, entries: Entries, kw: Array) -> Array:
     wiring = span.site.wiring
     factor = np.ones(len(span))
     for circuit in limited_circuits(span.site):
-        is_grid = wiring.parent[circuit] < 0
-        building = building_amps(wiring, span.during(span.timeline.net_kw)) if is_grid else np.zeros(len(span))
+        building = building_amps_on(wiring, circuit, span.during(span.timeline.net_kw))
         amps = ev_amps(span, entries, kw, circuit)
         factor = np.minimum(factor, _largest_factor(building, amps, wiring.limit_amps[circuit]))
     return kw * factor[entries.slot]

@@ -15,7 +15,7 @@ import numpy as np
 
 from ev_bandit_env.site.bill import bill, billed_windows
 from ev_bandit_env.site.hardware.lines import LINES, MOST_PHASES
-from ev_bandit_env.site.hardware.wiring import GRID, Wiring, building_amps, members_of
+from ev_bandit_env.site.hardware.wiring import Wiring, building_amps_on, members_of
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 
@@ -79,7 +79,7 @@ class Relaxation:
                 room_kw = horizon.during(horizon.timeline.room_kw) if parent < 0 else wiring.limit_kw[circuit]
                 kw_rows.append((inside, room_kw))
             if np.isfinite(wiring.limit_amps[circuit]):
-                building = building_amps(wiring, net_kw) if parent == GRID else 0.0
+                building = building_amps_on(wiring, circuit, net_kw)
                 for per_kw in routes.amps_per_kw.T * inside * kw_per_amp:
                     real_rows.append((per_kw.real, -building * kw_per_amp))
                     imaginary_rows.append((per_kw.imag, 0.0))
@@ -145,7 +145,8 @@ class Relaxation:
         parts = self._parts(tolls)
         own_steps = self._parts(steps)
         np.maximum(parts.kw, 0, out=parts.kw)
-        np.minimum(parts.kw[0], self._premium, out=parts.kw[0])
+        solar_tolls = parts.kw[0]
+        np.minimum(solar_tolls, self._premium, out=solar_tolls)
         length = np.hypot(parts.real, parts.imaginary)
         shrink = np.maximum(length - own_steps.real * self._radii * running, 0) / np.where(length > 0, length, 1)
         parts.real[:] *= shrink

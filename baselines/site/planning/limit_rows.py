@@ -7,7 +7,7 @@ import numpy as np
 from baselines.site.planning.inputs import Demand, Supply
 from baselines.site.planning.program import Cut, Program, Term
 from ev_bandit_env.site.hardware.lines import LINES
-from ev_bandit_env.site.hardware.wiring import GRID, Wiring, building_amps, members_of
+from ev_bandit_env.site.hardware.wiring import GRID, Wiring, building_amps_on, members_of
 from ev_bandit_env.support.arrays import Array
 
 
@@ -65,8 +65,7 @@ class Tangents:
         self._fit = fit
         self._lines = []
         for circuit in np.flatnonzero(np.isfinite(wiring.limit_amps)).tolist():
-            is_grid = wiring.parent[circuit] < 0
-            building = building_amps(wiring, supply.net_kw) if is_grid else np.zeros(len(supply.net_kw))
+            building = building_amps_on(wiring, circuit, supply.net_kw)
             inside = _entries_in(circuit, demand, wiring)
             ev = demand.entries.ev[inside]
             for line in range(len(LINES)):

@@ -90,6 +90,12 @@ def building_amps(wiring: Wiring, net_kw: Array) -> Array:
     return np.clip(net_kw * wiring.building_amps_per_kw, -limit, limit)
 
 
+def building_amps_on(wiring: Wiring, circuit: int, net_kw: Array) -> Array:
+    """The same on any circuit. Only the grid connection carries the building."""
+    is_grid = wiring.parent[circuit] < 0
+    return building_amps(wiring, net_kw) if is_grid else np.zeros(len(net_kw))
+
+
 def members_of(wiring: Wiring, circuit: int) -> Array:
     """The connectors that a circuit holds."""
     return wiring.members[wiring.first_member[circuit] : wiring.first_member[circuit + 1]]
