@@ -29,18 +29,19 @@ class Revealed(NamedTuple):
     last_leaves: Array  # samples of the slot in which the last of them leaves
 
 
-class Estimate(NamedTuple):
+class EpisodeBound(NamedTuple):
     value: float
     offers_kwh: list[Array]  # [session][slot of its stay]: the plans, as far as they go
 
 
 def episode_bound(
     span: Span, model: DriverModel, drawn: Draw, seed: int, samples: int = SAMPLES, levels: int = LEVELS
-) -> Estimate:
+) -> EpisodeBound:
     """`span` has the sessions of `drawn.drivers`, which came from `model`."""
     if not len(drawn.drivers):
-        return Estimate(0.0, [])
-    return bound_of(span, *sampled(span, model, drawn, seed, samples), levels)
+        return EpisodeBound(0.0, [])
+    revealed, parked = sampled(span, model, drawn, seed, samples)
+    return bound_of(span, revealed, parked, levels)
 
 
 def sampled(span: Span, model: DriverModel, drawn: Draw, seed: int, samples: int) -> tuple[Revealed, Outcomes]:
@@ -69,7 +70,7 @@ def tolls_of(span: Span, revealed: Revealed) -> tuple[Relaxation, Array]:
     return relaxation, best_tolls(relaxation, tables, may_be_running, span.site.worth)
 
 
-def bound_of(span: Span, revealed: Revealed, parked: Outcomes, levels: int = LEVELS) -> Estimate:
+def bound_of(span: Span, revealed: Revealed, parked: Outcomes, levels: int = LEVELS) -> EpisodeBound:
     """`parked` are the span's sessions, each as it is expected to be once it has its connector.
 
     Each plan is scored on its EV's real departure and energy. That has the same mean as the plan's value, and is
@@ -83,12 +84,13 @@ def bound_of(span: Span, revealed: Revealed, parked: Outcomes, levels: int = LEV
     all_offers = []
     for ev, route in enumerate(routes_taken(relaxation, parked)):
         own_margins = margins[route, stays.arrives[ev] :]
-        offers_kwh = best_offers(parked, ev, own_margins, hours, levels)[: stays.leaves[ev] - stays.arrives[ev]]
+        stay_slots = stays.leaves[ev] - stays.arrives[ev]
+        offers_kwh = best_offers(parked, ev, own_margins, hours, levels)[:stay_slots]
         drawn_kwh = np.diff(np.minimum(np.cumsum(offers_kwh), stays.kwh[ev]), prepend=0)
         earned += drawn_kwh @ own_margins[: len(drawn_kwh)]
         all_offers.append(offers_kwh)
     is_running = np.arange(relaxation.slots) < len(span)
-    return Estimate(float(earned + relaxation.income(tolls, is_running) + fixed_part(span)), all_offers)
+    return EpisodeBound(float(earned + relaxation.income(tolls, is_running) + fixed_part(span)), all_offers)
 
 
 def _slots_needed(span: Span, evs: Outcomes) -> int:

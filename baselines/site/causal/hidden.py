@@ -17,6 +17,7 @@ from ev_bandit_env.site.generation.drawing import park, set_outcome
 from ev_bandit_env.site.generation.drivers import (
     ARRIVAL,
     ENERGY,
+    HOUR_SECONDS,
     STATED_ENERGY,
     STATED_STAY,
     STAY,
@@ -58,9 +59,8 @@ def latents_of(model: DriverModel, drivers: Array, knows: str, samples: int, ran
         is_revealed = {ARRIVAL: True, STATED_STAY: departure, STATED_ENERGY: energy, ENERGY: model.taper_from < 1}
         could_be = np.ones(len(model.components), bool)
         if is_told:
-            could_be = (model.components["states_departure"] == departure) & (
-                model.components["states_energy"] == energy
-            )
+            could_be &= model.components["states_departure"] == departure
+            could_be &= model.components["states_energy"] == energy
         revealed = [trait for trait, shown in is_revealed.items() if shown]
         drawn = _given(model, drivers[group], revealed, np.flatnonzero(could_be), points)
         found.stay[group] = drawn.stay
@@ -143,7 +143,7 @@ def outcomes_at(
     """Each place's stays and energies. An EV's `wait_hours` count from `first_slot`, on the drivers' clock."""
     count = len(places.driver)
     samples = latents.stay.shape[1]
-    slot_hours = model.slot_seconds / 3600
+    slot_hours = model.slot_seconds / HOUR_SECONDS
     size = count * samples
     evs = Outcomes(
         np.zeros(count, KNOWN_CAR), np.arange(count + 1) * samples, np.empty(size), np.empty(size), np.empty(size)

@@ -109,9 +109,8 @@ def best_offers(evs: Outcomes, ev: int, margins: Array, slot_hours: float, level
     first = evs.first[ev]
     if evs.first[ev + 1] == first + 1:
         return _certain_offers(margins[: round(evs.hours[first] / slot_hours)], full_kwh, evs.kwh[first])
-    return (
-        _best_levels(chances(evs, ev, slot_hours, len(margins), levels, NOTHING), margins, levels) * full_kwh / levels
-    )
+    chance = chances(evs, ev, slot_hours, len(margins), levels, NOTHING)
+    return _best_levels(chance, margins, levels) * full_kwh / levels
 
 
 def _certain_offers(margins: Array, full_kwh: float, kwh: float) -> Array:

@@ -82,7 +82,9 @@ def compare_site(
 
 
 def _checked_bounds(bounds: Sequence[str] | None) -> list[str]:
-    names = BOUNDS if bounds is None else [bounds] if isinstance(bounds, str) else list(bounds)
+    if bounds is None:
+        return list(BOUNDS)
+    names = [bounds] if isinstance(bounds, str) else list(bounds)
     for name in names:
         if name not in BOUNDS:
             raise unknown("bound for a site", name, BOUNDS)
