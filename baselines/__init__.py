@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from baselines.index.whittle import whittle_table
     from baselines.registry import make_policy
     from baselines.rl.agent import load_agent
+    from baselines.rl.learning.site_vec_env import EVChargingSiteVecEnv as EVChargingSiteVecEnv
     from baselines.rl.learning.vec_env import EVChargingVecEnv as EVChargingVecEnv
     from baselines.rl.settings import TrainSettings
     from baselines.site.backtesting import backtest
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from baselines.sweeps.sweep_result import load_sweep
     from baselines.training.run_training import train
 
-# EVChargingVecEnv is left out, so that `from baselines import *` works without the extra rl.
+# The two VecEnvs are left out, so that `from baselines import *` works without the extra rl.
 __all__ = [
     "KnowledgePolicy",
     "ObservationPolicy",
@@ -62,6 +63,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "EVChargingSiteVecEnv": "rl.learning.site_vec_env",
     "EVChargingVecEnv": "rl.learning.vec_env",
     "KnowledgePolicy": "site.controller",
     "ObservationPolicy": "calling.asking",

@@ -1,6 +1,6 @@
 """The site env, its policies, `backtest` and the causal bound: speed as ratios in one run, and growth with size.
 
-The rows are env, cars, generated, month, bound and growth. `--site FILE MONTH` times that month in place of
+The rows are env, cars, generated, forms, month, bound and growth. `--site FILE MONTH` times that month in place of
 workplace's. `--before FOLDER` adds the row before, which times an ideal site against another checkout.
 """
 
@@ -110,6 +110,17 @@ def generated() -> None:
         made = (gym.make_vec(ID, lanes, sessions=sessions) for sessions in ("generated", "log"))
         drawn, logged = race(*(random_steps(env, WEEK_SLOTS + 24, 1) for env in made), 7)
         print(f"{lanes:,} lanes on generated sessions: {logged / drawn:.2f} of their speed on the log")
+
+
+def forms() -> None:
+    """Each turn lasts two days."""
+    chosen = [{"action_form": form} for form in ("total", "priority")]
+    chosen += [{"observation_form": form} for form in ("compact", "dict")]
+    for name in ("workplace", "garage", "campus"):
+        for options in [*chosen, chosen[0] | chosen[2]]:
+            made = (gym.make_vec(ID, 1024, site=name, **own) for own in (options, {}))
+            new, plain = race(*(random_steps(env, 192, 1) for env in made), 7)
+            print(f"{name}, 1,024 lanes, {' and '.join(options.values())}: {plain / new:.2f} of the default's speed")
 
 
 def bound() -> None:
@@ -225,7 +236,7 @@ def growth() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", default=["env", "cars", "generated", "month", "bound", "growth"])
+    parser.add_argument("rows", nargs="*", default=["env", "cars", "generated", "forms", "month", "bound", "growth"])
     parser.add_argument("--site", nargs=2, default=["workplace", "2025-06"])
     parser.add_argument("--before", type=Path)
     chosen = parser.parse_args()
@@ -234,6 +245,7 @@ if __name__ == "__main__":
         "env": envs,
         "cars": cars,
         "generated": generated,
+        "forms": forms,
         "month": lambda: one_month(Site.load(source), month),
         "bound": bound,
         "growth": growth,

@@ -23,7 +23,8 @@ class ObservationPolicy(Protocol):
 
     - a method `reset()`, which is called before each episode;
     - on a scenario, an attribute `batched`, which says whether `predict` takes a row for each of many episodes;
-    - on a scenario, an attribute `action_form`, which is "binary" (the default), "discrete" or "priority".
+    - on a scenario, an attribute `action_form`, which is "binary" (the default), "discrete" or "priority";
+    - on a site, attributes `action_form` and `observation_form`, which are the env's arguments of those names.
     """
 
     def predict(self, observation: Any, /) -> Any:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
+from ev_bandit_env.support.batch_env import of_lane
 from ev_bandit_env.support.errors import InputError
 
 Wrap = Callable[[gymnasium.Env], gymnasium.Env]
@@ -59,6 +60,15 @@ def training_options(policy: Any) -> dict[str, Any]:
         return {}
     spec = layers[0].get_attr("spec", [0])[0]
     return {} if spec is None else spec.kwargs
+
+
+def training_spaces(model: Any) -> tuple[Any, Any]:
+    """Of the actions and observations beneath all of a model's wrappers, as far as it still has those."""
+    layers = _vector_envs(model)
+    bare = layers[0] if layers else model
+    if hasattr(bare, "envs"):
+        bare = bare.envs[0].unwrapped
+    return bare.action_space, bare.observation_space
 
 
 def observation_filters(policy: Any) -> list[Callable[[Any], Any]]:
@@ -158,11 +168,11 @@ def check_observations(policy: Any, space: gymnasium.Space) -> None:
     """Refuse a model that was trained on other observations than these, and no longer says how they were changed."""
     if not is_sb3(policy) or observation_filters(policy):
         return
-    trained_shape = policy.observation_space.shape
-    if trained_shape != space.shape:
+    trained_shape = _shape_of(policy.observation_space)
+    if trained_shape != _shape_of(space):
         raise InputError(
-            f"This model reads observations of shape {trained_shape}, and this env's are {space.shape}. Score it on a "
-            f"problem of its own size. Or was it trained through wrappers? {_USE_WRAPPED}"
+            f"This model reads observations of shape {trained_shape}, and this env's are {_shape_of(space)}. Score it "
+            f"on a problem of its own size. Or was it trained through wrappers? {_USE_WRAPPED}"
         )
     if _saw_changed_observations(policy, space):
         raise InputError(
@@ -172,11 +182,20 @@ def check_observations(policy: Any, space: gymnasium.Space) -> None:
         )
 
 
+def _shape_of(space: gymnasium.Space) -> Any:
+    if isinstance(space, gymnasium.spaces.Dict):
+        return {key: part.shape for key, part in space.items()}
+    return space.shape
+
+
 def _saw_changed_observations(model: Any, space: gymnasium.Space) -> bool:
     """A saved model keeps the last observations of its training, which gives that away."""
     last = getattr(model, "_last_obs", None)
     if isinstance(last, np.ndarray):
         return not all(map(space.contains, last))
+    if isinstance(last, dict):
+        lanes = len(next(iter(last.values())))
+        return not all(space.contains(of_lane(last, lane)) for lane in range(lanes))
     # An on-policy model keeps the originals only under VecNormalize. One with a replay buffer always does.
     kept_originals = getattr(model, "_last_original_obs", None) is not None
     return kept_originals and not hasattr(model, "replay_buffer")

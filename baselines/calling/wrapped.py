@@ -20,12 +20,14 @@ class Wrapped:
     Attributes:
         policy: An object with `predict(observation)`.
         wrap: A function from an env to that env inside its wrappers. Leave out time limits.
-        action_form: On a scenario, the `action_form` of the env beneath the wrappers. A site ignores it.
+        action_form: That of the env beneath the wrappers. On a site, the default stands for "share".
+        observation_form: On a site, that of the env beneath the wrappers.
     """
 
     policy: Any
     wrap: Wrap
     action_form: str = "binary"
+    observation_form: str = "flat"
 
     def __post_init__(self) -> None:
         check_policy("given to Wrapped", self.policy, (PREDICT,))

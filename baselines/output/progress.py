@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rich.console import Console
 
-from ev_bandit_env.support.compiled import when_compiling
+from ev_bandit_env.support.compiled import is_compiling, when_compiling
 from ev_bandit_env.support.text import printable
 
 Advance = Callable[[str, float], None]
@@ -35,7 +35,7 @@ def progress_bar(total: float, shown: bool, shorten: str = "", seconds: float | 
         return
     with ExitStack() as stack:
         watch = _Watch(total, shorten, seconds, stack)
-        stack.enter_context(when_compiling(lambda: watch.say(COMPILING)))
+        stack.enter_context(when_compiling(watch.announce_compiling))
         thread = threading.Thread(target=watch.run, daemon=True)
         thread.start()
         stack.callback(thread.join)
@@ -66,6 +66,7 @@ class _Watch:
         self._guessed_seconds = seconds
         self._label = "starting"
         self._done = 0.0
+        self._has_announced = False
         self._lock = threading.Lock()
         self._console = Console(stderr=True)
         can_draw = self._console.is_terminal or self._console.is_jupyter
@@ -83,22 +84,35 @@ class _Watch:
         with suppress(OSError, ValueError, SystemExit):  # Rich exits on a broken pipe
             self._console.print(printable(text), markup=False, highlight=False, emoji=False, soft_wrap=True)
 
+    def announce_compiling(self) -> None:
+        with self._lock:
+            is_news = not self._has_announced
+            self._has_announced = True
+        if is_news:
+            self.say(COMPILING)
+
     def run(self) -> None:
         start = time.monotonic()
         next_line_at = FIRST_LINE
         history: list[_Sample] = []
         while not self.finished.wait(_LOOK):
             now = _Sample(time.monotonic() - start, self._done)
+            compiling = is_compiling()
+            if compiling:  # the pace so far says nothing about the rest
+                self.announce_compiling()
+                history.clear()
             history.append(now)
-            seconds_left = self._seconds_left(history)
+            seconds_left = None if compiling else self._seconds_left(history)
             outlook = "" if seconds_left is None else f"about {duration(seconds_left)} left"
+            outlook = "compiling" if compiling else outlook
             if self._draw:
                 self._draw(printable(self._label), now.done, outlook)
             if now.elapsed >= next_line_at:
                 next_line_at += min(next_line_at, LONGEST_PAUSE)
                 if not self._draw:
                     self._say_progress(now, outlook or "time left not yet known")
-                if self._shorten and seconds_left is not None and seconds_left > LONG:
+                is_stuck = seconds_left is None and now.elapsed - history[0].elapsed > LONG / 2
+                if self._shorten and (is_stuck or (seconds_left or 0) > LONG):
                     self.say(self._shorten)
                     self._shorten = ""
 

@@ -14,7 +14,7 @@ from baselines.output.progress import progress_bar
 from baselines.site import hindsight as optimum
 from baselines.site.accounts import accounts, ev_power, service
 from baselines.site.currents import limited_circuits, line_amps, overload_notes
-from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs, site_policy_specs
+from baselines.site.registry import HINDSIGHT, UNCONTROLLED, precompiling, reference_specs, site_policy_specs
 from baselines.site.rollout import run_policy
 from baselines.site.schedules import Entries
 from baselines.site.scores import Scores
@@ -26,7 +26,6 @@ from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, unknown
 
 MAX_ENTRIES = 50_000_000  # slots of all stays
-MAX_PLANNED = 3_000_000  # the same, in one linear program
 SHORTEN = "To shorten it, choose fewer months (--start, --end) or policies (-p), or give --no-hindsight."
 _SOLVER_TOLERANCE = 1e-6  # a policy may pass the hindsight optimum by this share of its revenue, and this much money
 _LEAST_NOTED_SLACK = 0.005  # less would be printed as 0.00
@@ -151,8 +150,9 @@ def backtest(
     schedules = {}
     monthly = {}
     slow_rows = len(specs) - 1  # uncontrolled charging takes no time
-    with progress_bar(slow_rows, progress, SHORTEN) as advance:
+    with precompiling(specs.values()), progress_bar(slow_rows, progress, SHORTEN) as advance:
         for label, spec in specs.items():
+            advance(label, 0)
             scored = score(spec, span, entries, partial(advance, label))
             schedules[label] = scored.schedule
             monthly[label] = scored.accounts
@@ -175,18 +175,12 @@ def span_notes(span: Span) -> tuple[str, ...]:
 def checked_entries(span: Span, hindsight: bool) -> Entries:
     """The entries of the span's schedules, unless they would take too much memory."""
     stays = span.stays
-    by_month = np.bincount(span.month[stays.arrives], stays.leaves - stays.arrives, len(span.months))
-    total = by_month.sum()
-    is_planned_whole = len(by_month) <= optimum.EXACT_MONTHS
-    planned = total if is_planned_whole else by_month.max()
+    total = (stays.leaves - stays.arrives).sum()
     fix = "Choose a shorter span, longer slots (slot_minutes) or shorter stays (cap_hours)"
     if total > MAX_ENTRIES:
         raise InputError(f"The stays add up to {total:,.0f} slots, over the limit of {MAX_ENTRIES:,}. {fix}.")
-    if hindsight and planned > MAX_PLANNED:
-        raise InputError(
-            f"The hindsight optimum would plan {planned:,.0f} slots of stays at once, over the limit of "
-            f"{MAX_PLANNED:,}. {fix}, or leave it out with hindsight=False (--no-hindsight)."
-        )
+    if hindsight:
+        optimum.check_size(span, fix)
     return Entries.of(stays.arrives, stays.leaves)
 
 

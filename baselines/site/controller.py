@@ -36,6 +36,12 @@ class Controller:
 
     def __init__(self, policy: KnowledgePolicy, env: Any) -> None:
         self.env = env.unwrapped
+        if self.env.action_form != "share":
+            raise InputError(
+                f"This policy sets each connector's power, so it needs an env with action_form='share', not "
+                f"{self.env.action_form!r}."
+            )
+        self.policy = policy
         self.reset = getattr(policy, "reset", None)
         self._connector_kw = self.env.site.wiring.kw
         self._has_one_phase = bool((self.env.site.wiring.offers["phases"] == 1).all())

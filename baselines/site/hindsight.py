@@ -8,18 +8,20 @@ import numpy as np
 
 from baselines.site.accounts import accounts
 from baselines.site.currents import within_lines
-from baselines.site.planning.inputs import Demand, Peaks, Supply
+from baselines.site.planning.inputs import Demand, PeakLinks, Peaks, Supply
 from baselines.site.planning.limit_rows import AROUND
 from baselines.site.planning.plan import Plan, best_plan
 from baselines.site.schedules import Entries
-from ev_bandit_env.site.bill import billed_windows
+from ev_bandit_env.site.bill import billed_windows, links_of
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
 
 EXACT_MONTHS = 3  # a span of up to this many is planned at once
 TOLERANCE = 1e-3  # of the profit, for a longer span
 LOOKAHEAD_DAYS = 3
 GROWTH = 3  # of the pieces, while they are not near enough
+MAX_PLANNED = 3_000_000  # slots of stays in one linear program
 
 Advance = Callable[[float], None]
 
@@ -67,19 +69,48 @@ def _near_enough(span: Span, entries: Entries, advance: Advance) -> Hindsight:
     The months' dual prices then prove how near the optimum that is, and the pieces grow until it is near enough.
     """
     months = len(span.months)
-    piece_months = months if months <= EXACT_MONTHS else 1
+    piece_months = _first_piece_months(span)
     while True:
         found = _in_pieces(span, entries, piece_months, advance)
         if piece_months >= months or found.slack.sum() <= TOLERANCE * abs(_profit(span, entries, found.kw).sum()):
             return found
         piece_months *= GROWTH
+        if _most_planned(span, piece_months) > MAX_PLANNED:
+            return found  # which is still a bound, and its slack is noted
         advance = _silently
+
+
+def _first_piece_months(span: Span) -> int:
+    """Pieces cannot be proven near the optimum if one month's peak raises another's bill."""
+    months = len(span.months)
+    return months if months <= EXACT_MONTHS or span.site.tariff.links_months else 1
+
+
+def _edges(span: Span, piece_months: int) -> Array:
+    """[piece + 1]: slots."""
+    months = len(span.months)
+    return np.searchsorted(span.month, [*range(0, months, piece_months), months])
+
+
+def _most_planned(span: Span, piece_months: int) -> int:
+    """The slots of stays in the largest piece, with those that it looks ahead to."""
+    stay_slots = span.stays.leaves - span.stays.arrives
+    return max(int(stay_slots[_piece(span, *ends).evs].sum()) for ends in pairwise(_edges(span, piece_months)))
+
+
+def check_size(span: Span, fix: str) -> None:
+    """Refuse a span whose first pieces are too large. `fix` says how to make it smaller."""
+    planned = _most_planned(span, _first_piece_months(span))
+    if planned > MAX_PLANNED:
+        raise InputError(
+            f"The hindsight optimum would plan {planned:,} slots of stays at once, over the limit of {MAX_PLANNED:,}. "
+            f"{fix}, or leave it out with hindsight=False (--no-hindsight)."
+        )
 
 
 def _in_pieces(span: Span, entries: Entries, piece_months: int, advance: Advance) -> Hindsight:
     stays = span.stays
-    months = len(span.months)
-    edges = np.searchsorted(span.month, [*range(0, months, piece_months), months])  # slots
+    edges = _edges(span, piece_months)
     first_entry = np.append(0, np.cumsum(stays.leaves - stays.arrives))  # [EV + 1]
     whole = Plan(np.zeros(len(entries.ev)), np.zeros(len(entries.ev)))
     wanted_kwh = stays.kwh.copy()
@@ -158,7 +189,14 @@ def _peaks(span: Span, piece: _Piece) -> Peaks:
         peak=billed.month[window] * prices.shape[1] + charge,
         mean=billed.windows.mean[window][:, piece.first : piece.stop],
         so_far_kw=np.zeros(len(window)),
+        links=_links(span) if span.site.tariff.links_months else None,
     )
+
+
+def _links(span: Span) -> PeakLinks:
+    links = links_of(span)
+    charges = len(span.timeline.charges)
+    return PeakLinks(links.month * charges + links.charge, links.source * charges + links.charge, links.share)
 
 
 def _duality_gap(span: Span, plan: Plan, edges: Array, first_entry: Array) -> Array:

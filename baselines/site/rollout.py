@@ -11,6 +11,7 @@ from baselines.calling.specs import PolicySpec
 from baselines.calling.training_env import check_observations, is_sb3
 from baselines.calling.wrapped import Wrapped, as_trained
 from baselines.site.controller import Controller
+from baselines.site.forms import forms_of
 from baselines.site.registry import MAKERS, RESOLVER
 from baselines.site.schedules import Entries, Recorder
 from ev_bandit_env.data import DataWarning
@@ -19,7 +20,6 @@ from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
 _REPORT_SLOTS = 96  # between reports of progress
-_ACTION_FORM = "share"  # a site has only this one: each connector's share of its power
 
 
 def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable[[float], None]) -> Array:
@@ -29,7 +29,7 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
             "EVChargingSite-v0", site=span.site, start=span.dates[0], end=span.dates[-1], days="all"
         )
     meter = _Meter(bare, span, entries, advance)
-    policy, env = _predictor_and_env(_made(spec, bare), meter)
+    policy, env = predictor_and_env(made(spec, bare), meter)
     steps_before = bare.unwrapped.total_steps
 
     ask = Asker(policy)
@@ -47,7 +47,7 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
     return meter.recorder.kw
 
 
-def _made(spec: PolicySpec, env: Any) -> Any:
+def made(spec: PolicySpec, env: Any) -> Any:
     """An object with `decide` or `predict`."""
     if spec.name is not None:
         return MAKERS[spec.name]()
@@ -63,15 +63,17 @@ def _made(spec: PolicySpec, env: Any) -> Any:
     return policy
 
 
-def _predictor_and_env(policy: Any, env: gymnasium.Env) -> tuple[Any, gymnasium.Env]:
-    """An object with `predict`, and the env inside the wrappers that it expects."""
+def predictor_and_env(policy: Any, env: Any) -> tuple[Any, gymnasium.Env]:
+    """An object with `predict`, and the env in the forms and inside the wrappers that it expects."""
     if isinstance(policy, Controller) and policy.env is not env.unwrapped:
         raise InputError("A policy from make_site_policy reads the env that it was made for. Give backtest its name.")
     if callable(getattr(policy, "decide", None)):
         return Controller(policy, env), env
 
+    forms = forms_of(policy, env.unwrapped.site)
+    env.unwrapped._use(forms)
     # The spaces that count are those outside the wrappers, which may fit a model to a site of another size.
-    policy = as_trained(policy, env.observation_space, action_form_of=lambda space: _ACTION_FORM)
+    policy = as_trained(policy, env.observation_space, action_form_of=lambda space: forms.action_form)
     if isinstance(policy, Wrapped):
         env = policy.wrap(env)
         policy = policy.policy

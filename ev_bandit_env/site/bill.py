@@ -55,10 +55,42 @@ def demand_windows(week_minute: Array, slot_minutes: int, window_minutes: int) -
 
 def billed_windows(span: Span) -> BilledWindows:
     line = span.timeline
-    windows = demand_windows(span.during(line.slots.week_minute), line.slots.minutes, line.window_minutes)
+    windows = demand_windows(span.during(line.tariff_minute), line.slots.minutes, line.window_minutes)
     month = span.month[windows.first_slot]
     month_of_year = np.asarray(span.months.month - 1)[month]
     return BilledWindows(windows, month, line.windows[month_of_year, windows.of_week])
+
+
+class Links(NamedTuple):
+    """[link]: a month is billed on at least `share` of the peak of the month `source`, under one charge."""
+
+    month: Array
+    source: Array
+    charge: Array
+    share: Array
+
+
+def links_of(span: Span) -> Links:
+    """Between the span's months, by ratchets and by yearly charges. Earlier months count as having no peak."""
+    charges = span.timeline.charges
+    month, source, charge = np.indices((len(span.months), len(span.months), len(charges)))
+    year = np.asarray(span.months.year)
+    terms = charges[charge]
+    is_in_reach = (source < month) & (month - source <= terms["ratchet_months"])
+    sets_ratchet = charges["sets_ratchet"][charge, np.asarray(span.months.month - 1)[source]]
+    is_same_year = terms["is_yearly"] & (year[month] == year[source]) & (month != source)
+    share = np.where(is_in_reach & (sets_ratchet > 0), terms["ratchet"], is_same_year)
+    return Links(*(part[share > 0] for part in (month, source, charge, share)))
+
+
+def billed_peaks(span: Span, peaks_kw: Array) -> Array:
+    """[month, charge], from the measured ones."""
+    if not span.site.tariff.links_months:
+        return peaks_kw
+    links = links_of(span)
+    billed_kw = peaks_kw.copy()
+    np.maximum.at(billed_kw, (links.month, links.charge), links.share * peaks_kw[links.source, links.charge])
+    return billed_kw
 
 
 def bill(span: Span, ev_kw: Array) -> Bill:
@@ -72,6 +104,6 @@ def bill(span: Span, ev_kw: Array) -> Bill:
     peaks_kw = np.maximum.reduceat(mean_kw[:, None] * billed.applies, first_window)  # [month, charge]
     return Bill(
         energy=np.bincount(span.month, site_kw * price * line.hours, months),
-        demand=(peaks_kw * span.demand_prices).sum(axis=1),
+        demand=(billed_peaks(span, peaks_kw) * span.demand_prices).sum(axis=1),
         peak_kw=np.maximum.reduceat(mean_kw, first_window),
     )

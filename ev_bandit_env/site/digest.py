@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ev_bandit_env.site.tariff.charges import DemandCharge
+from ev_bandit_env.site.tariff.holidays import holidays_in
 from ev_bandit_env.support.arrays import Array
 
 _STAYS = ("arrives", "leaves", "kwh", "connector", "told_leaves", "told_kwh")
@@ -68,3 +70,12 @@ def _later_fields(site: Any) -> Iterator[tuple[str, Any, Any]]:
     yield "limit_amps", wiring.limit_amps, np.inf
     yield "amps_per_kw", wiring.amps_per_kw.view(float).round(9) + 0.0, 0
     yield "built_in", np.array([circuit.built_in for circuit in site._hardware.circuits]), False
+    tariff = site.tariff
+    last_year = site.sessions["departure"].max().year
+    holidays = holidays_in(tariff.holidays, range(site._first_day.year, last_year + 1))
+    listed = holidays if isinstance(tariff.holidays, str) else tariff.holidays
+    yield "holidays", np.array([date.toordinal() for date in listed]), 0
+    for name in ("is_yearly", "ratchet", "ratchet_months", "price_factors", "sets_ratchet"):
+        default = DemandCharge._field_defaults[name]
+        if tariff.demand:
+            yield name, np.array([getattr(charge, name) for charge in tariff.demand]), default

@@ -4,19 +4,21 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium import spaces
 
 from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode
 from ev_bandit_env.site.engine.arrays import DONE, INFO, REWARD
+from ev_bandit_env.site.engine.encoding import flat_size
+from ev_bandit_env.site.engine.forms import Forms
 from ev_bandit_env.site.engine.knowledge import Knowledge
 from ev_bandit_env.site.engine.lanes import lanes_for
 from ev_bandit_env.site.engine.rendering import render
 from ev_bandit_env.site.model import DEFAULT_SITE, SiteLike, load_site_with
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.batch_env import of_lane
 from ev_bandit_env.support.contracts import GymContracts
 
 
-class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
+class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
     """A car park's own sessions, under its wiring and tariff, as a controller would meet them.
 
     ## Action
@@ -24,10 +26,17 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
     can take, and rounded down to what the charger can offer. Less than `min_kw` is off, unless the charger never
     pauses. Requests that pass a limit in kW or amps are scaled down. An EV then draws no more than it wants.
 
+    With `action_form="total"` it is `Box(-1, 1, (1,))`: the EVs' total power, from nothing to all that the limits
+    allow, which is shared out by least laxity. With "priority", an entry for each connector follows, and the highest
+    are served first.
+
     ## Observation
     A flat float32 `Box(-1, 1)`: seven numbers for each connector, the time, the building, the peaks so far, and a day
     of prices with a mark on those not yet known. A site with `[cars]` adds each car's power and phases. `knowledge`
     has the same by name, in real units.
+
+    With `observation_form="compact"` it is a few dozen sums and means. With "dict" those are `site`, and `connectors`
+    has a row for each connector.
 
     ## Reward
     In the site's money: sales, less the penalty for EVs that leave short, less what the EVs add to the bill. A demand
@@ -48,6 +57,8 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         limit_kw: The grid limit, in place of the site's.
         sessions: "log" for the site's own, or "generated" for new ones at each reset, from a model of its log.
         growth: With generated sessions, how many times as many drivers come. By default 1.
+        action_form: "share", for each connector; "total", the EVs' total power; or "priority", that and who gets it.
+        observation_form: "flat"; "compact", which does not grow with the connectors; or "dict".
         render_mode: "ansi" or "rgb_array".
 
     Example:
@@ -74,18 +85,27 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         limit_kw: float | None = None,
         sessions: str = "log",
         growth: float | None = None,
+        action_form: str = "share",
+        observation_form: str = "flat",
         render_mode: str | None = None,
     ) -> None:
         self.site = load_site_with(site, knows=knows, limit_kw=limit_kw)
         self.render_mode = checked_render_mode(render_mode)
-        self._lanes = lanes_for(self.site, 1, start, end, days, sessions, growth)
-        self._shape = (len(self.site.wiring.kw),)
-        self.action_space = spaces.Box(0, 1, self._shape, np.float32)
-        self.observation_space = self._lanes.observation_space
-        self._one_row = (1, *self._lanes.observation_space.shape)
+        forms = Forms(action_form, observation_form)
+        self._lanes = lanes_for(self.site, 1, start, end, days, sessions, growth, forms)
+        self._use(forms)
+        self._one_row = (1, flat_size(self.site))
         self._started = False
         self._running = False
         self.total_steps = 0  # over all episodes
+
+    def _use(self, forms: Forms) -> None:
+        """A policy that was made for this very env may turn out to act in other forms."""
+        self._lanes.use(forms)
+        self.action_form, self.observation_form = forms
+        self.action_space = self._lanes.action_space
+        self.observation_space = self._lanes.observation_space
+        self._shape = self._lanes.action_space.shape
 
     @property
     def knowledge(self) -> Knowledge:
@@ -99,7 +119,7 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         """With generated sessions, how many drivers find no free connector in this whole episode. It is for logging."""
         return int(self._lanes.turned_away[0])
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Begin an episode, whose first day is drawn by `seed` unless `options` has a "start"."""
         lanes = self._lanes
         if seeds := self._lane_seeds(seed):
@@ -107,20 +127,25 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Array, Array]):
         lanes.reset(np.arange(1), options)
         self._started = True
         self._running = True
-        return lanes.observe()[0], {**dict.fromkeys(INFO, 0.0), "power": lanes.batch.power[0].copy()}
+        return of_lane(lanes.observe(), 0), {**dict.fromkeys(INFO, 0.0), "power": lanes.batch.power[0].copy()}
 
-    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        """Run one slot under `action`, a share from 0 to 1 for each connector."""
+    def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Run one slot under `action`, which is in the env's `action_form`."""
         if not self._running:
             raise gymnasium.error.ResetNeeded("Call reset() first, and again when an episode has ended.")
         lanes = self._lanes
-        observation = np.empty(self._one_row, np.float32)
-        lanes.step(action, self._shape, observation)
+        if self.observation_form == "flat":  # one call of the kernel does both
+            rows = np.empty(self._one_row, np.float32)
+            lanes.step(action, self._shape, rows)
+            observation = rows[0]
+        else:
+            lanes.step(action, self._shape)
+            observation = of_lane(lanes.observe(), 0)
         outcome = lanes.batch.outcome[0].tolist()
         info = dict(zip(INFO, outcome, strict=False), power=lanes.batch.power[0].copy())
         self._running = not outcome[DONE]
         self.total_steps += 1
-        return observation[0], outcome[REWARD], not self._running, False, info
+        return observation, outcome[REWARD], not self._running, False, info
 
     def render(self) -> Any:
         return render(self.site, self.knowledge, self.render_mode)

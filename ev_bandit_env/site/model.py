@@ -200,6 +200,13 @@ class Site:
             series["base_load"] = as_kw("base_load", self.base_load)
         if self.solar is not None:
             series["solar"] = as_kw("solar", self.solar, self.solar_kw)
+        if self.tariff.sells_all_solar and series.pop("solar", None) is not None:
+            report.warn(
+                "The tariff sells all solar output through a meter of its own, so solar changes nothing that the EVs "
+                "cost. It is left out of the bill and of the grid limit. To use it on site, set tariff.export_price."
+            )
+        if self.tariff.export_price == "wholesale" and self.prices is None:
+            raise InputError('tariff.export_price is "wholesale", but the site has no such prices. Add [prices].')
         self._set(_series=series)
 
     def _check_knowledge(self, report: Report) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from ev_bandit_env.data.reading import read_load, read_prices, read_sessions, read_solar
 from ev_bandit_env.site.cars.settings import CAR_KEYS
 from ev_bandit_env.site.hardware.chargers import CHARGER_KEYS
-from ev_bandit_env.site.tariff.rules import Tariff
+from ev_bandit_env.site.tariff.rules import SETTINGS, TIER_KEYS, Tariff
 from ev_bandit_env.site.tariff.urdb import read_urdb
 from ev_bandit_env.support.errors import InputError, check_format, check_keys
 
@@ -98,6 +98,8 @@ def _parsed(path: Path) -> dict[str, Any]:
             f"It is not valid TOML: {error}. Put each key under its [table], text in straight quotes, and write "
             "decimals with a point and paths with /. `ev-bandit init FILES...` writes a site file to start from."
         ) from None
+    except ValueError:  # Python refuses to read an integer of thousands of digits
+        raise InputError("It holds a number that is far too long. Look for a line of thousands of digits.") from None
 
 
 def _check_places(data: dict[str, Any]) -> None:
@@ -140,7 +142,7 @@ def _tariff(table: Any, folder: Path) -> tuple[Tariff, list[Path]]:
         return Tariff.from_rules(table), []
     if "energy" in table or "demand" in table:
         raise InputError("[tariff] has both urdb and rules of its own. Keep urdb, or energy and demand.")
-    check_keys("[tariff]", table, ["urdb"], ["tier", "demand_minutes", "export_price"])
+    check_keys("[tariff]", table, ["urdb"], [*TIER_KEYS, *SETTINGS])
     paths = _existing("tariff.urdb", table["urdb"], folder)
     if len(paths) > 1:
         raise InputError(f"tariff.urdb matches {len(paths)} files. Name one.")

@@ -9,18 +9,20 @@ import pandas as pd
 
 from ev_bandit_env.data.clock import day_of
 from ev_bandit_env.data.fitting.parking import GAP_DAYS
-from ev_bandit_env.data.reading.common.notes import Report
+from ev_bandit_env.data.reading.common.notes import Report, listing
 from ev_bandit_env.site.cars.taper import deliverable_kwh
 from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.records.series import CARRY_HOURS, FILL_DAYS
 from ev_bandit_env.site.records.slots import DAY, asked_dates, logged_dates
+from ev_bandit_env.site.tariff.holidays import holidays_in
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
 WARN_SHARE = 0.05  # of the slots filled, or of the energy that no policy can deliver
 NOTED_KWH = 0.5  # less of that energy is not worth a note
+NOTED_HOLIDAYS = 15
 
 
 class Span:
@@ -115,9 +117,11 @@ class Span:
 
     @cached_property
     def demand_prices(self) -> Array:
-        """[month, charge]: per kW, for the share of that month's days that the span covers."""
-        share = np.bincount(self._month_of_day) / self.months.days_in_month
-        return np.outer(share, self.timeline.demand_prices)
+        """[month, charge]: per kW, for the share of that month's days, or of its year's, that the span covers."""
+        charges = self.timeline.charges
+        whole = self.timeline.days[self.first_day + np.searchsorted(self._month_of_day, np.arange(len(self.months)))]
+        period_days = np.where(charges["is_yearly"], whole["year_days"][:, None], whole["month_days"][:, None])
+        return np.bincount(self._month_of_day)[:, None] / period_days * charges["price"][:, whole["month"]].T
 
     @cached_property
     def turned_away(self) -> Array:
@@ -146,6 +150,7 @@ class Span:
             turned_away_report(int(self.turned_away.sum()), len(self.stays.kwh), report)
         self._report_building_amps(report)
         self._report_demand_windows(report)
+        self._report_tariff(report)
         return report
 
     def _report_quiet_days(self, report: Report) -> None:
@@ -209,6 +214,24 @@ class Span:
         if tariff.demand and self.site.slot_minutes > tariff.demand_minutes:
             report.note(
                 f"Peaks are means over a slot, so the utility's {tariff.demand_minutes}-minute peaks may be higher."
+            )
+
+    def _report_tariff(self, report: Report) -> None:
+        tariff = self.site.tariff
+        if tariff.links_months:
+            report.note(
+                f"Peaks before {self.ends[0]} are taken as zero, for ratchets and yearly charges alike. A yearly "
+                "charge is paid for the span's share of the year's days. Run whole years to see either in full."
+            )
+        if tariff.holidays:
+            dates = holidays_in(tariff.holidays, self.dates.year)
+            listed = [str(date) for date in dates if pd.Timestamp(date) in self.dates]
+            report.note(f"Holidays, which are billed as Sundays: {listing(listed, NOTED_HOLIDAYS) or 'none'}.")
+        line = self.timeline
+        if tariff.export_price == "retail" and self.during(line.net_kw).sum() * line.hours + self.stays.kwh.sum() < 0:
+            report.warn(
+                "The site exports more than it imports over these days. All of that is credited at the retail price, "
+                "though net metering mostly pays less for a year's surplus. If so, set tariff.export_price to that."
             )
 
 

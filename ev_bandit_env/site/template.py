@@ -175,6 +175,7 @@ class Draft:
             "demand = [                    # per kW of each month's peak; all add up",
             "  # { price = 12 },",
             '  # { price = 6, days = "weekdays", hours = ["16:00-21:00"] },',
+            '  # { price = 10, ratchet = 0.75, ratchet_months = 11 }, { price = 90, per = "year" },',
             "]",
         ]
         if "tariff" in self._files:
@@ -184,5 +185,6 @@ class Draft:
             "[tariff]",
             *rules,
             _setting("demand_minutes", None, 15, "a peak is the mean over a clock window of this length"),
-            _setting("export_price", None, 0.03, "per kWh fed into the grid; by default 0"),
+            _setting("export_price", None, 0.03, 'per kWh fed in, or "wholesale", or "retail"; by default 0'),
+            _setting("holidays", None, "DE-BY", "billed as Sundays: a country or region, or a list of dates"),
         ]

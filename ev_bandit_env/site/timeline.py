@@ -10,14 +10,26 @@ from ev_bandit_env.data.clock import in_years
 from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.records.series import Slotted, on_slots
-from ev_bandit_env.site.records.slots import DAY, DAY_MINUTES, Slots
-from ev_bandit_env.site.tariff.rules import minute_of_day
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.site.records.slots import DAY, DAY_MINUTES, SUNDAY, Slots
+from ev_bandit_env.site.tariff.charges import charge_records
+from ev_bandit_env.site.tariff.holidays import holidays_in
+from ev_bandit_env.site.tariff.rules import export_prices, minute_of_day
+from ev_bandit_env.support.arrays import Array, records
 from ev_bandit_env.support.errors import InputError
 
 MAX_DAYS = 7_500
 LEAD_DAYS = 14  # of the series before the log begins, from which a policy may forecast
 OUTLOOK_DAYS = 9  # of the tariff after the last EV has left
+
+DATE = np.dtype(
+    [
+        ("month", np.int64),  # from 0
+        ("month_end", np.int64),  # the first day of the next month
+        ("month_days", np.int64),
+        ("year_end", np.int64),
+        ("year_days", np.int64),
+    ]
+)
 
 
 class Extent(NamedTuple):
@@ -48,14 +60,23 @@ class Timeline:
 
         self.month = np.asarray(slots.dates.month - 1, np.int64)  # [day], from 0
         self.week_prices = site.tariff.slot_prices(slots.minutes)  # [month, slot of the week]
-        self.tariff_price = self.week_prices[self.month[slots.day], slots.week_minute // slots.minutes]
+        self.tariff_minute = self._tariff_minute()
+        self.tariff_price = self.week_prices[self.month[slots.day], self.tariff_minute // slots.minutes]
         self.price = self.tariff_price + self.wholesale
-        self.export_price = np.minimum(site.tariff.export_price, self.price)
+        self.export_price = export_prices(site.tariff.export_price, self.price, self.wholesale)
         self.known_until = self._known_until()
 
         self.window_minutes = max(site.tariff.demand_minutes, slots.minutes)
         self.windows = site.tariff.windows(self.window_minutes)  # bool [month, window of the week, charge]
-        self.demand_prices = np.array([charge.price for charge in site.tariff.demand], float)  # [charge]
+        self.charges = charge_records(site.tariff.demand)
+        self.days = _days_of(slots.dates)
+
+    def _tariff_minute(self) -> Array:
+        """The minute of the week at which the tariff is looked up. A holiday's are Sunday's."""
+        slots = self.slots
+        holidays = pd.DatetimeIndex(holidays_in(self.site.tariff.holidays, slots.dates.year))
+        is_holiday = slots.dates.isin(holidays)[slots.day]
+        return np.where(is_holiday, SUNDAY * DAY_MINUTES + slots.minute, slots.week_minute)
 
     def _on_slots(self, name: str, series: pd.Series) -> Slotted:
         years = self.slots.dates.year
@@ -92,6 +113,20 @@ class Timeline:
         overhang = int(self.stays.leaves[first_session:end_session].max(initial=end)) - end
         stop = end + math.ceil(overhang / self.closing_slots) * self.closing_slots
         return Extent(first, end, stop, first_session, end_session)
+
+
+def _days_of(dates: pd.DatetimeIndex) -> Array:
+    """DATE [day]"""
+    next_day = np.arange(len(dates)) + 1
+    year_days = 365 + np.asarray(dates.is_leap_year)
+    return records(
+        DATE,
+        month=np.asarray(dates.month - 1),
+        month_end=next_day + np.asarray(dates.days_in_month - dates.day),
+        month_days=np.asarray(dates.days_in_month),
+        year_end=next_day + year_days - np.asarray(dates.day_of_year),
+        year_days=year_days,
+    )
 
 
 def _slots_around(site: Site, first: pd.Timestamp, last: pd.Timestamp) -> Slots:

@@ -4,11 +4,12 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 
 from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode
 from ev_bandit_env.site.engine.arrays import DONE, INFO, REWARD
+from ev_bandit_env.site.engine.batch_knowledge import BatchKnowledge
+from ev_bandit_env.site.engine.forms import Forms
 from ev_bandit_env.site.engine.knowledge import Knowledge
 from ev_bandit_env.site.engine.lanes import lanes_for
 from ev_bandit_env.site.engine.rendering import render
@@ -31,6 +32,8 @@ class EVChargingSiteVectorEnv(BatchEnv):
         limit_kw: The grid limit, in place of the site's.
         sessions: "log" for the site's own, or "generated" for new ones at each reset, from a model of its log.
         growth: With generated sessions, how many times as many drivers come. By default 1.
+        action_form: "share", for each connector; "total", the EVs' total power; or "priority", that and who gets it.
+        observation_form: "flat"; "compact", which does not grow with the connectors; or "dict".
         render_mode: "ansi" or "rgb_array".
         max_episode_steps: A time limit, in slots. By default there is none.
         autoreset_mode: Any of Gymnasium's three.
@@ -50,24 +53,37 @@ class EVChargingSiteVectorEnv(BatchEnv):
         limit_kw: float | None = None,
         sessions: str = "log",
         growth: float | None = None,
+        action_form: str = "share",
+        observation_form: str = "flat",
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         self.site = load_site_with(site, knows=knows, limit_kw=limit_kw)
+        self.action_form = action_form
+        self.observation_form = observation_form
         self.render_mode = checked_render_mode(render_mode)
-        lanes = lanes_for(self.site, num_envs, start, end, days, sessions, growth)
+        lanes = lanes_for(self.site, num_envs, start, end, days, sessions, growth, Forms(action_form, observation_form))
         self._lanes = lanes
-        shares = spaces.Box(0, 1, self.site.wiring.kw.shape, np.float32)
+        self._shape = (lanes.lanes, *lanes.action_space.shape)
         limit = -1 if max_episode_steps is None else max_episode_steps
-        super().__init__(lanes.lanes, lanes.observation_space, shares, autoreset_mode, limit)
+        super().__init__(lanes.lanes, lanes.observation_space, lanes.action_space, autoreset_mode, limit)
 
     @property
     def knowledge(self) -> list[Knowledge]:
         """What a policy may know now in each lane, in real units."""
+        self._check_started()
+        return [self._lanes.knowledge(lane) for lane in range(self.num_envs)]
+
+    @property
+    def batch_knowledge(self) -> BatchKnowledge:
+        """The same under the same names, as arrays with a leading lane axis. It is much faster for many lanes."""
+        self._check_started()
+        return self._lanes.batch_knowledge()
+
+    def _check_started(self) -> None:
         if not self._started:
             raise gymnasium.error.ResetNeeded("Call reset() first: until then there is nothing to know.")
-        return [self._lanes.knowledge(lane) for lane in range(self.num_envs)]
 
     @property
     def turned_away(self) -> Array:
@@ -88,7 +104,7 @@ class EVChargingSiteVectorEnv(BatchEnv):
 
     def _step_lanes(self, actions: Any, ended: Array | None) -> tuple[Array, Array]:
         batch = self._lanes.batch
-        self._lanes.step(actions, batch.power.shape)
+        self._lanes.step(actions, self._shape)
         return batch.outcome[:, REWARD].copy(), batch.outcome[:, DONE] > 0
 
     def _observe(self) -> tuple[Array, dict[str, Array]]:

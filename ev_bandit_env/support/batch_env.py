@@ -137,7 +137,7 @@ class BatchEnv(GymContracts, VectorEnv, ABC):
         last, final_info = self._report(ended)
         final_obs = np.full(self.num_envs, None, dtype=object)
         for lane in np.flatnonzero(ended):
-            final_obs[lane] = last[lane]
+            final_obs[lane] = of_lane(last, lane)
         self._restart(ended)
         observations, info = self._report(self._all)
         return observations, info | _marked({"final_obs": final_obs, "final_info": final_info}, ended)
@@ -145,6 +145,13 @@ class BatchEnv(GymContracts, VectorEnv, ABC):
     def _report(self, present: Array) -> tuple[Array, dict[str, Any]]:
         observations, info = self._observe()
         return observations, _marked(info, present)
+
+
+def of_lane(observations: Any, lane: int) -> Any:
+    """One lane's part of an array, or of a dict of them."""
+    if isinstance(observations, dict):
+        return {key: values[lane] for key, values in observations.items()}
+    return observations[lane]
 
 
 def _marked(info: dict[str, Any], present: Array) -> dict[str, Any]:

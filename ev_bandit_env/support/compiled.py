@@ -32,10 +32,9 @@ def _if_accepted(**options: bool) -> dict[str, bool]:
 # `_nrt=False` turns off the counting of references to arrays. Each wrapper that is left out saves time in compiling.
 _KERNEL_OPTIONS = _if_accepted(no_cfunc_wrapper=True)
 _LEAN_OPTIONS = _if_accepted(no_cfunc_wrapper=True, _nrt=False)
-INLINED_OPTIONS = {
-    "error_model": "numpy",
-    **_if_accepted(no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False, forceinline=True),
-}
+_HELPER_OPTIONS = {"error_model": "numpy", **_if_accepted(no_cfunc_wrapper=True, no_cpython_wrapper=True)}
+_LEAN_HELPER_OPTIONS = _HELPER_OPTIONS | _if_accepted(_nrt=False)
+INLINED_OPTIONS = _LEAN_HELPER_OPTIONS | _if_accepted(forceinline=True)
 
 
 def kernel(function: Function) -> Function:
@@ -50,7 +49,28 @@ def lean_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper that allocates nothing into the kernels that call it. Python cannot call it."""
-    return numba.njit(function, **INLINED_OPTIONS)
+    return _compile_helper(function, INLINED_OPTIONS)
+
+
+def lean_helper(function: Function) -> Function:
+    """The same for a long helper with several callers, which stays a function of its own."""
+    return _compile_helper(function, _LEAN_HELPER_OPTIONS)
+
+
+def helper(function: Function) -> Function:
+    """The same for one that may allocate arrays."""
+    return _compile_helper(function, _HELPER_OPTIONS)
+
+
+def _compile_helper(function: Any, options: dict[str, Any]) -> Any:
+    if usable() and not numba.config.DISABLE_JIT:
+        with guarded("its quick way to compile helpers"):
+            from ev_bandit_env.support.helper_compiler import HelperCompiler, ignore_constants
+
+            dispatcher = numba.njit(function, pipeline_class=HelperCompiler, **options)
+            ignore_constants(dispatcher)
+            return dispatcher
+    return numba.njit(function, **options)
 
 
 def _compile(function: Any, options: dict[str, bool]) -> Any:
@@ -91,6 +111,26 @@ def specialised(function: Function, *arguments: Any) -> Function:
             raise TypeError("compile() no longer returns a function")
         return machine_code
     return function
+
+
+def awaits_cache(function: Any, *arguments: Any) -> bool:
+    """Whether a kernel has a cache, and must still be compiled for arguments of these types."""
+    if usable() and not numba.config.DISABLE_JIT:
+        with guarded("its kernel cache"):
+            types = tuple(numba.typeof(argument) for argument in arguments)
+            has_cache = hasattr(function._cache, "holds")
+            return has_cache and types not in function.overloads and not function._cache.holds(types)
+    return False
+
+
+def is_compiling() -> bool:
+    """Whether this process, or another of this installation, is compiling a kernel."""
+    if usable() and not numba.config.DISABLE_JIT:
+        with guarded("its kernel cache"):
+            from ev_bandit_env.support.kernel_cache import is_being_compiled
+
+            return is_being_compiled()
+    return False
 
 
 @contextmanager

@@ -8,15 +8,18 @@ import pickle
 import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
+from ev_bandit_env.support.compile_locks import is_locked, locked
 from ev_bandit_env.support.fingerprints import fingerprint, short_hash
 from ev_bandit_env.support.numba_internals import guarded, usable
 
@@ -31,7 +34,27 @@ def attach_cache(dispatcher: Any) -> None:
         if not hasattr(owner, name):
             raise AttributeError(f"{name} is gone")
     with suppress(RuntimeError):
-        dispatcher._cache = KernelCache(dispatcher)
+        own_cache = dispatcher._cache = KernelCache(dispatcher)
+        compile_or_load = dispatcher.compile
+
+        def compile_in_turn(signature: Any) -> Any:
+            with global_compiler_lock, own_cache.turn:  # however compiling ends, the next process gets its turn
+                return compile_or_load(signature)
+
+        dispatcher.compile = compile_in_turn
+
+
+@cache
+def _sign_of_compiling() -> Path:
+    """The file on which every process of this installation holds a shared lock while it compiles."""
+    return Path(FunctionCache(_read).cache_path, "compiling.lock")
+
+
+def is_being_compiled() -> bool:
+    """Whether any process is compiling a kernel for the cache."""
+    with suppress(RuntimeError):
+        return is_locked(_sign_of_compiling())
+    return False
 
 
 class KernelCache(FunctionCache):
@@ -44,6 +67,7 @@ class KernelCache(FunctionCache):
         function = dispatcher.py_func
         super().__init__(function)
         self._dispatcher = dispatcher
+        self.turn = ExitStack()  # holds the locks while this process compiles
         module = Path(function.__code__.co_filename).stem
         name = function.__qualname__.replace("<locals>.", "")
         self._stem = f"{module}.{name}.{sys.implementation.cache_tag}"
@@ -63,8 +87,19 @@ class KernelCache(FunctionCache):
 
     def _load(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        stored = _read(self._path(signature, context.codegen()))
-        return None if stored is None else self._impl.rebuild(context, stored)
+        path = self._path(signature, context.codegen())
+        stored = _read(path)
+        if stored is None:
+            self.turn.enter_context(locked(path.with_name(f"{self._stem}.lock")))
+            stored = _read(path)  # another process may have been compiling it
+        if stored is None:
+            with suppress(RuntimeError):
+                self.turn.enter_context(locked(_sign_of_compiling(), shared=True))
+            return None
+        return self._impl.rebuild(context, stored)
+
+    def holds(self, signature: Any) -> bool:
+        return self._path(signature, self._dispatcher.targetctx.codegen()).exists()
 
     def _save(self, signature: Any, compiled: Any) -> None:
         if not self._impl.check_cachable(compiled):

@@ -79,6 +79,10 @@ def allocate(wiring: Wiring, evs: Array, bids: Bids, market: Market, capped_kw: 
     ask = floor.copy()
     least = floor.copy()
     asked_kw = 0.0
+    floor_kw = 0.0
+    has_least_powers = False
+    has_steps = False
+    start = floor.copy()
     worth_buying_kw = 0.0  # what gains more than the grid's power costs over the solar surplus
     for i, ev in enumerate(evs):
         if bids.ask_kw[i] > 0 and (ev["pauses"] or floor[i] >= ev["min_kw"]):
@@ -86,16 +90,27 @@ def allocate(wiring: Wiring, evs: Array, bids: Bids, market: Market, capped_kw: 
             least[i] = ev["min_kw"]
         asked_kw += ask[i]
         worth_buying_kw += ask[i] if bids.gain[i] > market.premium[0] else floor[i]
+        floor_kw += floor[i]
+        has_least_powers |= least[i] > floor[i]
+        has_steps |= ev["step_kw"] > 0
+        start[i] = bids.slope[i] * bids.gain[i] + ask[i] / 2
     room_kw = min(capped_kw, max(worth_buying_kw, market.surplus_kw[0]))
-    room = Room(max(room_kw, floor.sum()), market.net_kw[0])
+    room = Room(max(room_kw, floor_kw), market.net_kw[0])
 
-    start = bids.slope * bids.gain + ask / 2
     given = by_level(wiring, evs, Ramps(start, bids.slope, floor, ask), room)
-    if (least > floor).any() and given.sum() < asked_kw:
+    if has_least_powers and given.sum() < asked_kw:
         # Some may have less than their least power. Switch on as many as fit, and share again among those.
-        is_on = in_turn(wiring, evs, order, floor, np.maximum(given, least), room) > 0
-        given = by_level(wiring, evs, Ramps(start, bids.slope, least * is_on, ask * is_on), room)
-    if evs["step_kw"].any():
+        wanted = given.copy()
+        for i in range(len(evs)):
+            wanted[i] = max(given[i], least[i])
+        switched_on = in_turn(wiring, evs, order, floor, wanted, room)
+        ramps = Ramps(start, bids.slope, least, ask.copy())
+        for i in range(len(evs)):
+            if switched_on[i] == 0:
+                ramps.low[i] = 0.0
+                ramps.high[i] = 0.0
+        given = by_level(wiring, evs, ramps, room)
+    if has_steps:
         given = in_turn(wiring, evs, order, in_steps(wiring, evs, order, given, room), ask, room)
     return given
 

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes, cars_like
+from baselines.site.congestion.outcomes import Outcomes, cars_like
 from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
 from ev_bandit_env.site.records.slots import DAY_MINUTES, SATURDAY
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
 
 DAYS = 28
 LOOK_PAST_HOURS = 2.0  # beyond the last parked EV's stay
@@ -99,7 +98,6 @@ def _looks(layout: Layout, stays: Stays, step: Array, step_hours: float) -> Arra
     return np.nan_to_num(traits, nan=-1)
 
 
-@kernel
 def joined(
     parked: Outcomes, coming: Outcomes, hour: float, step_hours: float, slot_hours: float, is_sure: bool
 ) -> Outcomes:
@@ -114,22 +112,16 @@ def joined(
     first_sample = coming.first[first_ev]
     end_sample = coming.first[end_ev]
 
-    cars = np.empty(len(parked.cars) + end_ev - first_ev, KNOWN_CAR)
-    for at in range(len(cars)):
-        if at < len(parked.cars):
-            cars[at] = parked.cars[at]
-        else:
-            cars[at] = coming.cars[first_ev + at - len(parked.cars)]
-            cars[at]["wait_hours"] -= hour
-    evs = Outcomes(
-        cars,
-        np.concatenate((parked.first, coming.first[first_ev + 1 : end_ev + 1] - first_sample + parked.first[-1])),
-        np.concatenate((parked.hours, coming.hours[first_sample:end_sample])),
-        np.concatenate((parked.kwh, coming.kwh[first_sample:end_sample])),
-        np.concatenate((parked.weight, coming.weight[first_sample:end_sample])),
+    later = coming.cars[first_ev:end_ev].copy()
+    later["wait_hours"] -= hour
+    cars = np.concatenate([parked.cars, later], dtype=later.dtype, casting="no")
+    first = np.append(parked.first, coming.first[first_ev + 1 : end_ev + 1] - first_sample + parked.first[-1])
+    last_offer = cars["min_kw"] if is_sure else (cars["min_kw"] + cars["max_kw"]) / 2
+    samples = slice(first_sample, end_sample)
+    return Outcomes(
+        cars=cars,
+        first=first,
+        hours=np.append(parked.hours, coming.hours[samples]),
+        kwh=np.append(parked.kwh, coming.kwh[samples]) + (last_offer * slot_hours / 2).repeat(np.diff(first)),
+        weight=np.append(parked.weight, coming.weight[samples]),
     )
-    for ev, car in enumerate(cars):
-        last_offer = car["min_kw"] if is_sure else (car["min_kw"] + car["max_kw"]) / 2
-        for j in range(evs.first[ev], evs.first[ev + 1]):
-            evs.kwh[j] += last_offer * slot_hours / 2
-    return evs

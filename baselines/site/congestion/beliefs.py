@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.outcomes import Outcomes, parked_cars
+from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes, parked_cars
 from baselines.site.congestion.taper import Tails, TaperHistory, TaperWatch, mean_kwh
 from baselines.site.congestion.tuning import Tuning
 from ev_bandit_env.site.engine.knowledge import Knowledge, evs_of
@@ -57,10 +57,9 @@ class History(NamedTuple):
     habit: float  # the factor for a session at the same connector
 
 
-def _traits(
-    now: Knowledge, slots_ago: Array, connector: Array, kw: Array, told_hours: Array, told_kwh: Array
-) -> Traits:
-    week_minute = (now.week_minute - slots_ago * now.layout.slot_minutes) % WEEK_MINUTES
+def _traits(week_minute: Array, connector: Array, kw: Array, told_hours: Array, told_kwh: Array) -> Traits:
+    """`week_minute` is that of the arrival, and may be negative."""
+    week_minute = week_minute % WEEK_MINUTES
     return Traits(
         hour=week_minute % DAY_MINUTES / 60,
         weekend=week_minute >= WEEKEND_MINUTE,
@@ -88,6 +87,38 @@ def _habit_shown(past: Stays) -> float:
     return float(max(total - within - (groups - 1) * variance_within, 0) / (total + variance_within))
 
 
+def _latest(now: Knowledge, sessions: int) -> Stays:
+    return now.past_sessions(HISTORY_DAYS).take(slice(-sessions, None))
+
+
+def history_of(now: Knowledge, tuning: Tuning, sessions: int = MOST_SESSIONS) -> History:
+    """Of the latest `sessions` that have ended."""
+    slot_hours = now.layout.slot_hours
+    past = _latest(now, sessions)
+    week_minute = now.week_minute + past.arrives * now.layout.slot_minutes
+    told_hours = (past.told_leaves - past.arrives) * slot_hours
+    days_ago = -past.arrives * slot_hours / 24
+    return History(
+        traits=_traits(week_minute, past.connector, past.max_kw, told_hours, past.told_kwh),
+        hours=(past.leaves - past.arrives) * slot_hours,
+        kwh=past.kwh,
+        weight=0.5 ** (days_ago / tuning.half_life_days),
+        habit=tuning.same_connector ** min(_habit_shown(past) / tuning.clear_habit, 1),
+    )
+
+
+def on_arrival(
+    history: History, evs: Array, connectors: Array, week_minutes: Array, slot_hours: float, tuning: Tuning
+) -> Outcomes:
+    """The beliefs about any EVs at the moment that they come. `evs` are `snapshot.EV` records."""
+    traits = _traits(week_minutes, connectors, evs["max_kw"].copy(), evs["hours_left"], evs["kwh_left"])
+    cars = np.zeros(len(evs), KNOWN_CAR)
+    cars["connector"] = np.arange(len(evs))  # their rows, since several may use one connector in turn
+    samples = np.zeros((len(evs), SAMPLES + 1), SAMPLE)
+    _draw(history, traits, tuning, samples, np.arange(len(evs)))
+    return _still_possible(samples, cars, evs, slot_hours, tuning.prior)
+
+
 class Beliefs:
     def __init__(self, connectors: int, tuning: Tuning) -> None:
         self._tuning = tuning
@@ -98,18 +129,8 @@ class Beliefs:
 
     def learn(self, now: Knowledge) -> None:
         """Once a day, from the sessions that have ended."""
-        slot_hours = now.layout.slot_hours
-        past = now.past_sessions(HISTORY_DAYS).take(slice(-MOST_SESSIONS, None))
-        told_hours = (past.told_leaves - past.arrives) * slot_hours
-        days_ago = -past.arrives * slot_hours / 24
-        self._history = History(
-            traits=_traits(now, -past.arrives, past.connector, past.max_kw, told_hours, past.told_kwh),
-            hours=(past.leaves - past.arrives) * slot_hours,
-            kwh=past.kwh,
-            weight=0.5 ** (days_ago / self._tuning.half_life_days),
-            habit=self._tuning.same_connector ** min(_habit_shown(past) / self._tuning.clear_habit, 1),
-        )
-        self.taper = TaperHistory(past)
+        self._history = history_of(now, self._tuning)
+        self.taper = TaperHistory(_latest(now, MOST_SESSIONS))
 
     def of_parked(self, now: Knowledge) -> Outcomes:
         """For the EVs that take more, given how long each has stayed and what it has had. Its weights sum to 1."""
@@ -138,8 +159,9 @@ class Beliefs:
         if len(new) and now.layout.knows != "truth":
             told_hours = (now.hours_left + now.hours_parked)[new]
             told_kwh = (now.kwh_left + now.delivered_kwh)[new]
-            traits = _traits(now, now.slot - self._came[new], new, now.max_kw[new], told_hours, told_kwh)
-            _draw(self._history, traits, self._tuning, self._samples)
+            week_minute = now.week_minute - (now.slot - self._came[new]) * now.layout.slot_minutes
+            traits = _traits(week_minute, new, now.max_kw[new], told_hours, told_kwh)
+            _draw(self._history, traits, self._tuning, self._samples, new)
 
 
 @kernel
@@ -186,18 +208,18 @@ def _moved(value: float, their_log: float, our_log: float, follows: float) -> fl
 
 
 @kernel
-def _draw(history: History, new: Traits, tuning: Tuning, samples: Array) -> None:
+def _draw(history: History, new: Traits, tuning: Tuning, samples: Array, rows: Array) -> None:
     """Thin the whole history to a few samples for each new EV, by systematic resampling.
 
-    With few past sessions like it, the samples weigh less than 1 in all.
+    Each EV's go into its row of `samples`. With few past sessions like it, they weigh less than 1 in all.
     """
     past = history.traits
     weights = np.empty(len(history.kwh))
-    for i, connector in enumerate(new.connector):
+    for i, row in enumerate(rows):
         for j in range(len(weights)):
             weights[j] = history.weight[j] * _likeness(history, j, new, i, tuning)
         total = weights.sum()
-        for unused in samples[connector]:
+        for unused in samples[row]:
             unused["weight"] = 0.0
         gathered = 0.0
         drawn = 0
@@ -205,7 +227,7 @@ def _draw(history: History, new: Traits, tuning: Tuning, samples: Array) -> None
             gathered += weights[j]
             if gathered > total * (drawn + 0.5) / SAMPLES:
                 copies = np.ceil(gathered / total * SAMPLES - 0.5) - drawn
-                sample = samples[connector, drawn]
+                sample = samples[row, drawn]
                 sample["hours"] = _moved(history.hours[j], past.log_hours[j], new.log_hours[i], tuning.stay_follows)
                 sample["kwh"] = _moved(history.kwh[j], past.log_kwh[j], new.log_kwh[i], tuning.kwh_follows)
                 sample["weight"] = copies / SAMPLES * total / (total + HALF_TRUSTED)

@@ -1,11 +1,11 @@
 """Step 5. The cap on the site's import under each demand charge.
 
 Power up to a peak that is already paid for is free. A higher cap must earn its price back over the rest of today and
-the rest of the month, as `outlook` simulates them.
+the rest of the month, as `outlook` simulates them. Under a ratchet or a yearly charge, later months count too.
 """
 
 from collections.abc import Callable
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,7 @@ class Caps:
         self._reviewed: int | None = None  # the slot of today's last review
         self._charges = np.zeros(0, np.int64)  # those that cost something this month
         self._outlook: Outlook | None = None  # None if there are none
+        self._later: _LaterMonths | None = None  # None if this month's peaks do not bear on them
         self._grid = _Grid(1.0, 1, [])
 
     def begin_day(self, now: Knowledge, recent: RecentDays, forecast: Forecast) -> None:
@@ -51,6 +52,9 @@ class Caps:
         self._charges = np.flatnonzero(applies.any(axis=0) & (now.demand_prices > 0))
         self._outlook = Outlook(now, recent, forecast, self._tuning) if len(self._charges) else None
         self._grid = _grid_of(now, recent, self._charges)
+        self._later = None
+        if self._outlook is not None and now.carryover.days.any():
+            self._later = _LaterMonths(now, self._outlook, self._grid)
 
     @property
     def are_set(self) -> bool:
@@ -66,15 +70,55 @@ class Caps:
         if outlook is None:
             return
         rest_of_today = outlook.today(now, today)
-        is_highest = _chance_of_being_highest(len(outlook.building_peaks), now.days_left - 1)
+        later = self._later
+        paid_for_days = now.days_left - 1 + (0 if later is None else later.paid_for_days)
+        is_highest = _chance_of_being_highest(len(outlook.building_peaks), paid_for_days)
 
         def profit(caps: Array) -> float:
             """The building may pass a cap by itself on a later day, and then the EVs' use of it was free."""
             demand_charges = is_highest @ np.maximum(outlook.building_peaks, caps) @ now.demand_prices
-            return rest_of_today.earns(caps) + outlook.month.earns(caps) - float(demand_charges)
+            this_month = rest_of_today.earns(caps) + outlook.month.earns(caps) - float(demand_charges)
+            return this_month if later is None else this_month + later.profit(caps)
 
         self._last_found = _climb(profit, self._last_found, now.peaks_kw, self._grid)
         self.kw[self._charges] = self._last_found[self._charges]
+
+
+class _LaterMonths:
+    """What the span's later months earn, once this month's peaks have set their floors.
+
+    Each such month is taken to choose the caps that suit a usual month, or its floors where those are higher.
+    """
+
+    def __init__(self, now: Knowledge, outlook: Outlook, grid: _Grid) -> None:
+        self._carryover = carryover = now.carryover
+        self._outlook = outlook
+        self._is_yearly = (carryover.days > 0) & (carryover.prices == 0)
+        self.paid_for_days = int(carryover.days[self._is_yearly].max(initial=0))
+        self._usual_caps = self._best_usual_caps(now, grid)
+
+    def _best_usual_caps(self, now: Knowledge, grid: _Grid) -> Array:
+        carryover = self._carryover
+        billed_days = np.where(self._is_yearly, now.days_left + carryover.days, now.days_billed)
+        weekly_prices = 7 * now.demand_prices / np.maximum(billed_days, 1)
+
+        def weekly_profit(caps: Array) -> float:
+            return self._outlook.week.earns(caps) - float(self._billed_kw(caps) @ weekly_prices)
+
+        return _climb(weekly_profit, now.peaks_kw, np.zeros(len(weekly_prices)), grid)
+
+    def _billed_kw(self, caps: Array) -> Array:
+        return np.maximum(self._outlook.building_peaks[-1], caps)
+
+    def profit(self, caps: Array) -> float:
+        """Charges differ in how long their floors last, so the days are taken in stretches."""
+        carryover = self._carryover
+        floored = np.where(self._is_yearly, caps, np.maximum(self._usual_caps, carryover.share * caps))
+        total = -float(self._billed_kw(floored) @ carryover.prices)
+        for first, end in pairwise(np.unique([0, *carryover.days])):
+            own_caps = np.where(carryover.days >= end, floored, self._usual_caps)
+            total += (end - first) / 7 * self._outlook.week.earns(own_caps)
+        return total
 
 
 def _chance_of_being_highest(count: int, draws: int) -> Array:

@@ -1,5 +1,6 @@
 """The days to come, laid out for simulation: the rest of today, and the last few weeks for the rest of the month."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,9 +56,20 @@ class Outlook:
         self.building_peaks = np.sort(daily_peaks, axis=0)
 
         steps = np.arange(0, len(slots), self._step)
-        supply = supply_of(now, tariff_price + wholesale, net_kw).take(steps)
-        sessions = self._past_sessions(recent.stays.shifted(-slots[0]), day_weights[recent.ago])
-        self.month = Simulation(now.layout.wiring, sessions, supply, applies[steps], self._rules)
+        supply = supply_of(now, tariff_price, wholesale, net_kw).take(steps)
+        self._recent_stays = recent.stays.shifted(-slots[0])
+        self._recent_terms = (supply, applies[steps])
+        self.month = self._recent_days(day_weights)
+
+    def _recent_days(self, day_weights: Array) -> Simulation:
+        sessions = self._past_sessions(self._recent_stays, day_weights[self._recent.ago])
+        return Simulation(self._layout.wiring, sessions, *self._recent_terms, self._rules)
+
+    @cached_property
+    def week(self) -> Simulation:
+        """Of a usual week in a later month."""
+        day_weights, _ = _day_weights(self._recent, 1 + 7, self._tuning.recent_days)
+        return self._recent_days(day_weights)
 
     def today(self, now: Knowledge, today: Today) -> Simulation:
         """Several versions of it, end to end. Each has a draw of the parked EVs, and a like day's later arrivals."""

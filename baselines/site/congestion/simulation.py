@@ -71,11 +71,12 @@ class Simulation:
 
 @kernel
 def _present(sessions: Array, steps: int) -> tuple[Array, Array]:
-    counts = np.zeros(steps + 1, np.int64)
+    first = np.zeros(steps + 1, np.int64)
     for session in sessions:
         for t in range(session["arrives"], session["leaves"]):
-            counts[t + 1] += 1
-    first = np.cumsum(counts)
+            first[t + 1] += 1
+    for t in range(steps):
+        first[t + 1] += first[t]
     present = np.empty(first[-1], np.int64)
     next_free = first.copy()
     for ev, session in enumerate(sessions):
@@ -111,9 +112,13 @@ def _earnings(wiring: Wiring, days: _Days, rules: Rules, caps: Array) -> float:
     supply = days.supply
     circuits = len(wiring.limit_kw)
     loading = Loading(np.empty(circuits), np.empty((circuits, LINE_COUNT), np.complex128))
-    has_floors = sessions["floor_kw"].any()
-    kwh_left = sessions["kwh"].copy()
-    hours_left = (sessions["leaves"] - sessions["arrives"]) * rules.step_hours + sessions["misjudged_hours"]
+    has_floors = False
+    kwh_left = np.empty(len(sessions))
+    hours_left = np.empty(len(sessions))
+    for ev, session in enumerate(sessions):
+        has_floors |= session["floor_kw"] > 0
+        kwh_left[ev] = session["kwh"]
+        hours_left[ev] = (session["leaves"] - session["arrives"]) * rules.step_hours + session["misjudged_hours"]
     waiting = np.empty(len(sessions), np.int64)
     laxity = np.empty(len(sessions))
     offers = np.empty(len(sessions))

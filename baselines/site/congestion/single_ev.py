@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.site.congestion.outcomes import Outcomes
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, kernel, unsigned_range
+from ev_bandit_env.support.compiled import helper, inlined, kernel, unsigned_range
 
 NEGLIGIBLE = 0.01  # of an EV's weight: its table ends where less than this is left
 
@@ -33,7 +33,7 @@ class Sheet(NamedTuple):
     by_state: Array  # scratch
 
 
-@kernel
+@helper
 def empty_sheet(steps: int) -> Sheet:
     return Sheet(np.empty(steps), np.empty(steps), np.empty((steps, steps)), np.empty(steps), np.empty(steps + 1))
 
@@ -54,7 +54,7 @@ def _trimmed(weight_by_size: Array, negligible_weight: float) -> int:
     return size
 
 
-@kernel
+@helper
 def draws_of(evs: Outcomes, ev: int, step_hours: float, most_steps: int) -> Draws:
     car = evs.cars[ev]
     chance = chances(evs, ev, step_hours, most_steps, 1, NEGLIGIBLE)
@@ -100,7 +100,7 @@ def chances(evs: Outcomes, ev: int, step_hours: float, most_steps: int, units_a_
     return chance
 
 
-@kernel
+@helper
 def _above_floor(chance: Array, floor: float) -> Draws:
     """For an EV that gets the share `floor` of a unit in every step, whether it waits or not.
 

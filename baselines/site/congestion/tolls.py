@@ -11,7 +11,7 @@ from baselines.site.congestion.tuning import Tuning
 from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at, scaled
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import inlined, kernel
+from ev_bandit_env.support.compiled import helper, inlined, kernel
 
 # A circuit's limits: its kW, and then the amps of each line
 KW = 0
@@ -101,7 +101,7 @@ def settle(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, rounds: 
             _adjust_to_amps(wiring, market, tolls, load, tuning)
 
 
-@kernel
+@helper
 def _paths(wiring: Wiring, market: Market, tolls: Tolls, step_of: Array) -> _Paths:
     circuits = len(wiring.limit_kw)
     steps = len(step_of)

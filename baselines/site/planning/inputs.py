@@ -32,11 +32,23 @@ class Supply(NamedTuple):
         return Supply(*(part[slots] for part in self))
 
 
+class PeakLinks(NamedTuple):
+    """[link]"""
+
+    peak: Array
+    source: Array
+    share: Array
+
+
 class Peaks(NamedTuple):
-    """Each peak costs `price` a kW. It is at least `floor_kw`, and at least the mean import of each of its windows."""
+    """Each peak costs `price` a kW. It is at least `floor_kw`, and at least the mean import of each of its windows.
+
+    With `links`, a peak is billed on no less than a share of each that it is linked to.
+    """
 
     price: Array  # [peak]
     floor_kw: Array  # [peak]
     peak: Array  # [window]
     mean: sparse.csr_array  # [window, slot]
     so_far_kw: Array  # [window]: what slots before the first add to its mean
+    links: PeakLinks | None = None

@@ -29,7 +29,7 @@ def best_plan(demand: Demand, wiring: Wiring, supply: Supply, peaks: Peaks, hour
     charge_kw = program.variables(len(entries.ev), cost=-hours * demand.worth, upper=max_kw)
     solar_kw = program.variables(slots, cost=hours * supply.export_price, upper=surplus_kw)
     grid_kw = program.variables(slots, cost=hours * supply.price, upper=supply.room_kw - surplus_kw)
-    peak_kw = program.variables(len(peaks.price), cost=peaks.price, lower=peaks.floor_kw)
+    peak_kw = _measured_peaks(program, peaks)
 
     # In each slot, the EVs' power comes from the solar surplus and from the grid.
     slot = np.arange(slots)
@@ -44,6 +44,22 @@ def best_plan(demand: Demand, wiring: Wiring, supply: Supply, peaks: Peaks, hour
     tangents = Tangents(charge_kw, demand, wiring, supply, fit) if wiring.has_amp_limits else None
     solution = program.solve(unpriced=wanted, cuts=tangents)
     return Plan(np.clip(solution.values[charge_kw], 0, max_kw), solution.gains[charge_kw])
+
+
+def _measured_peaks(program: Program, peaks: Peaks) -> Array:
+    """Their variables. Without links, they are also the ones that are billed."""
+    count = len(peaks.price)
+    billed_kw = program.variables(count, cost=peaks.price, lower=peaks.floor_kw)
+    links = peaks.links
+    if links is None:
+        return billed_kw
+    measured_kw = program.variables(count)
+    program.at_most(np.zeros(count), Term(np.arange(count), measured_kw), Term(np.arange(count), billed_kw, -1.0))
+    row = np.arange(len(links.peak))
+    program.at_most(
+        np.zeros(len(row)), Term(row, measured_kw[links.source], links.share), Term(row, billed_kw[links.peak], -1.0)
+    )
+    return measured_kw
 
 
 def _add_peak_rows(program: Program, grid_kw: Array, peak_kw: Array, supply: Supply, peaks: Peaks) -> None:

@@ -1,6 +1,7 @@
 """A linear program (LP) that is built from blocks of variables and blocks of rows, and solved by HiGHS."""
 
 from collections.abc import Callable
+from threading import Thread
 from typing import NamedTuple
 
 import highspy
@@ -9,6 +10,9 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from ev_bandit_env.support.arrays import Array
+
+LARGE = 100_000  # variables, from which a solve may take more than a few seconds
+_LOOK_SECONDS = 0.2  # between looks for Ctrl-C
 
 
 class Term(NamedTuple):
@@ -106,7 +110,10 @@ class Program:
         """
         costs = np.concatenate(self._costs)
         bounds = np.concatenate(self._bounds)
-        solved = self._solve_once(costs, bounds) if cuts is None else self._solve_with_cuts(costs, bounds, cuts)
+        if cuts is None and self._count < LARGE:
+            solved = self._solve_once(costs, bounds)
+        else:
+            solved = self._solve_with_cuts(costs, bounds, cuts or (lambda values: []))
         solved.inequality_prices[unpriced] = 0
         from_equalities = self._equalities.matrix(self._count).T @ solved.equality_prices
         from_inequalities = self._inequalities.matrix(self._count).T @ solved.inequality_prices
@@ -127,7 +134,7 @@ class Program:
         return _Solved(solved.x, solved.eqlin.marginals, solved.ineqlin.marginals)
 
     def _solve_with_cuts(self, costs: Array, bounds: Array, cuts: Cuts) -> _Solved:
-        """Through HiGHS's own interface, since SciPy's cannot go on from the last solution."""
+        """Through HiGHS's own interface, since SciPy's cannot go on from the last solution, nor be interrupted."""
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("solver", "simplex")
@@ -137,7 +144,7 @@ class Program:
         self._equalities.add_to(highs, self._count, are_equalities=True)
         self._inequalities.add_to(highs, self._count)
         while True:
-            highs.run()
+            _run(highs, is_large=self._count >= LARGE)
             if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 raise RuntimeError(f"HiGHS could not solve the plan: {highs.getModelStatus()}")
             values = np.array(highs.getSolution().col_value)
@@ -150,3 +157,20 @@ class Program:
                 further.add((cut.term,), cut.limit)
                 self.at_most(cut.limit, cut.term)
             further.add_to(highs, self._count)
+
+
+def _run(highs: highspy.Highs, is_large: bool) -> None:
+    """Python sees Ctrl-C only in its main thread and between calls, so a large program is solved in another."""
+    if not is_large:
+        highs.run()
+        return
+    highs.HandleUserInterrupt = True
+    solver = Thread(target=highs.run, daemon=True)
+    solver.start()
+    try:
+        while solver.is_alive():
+            solver.join(_LOOK_SECONDS)
+    except KeyboardInterrupt:
+        highs.cancelSolve()
+        solver.join()
+        raise

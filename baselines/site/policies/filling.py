@@ -7,9 +7,10 @@ import numpy as np
 from baselines.site.policies.sharing import Room, loading_of
 from ev_bandit_env.site.engine.arrays import TINY
 from ev_bandit_env.site.engine.loading import any_overloaded, building_amps_at, spare_for, take, unload
+from ev_bandit_env.site.engine.urgency import list_waiting
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, kernel
+from ev_bandit_env.support.compiled import helper, inlined
 
 BISECTIONS = 48
 FULL_KW = 1e-6  # an EV that the limits allow less than this more is held back by them
@@ -27,7 +28,7 @@ class Ramps(NamedTuple):
     high: Array
 
 
-@kernel
+@helper
 def by_level(wiring: Wiring, evs: Array, ramps: Ramps, room: Room) -> Array:
     """Each EV's kW at the highest level that the limits on its way to the grid allow."""
     if wiring.has_amp_limits:
@@ -52,7 +53,7 @@ def _levels(ramps: Ramps, most: Array, connectors: Array) -> tuple[float, float]
     return below, above
 
 
-@kernel
+@helper
 def _circuit_by_circuit(wiring: Wiring, ramps: Ramps, room_kw: float) -> Array:
     """Limits in kW are nested, so each circuit's level can be found in turn, from the inside out."""
     given = ramps.high.copy()
@@ -79,11 +80,12 @@ def _circuit_by_circuit(wiring: Wiring, ramps: Ramps, room_kw: float) -> Array:
     return given
 
 
-@kernel
+@helper
 def _limit_by_limit(wiring: Wiring, evs: Array, ramps: Ramps, room: Room) -> Array:
     """Lines overlap. So raise the level until some limit is met, hold the EVs on it there, and go on with the rest."""
     most = ramps.high.copy()
-    on: Array = np.flatnonzero(most > 0)
+    on = np.empty(len(most), np.int64)
+    on = on[: list_waiting(most, on)]
     building_amps = building_amps_at(wiring, room.net_kw)
     loading = loading_of(wiring, evs, most, room)
     below, top = _levels(ramps, most, on)

@@ -6,6 +6,7 @@ from baselines.site.planning.inputs import Supply
 from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge
 from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEKEND_MINUTE
+from ev_bandit_env.site.tariff.rules import export_prices
 from ev_bandit_env.site.timeline import OUTLOOK_DAYS
 from ev_bandit_env.support.arrays import Array
 
@@ -50,12 +51,13 @@ class Forecast:
             last = published - 1
             from_last = self._from_known(wholesale[last], self._usual_price[week_slot[last:]])
             wholesale = np.append(wholesale[: last + 1], from_last[1:])
-        return supply_of(now, ahead.tariff_price + wholesale, net_kw)
+        return supply_of(now, ahead.tariff_price, wholesale, net_kw)
 
     def _from_known(self, first_value: float, usual: Array) -> Array:
         return usual + (first_value - usual[0]) * self._fade[: len(usual)]
 
 
-def supply_of(now: Knowledge, price: Array, net_kw: Array) -> Supply:
+def supply_of(now: Knowledge, tariff_price: Array, wholesale: Array, net_kw: Array) -> Supply:
+    price = tariff_price + wholesale
     room_kw = np.maximum(now.layout.wiring.limit_kw[GRID] - net_kw, 0)
-    return Supply(price, np.minimum(price, now.layout.export_price), net_kw, room_kw)
+    return Supply(price, export_prices(now.layout.export_price, price, wholesale), net_kw, room_kw)

@@ -11,7 +11,9 @@ from baselines.site.policies.simple import Believed, believed, room_of
 from baselines.site.schedules import Entries
 from ev_bandit_env.site.bill import demand_windows
 from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge, evs_of
+from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import kernel
 
 HORIZON_HOURS = 48
 SILENT_HOURS = 2  # for an EV that states no departure: a plan that counts on a whole stay puts off far too much
@@ -58,12 +60,18 @@ def _peaks(now: Knowledge, ahead: Ahead) -> Peaks:
     windows = demand_windows(ahead.week_minute, now.layout.slot_minutes, now.layout.window_minutes)
     window, charge = np.nonzero(ahead.demand_applies[windows.first_slot])
     return Peaks(
-        price=now.demand_prices / max(now.days_left, 1),
+        price=_daily_prices(now),
         floor_kw=now.peaks_kw,
         peak=charge,
         mean=windows.mean[window],
         so_far_kw=np.where(window == 0, now.window_kw, 0.0),
     )
+
+
+def _daily_prices(now: Knowledge) -> Array:
+    """[charge]: a kW's price, over the days left that it is paid for. A ratchet is not planned for."""
+    later = now.carryover
+    return now.demand_prices / (max(now.days_left, 1) + np.where(later.prices == 0, later.days, 0))
 
 
 def _offers(now: Knowledge, belief: Believed, planned: Array) -> Array:
@@ -74,9 +82,14 @@ def _offers(now: Knowledge, belief: Believed, planned: Array) -> Array:
     is_on = planned > np.maximum(least_drawn / 2, SOLVER_KW)
     ask = np.where(is_on, np.maximum(planned, now.min_kw), 0.0)
     order = np.argsort(-planned, kind="stable")
-    given = unpaused(wiring, evs, order, room_of(now))
     # An EV that is about to fill up draws only a part of the least offer, so the rest takes no room.
     undrawn_kw = (now.min_kw - least_drawn)[is_on].sum()
     total_kw = planned.sum() + undrawn_kw + wiring.min_kw.max() / 2 + SOLVER_KW
-    room = Room(min(now.room_kw, max(total_kw, given.sum())), now.net_kw)
+    return _within(wiring, evs, order, ask, room_of(now), total_kw)
+
+
+@kernel
+def _within(wiring: Wiring, evs: Array, order: Array, ask: Array, grid: Room, total_kw: float) -> Array:
+    given = unpaused(wiring, evs, order, grid)
+    room = Room(min(grid.kw, max(total_kw, given.sum())), grid.net_kw)
     return in_steps(wiring, evs, order, in_turn(wiring, evs, order, given, ask, room), room)

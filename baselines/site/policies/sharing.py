@@ -9,10 +9,11 @@ import numpy as np
 
 from ev_bandit_env.site.engine.arrays import TINY, Loading
 from ev_bandit_env.site.engine.charging import offer_above, offer_below
-from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at, spare_for, take, unload
+from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at, take, unload
+from ev_bandit_env.site.engine.urgency import raise_offer
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiled import helper
 
 
 class Room(NamedTuple):
@@ -22,7 +23,7 @@ class Room(NamedTuple):
     net_kw: float  # the building's load less solar, which takes up amps on its lines
 
 
-@kernel
+@helper
 def loading_of(wiring: Wiring, evs: Array, given: Array, room: Room) -> Loading:
     circuits = len(wiring.limit_kw)
     loading = Loading(np.empty(circuits), np.empty((circuits, LINE_COUNT), np.complex128))
@@ -33,22 +34,17 @@ def loading_of(wiring: Wiring, evs: Array, given: Array, room: Room) -> Loading:
     return loading
 
 
-@kernel
+@helper
 def in_turn(wiring: Wiring, evs: Array, order: Array, given: Array, ask: Array, room: Room) -> Array:
     """Raise each connector in `order` from what it is `given` to its `ask`, or to the highest offer that fits."""
     loading = loading_of(wiring, evs, given, room)
     given = given.copy()
     for i in order:
-        if ask[i] > given[i]:
-            fits = given[i] + spare_for(wiring, loading, i, evs[i]["phases"])
-            offer = ask[i] if fits + TINY >= ask[i] else offer_below(evs[i], fits, 0.0)
-            if offer >= given[i] + TINY or offer == ask[i]:
-                take(wiring, loading, i, evs[i]["phases"], offer - given[i])
-                given[i] = offer
+        given[i] = raise_offer(wiring, loading, i, evs[i], given[i], ask[i])
     return given
 
 
-@kernel
+@helper
 def unpaused(wiring: Wiring, evs: Array, order: Array, room: Room) -> Array:
     """The least powers of the chargers that never pause, which they give whatever is asked, as far as they fit."""
     least = np.zeros(len(evs))
@@ -60,7 +56,7 @@ def unpaused(wiring: Wiring, evs: Array, order: Array, room: Room) -> Array:
     return in_turn(wiring, evs, order, np.zeros(len(evs)), least, room) if any_unpaused else least
 
 
-@kernel
+@helper
 def in_steps(wiring: Wiring, evs: Array, order: Array, wanted: Array, room: Room) -> Array:
     """Round powers that fit the limits to whole steps: all of them down, and then up in `order` while that fits."""
     below = wanted.copy()

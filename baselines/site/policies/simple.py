@@ -7,14 +7,12 @@ import numpy as np
 
 from baselines.site.policies.filling import Ramps, by_level
 from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
-from ev_bandit_env.site.engine.charging import offer_above
 from ev_bandit_env.site.engine.knowledge import Knowledge, Layout, evs_of
+from ev_bandit_env.site.engine.urgency import ask_of, believed_hours, believed_kwh
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, kernel, lean_kernel, specialised
+from ev_bandit_env.support.compiled import kernel, lean_kernel, specialised
 
-ASSUMED_HOURS = 8.0  # the stay of an EV that states none
-ASSUMED_KWH = 13.0  # and its energy
 TICKS_AN_HOUR = 1e5  # urgencies that are equal to within one of these count as a tie
 
 
@@ -27,10 +25,6 @@ class Believed(NamedTuple):
 
 
 def believed(now: Knowledge) -> Believed:
-    """An EV that has outstayed its word is taken to leave after this slot.
-
-    One that has had its stated energy and takes more is taken to want one more slot of it.
-    """
     return _believed(evs_of(now), now.layout.slot_hours, now.layout.knows == "truth")
 
 
@@ -39,21 +33,14 @@ def room_of(now: Knowledge) -> Room:
     return Room(now.room_kw, now.net_kw)
 
 
-@inlined
-def _kwh_left(ev: Any, slot_hours: float, is_sure: bool) -> float:
-    kwh = ASSUMED_KWH - ev["delivered_kwh"] if np.isnan(ev["kwh_left"]) else ev["kwh_left"]
-    return max(kwh, 0.0 if is_sure else ev["max_kw"] * slot_hours)
-
-
 @kernel
 def _believed(evs: Array, slot_hours: float, is_sure: bool) -> Believed:
     found = Believed(np.zeros(len(evs)), np.zeros(len(evs)), np.zeros(len(evs)))
     for i, ev in enumerate(evs):
         if ev["takes_more"]:
-            hours = ASSUMED_HOURS - ev["hours_parked"] if np.isnan(ev["hours_left"]) else ev["hours_left"]
-            found.hours_left[i] = max(hours, slot_hours)
-            found.kwh_left[i] = _kwh_left(ev, slot_hours, is_sure)
-            found.ask_kw[i] = offer_above(ev, found.kwh_left[i] / slot_hours)
+            found.hours_left[i] = believed_hours(ev, slot_hours)
+            found.kwh_left[i] = believed_kwh(ev, slot_hours, is_sure)
+            found.ask_kw[i] = ask_of(ev, found.kwh_left[i], slot_hours)
     return found
 
 
@@ -95,7 +82,7 @@ def _all_fit(slot_hours: float, is_sure: bool, evs: Array, room_kw: float, ask_k
     for i in range(len(evs)):
         ask_kw[i] = 0.0
         if evs[i]["takes_more"]:
-            ask_kw[i] = offer_above(evs[i], _kwh_left(evs[i], slot_hours, is_sure) / slot_hours)
+            ask_kw[i] = ask_of(evs[i], believed_kwh(evs[i], slot_hours, is_sure), slot_hours)
             total_kw += ask_kw[i]
     return total_kw <= room_kw
 
@@ -104,17 +91,26 @@ def _all_fit(slot_hours: float, is_sure: bool, evs: Array, room_kw: float, ask_k
 def _by_urgency(
     wiring: Wiring, slot_hours: float, is_sure: bool, by_laxity: bool, evs: Array, room_kw: float, net_kw: float
 ) -> Array:
-    belief = _believed(evs, slot_hours, is_sure)
-    waiting = np.flatnonzero(belief.ask_kw)
-    ranks = np.empty(len(waiting))
-    for at, i in enumerate(waiting):
-        hours_needed = belief.kwh_left[i] / evs[i]["max_kw"]
-        hours_to_spare = belief.hours_left[i] - hours_needed if by_laxity else belief.hours_left[i]
-        tie_break = 1 / (2 + hours_needed)  # under one tick
-        ranks[at] = np.rint(hours_to_spare * TICKS_AN_HOUR) + tie_break
-    order = waiting[np.argsort(ranks)]
+    ask_kw = np.zeros(len(evs))
+    waiting = np.empty(len(evs), np.int64)
+    ranks = np.zeros(len(evs))
+    count = 0
+    for i, ev in enumerate(evs):
+        kwh_left = believed_kwh(ev, slot_hours, is_sure)
+        ask_kw[i] = ask_of(ev, kwh_left, slot_hours) if ev["takes_more"] else 0.0
+        if ask_kw[i] > 0:
+            hours_needed = kwh_left / ev["max_kw"]
+            hours_left = believed_hours(ev, slot_hours)
+            hours_to_spare = hours_left - hours_needed if by_laxity else hours_left
+            tie_break = 1 / (2 + hours_needed)  # under one tick
+            ranks[count] = np.rint(hours_to_spare * TICKS_AN_HOUR) + tie_break
+            waiting[count] = i
+            count += 1
+    order = np.argsort(ranks[:count])
+    for turn in range(count):
+        order[turn] = waiting[order[turn]]
     room = Room(room_kw, net_kw)
-    return in_turn(wiring, evs, order, unpaused(wiring, evs, order, room), belief.ask_kw, room)
+    return in_turn(wiring, evs, order, unpaused(wiring, evs, order, room), ask_kw, room)
 
 
 class EqualShare:
@@ -124,12 +120,18 @@ class EqualShare:
     """
 
     def decide(self, now: Knowledge) -> Array:
-        wiring = now.layout.wiring
-        evs = evs_of(now)
-        room = room_of(now)
         order = np.argsort(now.delivered_kwh, kind="stable")
-        least = now.min_kw.copy()
-        low = in_turn(wiring, evs, order, unpaused(wiring, evs, order, room), least, room)
-        high = np.where(low >= least, now.max_kw, 0.0)
-        ramps = Ramps(start=np.zeros(len(evs)), slope=np.ones(len(evs)), low=low, high=high)
-        return in_steps(wiring, evs, order, by_level(wiring, evs, ramps, room), room)
+        return _equal_shares(now.layout.wiring, evs_of(now), order, room_of(now))
+
+
+@kernel
+def _equal_shares(wiring: Wiring, evs: Array, order: Array, room: Room) -> Array:
+    least = np.zeros(len(evs))
+    for i, ev in enumerate(evs):
+        least[i] = ev["min_kw"]
+    low = in_turn(wiring, evs, order, unpaused(wiring, evs, order, room), least, room)
+    ramps = Ramps(start=np.zeros(len(evs)), slope=np.zeros(len(evs)), low=low, high=np.zeros(len(evs)))
+    for i, ev in enumerate(evs):
+        ramps.slope[i] = 1.0
+        ramps.high[i] = ev["max_kw"] if low[i] >= least[i] else 0.0
+    return in_steps(wiring, evs, order, by_level(wiring, evs, ramps, room), room)

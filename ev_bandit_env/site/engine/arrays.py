@@ -35,11 +35,15 @@ CLOCK = np.dtype(
         ("month", np.int64),  # of the open bill, from 0
         ("month_end", np.int64),  # the day after that bill's last
         ("month_share", np.float64),  # of that month's days, in the span
+        ("year_end", np.int64),  # the day after the span's last in this year
+        ("year_share", np.float64),
+        ("bills", np.int64),  # how many months have been opened
+        ("due", np.float64),  # what the ratchets add to the EVs' part of the open bill, until it is booked
     ]
 )
 SLOT = np.dtype(
     [
-        ("week_minute", np.int64),
+        ("tariff_minute", np.int64),  # of the week, in which a holiday is a Sunday
         ("window", np.int64),  # of the week, in which the slot begins
         ("day", np.int64),
         ("known_until", np.int64),  # the first slot whose price is not yet known
@@ -48,13 +52,6 @@ SLOT = np.dtype(
         ("net_kw", np.float64),  # base load less solar
         ("room_kw", np.float64),  # what the grid limit leaves the EVs
         ("building_amps", np.float64),  # on each line of the grid connection
-    ]
-)
-DATE = np.dtype(
-    [
-        ("month", np.int64),
-        ("month_end", np.int64),  # the first day of the next month
-        ("month_days", np.int64),
     ]
 )
 _WHOLE = ("arrives", "leaves", "connector", "phases", "follows")
@@ -85,13 +82,13 @@ class Terms(NamedTuple):
     unmet_penalty: float
     kw_scale: float  # of the observation: the grid limit, or else all connectors' power
     shows_cars: bool  # whether the observation has each car's power and phases
-    demand_prices: Array  # [charge]
+    charges: Array  # `tariff.charges.CHARGE`
     windows: Array  # bool [month, window of the week, charge]
 
 
 class Calendar(NamedTuple):
     slots: Array  # SLOT
-    days: Array  # DATE
+    days: Array  # `timeline.DATE`
     seen_price: Array  # float32 [slot]: the price as observed once it is known
     seen_tariff: Array  # and until then
     seen_now: Array  # float32 [slot, feature]: the part of the observation that depends on the slot alone
@@ -117,7 +114,8 @@ class Batch(NamedTuple):
     told_leaves: Array  # float32 [lane, connector]: the slot, or NaN
     told_kwh: Array  # [lane, connector], or NaN
     power: Array  # [lane, connector]: kW in the last step
-    peaks: Array  # [lane, meter, charge]: kW
+    peaks: Array  # [lane, meter, charge]: the kW that are billed so far
+    measured: Array  # [lane, meter, charge, month]: the peaks of as many months as a ratchet looks back, as a ring
     window_kw: Array  # [lane, meter]: what the open demand window has added to its mean
     outcome: Array  # [lane, DONE + 1]
 
@@ -143,7 +141,8 @@ class Fleet(NamedTuple):
     inside: Array  # those of one circuit that are on
 
 
-def empty_batch(lanes: int, connectors: int, charges: int) -> Batch:
+def empty_batch(lanes: int, connectors: int, charges: Array) -> Batch:
+    remembered_months = 1 + charges["ratchet_months"].max(initial=0)
     shape = (lanes, connectors)
     return Batch(
         clock=np.zeros(lanes, CLOCK),
@@ -154,20 +153,24 @@ def empty_batch(lanes: int, connectors: int, charges: int) -> Batch:
         told_leaves=np.full(shape, np.nan, np.float32),
         told_kwh=np.full(shape, np.nan),
         power=np.zeros(shape),
-        peaks=np.zeros((lanes, 2, charges)),
+        peaks=np.zeros((lanes, 2, len(charges))),
+        measured=np.zeros((lanes, 2, len(charges), remembered_months)),
         window_kw=np.zeros((lanes, 2)),
         outcome=np.zeros((lanes, DONE + 1)),
     )
 
 
-def empty_fleet(lanes: int, wiring: Wiring) -> Fleet:
+def empty_loading(wiring: Wiring) -> Loading:
     circuits = len(wiring.limit_kw)
-    loading = Loading(np.zeros(circuits), np.zeros((circuits, len(LINES)), complex))
+    return Loading(np.zeros(circuits), np.zeros((circuits, len(LINES)), complex))
+
+
+def empty_fleet(lanes: int, wiring: Wiring) -> Fleet:
     connectors = len(wiring.kw)
     return Fleet(
         cars=np.zeros((lanes, connectors), CAR),
         seen=np.zeros((lanes, 2 * connectors), np.float32),
-        loading=loading,
+        loading=empty_loading(wiring),
         waiting=np.zeros(connectors, np.uint64),  # unsigned, which spares the compiler a check for negative indices
         inside=np.zeros(connectors, np.uint64),
     )
@@ -183,7 +186,7 @@ def model_of(line: Timeline, sessions: Array) -> Model:
         unmet_penalty=site.unmet_penalty,
         kw_scale=site.limit_kw or float(site.wiring.kw.sum()),
         shows_cars=site.has_cars,
-        demand_prices=line.demand_prices,
+        charges=line.charges,
         windows=line.windows,
     )
     return Model(terms, site.wiring, _calendar_of(line, terms), sessions)
@@ -191,13 +194,11 @@ def model_of(line: Timeline, sessions: Array) -> Model:
 
 def _calendar_of(line: Timeline, terms: Terms) -> Calendar:
     slots = line.slots
-    month_days = np.asarray(slots.dates.days_in_month, np.int64)
-    days_to_next_month = month_days - np.asarray(slots.dates.day) + 1
     return Calendar(
         slots=records(
             SLOT,
-            week_minute=slots.week_minute,
-            window=slots.week_minute // terms.window_minutes,
+            tariff_minute=line.tariff_minute,
+            window=line.tariff_minute // terms.window_minutes,
             day=slots.day,
             known_until=line.known_until,
             price=line.price,
@@ -206,14 +207,9 @@ def _calendar_of(line: Timeline, terms: Terms) -> Calendar:
             room_kw=line.room_kw,
             building_amps=building_amps(line.site.wiring, line.net_kw),
         ),
-        days=records(
-            DATE,
-            month=line.month,
-            month_end=np.arange(len(month_days)) + days_to_next_month,
-            month_days=month_days,
-        ),
-        seen_price=_squashed(line.price / line.site.worth),
-        seen_tariff=_squashed(line.tariff_price / line.site.worth),
+        days=line.days,
+        seen_price=squashed_series(line.price / line.site.worth),
+        seen_tariff=squashed_series(line.tariff_price / line.site.worth),
         seen_now=_seen_now(line, terms),
     )
 
@@ -225,13 +221,13 @@ def _seen_now(line: Timeline, terms: Terms) -> Array:
         *np.sin(turns),
         *np.cos(turns),
         slots.week_minute >= WEEKEND_MINUTE,
-        _squashed(line.base_kw / terms.kw_scale),
-        _squashed(line.solar_kw / terms.kw_scale),
+        squashed_series(line.base_kw / terms.kw_scale),
+        squashed_series(line.solar_kw / terms.kw_scale),
         slots.week_minute % terms.window_minutes / terms.window_minutes,
     ]
     return np.ascontiguousarray(np.column_stack(features), np.float32)
 
 
-def _squashed(values: Array) -> Array:
+def squashed_series(values: Array) -> Array:
     """A series has no value just past its end, where only an episode's last observation looks."""
     return np.nan_to_num(values / (1 + np.abs(values))).astype(np.float32)

@@ -5,10 +5,11 @@ never from its records.
 """
 
 import numpy as np
-from gymnasium import spaces
 
 from ev_bandit_env.site.engine.arrays import WITH_EVS, Batch, Calendar, Fleet, Model, Terms
+from ev_bandit_env.site.engine.metering import cost_of
 from ev_bandit_env.site.hardware.lines import MOST_PHASES
+from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined
@@ -23,12 +24,11 @@ DAYS_SCALE = 31.0
 PEAK_HOURS = 24.0  # a demand charge is scaled by what one kW earns in this time
 
 
-def observation_space(terms: Terms, connectors: int) -> spaces.Box:
-    size = CONNECTOR_FEATURES * connectors + SITE_FEATURES + CHARGE_FEATURES * len(terms.demand_prices)
-    size += 2 * DAY_MINUTES // terms.slot_minutes
-    if terms.shows_cars:
-        size += CAR_FEATURES * connectors
-    return spaces.Box(-1, 1, (size,), np.float32)
+def flat_size(site: Site) -> int:
+    connectors = len(site.wiring.kw)
+    size = CONNECTOR_FEATURES * connectors + SITE_FEATURES + CHARGE_FEATURES * len(site.tariff.demand)
+    size += 2 * DAY_MINUTES // site.slot_minutes
+    return size + CAR_FEATURES * connectors if site.has_cars else size
 
 
 @inlined
@@ -42,9 +42,9 @@ def encode(model: Model, batch: Batch, fleet: Fleet | None, lane: int, out: Arra
     terms = model.terms
     connectors = len(model.wiring.kw)
     site_at = CONNECTOR_FEATURES * connectors
-    prices_at = site_at + SITE_FEATURES + CHARGE_FEATURES * len(terms.demand_prices)
+    prices_at = site_at + SITE_FEATURES + CHARGE_FEATURES * len(terms.charges)
     cars_at = len(out) - CAR_FEATURES * connectors if terms.shows_cars else len(out)
-    _connectors(terms, batch, lane, out[:site_at])
+    encode_connectors(terms, batch, lane, out[:site_at])
     encode_site(terms, model.calendar, batch, lane, out[site_at:prices_at])
     _prices(model.calendar, batch.clock[lane]["slot"], out[prices_at:cars_at])
     if fleet is not None:  # noqa: SIM102 (Numba drops a branch only on this test alone)
@@ -56,7 +56,7 @@ def encode(model: Model, batch: Batch, fleet: Fleet | None, lane: int, out: Arra
 
 
 @inlined
-def _connectors(terms: Terms, batch: Batch, lane: int, out: Array) -> None:
+def encode_connectors(terms: Terms, batch: Batch, lane: int, out: Array) -> None:
     """One short loop for each feature, which the compiler turns into vector instructions."""
     arrived = batch.arrived[lane]
     wants = batch.wants[lane]
@@ -104,9 +104,9 @@ def encode_site(terms: Terms, calendar: Calendar, batch: Batch, lane: int, out: 
         at += 1
     out[at] = squashed(batch.window_kw[lane, WITH_EVS] / terms.kw_scale)
     out[at + 1] = max(clock["month_end"] - now["day"], 0) / DAYS_SCALE
-    for charge in range(len(terms.demand_prices)):
+    for charge in range(len(terms.charges)):
         at = SITE_FEATURES + CHARGE_FEATURES * charge
-        price = terms.demand_prices[charge] * clock["month_share"]
+        price = cost_of(1.0, terms.charges[charge], clock)
         out[at] = terms.windows[clock["month"], now["window"], charge]
         out[at + 1] = squashed(batch.peaks[lane, WITH_EVS, charge] / terms.kw_scale)
         out[at + 2] = squashed(price / (PEAK_HOURS * (terms.sell_price + terms.unmet_penalty)))

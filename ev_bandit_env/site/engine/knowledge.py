@@ -22,8 +22,9 @@ _BY_CONNECTOR = ["hours_parked", "delivered_kwh", "hours_left", "kwh_left", "las
 class Layout:
     """What never changes at a site. It holds no record."""
 
-    def __init__(self, site: Site, window_minutes: int) -> None:
+    def __init__(self, site: Site, window_minutes: int, most_kw: float) -> None:
         self.wiring = owned(site.wiring)
+        self.most_kw = most_kw  # of all EVs together: the range of the action "total"
         self.connectors = len(site.wiring.kw)
         self.knows = site.knows
         self.tapers = site.taper_from is not None
@@ -62,6 +63,37 @@ class Past(NamedTuple):
     week_minute: Array
 
 
+class Carryover(NamedTuple):
+    """[demand charge]: for `days` more days, the bill is on at least `share` of this month's peak."""
+
+    days: Array
+    share: Array
+    prices: Array  # per kW, for all those days. A yearly charge's is 0, since `demand_prices` holds all of it.
+
+
+def demand_prices_in(line: Timeline, month: Any, month_share: Any, year_share: Any) -> Array:
+    """[charge], or [lane, charge] where the month is [lane] and the shares are [lane, 1]."""
+    charges = line.charges
+    return charges["price"][:, month].T * np.where(charges["is_yearly"], year_share, month_share)
+
+
+def slots_ahead(layout: Layout, slots: int) -> int:
+    """The argument of `ahead`, checked."""
+    return whole_number("slots", slots, 1, (OUTLOOK_DAYS - 1) * layout.slots_per_day)
+
+
+def ahead_in(line: Timeline, run: Any, end_day: Any, month_end: Any) -> Ahead:
+    """Of the slots `run`, in new arrays. The caller must still hide the prices that are not yet published."""
+    billed_day = np.minimum(line.slots.day[run], end_day - 1)  # later slots count toward the last month
+    return Ahead(
+        tariff_price=line.tariff_price[run].copy(),
+        wholesale_price=line.wholesale[run].copy(),
+        demand_applies=line.windows[line.month[billed_day], line.tariff_minute[run] // line.window_minutes],
+        next_bill=billed_day >= month_end,
+        week_minute=line.slots.week_minute[run].copy(),
+    )
+
+
 def _column(name: str) -> Any:
     return property(lambda self: self._evs[name])
 
@@ -70,7 +102,25 @@ def _column(name: str) -> Any:
 evs_of: Callable[["Knowledge"], Array] = attrgetter("_evs")
 
 
-class Knowledge:
+class ByConnector:
+    """The fields of `snapshot.EV` records, by name."""
+
+    _evs: Array
+
+    parked = _column("parked")
+    takes_more = _column("takes_more")
+    hours_parked = _column("hours_parked")
+    delivered_kwh = _column("delivered_kwh")
+    hours_left = _column("hours_left")
+    kwh_left = _column("kwh_left")
+    last_kw = _column("last_kw")
+    max_kw = _column("max_kw")
+    min_kw = _column("min_kw")
+    phases = _column("phases")
+    charger_kw = _column("charger_kw")
+
+
+class Knowledge(ByConnector):
     """A snapshot. Arrays are by connector unless they say otherwise.
 
     Attributes:
@@ -86,21 +136,9 @@ class Knowledge:
         min_kw: The least that it can draw without being off. 0 if it takes no more.
         phases: How many of its charger's phases it uses. 0 if no EV is there.
         charger_kw: What an action of 1 asks for: the connector's power, on the phases that its EV uses.
-        peaks_kw: The month's peak so far, by demand charge.
+        peaks_kw: By demand charge, the peak that is paid for so far: the month's, the year's, or a ratchet's floor.
         window_kw: One number: what the slots already run in the present demand window add to its mean.
     """
-
-    parked = _column("parked")
-    takes_more = _column("takes_more")
-    hours_parked = _column("hours_parked")
-    delivered_kwh = _column("delivered_kwh")
-    hours_left = _column("hours_left")
-    kwh_left = _column("kwh_left")
-    last_kw = _column("last_kw")
-    max_kw = _column("max_kw")
-    min_kw = _column("min_kw")
-    phases = _column("phases")
-    charger_kw = _column("charger_kw")
 
     def __init__(self, layout: Layout, line: Timeline, log: HasStays, describe: Describe, lane: int) -> None:
         self.layout = layout
@@ -109,7 +147,7 @@ class Knowledge:
         self._evs = np.empty(layout.connectors, EV)
         self.peaks_kw = np.empty(layout.charges)
         clock = describe(lane, self._evs, self.peaks_kw)
-        self._slot, self._end_day, self._month, self._month_end, self._month_share, self.window_kw = clock
+        self._slot, self._end_day, self._month, self._month_end, *self._shares, self.window_kw = clock
 
     @property
     def by_connector(self) -> Array:
@@ -158,31 +196,46 @@ class Knowledge:
 
     @cached_property
     def demand_prices(self) -> Array:
-        """[demand charge]: per kW of this month's peak, for the share of the month that the span covers."""
-        return self._line.demand_prices * self._month_share
+        """[demand charge]: per kW of this month's peak, for the share of the month or year that the span covers."""
+        return demand_prices_in(self._line, self._month, *self._shares)
+
+    @property
+    def carryover(self) -> Carryover:
+        """How this month's peaks bear on the span's later bills, by a ratchet or a yearly charge."""
+        days = self._line.days
+        charges = self._line.charges
+        found = Carryover(*np.zeros((3, len(charges))))
+        if not self._line.site.tariff.links_months:
+            return found
+        later = days[self._month_end : self._end_day]
+        months_on = np.cumsum(np.diff(later["month"], prepend=self._month) != 0)
+        for at, charge in enumerate(charges):
+            if charge["is_yearly"]:
+                found.days[at] = (later["year_end"] == days[self._month_end - 1]["year_end"]).sum()
+                found.share[at] = 1
+            elif charge["ratchet"] > 0 and charge["sets_ratchet"][self._month]:
+                in_reach = later[months_on <= charge["ratchet_months"]]
+                found.days[at] = len(in_reach)
+                found.share[at] = charge["ratchet"]
+                found.prices[at] = (charge["price"][in_reach["month"]] / in_reach["month_days"]).sum()
+        return found
 
     @property
     def days_left(self) -> int:
         """In this month's bill, with today. It is 0 while the last EVs stay past the span's end."""
         return max(int(self._month_end - self._line.slots.day[self._slot]), 0)
 
+    @property
+    def days_billed(self) -> int:
+        """All the days of this month's bill that the span covers."""
+        return round(self._shares[0] * self._line.days[self._month_end - 1]["month_days"])
+
     def ahead(self, slots: int) -> Ahead:
         """The tariff and the published prices of this many `slots`, for up to eight days."""
-        line = self._line
-        most = (OUTLOOK_DAYS - 1) * self.layout.slots_per_day
-        run = slice(self._slot, self._slot + whole_number("slots", slots, 1, most))
-        published = max(line.known_until[self._slot] - self._slot, 0)
-        wholesale = line.wholesale[run].copy()
-        wholesale[published:] = np.nan
-        week_minute = line.slots.week_minute[run].copy()
-        billed_day = np.minimum(line.slots.day[run], self._end_day - 1)  # later slots count toward the last month
-        return Ahead(
-            tariff_price=line.tariff_price[run].copy(),
-            wholesale_price=wholesale,
-            demand_applies=line.windows[line.month[billed_day], week_minute // line.window_minutes],
-            next_bill=billed_day >= self._month_end,
-            week_minute=week_minute,
-        )
+        run = slice(self._slot, self._slot + slots_ahead(self.layout, slots))
+        ahead = ahead_in(self._line, run, self._end_day, self._month_end)
+        ahead.wholesale_price[max(self._line.known_until[self._slot] - self._slot, 0) :] = np.nan
+        return ahead
 
     def bill_week(self) -> tuple[Array, Array]:
         """The tariff of this month's bill, from Monday: the price [slot], and which charges apply [slot, charge]."""

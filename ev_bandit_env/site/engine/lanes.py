@@ -1,7 +1,7 @@
 """A batch of episodes on one site: the checked way into the kernel. Both envs go through it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,22 @@ import numpy as np
 from ev_bandit_env.data.clock import period_named
 from ev_bandit_env.site.engine import rules
 from ev_bandit_env.site.engine.arrays import empty_batch, empty_fleet, model_of
-from ev_bandit_env.site.engine.encoding import observation_space
+from ev_bandit_env.site.engine.batch_knowledge import BatchKnowledge
+from ev_bandit_env.site.engine.encoding import flat_size
+from ev_bandit_env.site.engine.forms import Forms, Observer, Parts, Stepper, action_space, observation_space
 from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
-from ev_bandit_env.site.engine.snapshot import Describe, describer
+from ev_bandit_env.site.engine.snapshot import EV, Describe, chargers_of, describe_all, describer
 from ev_bandit_env.site.engine.sources import Drawn, Recorded, drawn_start, span_for_drawing
 from ev_bandit_env.site.generation.generated_log import checked_growth
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, owned
-from ev_bandit_env.support.compiled import specialised
 from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
 
-_FLOATS = (np.dtype(float), np.dtype(np.float32))
 SESSIONS = ("log", "generated")
 DEFAULT_DAYS = 7
 MAX_BATCH_ENTRIES = 250_000_000  # of all lanes' observations
+_PLAIN = Forms()
 
 
 def is_ideal(site: Site) -> bool:
@@ -36,32 +37,57 @@ def is_ideal(site: Site) -> bool:
 class Lanes:
     """Each episode is `days` days within `dates`. `batch` is live: copy what must outlast a step."""
 
-    def __init__(self, dates: Span, lanes: int, days: int | str | None, growth: float | None = None) -> None:
+    def __init__(
+        self, dates: Span, lanes: int, days: int | str | None, growth: float | None = None, forms: Forms = _PLAIN
+    ) -> None:
         """With a `growth`, sessions are generated, and `dates` must be from `span_for_drawing`."""
+        site = dates.site
         self.dates = dates
         self.lanes = whole_number("The number of lanes", lanes, 1)
         self.days = episode_days(days, dates)
+        self.use(forms)
+        most_lanes = MAX_BATCH_ENTRIES // flat_size(site)
+        if self.lanes > most_lanes:
+            raise InputError(f"This site allows at most {most_lanes:,} lanes, not {lanes:,}. Use fewer.")
+
         self._source = Recorded(dates, self.days) if growth is None else Drawn(dates, self.days, self.lanes, growth)
         self.model = owned(model_of(dates.timeline, self._source.sessions()))
-        self.layout = Layout(dates.site, self.model.terms.window_minutes)
-        self.observation_space = observation_space(self.model.terms, self.layout.connectors)
-        (size,) = self.observation_space.shape
-        if self.lanes * size > MAX_BATCH_ENTRIES:
-            raise InputError(f"This site allows at most {MAX_BATCH_ENTRIES // size:,} lanes, not {lanes:,}. Use fewer.")
-
-        self.batch = empty_batch(self.lanes, self.layout.connectors, self.layout.charges)
-        self.fleet = None if is_ideal(dates.site) else empty_fleet(self.lanes, dates.site.wiring)
-        self._blank = empty_batch(1, self.layout.connectors, self.layout.charges)
-        self._no_rows = np.zeros((0, size), np.float32)
+        self._chargers = chargers_of(site)
+        self.layout = Layout(site, self.model.terms.window_minutes, self._chargers.most_kw)
+        self.batch = empty_batch(self.lanes, self.layout.connectors, dates.timeline.charges)
+        self.fleet = None if is_ideal(site) else empty_fleet(self.lanes, site.wiring)
+        self._blank = empty_batch(1, self.layout.connectors, dates.timeline.charges)
         self._starts = len(dates.dates) - self.days + 1  # the days on which an episode may start
         self._generators: dict[int, np.random.Generator] = {}
 
-        # Machine code that is bound to the arrays above
-        self._steppers: dict[Any, Callable[..., bool]] = {}
-        self._describe: Describe | None = None
+    def use(self, forms: Forms) -> None:
+        self.forms = forms.checked()
+        self.action_space = action_space(forms.action_form, self.dates.site)
+        self.observation_space = observation_space(forms.observation_form, self.dates.site)
+        vars(self).pop("step", None)
+        vars(self).pop("observe", None)
+
+    # These hold machine code that is bound to the arrays above, so a copy makes its own.
+
+    @cached_property
+    def parts(self) -> Parts:
+        return Parts(self.model, self._chargers, self.batch, self.fleet)
+
+    @cached_property
+    def step(self) -> Stepper:
+        return Stepper(self.forms.action_form, self.parts, *self.action_space.shape)
+
+    @cached_property
+    def observe(self) -> Observer:
+        return Observer(self.forms.observation_form, self.parts, self.dates.timeline)
+
+    @cached_property
+    def _describe(self) -> Describe:
+        return describer(self._chargers, self.batch, self.parts.cars)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_steppers": {}, "_describe": None}
+        bound = ("parts", "step", "observe", "_describe")
+        return {name: value for name, value in vars(self).items() if name not in bound}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: owned(value) for name, value in state.items()})
@@ -89,6 +115,14 @@ class Lanes:
         self.batch.clock[lanes] = self._source.begin(lanes, starts, generators, self.model.sessions)
         rules.reset(self.model, self.batch, self.fleet, lanes)
 
+    def reset_alike(self, seed: int) -> None:
+        """Start the episode of this seed in every lane. Its sessions are drawn once, so no lane may be reset alone."""
+        self.seed([seed], [0])
+        self.reset(np.arange(1))
+        fleet = () if self.fleet is None else (self.fleet.cars, self.fleet.seen)
+        for part in (*self.batch, *fleet):
+            part[1:] = part[0]
+
     def _chosen_start(self, options: Mapping[str, Any]) -> int | None:
         check_keys("reset option", options, [], ["start"])
         if "start" not in options:
@@ -103,44 +137,27 @@ class Lanes:
             )
         return int(day)
 
-    def step(self, action: Any, shape: tuple[int, ...], observation: Array | None = None) -> None:
-        """`action` has `shape`, with or without a lane axis. Any `observation` is filled in the same call."""
-        observation = self._no_rows if observation is None else observation
-        shares = _numbers(action, shape).reshape(self.batch.power.shape)
-        stepper = self._steppers.get(shares.dtype)
-        if stepper is None:
-            fixed = (self.model, self.batch, self.fleet)
-            stepper = partial(specialised(rules.step, *fixed, shares, observation), *fixed)
-            self._steppers[shares.dtype] = stepper
-        if not stepper(shares, observation):
-            distance_from_middle = np.nan_to_num(np.abs(shares - 0.5), nan=np.inf)
-            raise InputError(
-                f"The action holds {shares.flat[distance_from_middle.argmax()]:g}, but each entry is a share of its "
-                "connector's power, from 0 to 1. Divide kW by site.connectors.kw, or clip the action with "
-                "gymnasium.wrappers.ClipAction."
-            )
-
-    def observe(self) -> Array:
-        observation = np.empty((self.lanes, *self.observation_space.shape), np.float32)
-        rules.observe(self.model, self.batch, self.fleet, observation)
-        return observation
-
     def knowledge(self, lane: int) -> Knowledge:
-        if self._describe is None:
-            self._describe = describer(self.model, self.batch, self.fleet)
         return Knowledge(self.layout, self.dates.timeline, self._source.log_of(lane), self._describe, lane)
 
+    def batch_knowledge(self) -> BatchKnowledge:
+        evs = np.empty(self.batch.power.shape, EV)
+        describe_all(self._chargers, self.batch, self.parts.cars, evs)
+        return BatchKnowledge(self.layout, self.dates.timeline, self.batch, evs)
 
-def lanes_for(site: Site, lanes: int, start: Any, end: Any, days: Any, sessions: str, growth: float | None) -> Lanes:
+
+def lanes_for(
+    site: Site, lanes: int, start: Any, end: Any, days: Any, sessions: str, growth: float | None, forms: Forms
+) -> Lanes:
     """From an env's arguments, with a warning of anything in its dates that deserves a look."""
     if not isinstance(sessions, str) or sessions not in SESSIONS:
         raise unknown("sessions", sessions, SESSIONS)
     if sessions == "generated":
         dates = span_for_drawing(site, start, end).reported(of_its_sessions=False)
-        return Lanes(dates, lanes, days, 1.0 if growth is None else checked_growth(growth))
+        return Lanes(dates, lanes, days, 1.0 if growth is None else checked_growth(growth), forms)
     if growth is not None:
         raise InputError('growth changes how many drivers are drawn, so it needs sessions="generated".')
-    return Lanes(Span(site, start, end).reported(), lanes, days)
+    return Lanes(Span(site, start, end).reported(), lanes, days, forms=forms)
 
 
 def episode_days(days: int | str | None, dates: Span) -> int:
@@ -150,19 +167,3 @@ def episode_days(days: int | str | None, dates: Span) -> int:
     if days == "all":
         return most
     return whole_number(f'For the dates {dates}, days must be "all", or it', days, 1, most)
-
-
-def _numbers(action: Any, shape: tuple[int, ...]) -> Array:
-    if type(action) is np.ndarray and action.dtype in _FLOATS and action.shape == shape and action.flags.carray:
-        return action
-    try:
-        array = np.asarray(action)
-    except (TypeError, ValueError):
-        array = np.array(None)
-    if array.dtype.kind not in "biuf":
-        raise InputError(
-            f"An action is numbers of shape {shape}. Did you pass the (action, state) pair from predict()?"
-        )
-    if array.shape != shape:
-        raise InputError(f"The action must have shape {shape}, a share for each connector, not {array.shape}.")
-    return np.array(array, float, order="C")

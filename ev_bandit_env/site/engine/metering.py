@@ -11,6 +11,7 @@ from ev_bandit_env.site.engine.arrays import (
     Batch,
     Model,
 )
+from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined
 
 
@@ -31,7 +32,8 @@ def pay(model: Model, batch: Batch, lane: int, ev_kw: float) -> None:
     outcome[SITE_KW] = now["net_kw"] + ev_kw
     outcome[REVENUE] = ev_kw * terms.hours * terms.sell_price
     outcome[ENERGY_COST] = (bought_kw * now["price"] + solar_kw * now["export_price"]) * terms.hours
-    outcome[DEMAND_CHARGE] = demand_charge - demand_charge_without
+    outcome[DEMAND_CHARGE] = demand_charge - demand_charge_without + batch.clock[lane]["due"]
+    batch.clock[lane]["due"] = 0.0
 
 
 @inlined
@@ -41,7 +43,7 @@ def _meter(model: Model, batch: Batch, lane: int, meter: int, imported_kw: float
     clock = batch.clock[lane]
     peaks = batch.peaks[lane, meter]
     now = model.calendar.slots[clock["slot"]]
-    minute = now["week_minute"]
+    minute = now["tariff_minute"]
     window = now["window"]
     slot_end = minute + terms.slot_minutes
     cost = 0.0
@@ -50,9 +52,15 @@ def _meter(model: Model, batch: Batch, lane: int, meter: int, imported_kw: float
         until = min(slot_end, window_end)
         mean_kw = batch.window_kw[lane, meter] + imported_kw * (until - minute) / terms.window_minutes
         for charge in range(len(peaks)):
-            if terms.windows[clock["month"], window, charge] and mean_kw > peaks[charge]:
-                cost += (mean_kw - peaks[charge]) * terms.demand_prices[charge] * clock["month_share"]
+            if not terms.windows[clock["month"], window, charge]:
+                continue
+            if mean_kw > peaks[charge]:
+                cost += cost_of(mean_kw - peaks[charge], terms.charges[charge], clock)
                 peaks[charge] = mean_kw
+            if terms.charges[charge]["ratchet"] > 0:
+                measured = batch.measured[lane, meter, charge]
+                this_month = clock["bills"] % len(measured)
+                measured[this_month] = max(measured[this_month], mean_kw)
         batch.window_kw[lane, meter] = 0.0 if until == window_end else mean_kw
         minute = until
         window += 1
@@ -70,6 +78,30 @@ def open_bill_if_due(model: Model, batch: Batch, lane: int) -> None:
     clock["month"] = day["month"]
     clock["month_end"] = min(day["month_end"], clock["end_day"])
     clock["month_share"] = (clock["month_end"] - today) / day["month_days"]
-    for charge in range(len(model.terms.demand_prices)):
-        batch.peaks[lane, WITH_EVS, charge] = 0.0
-        batch.peaks[lane, WITHOUT_EVS, charge] = 0.0
+    clock["bills"] += 1
+    is_new_year = today >= clock["year_end"]
+    if is_new_year:
+        clock["year_end"] = min(day["year_end"], clock["end_day"])
+        clock["year_share"] = (clock["year_end"] - today) / day["year_days"]
+    for at, charge in enumerate(model.terms.charges):
+        if is_new_year or not charge["is_yearly"]:
+            for meter in (WITH_EVS, WITHOUT_EVS):
+                batch.peaks[lane, meter, at] = _floor_kw(charge, clock, batch.measured[lane, meter, at])
+            clock["due"] += cost_of(batch.peaks[lane, WITH_EVS, at] - batch.peaks[lane, WITHOUT_EVS, at], charge, clock)
+
+
+@inlined
+def _floor_kw(charge: Record, clock: Record, measured: Array) -> float:
+    """What a ratchet bills a new month on at least. That month also gets its place among the `measured` peaks."""
+    highest_kw = 0.0
+    for ago in range(1, charge["ratchet_months"] + 1):
+        if charge["sets_ratchet"][(clock["month"] - ago) % 12]:
+            highest_kw = max(highest_kw, measured[(clock["bills"] - ago) % len(measured)])
+    measured[clock["bills"] % len(measured)] = 0.0
+    return charge["ratchet"] * highest_kw
+
+
+@inlined
+def cost_of(kw: float, charge: Record, clock: Record) -> float:
+    """Of so much peak, for the share of the month or of the year that the episode covers."""
+    return kw * charge["price"][clock["month"]] * (clock["year_share"] if charge["is_yearly"] else clock["month_share"])

@@ -22,6 +22,7 @@ from ev_bandit_env.site.engine.charging import mean_kw, offer_below, plug_in, up
 from ev_bandit_env.site.engine.encoding import encode, encode_car
 from ev_bandit_env.site.engine.limits import fit_unpaused, keep_ideal_limits, keep_limits
 from ev_bandit_env.site.engine.metering import open_bill_if_due, pay
+from ev_bandit_env.site.engine.urgency import list_waiting
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, lean_kernel
 
@@ -45,7 +46,7 @@ def step(model: Model, batch: Batch, fleet: Fleet | None, action: Array, observa
                 _offer_to_ideal_cars(model, batch, lane, action[lane])
                 ev_kw = _deliver(model, batch, lane)
             else:
-                waiting = fleet.waiting[: _list_waiting(batch.wants[lane], fleet.waiting)]
+                waiting = fleet.waiting[: list_waiting(batch.wants[lane], fleet.waiting)]
                 _offer(model, batch, fleet, lane, waiting, action[lane])
                 ev_kw = _charge(model, batch, fleet, lane, waiting)
             pay(model, batch, lane, ev_kw)
@@ -81,16 +82,6 @@ def _offer_to_ideal_cars(model: Model, batch: Batch, lane: int, shares: Array) -
         is_on = (asked >= least[i] * (1 - SHARE_ERROR)) & (wants[i] > 0)
         power[i] = max(asked, least[i]) if is_on else 0.0
     keep_ideal_limits(model.wiring, model.calendar.slots[batch.clock[lane]["slot"]], power)
-
-
-@inlined
-def _list_waiting(wants: Array, waiting: Array) -> int:
-    """Each is written, and kept only if it takes more: a branch here would often be mispredicted."""
-    count = 0
-    for i in range(len(wants)):
-        waiting[count] = i
-        count += wants[i] > 0
-    return count
 
 
 @inlined

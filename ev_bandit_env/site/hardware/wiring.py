@@ -84,6 +84,26 @@ def wire(hardware: Hardware, has_building: bool) -> Wiring:
     )
 
 
+def empty_wiring() -> Wiring:
+    """With no connector, but with the types of any site's. Kernels can be compiled for it."""
+    numbers = np.zeros(0)
+    places = np.zeros(0, np.int64)
+    return Wiring(
+        kw=numbers,
+        min_kw=numbers,
+        circuit=places,
+        limit_kw=numbers,
+        parent=places,
+        members=places,
+        first_member=places,
+        offers=np.zeros(0, OFFERS),
+        limit_amps=numbers,
+        amps_per_kw=np.zeros((0, MOST_PHASES + 1, len(LINES)), complex),
+        building_amps_per_kw=0.0,
+        has_amp_limits=False,
+    )
+
+
 def building_amps(wiring: Wiring, net_kw: Array) -> Array:
     """What the building's load less solar puts on each line of the grid connection, up to its limit either way."""
     limit = wiring.limit_amps[GRID]
@@ -99,6 +119,25 @@ def building_amps_on(wiring: Wiring, circuit: int, net_kw: Array) -> Array:
 def members_of(wiring: Wiring, circuit: int) -> Array:
     """The connectors that a circuit holds."""
     return wiring.members[wiring.first_member[circuit] : wiring.first_member[circuit + 1]]
+
+
+def most_kw(wiring: Wiring, has_solar: bool) -> float:
+    """A power that all EVs together cannot pass, by the ratings alone. Solar lets them pass the grid's limits."""
+    passed_kw = np.bincount(wiring.circuit, wiring.kw, len(wiring.limit_kw))  # by each circuit's own connectors
+    for circuit, outer in enumerate(wiring.parent):
+        if outer >= 0 or not has_solar:
+            passed_kw[circuit] = min(passed_kw[circuit], wiring.limit_kw[circuit], _kw_within_amps(wiring, circuit))
+        if outer >= 0:
+            passed_kw[outer] += passed_kw[circuit]
+    return float(passed_kw[GRID] or wiring.kw.sum())  # limits of 0 would leave nothing to scale by
+
+
+def _kw_within_amps(wiring: Wiring, circuit: int) -> float:
+    """With all three lines at their limit. A kW puts the same amps on the lines together, on any number of phases."""
+    if math.isinf(wiring.limit_amps[circuit]):
+        return math.inf
+    amps_per_kw = wiring.amps_per_kw[members_of(wiring, circuit), 1].real.sum(axis=1)
+    return float(len(LINES) * wiring.limit_amps[circuit] / amps_per_kw.min())
 
 
 def _tree(members: Sequence[Array]) -> tuple[Array, Array]:

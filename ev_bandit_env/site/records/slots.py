@@ -15,6 +15,7 @@ DAY = pd.Timedelta(days=1)
 DAY_MINUTES = 1440
 WEEK_MINUTES = 7 * DAY_MINUTES
 SATURDAY = 5  # days count from Monday
+SUNDAY = 6
 WEEKEND_MINUTE = SATURDAY * DAY_MINUTES
 
 

@@ -2,24 +2,24 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES
+from ev_bandit_env.site.tariff.charges import TERM_KEYS, DemandCharge, check_count, with_terms
+from ev_bandit_env.site.tariff.holidays import Holidays, checked_holidays
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, not_negative, unknown, whole_number
 
 CALENDAR = (12, 7, DAY_MINUTES)  # [month, day of the week from Monday, minute of the local day]
-MAX_DEMAND_CHARGES = 32
+MAX_ENERGY_RULES = 2016  # one for each month, day of the week and hour
+SETTINGS = ("demand_minutes", "export_price", "holidays")  # the keys that go with rules and with urdb alike
+TIER_KEYS = ("tier", "energy_tier", "demand_tier")
+EXPORT_RULES = ("wholesale", "retail")
 WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAYS = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7)} | {day: [at] for at, day in enumerate(WEEK)}
 _MONTHS = "January February March April May June July August September October November December"
-
-
-class DemandCharge(NamedTuple):
-    price: float  # per kW of the month's peak
-    applies: Array  # bool CALENDAR
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,35 +27,40 @@ class Tariff:
     energy: Array  # CALENDAR: the price per kWh
     demand: tuple[DemandCharge, ...] = ()
     demand_minutes: int = 15
-    export_price: float = 0.0
+    export_price: float | str = 0.0  # per kWh, or one of EXPORT_RULES
     notes: tuple[str, ...] = ()
+    holidays: Holidays = ()
+    sells_all_solar: bool = False  # through a meter of its own
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "demand_minutes", whole_number("tariff.demand_minutes", self.demand_minutes, 1, 60))
-        object.__setattr__(self, "export_price", finite_number("tariff.export_price", self.export_price))
+        object.__setattr__(self, "export_price", _checked_export_price(self.export_price))
+        object.__setattr__(self, "holidays", checked_holidays(self.holidays))
         if 60 % self.demand_minutes:
             raise InputError(f"tariff.demand_minutes must divide an hour, as 15 or 30 do, not {self.demand_minutes}.")
-        if len(self.demand) > MAX_DEMAND_CHARGES:
-            raise InputError(
-                f"tariff.demand has {len(self.demand)} charges, over the limit of {MAX_DEMAND_CHARGES}. Merge those "
-                "with the same hours."
-            )
+        check_count(len(self.demand))
 
     @classmethod
     def from_rules(cls, data: Any) -> "Tariff":
         """From a site file's `[tariff]`."""
-        check_keys("[tariff]", data, ["energy"], ["demand", "demand_minutes", "export_price", "urdb", "tier"])
-        if "urdb" in data or "tier" in data:
-            raise InputError("tariff.tier goes with tariff.urdb in a site file, in place of energy and demand.")
+        check_keys("[tariff]", data, ["energy"], ["demand", *SETTINGS, "urdb", *TIER_KEYS])
+        for key in {"urdb", *TIER_KEYS} & set(data):
+            name = "tier" if key == "urdb" else key
+            raise InputError(f"tariff.{name} goes with tariff.urdb in a site file, in place of energy and demand.")
         energy = np.full(CALENDAR, np.nan)
         for name, rule in _rules("energy", data["energy"]):
             energy[_when(name, rule)] = finite_number(f"{name}.price", rule["price"])
         _check_covered(energy)
         demand = tuple(
-            DemandCharge(not_negative(f"{name}.price", rule["price"]), _when(name, rule))
+            with_terms(DemandCharge(not_negative(f"{name}.price", rule["price"]), _when(name, rule)), name, rule)
             for name, rule in _rules("demand", data.get("demand", []))
         )
-        return cls(energy, demand, data.get("demand_minutes", 15), data.get("export_price", 0.0))
+        return cls(energy, demand, **{key: data[key] for key in SETTINGS if key in data})
+
+    @property
+    def links_months(self) -> bool:
+        """Whether one month's peak can raise another's bill."""
+        return any(charge.links_months for charge in self.demand)
 
     def slot_prices(self, slot_minutes: int) -> Array:
         """[month, slot of the week].
@@ -77,12 +82,37 @@ class Tariff:
         return f"Tariff({self.energy.min():g} to {self.energy.max():g} per kWh, demand charges: {len(self.demand)})"
 
 
+def export_prices(rule: float | str, price: Array, wholesale: Array) -> Array:
+    """What a kWh fed in earns under a tariff's `export_price`. It is never more than the `price` of one imported."""
+    if rule == "retail":
+        return price.copy()
+    return np.minimum(wholesale if rule == "wholesale" else float(rule), price)
+
+
+def _checked_export_price(given: Any) -> float | str:
+    if not isinstance(given, str):
+        return finite_number("tariff.export_price", given)
+    if given not in EXPORT_RULES:
+        raise InputError(
+            f'tariff.export_price must be a number without quotes, "wholesale", or "retail" for net metering, not '
+            f"{given!r:.60}."
+        )
+    return given
+
+
 def _rules(kind: str, rules: Any) -> list[tuple[str, dict[str, Any]]]:
     if not isinstance(rules, list | tuple):
         raise InputError(f"tariff.{kind} must be a list of rules, as in {kind} = [{{ price = 0.1 }}].")
+    if kind == "demand":
+        check_count(len(rules))
+    elif len(rules) > MAX_ENERGY_RULES:
+        raise InputError(
+            f"tariff.energy has {len(rules):,} rules, over the limit of {MAX_ENERGY_RULES:,}. Give prices that change "
+            "from day to day as a file, under [prices]."
+        )
     named = [(f"tariff.{kind}[{at}]", rule) for at, rule in enumerate(rules)]
     for name, rule in named:
-        check_keys(name, rule, ["price"], ["months", "days", "hours"])
+        check_keys(name, rule, ["price"], ["months", "days", "hours", *(TERM_KEYS if kind == "demand" else ())])
     return named
 
 

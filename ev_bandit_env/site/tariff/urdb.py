@@ -1,33 +1,52 @@
 """A tariff from OpenEI's Utility Rate Database (URDB), as its JSON."""
 
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ev_bandit_env.data.reading import DataWarning
-from ev_bandit_env.site.tariff.rules import CALENDAR, DemandCharge, Tariff
+from ev_bandit_env.site.tariff.charges import MAX_RATCHET_MONTHS, USUAL_RATCHET_MONTHS, DemandCharge, ratchet_share
+from ev_bandit_env.site.tariff.rules import CALENDAR, Tariff
+from ev_bandit_env.site.tariff.urdb_gaps import holds_a_number, unread_parts
 from ev_bandit_env.support.arrays import Array, number_array
 from ev_bandit_env.support.errors import InputError, finite_number, not_negative, whole_number
 from ev_bandit_env.support.files import PathLike, read_json
 
-_NOT_MODELLED = {
-    "demand ratchets": ("demandratchetpercentage", "lookbackpercent"),
-    "coincident demand charges": ("coincidentratestructure",),
-    "reactive power charges": ("demandreactivepowercharge", "demandreactpwrcharge"),
-    "minimum bills": ("mincharge", "minmonthlycharge", "annualmincharge"),
-    "monthly fuel adjustments": ("fueladjustmentsmonthly",),
-}
+# Each structure of prices, and whether it is of energy or of demand
+_STRUCTURES = {"energyratestructure": "energy", "demandratestructure": "demand", "flatdemandstructure": "demand"}
 _DEMAND_UNITS = ("demandunits", "demandrateunit", "demandrateunits", "flatdemandunit", "flatdemandunits")
+_NET_METERING = "net metering"
+_SELL_ALL = "buy all sell all"
+_NET_BILLING = "net billing instantaneous"
+_HOURLY_NET_BILLING = "net billing hourly"
 
 
-def read_urdb(path: PathLike, tier: int | None = None, **settings: Any) -> Tariff:
-    """`tier` counts from 1. `settings` are `demand_minutes` and `export_price`, which outrank the file."""
+class _Tier(NamedTuple):
+    key: str  # of the site file, that chose it
+    number: int | None  # from 1
+
+
+def read_urdb(
+    path: PathLike,
+    tier: int | None = None,
+    energy_tier: int | None = None,
+    demand_tier: int | None = None,
+    **settings: Any,
+) -> Tariff:
+    """Tiers count from 1, and `tier` stands for both kinds. `settings` are `rules.SETTINGS`, which outrank the file."""
     data = read_json(path)
     try:
-        return _tariff(_one_rate(data), None if tier is None else whole_number("tariff.tier", tier, 1), settings)
+        tiers = {"energy": _tier("energy_tier", energy_tier, tier), "demand": _tier("demand_tier", demand_tier, tier)}
+        return _tariff(_one_rate(data), tiers, settings)
     except InputError as error:
         raise InputError(f"tariff.urdb ({path}): {error}") from None
+
+
+def _tier(own_key: str, own: Any, common: Any) -> _Tier:
+    key, number = ("tier", common) if own is None else (own_key, own)
+    return _Tier(key, None if number is None else whole_number(f"tariff.{key}", number, 1))
 
 
 def _one_rate(data: Any) -> dict[str, Any]:
@@ -45,43 +64,132 @@ def _lowered(data: Any) -> dict[str, Any]:
     return {key.lower(): value for key, value in data.items() if value is not None} if isinstance(data, dict) else {}
 
 
-def _tariff(rate: dict[str, Any], tier: int | None, settings: dict[str, Any]) -> Tariff:
-    prices = {kind: _prices(rate, f"{kind}structure", tier) for kind in ("energyrate", "demandrate", "flatdemand")}
-    if tier is not None and all(len(tiers) == 1 for kind in prices for tiers in rate.get(f"{kind}structure", [])):
-        raise InputError("It has no tiers, so tariff.tier selects nothing. Leave it out.")
-    energy = prices["energyrate"][_schedule(rate, "energy", len(prices["energyrate"]))]
-    demand = []
-    if prices["flatdemand"].any():
-        months = _periods(rate, "flatdemandmonths", (12,), len(prices["flatdemand"]))
-        demand += _charges(prices["flatdemand"], np.broadcast_to(months[:, None, None], CALENDAR))
-    if prices["demandrate"].any():
-        demand += _charges(prices["demandrate"], _schedule(rate, "demand", len(prices["demandrate"])))
+def _tariff(rate: dict[str, Any], tiers: dict[str, _Tier], settings: dict[str, Any]) -> Tariff:
+    chosen = {key: _chosen_tiers(rate, key, tiers[kind]) for key, kind in _STRUCTURES.items()}
+    _check_tiers_are_used(rate, tiers)
+    prices = {key: _prices(key, by_period) for key, by_period in chosen.items()}
+    energy = prices["energyratestructure"][_schedule(rate, "energy", len(prices["energyratestructure"]))]
+    left_out = unread_parts(rate)
+
+    demand = _flat_charges(rate, prices["flatdemandstructure"], left_out)
+    by_time = prices["demandratestructure"]
+    if by_time.any():
+        demand += _charges(by_time, _schedule(rate, "demand", len(by_time)))
+    if demand:
+        _check_demand_units(rate, [*chosen["flatdemandstructure"], *chosen["demandratestructure"]], left_out)
+    own_settings: dict[str, Any] = {"demand_minutes": rate.get("demandwindow") or 15}
+    if "export_price" not in settings:
+        own_settings |= _export_settings(rate, chosen["energyratestructure"], left_out)
+
     notes = [f"The tariff is {rate.get('name', 'unnamed')!s:.120}, of {rate.get('utility', 'no named utility')!s:.80}."]
-    if left_out := _left_out(rate, bool(demand), "export_price" in settings):
-        notes.append(f"These parts of the tariff are not modelled, and are left out of the bill: {left_out}.")
+    notes += _tier_notes(rate, tiers, prices)
+    if parts := ", ".join(left_out):
+        notes.append(f"These parts of the tariff are not modelled, and are left out of the bill: {parts}.")
         warnings.warn(notes[-1], DataWarning, stacklevel=2)
-    settings = {"demand_minutes": rate.get("demandwindow") or 15, **settings}
-    return Tariff(energy, tuple(demand), notes=tuple(notes), **settings)
+    return Tariff(energy, tuple(demand), notes=tuple(notes), **(own_settings | settings))
 
 
-def _prices(rate: dict[str, Any], key: str, tier: int | None) -> Array:
-    """[period]: `rate` + `adj` of the tier that applies."""
+def _chosen_tiers(rate: dict[str, Any], key: str, tier: _Tier) -> list[dict[str, Any]]:
+    """[period]"""
     periods = rate.get(key, [])
     if not isinstance(periods, list) or not all(isinstance(tiers, list) and tiers for tiers in periods):
         raise InputError(f"{key} must be a list of periods, each a list of tiers.")
-    prices = []
     for at, tiers in enumerate(periods):
-        if len(tiers) > 1 and (tier is None or tier > len(tiers)):
+        if len(tiers) > 1 and (tier.number is None or tier.number > len(tiers)):
+            kind = _STRUCTURES[key]
+            listed = "; ".join(_described(number, each) for number, each in enumerate(tiers[:9], start=1))
             raise InputError(
-                f"{key}[{at}] has {len(tiers)} tiers, and tiers are not modelled. Name the one in which the EVs' "
-                f"power falls, with tier = 1 to {len(tiers)} under [tariff]."
+                f"{key}[{at}] has {len(tiers)} tiers ({listed}), and tiers are not modelled. Name the one in which "
+                f"the EVs' {kind} falls, on top of the building's, with {kind}_tier = 1 to {len(tiers)} under [tariff]."
             )
-        place = tier - 1 if tier and len(tiers) > 1 else 0
-        chosen = _lowered(tiers[place])
-        if not chosen.keys() & {"rate", "adj"}:
+    return [_lowered(tiers[tier.number - 1 if tier.number and len(tiers) > 1 else 0]) for tiers in periods]
+
+
+def _described(number: int, tier: Any) -> str:
+    keys = _lowered(tier)
+    limit = f" up to {keys['max']!s:.20} {keys.get('unit', '')!s:.20}".rstrip() if "max" in keys else ""
+    return f"{number}: {keys.get('rate', 0)!s:.20}{limit}"
+
+
+def _has_tiers(rate: dict[str, Any], key: str) -> bool:
+    return any(len(tiers) > 1 for tiers in rate.get(key, []))
+
+
+def _check_tiers_are_used(rate: dict[str, Any], tiers: dict[str, _Tier]) -> None:
+    used = {tiers[kind].key for key, kind in _STRUCTURES.items() if _has_tiers(rate, key)}
+    for kind, tier in tiers.items():
+        if tier.number is not None and tier.key not in used:
+            of_what = "" if tier.key == "tier" else f" of {kind}"
+            raise InputError(f"It has no tiers{of_what}, so tariff.{tier.key} selects nothing. Leave it out.")
+
+
+def _tier_notes(rate: dict[str, Any], tiers: dict[str, _Tier], prices: dict[str, Array]) -> Iterator[str]:
+    for key, kind in _STRUCTURES.items():
+        if _has_tiers(rate, key):
+            rates = ", ".join(f"{price:g}" for price in prices[key])
+            unit = "kWh" if kind == "energy" else "kW"
+            yield (
+                f"All {kind} is billed at tier {tiers[kind].number} of {key}: {rates} a {unit}. That is right for what "
+                "the EVs add while the site stays in that tier, but not for the whole site's bill."
+            )
+
+
+def _prices(key: str, by_period: list[dict[str, Any]]) -> Array:
+    """[period]: `rate` + `adj`."""
+    prices = []
+    for at, tier in enumerate(by_period):
+        if not tier.keys() & {"rate", "adj"}:
             raise InputError(f"{key}[{at}] has no rate. Give it one, which may be 0.")
-        prices.append(sum(finite_number(f"{key}[{at}].{part}", chosen.get(part, 0)) for part in ("rate", "adj")))
+        prices.append(sum(finite_number(f"{key}[{at}].{part}", tier.get(part, 0)) for part in ("rate", "adj")))
     return np.array(prices)
+
+
+def _flat_charges(rate: dict[str, Any], prices: Array, left_out: list[str]) -> list[DemandCharge]:
+    """Those on the month's highest peak. A ratchet raises only these, and not the charges by time of use."""
+    ratchet = ratchet_share("lookbackpercent", rate.get("lookbackpercent", 0))
+    if not prices.any():
+        if ratchet:
+            left_out.append("demand ratchets, since it has no flat demand charge for them to raise")
+        return []
+    period = _periods(rate, "flatdemandmonths", (12,), len(prices))
+    if not ratchet:
+        return _charges(prices, np.broadcast_to(period[:, None, None], CALENDAR))
+    by_month = np.array([not_negative("A demand rate", float(price)) for price in prices[period]])
+    if not by_month.any():
+        return []
+    months = whole_number("lookbackrange", rate.get("lookbackrange", 0), 0, MAX_RATCHET_MONTHS)
+    counting = rate.get("lookbackmonths", [False] * 12)
+    if not isinstance(counting, list) or len(counting) != 12 or not all(each in (0, 1) for each in counting):
+        raise InputError("lookbackmonths must be true or false for each of the 12 months.")
+    if not months and not any(counting):
+        left_out.append(f"how far its ratchet looks back (it does not say, so {USUAL_RATCHET_MONTHS} months are taken)")
+    charge = DemandCharge(
+        price=float(by_month.max()),
+        applies=np.ones(CALENDAR, bool),
+        ratchet=ratchet,
+        ratchet_months=months or USUAL_RATCHET_MONTHS,
+        price_factors=tuple(by_month / by_month.max()),
+    )
+    return [charge._replace(sets_ratchet=tuple(map(float, counting))) if any(counting) else charge]
+
+
+def _export_settings(rate: dict[str, Any], by_period: list[dict[str, Any]], left_out: list[str]) -> dict[str, Any]:
+    """From `dgrules`, which says how solar output is paid for."""
+    rule = str(rate.get("dgrules", "")).strip().lower()
+    if rule == _NET_METERING:
+        return {"export_price": "retail"}
+    if rule == _SELL_ALL:
+        return {"sells_all_solar": True}
+    if rule == _HOURLY_NET_BILLING:
+        left_out.append("the netting of import and export within each hour")
+    elif rule not in ("", _NET_BILLING):
+        left_out.append(f"its rule for export, {rate['dgrules']!s:.60} (set tariff.export_price)")
+    sell_rates = {finite_number("A sell rate", tier.get("sell", 0)) for tier in by_period}
+    if rule in (_NET_BILLING, _HOURLY_NET_BILLING) and len(sell_rates) == 1:
+        return {"export_price": sell_rates.pop()}
+    if holds_a_number(list(sell_rates)):
+        left_out.append("sell rates (set tariff.export_price)")
+    return {}
 
 
 def _periods(rate: dict[str, Any], key: str, shape: tuple[int, ...], count: int) -> Array:
@@ -107,20 +215,13 @@ def _charges(prices: Array, period: Array) -> list[DemandCharge]:
     return [DemandCharge(not_negative("A demand rate", float(prices[at])), period == at) for at in used]
 
 
-def _left_out(rate: dict[str, Any], has_demand: bool, has_export_price: bool) -> str:
-    parts = [part for part, keys in _NOT_MODELLED.items() if any(_holds_a_number(rate.get(key)) for key in keys)]
-    units = {str(rate.get(key, "kW")).lower() for key in _DEMAND_UNITS} if has_demand else set()
-    for unit in sorted(units - {"kw"}):
+def _check_demand_units(rate: dict[str, Any], tiers: list[dict[str, Any]], left_out: list[str]) -> None:
+    """The tariff may name them, and so may each tier."""
+    named = [*(rate.get(key, "kW") for key in _DEMAND_UNITS), *(tier.get("unit", "kW") for tier in tiers)]
+    for unit in sorted({str(unit).strip().lower() for unit in named} - {"kw"}):
         if unit != "kva":
-            raise InputError(f"Its demand charges are per {unit!r}, not per kW. Write them as tariff.demand instead.")
-        parts.append("the power factor (kVA are taken as kW)")
-    sells = any(_lowered(tier).get("sell") for tiers in rate["energyratestructure"] for tier in tiers)
-    if sells and not has_export_price:
-        parts.append("sell rates (set tariff.export_price)")
-    return ", ".join(parts)
-
-
-def _holds_a_number(value: Any) -> bool:
-    if isinstance(value, dict | list):
-        return any(map(_holds_a_number, value.values() if isinstance(value, dict) else value))
-    return isinstance(value, int | float) and value != 0
+            raise InputError(
+                f"Its demand charges are per {unit!r:.40}, not per kW. Write them as tariff.demand instead, with the "
+                "price of a kW for a whole month."
+            )
+        left_out.append("the power factor (kVA are taken as kW)")
