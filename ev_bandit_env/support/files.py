@@ -75,5 +75,12 @@ def read_json(path: PathLike) -> Any:
         return json.loads(content)
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not Unicode text. Save it as UTF-8 JSON.") from error
-    except (ValueError, RecursionError) as error:
+    except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from error
+    except ValueError as error:
+        raise too_many_digits(path) from error
+
+
+def too_many_digits(source: object) -> InputError:
+    """The error for an integer that Python refuses to parse."""
+    return InputError(f"{source} holds a number with thousands of digits. Correct that number, or export it again.")

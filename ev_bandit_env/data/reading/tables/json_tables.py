@@ -16,6 +16,7 @@ from ev_bandit_env.data.reading.spelling.numerals import is_number
 from ev_bandit_env.data.reading.tables.json_records import Record, as_records, flatten, lists_in, too_deep
 from ev_bandit_env.data.reading.tables.table import Table, to_cell, unique_names
 from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.files import too_many_digits
 
 Path = tuple[str, ...]  # the keys that lead to a place in the document
 _PROBE_RECORDS = 20  # the first few of a list decide whether it is a table
@@ -64,8 +65,10 @@ def _parse(source: str, text: str) -> Any:
             return [json.loads(line) for line in text.split("\n") if line.strip()]
     except RecursionError as error:
         raise too_deep(source) from error
-    except ValueError as error:
+    except json.JSONDecodeError as error:
         raise InputError(f"{source} is not valid JSON: {error}. Mend it there, or export it again.") from error
+    except ValueError as error:
+        raise too_many_digits(source) from error
 
 
 class _Search:
