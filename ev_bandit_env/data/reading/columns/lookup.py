@@ -10,7 +10,7 @@ from ev_bandit_env.data.reading.common.notes import NotFoundError, listing, quot
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says, words
 from ev_bandit_env.data.reading.spelling.numerals import MISSING, Numerals
-from ev_bandit_env.data.reading.tables.table import Table, as_label, to_cell
+from ev_bandit_env.data.reading.tables.table import Table, as_label, is_unnamed, to_cell
 from ev_bandit_env.support.errors import InputError
 
 Names = str | Sequence[str]
@@ -55,12 +55,16 @@ def date_first(table: Table, pair: list[str]) -> list[str]:
     return [one, other] if table.kind(one) in ("date", "stamp") else [other, one]
 
 
-def only(table: Table, found: list[str], what: str, keyword: str, request: Request) -> str:
-    """The one column in `found`. If there are several, the caller is asked to choose, and the first stands in."""
+def only(table: Table, found: list[str], what: str, keyword: str, request: Request, offer: str = "") -> str:
+    """The one column in `found`. If there are several, the caller is asked to choose, and the first stands in.
+
+    `offer` is a sentence with another way out, which comes first.
+    """
     if len(found) > 1:
+        choose = f"{offer}Otherwise choose" if offer else "Choose"
         request.report.ask(
             (keyword, *found),
-            f"{table.source} has several {what}: {listing(found)}. Choose one with {request.option(keyword)}.",
+            f"{table.source} has several {what}: {listing(found)}. {choose} one with {request.option(keyword)}.",
         )
     return found[0]
 
@@ -68,9 +72,16 @@ def only(table: Table, found: list[str], what: str, keyword: str, request: Reque
 def absent(table: Table, what: str, keyword: str, request: Request) -> NotFoundError:
     """The error for a table that lacks `what`, which the option `keyword` can name."""
     return NotFoundError(
-        f"{table.source} has no {what}. Its columns are {listing(table.names)}. "
-        f"Name the right one with {request.option(keyword)}."
+        f"{table.source} has no {what}. {its_columns(table)} Name the right one with {request.option(keyword)}."
     )
+
+
+def its_columns(table: Table) -> str:
+    """A sentence that lists the columns. Where they have no header, their first cells show which is which."""
+    names = listing(table.names)
+    if len(table) and all(map(is_unnamed, table.names)):
+        return f"It has no header, so its columns are {names}, which begin {listing(table.frame.iloc[0])}."
+    return f"Its columns are {names}."
 
 
 def saying(names: list[str], pattern: str) -> list[str]:
@@ -136,24 +147,24 @@ def _ask_between_layouts(tables: list[Table], request: Request) -> None:
             )
 
 
-def select(tables: list[Table], where: Where | None, request: Request) -> list[Table]:
+def select(tables: list[Table], where: Where | None, request: Request, keyword: str = "where") -> list[Table]:
     """The rows that hold every wanted value, or any of a list of them. Tables left with no row are left out."""
     if where is not None and not isinstance(where, Mapping):
         raise InputError(f"{request.option('where')} takes a dict of column to value, not {where!r:.60}.")
     for name, value in (where or {}).items():
-        tables = _select(tables, name, value, request)
+        tables = _select(tables, name, value, keyword, request)
     return tables
 
 
-def _select(tables: list[Table], name: str, value: object, request: Request) -> list[Table]:
+def _select(tables: list[Table], name: str, value: object, keyword: str, request: Request) -> list[Table]:
     values = value if isinstance(value, list | tuple | set) else [value]
-    wanted = {_comparable(item) for item in values}
-    found = read_each(tables, lambda table: (table, named(table, name, "where", request)), request)
+    wanted = {comparable(item) for item in values}
+    found = read_each(tables, lambda table: (table, named(table, name, keyword, request)), request)
     kept = []
     seen = set()
     for table, column in found:
         codes, cells = table.distinct(column)
-        labels = [_comparable(cell) for cell in cells]
+        labels = [comparable(cell) for cell in cells]
         seen.update(labels)
         is_wanted = np.array([label in wanted for label in labels], dtype=bool)
         kept.append(table.rows(is_wanted[codes]))
@@ -165,16 +176,16 @@ def _select(tables: list[Table], name: str, value: object, request: Request) -> 
         choices = sorted({label for table, column in found for label in table.labels(column)})
         raise InputError(
             f"No row of {first_table.source} has {listing(values)} in {header}. "
-            f"Give {request.option('where')} one of: {listing(choices)}."
+            f"Give {request.option(keyword)} one of: {listing(choices)}."
         )
-    unseen = [item for item in values if _comparable(item) not in seen]
+    unseen = [item for item in values if comparable(item) not in seen]
     if unseen:
-        request.report.warn(f"No row has {listing(unseen)} in {header}. Check {request.option('where')}.")
+        request.report.warn(f"No row has {listing(unseen)} in {header}. Check {request.option(keyword)}.")
     request.report.note(f"Kept the rows with {listing(values)} in {header}.")
     return kept
 
 
-def _comparable(value: object) -> str:
+def comparable(value: object) -> str:
     return as_label(to_cell(value)).casefold()
 
 

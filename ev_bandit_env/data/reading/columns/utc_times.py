@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.reading.columns.lookup import not_saying, saying
+from ev_bandit_env.data.reading.columns.lookup import its_columns, not_saying, saying
 from ev_bandit_env.data.reading.columns.wall_times import read_stamps, seconds
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.notes import NotFoundError, listing, quoted
@@ -37,7 +37,7 @@ def find_columns(table: Table, request: Request, *finders: Callable[[], list[str
         return found
     _ask_about_times(table, request)
     first, *others = lacking
-    list_of_columns = f" Its columns are {listing(table.names)}."  # Once is enough.
+    list_of_columns = f" {its_columns(table)}"  # Once is enough.
     others = [message.replace(list_of_columns, "") for message in others]
     raise NotFoundError("\n".join([first, *others]))
 

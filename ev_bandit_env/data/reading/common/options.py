@@ -20,6 +20,7 @@ _FLAGS: dict[Subject, dict[str, str]] = {
         "stamps": "--solar-stamps",
         "sheet": "--solar-sheet",
         "cumulative": "--solar-cumulative",
+        "sum_of": "--solar-sum-of",
     },
     "sessions": {
         "where": "--session-where COLUMN=VALUE",

@@ -61,15 +61,30 @@ SOLAR = r"solar|\bpv\b|photovolt|fotovolt"
 GENERATION = r"generat|produc|output|power|yield|erzeugung|leistung|\b[kmg]?wh?\b"
 NOT_SOLAR = rf"wind|demand|\bload\b|consum|temp|{PRICE}"
 LOAD = r"\bload|demand|consum|conso|\bimport|usage|verbrauch|verbruik|bezug|\blast(gang)?\b|afname|preliev"
-NOT_LOAD = rf"{SOLAR}|{PRICE}|export|generat|produc|feed|einspeis|reactive|blind|\bk?va(rh?)?\b|cost|temp|factor|[$€£%]"
+NOT_IMPORT = (
+    rf"{SOLAR}|export|generat|produc|feed|einspeis|inject|teruglever|immissi|received|reverse|reacti|blind|inducti"
+    r"|capaciti|\bk?va(rh?|h)?\b|volt|\bgas\b|cost|temp|factor|[$€£%]"
+)
+# The short names of export and reactive channels: in Australia, in Britain and by OBIS code.
+NOT_IMPORT_CODE = r"^([bkq]\d|ae|r[ie])$|\b[2-8] (8|29) \d"
+# 'Rate 1 (kWh)' is the energy of a register, and no price.
+NOT_LOAD = rf"{NOT_IMPORT}|^(?!(?!.*(\bper\b|pri|prei)).*\b[km]?wh\b).*({PRICE})"
+NIGHT = r"night|nacht|nuit|noche|notte"
+TOTAL = r"total|\b(sum|summe|net|all|main)\b|gesamt|totaal"
+# Rows or columns that give one series over again.
+VERSION = rf"{NOT_ACTUAL}|actual|measured|substitut|provisional|prelim|final|revis|valid|\b(raw|check)\b"
+QUALITY = r"flag|status|qualit"
 # An interval's highest or lowest value, and not its mean.
-EXTREME = r"\b(max|min)(imum)?\b(?<!\d min)|(?<!off )\bpeak (demand|load|power|kw)"
+EXTREME = r"\b(max|min)(imum)?\b(?<!\d min)|(?<!off )\bpeak (demand|load|power|kw\b)"
 # A meter's running total.
 READING = r"reading|regist|cumul|counter|lifetime|stand\b|\bindex\b|lectura|lettura"
 # Numbers that count or label rows, and measure nothing.
-COUNTER = r"\b(id|no|nr|number|index|pos|group|version|year|month|day(?! ahead)|minute|flag|unnamed)\b|^column \d+$"
+COUNTER = (
+    r"\b(id|no|nr|number|index|pos|group|version|year|month|day(?! ahead)|minute|flag|unnamed)\b|^column \d+$"
+    r"|^(mpan|mprn?|nmi|ean|esiid|prm|pdl|account)( code| core)?$|\bserial\b"
+)
 PLACE = r"node|location|region|\bhub\b|\barea\b|\bzone\b|settlement ?point"
-UNIT = r"\bunits?\b|\buom\b|currency|einheit|wahrung"
+UNIT = r"\bunits?\b|\buom\b|currency|einheit|wahrung|eenheid|\b(unite|unidad|unita)\b"
 
 # Charging logs
 ENERGY = r"energ|\b[km]?wh\b|consum|verbrauch|lademenge|volume|usage"
@@ -100,5 +115,16 @@ CONNECTOR = (
 BAY = r"\b(space|bay|stall|spot) ?(id)?\b"
 NOT_CHARGER = (
     r"typ|model|power|\bk?wh?\b|level|status|state|address|city|owner|vendor|operator|make|count\b|time|date"
-    r"|latitude|longitude|user|driver|session|transaction|standard|format"
+    r"|latitude|longitude|user|driver|session|transaction|event|standard|format"
+)
+# The words for a car park, the surest first.
+CAR_PARKS = (
+    r"\b(site|garage|car ?park|parking ?(lot|area)|lot|depot|facility|premises|parkhaus) ?(id|name)?\b|^parking$",
+    r"\b(location|standort|lieu|ubicacion|locatie|campus|building|property|venue) ?(id|name)?\b",
+    r"\b(address|adresse?|direccion|indirizzo|street)\b",
+)
+NOT_CAR_PARK = (
+    r"typ|categor|status|\b(lat|lon|lng)(itude|gitude)?\b|coord|\btime|zone|power|\bk?wh?\b|limit|capacity|count\b"
+    r"|\b(fee|cost|price|space|bay|stall|spot|level|floor|zip|postal|postcode|city|state|country|ip|mac|[2-9])\b"
+    r"|user|driver|customer|owner|billing|home|mail"
 )

@@ -1,24 +1,29 @@
 """From the tables of one call to one series."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.reading.columns import unit_names
-from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, read_numbers, select
+from ev_bandit_env.data.reading.columns.lookup import Names, Where, named, read_each, read_numbers, select
 from ev_bandit_env.data.reading.columns.utc_times import find_columns, result_zone
 from ev_bandit_env.data.reading.columns.wall_times import seconds, survey_date_order
 from ev_bandit_env.data.reading.common import limits
 from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
+from ev_bandit_env.data.reading.common.vocabulary import READING, says
 from ev_bandit_env.data.reading.series.duplicates import check_one_place, one_per_interval
+from ev_bandit_env.data.reading.series.flows import wanted_channels
 from ev_bandit_env.data.reading.series.intervals import read_intervals
 from ev_bandit_env.data.reading.series.layouts import in_long_form, with_date
 from ev_bandit_env.data.reading.series.meters import as_load, between_readings, is_cumulative, load_unit
 from ev_bandit_env.data.reading.series.plausibility import check_noon, check_price_scale
 from ev_bandit_env.data.reading.series.series_columns import time_columns, value_column
+from ev_bandit_env.data.reading.series.sums import Part, SumOf, added, check_gaps, parts_of, select_parts
 from ev_bandit_env.data.reading.spelling.dates import DAY
 from ev_bandit_env.data.reading.tables.sources import Sources, load
 from ev_bandit_env.data.reading.tables.table import Table
@@ -34,15 +39,18 @@ class Wanted:
     marks: str | None  # whether a stamp marks its interval's "start" or "end"
     unit: str | None = None
     cumulative: bool | None = None
+    sum_of: SumOf | None = None
     site: dt.tzinfo | None = None  # the zone for the result, where it is not that of the stamps
 
 
 @dataclass(frozen=True)
 class _Piece:
-    """The part of a series that one table holds."""
+    """What one table holds of a series, or of one part of a sum."""
 
+    part: str
     table: Table
     column: str
+    times: list[str]
     rows: pd.DataFrame
     unit: unit_names.Unit
     zone: dt.tzinfo | None  # the one that the table names
@@ -51,19 +59,27 @@ class _Piece:
 def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: Request) -> pd.Series:
     """What the three readers of series share. Until the end, a series is rows of `start`, `length` and `value`."""
     with request.report.asking():
-        tables = [with_date(table, request) for table in load(sources, request)]
-        survey_date_order(tables, request)
-        tables = [in_long_form(table) for table in select(tables, where, request)]
-        pieces = read_each(tables, lambda table: _read_piece(table, wanted, request), request)
-        unit = _common_unit(pieces)
-        rows = _usable_rows(pieces, request)
-        is_metered = request.subject != "prices"
-        if is_metered and is_cumulative(rows, pieces[0].column, unit.name, wanted.cumulative, request):
-            rows = between_readings(rows, request)
+        tables = _long_tables(sources, where, wanted, request)
+        found = read_each(tables, lambda table: _read_pieces(table, wanted, request), request)
+        pieces = [piece for of_table in found for piece in of_table]
+        if wanted.sum_of:
+            pieces = _without_turns_off(pieces)
+        parts = _by_part(pieces)
+        unit = unit_names.Unit("kW") if request.subject == "load" else _common_unit(pieces)
+        units = [_common_unit(part).name for part in parts]
+        rows_by_part = [_usable_rows(part, request) for part in parts]
+        # A register that stands still does not show that it is a running total, so one part speaks for all.
+        each_part = zip(rows_by_part, parts, units, strict=True)
+        if any(_is_running_total(rows, part[0], name, wanted, request) for rows, part, name in each_part):
+            rows_by_part = [between_readings(rows, request) for rows in rows_by_part]
     if request.subject == "load":
-        rows = as_load(rows, str(unit.name), request)
-        unit = unit_names.Unit("kW")
+        rows_by_part = [as_load(rows, str(name), request) for rows, name in zip(rows_by_part, units, strict=True)]
+    rows = pd.concat([rows.assign(part=number) for number, rows in enumerate(rows_by_part)], ignore_index=True)
     rows, interval_seconds = _at_finest(rows, unit, request)
+    if wanted.sum_of:
+        rows = added(rows, request)
+    if (where or wanted.sum_of) and request.subject == "load":
+        check_gaps(rows, interval_seconds, request)
     if interval_seconds >= DAY and request.subject != "load":
         request.report.warn(
             f"The series has one value a day at most. If the file holds finer ones, choose them with "
@@ -71,7 +87,7 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
         )
     zone = wanted.site or result_zone([piece.zone for piece in pieces], request)
     index = pd.DatetimeIndex(rows["start"]).tz_localize("UTC").tz_convert(zone)
-    name = "load (kW)" if request.subject == "load" else pieces[0].column
+    name = "load (kW)" if request.subject == "load" else " + ".join(_first_columns(parts))
     series = pd.Series(rows["value"].to_numpy(), index, name=name)
     if request.subject == "prices":
         check_price_scale(series, unit, request)
@@ -91,7 +107,19 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
     return series
 
 
-def _read_piece(table: Table, wanted: Wanted, request: Request) -> _Piece:
+def _long_tables(sources: Sources, where: Where | None, wanted: Wanted, request: Request) -> list[Table]:
+    """The rows that are wanted, in tables with a row for each interval."""
+    tables = [with_date(table, request) for table in load(sources, request)]
+    survey_date_order(tables, request)
+    tables = select(tables, where, request)
+    chosen_by = list(where or {})
+    if isinstance(wanted.sum_of, Mapping):
+        tables = select_parts(tables, wanted.sum_of, request)
+        chosen_by += wanted.sum_of
+    return [in_long_form(table, wanted.column, request) for table in wanted_channels(tables, chosen_by, request)]
+
+
+def _read_pieces(table: Table, wanted: Wanted, request: Request) -> list[_Piece]:
     times: list[str] = []  # The search for values goes on even if that for times fails, and leaves this empty.
 
     def find_times() -> list[str]:
@@ -99,10 +127,17 @@ def _read_piece(table: Table, wanted: Wanted, request: Request) -> _Piece:
         return times
 
     def find_values() -> list[str]:
-        return [value_column(table, wanted.column, times, request)]
+        if wanted.sum_of is None or isinstance(wanted.sum_of, Mapping):
+            return [value_column(table, wanted.column, times, request)]
+        return list(dict.fromkeys(named(table, name, "sum_of", request) for name in wanted.sum_of))
 
-    _, value_columns = find_columns(table, request, find_times, find_values)
-    column = value_columns[0]
+    _, columns = find_columns(table, request, find_times, find_values)
+    return [_read_piece(part, times, wanted, request) for part in parts_of(table, times, columns)]
+
+
+def _read_piece(part: Part, times: list[str], wanted: Wanted, request: Request) -> _Piece:
+    table = part.table
+    column = part.column
     request.report.note(f"Values come from {quoted(column)}.")
     numbers = read_numbers(table, column, request)
     clues = unit_names.clues(table, column, numbers.unit, request)
@@ -113,7 +148,37 @@ def _read_piece(table: Table, wanted: Wanted, request: Request) -> _Piece:
     else:
         unit = unit_names.Unit(unit_names.measure(clues))
     rows, zone = read_intervals(table, times, numbers.values / unit.divisor, wanted.marks, request)
-    return _Piece(table, column, rows.assign(unreadable=numbers.unreadable), unit, zone)
+    return _Piece(part.name, table, column, times, rows.assign(unreadable=numbers.unreadable), unit, zone)
+
+
+def _without_turns_off(pieces: list[_Piece]) -> list[_Piece]:
+    """A register is blank while another has its turn, and those rows do not count as dropped."""
+    filled = pd.concat([piece.rows["start"][piece.rows["value"].notna()] for piece in pieces]).dropna()
+    kept = []
+    for piece in pieces:
+        rows = piece.rows
+        is_off = rows["value"].isna() & ~rows["unreadable"] & rows["start"].isin(filled)
+        if not is_off.all():
+            kept.append(replace(piece, rows=rows[~is_off]))
+    return kept
+
+
+def _by_part(pieces: list[_Piece]) -> list[list[_Piece]]:
+    parts = defaultdict(list)
+    for piece in pieces:
+        parts[piece.part].append(piece)
+    return list(parts.values())
+
+
+def _first_columns(parts: list[list[_Piece]]) -> list[str]:
+    return list(dict.fromkeys(part[0].column for part in parts))
+
+
+def _is_running_total(rows: pd.DataFrame, piece: _Piece, unit: str | None, wanted: Wanted, request: Request) -> bool:
+    is_stated_per_interval = piece.table.channel is not None and not says(piece.column, READING)
+    if request.subject == "prices" or (is_stated_per_interval and wanted.cumulative is None):
+        return False
+    return is_cumulative(rows, piece.column, unit, wanted.cumulative, request)
 
 
 def _common_unit(pieces: list[_Piece]) -> unit_names.Unit:
@@ -140,7 +205,8 @@ def _usable_rows(pieces: list[_Piece], request: Request) -> pd.DataFrame:
             f"{report.reasons()}. Name other columns with {request.option('column')} or "
             f"{request.option('time_column')}."
         )
-    rows = one_per_interval(rows, tables, {piece.column for piece in pieces}, request)
+    taken = {name for piece in pieces for name in (piece.column, *piece.times)}
+    rows = one_per_interval(rows, tables, taken, request)
     check_one_place(tables, request)
     columns = list(dict.fromkeys(piece.column for piece in pieces))
     if len({column.casefold() for column in columns}) > 1:
@@ -167,4 +233,4 @@ def _at_finest(rows: pd.DataFrame, unit: unit_names.Unit, request: Request) -> t
     copy_number = rows.groupby(level=0).cumcount().to_numpy()
     rows = rows.reset_index(drop=True)
     rows["start"] += seconds(pd.Series(copy_number * float(interval)))
-    return rows.drop_duplicates("start", keep="last").sort_values("start"), interval
+    return rows.drop_duplicates(["part", "start"], keep="last").sort_values("start"), interval

@@ -32,7 +32,7 @@ def read_intervals(
     """
     table = without_totals(table, names)
     if is_counted(table, names):
-        stamps = counted_starts(table, names, marks, request)
+        stamps = counted_starts(table, names, values, marks, request)
         are_ends = False
         counts_from_zero = "0" in table.labels(names[1])
     else:
@@ -53,6 +53,8 @@ def read_intervals(
         raise InputError(f"{table.source} has only one time, so its interval is unknown. {fix}; or else export more.")
     starts = _starts_from_ends(table, names, stamps, request) if are_ends else _locate(table, names, stamps, request)
     _refuse_skipped_hour(table, stamps, starts, request)
+    if request.subject == "load":
+        _check_repeated_hour(table, stamps, starts, request)
     lengths = without_overlaps(starts, stamps["length"])
     rows = pd.DataFrame({"start": starts, "length": lengths, "value": values, "closing": closing})
     return rows, own_zone(table, stamps)
@@ -159,6 +161,19 @@ def _starts_from_ends(table: Table, names: list[str], stamps: pd.DataFrame, requ
     # The reading that does not fit loses an interval, or puts two on one start.
     has_value = stamps["value"].notna()
     return max(on_new_clock, on_old_clock, key=lambda starts: starts[has_value].nunique())
+
+
+def _check_repeated_hour(table: Table, stamps: pd.DataFrame, starts: pd.Series, request: Request) -> None:
+    """Warn where the stamps go on by one interval as the clocks go back, so that an hour is lost."""
+    rows = stamps.assign(start=starts).dropna(subset=["start", "value"]).sort_values("start")
+    length = seconds(rows["length"])
+    loses_an_hour = (rows["wall"].diff() == length) & (rows["start"].diff() == length + pd.Timedelta(hours=1))
+    if loses_an_hour.any():
+        request.report.warn(
+            f"{table.source} has only 24 hours on {rows['wall'][loses_an_hour].iloc[0]:%Y-%m-%d}, when the clocks went "
+            f"back, which leaves a gap. If its times ignore summer time, give {request.own_option('timezone')} 'UTC' "
+            "or their fixed offset."
+        )
 
 
 def _refuse_skipped_hour(table: Table, stamps: pd.DataFrame, starts: pd.Series, request: Request) -> None:

@@ -11,9 +11,9 @@ from ev_bandit_env.data.reading.columns.lookup import saying
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says
-from ev_bandit_env.data.reading.series.series_columns import side
+from ev_bandit_env.data.reading.series.day_rows import intervals_as_rows
 from ev_bandit_env.data.reading.spelling.dates import is_date
-from ev_bandit_env.data.reading.tables.header import FEWEST_HOURS, HOUR_LABEL, is_hour_label
+from ev_bandit_env.data.reading.tables.header import HOUR_LABEL
 from ev_bandit_env.data.reading.tables.table import Table, as_label, plain_numbers, unique_names
 
 _YEAR = r"^(year|yr|jahr|ano|anno|annee)$"
@@ -70,9 +70,9 @@ def _title_date(table: Table) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
-def in_long_form(table: Table) -> Table:
+def in_long_form(table: Table, column: str | None, request: Request) -> Table:
     """The table with a row for each interval, and with numbered hours as plain numbers."""
-    return _bare_hours(_hours_as_rows(table))
+    return _bare_hours(intervals_as_rows(table, column, request))
 
 
 def _bare_hours(table: Table) -> Table:
@@ -82,35 +82,3 @@ def _bare_hours(table: Table) -> Table:
             hours = pd.Series([text.strip(ascii_letters + " _") for text in table.texts(name)], dtype=object)
             table = table.with_column(name, hours)
     return table
-
-
-def _hours_as_rows(table: Table) -> Table:
-    """Turn a row for each day, with a column for each hour, into a row for each hour."""
-    hours = [name for name in table.names if is_hour_label(name)]
-    if len(hours) < FEWEST_HOURS or not table.of_kind("date"):
-        return table
-
-    # Other measured numbers, such as a day's total, would be taken for the values.
-    others = [name for name in table.names if name not in hours]
-    kept = [name for name in others if table.kind(name) != "number" or says(name, vocabulary.COUNTER)]
-    names = unique_names([*kept, _hour_header(hours[0]), "value"])
-
-    times = np.array([_hour_number(name) for name in hours], object)
-    columns = [table.frame[name].to_numpy().repeat(len(hours)) for name in kept]
-    columns.append(np.tile(times, len(table)))
-    columns.append(table.frame[hours].to_numpy().ravel())
-    return replace(table, frame=pd.DataFrame(dict(zip(names, columns, strict=True)), dtype=object))
-
-
-def _hour_header(label: str) -> str:
-    """The header for a column of hours that were labelled like this one: 'HE01' makes 'hour ending'."""
-    match = HOUR_LABEL.fullmatch(label)
-    if match and match["word"] and side(match["word"]) == "end":
-        return "hour ending"
-    return "hour"
-
-
-def _hour_number(label: str) -> str:
-    """The number in a label such as 'HE01'. A clock time stays as it is."""
-    match = HOUR_LABEL.fullmatch(label)
-    return match["number"] if match else label

@@ -18,6 +18,7 @@ from ev_bandit_env.support.errors import InputError
 
 _MOST_HOURS = 25  # in a day, when the clocks go back
 _PARTS_OF_AN_HOUR = (2, 4, 12)  # periods of 30, 15 or 5 minutes
+_RARE_PARTS_OF_AN_HOUR = (3, 6, 60)  # of 20, 10 or 1
 
 
 def is_counted(table: Table, names: list[str]) -> bool:
@@ -29,11 +30,24 @@ def is_counted(table: Table, names: list[str]) -> bool:
     return are_whole and (counts.max() < 100 or says(names[1], vocabulary.PERIOD))
 
 
-def counted_starts(table: Table, names: list[str], marks: str | None, request: Request) -> pd.DataFrame:
+def periods_per_hour(last_count: float) -> int | None:
+    """How many periods make an hour, if a day's count reaches this far. Rare ones must show a whole day."""
+    for per_hour in (1, *_PARTS_OF_AN_HOUR):
+        if FEWEST_HOURS * per_hour <= last_count <= _MOST_HOURS * per_hour:
+            return per_hour
+    for per_hour in _RARE_PARTS_OF_AN_HOUR:
+        if last_count in (24 * per_hour - 1, 24 * per_hour, _MOST_HOURS * per_hour):
+            return per_hour
+    return None
+
+
+def counted_starts(
+    table: Table, names: list[str], values: np.ndarray, marks: str | None, request: Request
+) -> pd.DataFrame:
     """The stamps of the intervals' starts, as `read_stamps` gives them.
 
-    On the day of a clock change, counts either follow the clock or run on from midnight. Periods, and hours that
-    reach 25 or end at 23, run on.
+    On the day of a clock change, counts either follow the clock or run on from midnight. Which of them have
+    `values` tells.
     """
     date_name, count_name = names
     days = read_stamps(table, [date_name], request)
@@ -53,16 +67,30 @@ def counted_starts(table: Table, names: list[str], marks: str | None, request: R
     since_midnight = since_midnight.where(since_midnight.between(0, _MOST_HOURS * HOUR - 1))
 
     midnight_offset, day_length = _clock_of_day(table, names, days, request)
-    runs_on = (day_length != DAY) & day_length.notna()
-    if counts_hours:
-        last_end = since_midnight.groupby(days["wall"]).transform("max") + period_length
-        runs_on &= last_end == day_length
+    last_end = since_midnight.where(~np.isnan(values)).groupby(days["wall"]).transform("max") + period_length
+    runs_on = last_end == day_length
+    if not counts_hours:  # Periods run on in part of a day too.
+        runs_on |= (last_end < day_length) & (last_end != DAY)
+
+    # A short day may be padded with zeros at its end, and then has values in the hour that the clock skips.
+    is_filled = pd.Series(np.nan_to_num(values) != 0)
+    on_the_clock, _ = instants(table, names, days.assign(wall=days["wall"] + seconds(since_midnight)), request)
+    fills_skipped_hour = (is_filled & on_the_clock.isna()).groupby(days["wall"]).transform("sum") > 0
+    overflows = (is_filled & (since_midnight >= day_length)).groupby(days["wall"]).transform("sum") > 0
+    runs_on |= fills_skipped_hour & ~overflows & (last_end > day_length)
+    runs_on &= day_length != DAY
     if runs_on.any():
         request.report.note(f"On days with a clock change, {quoted(count_name)} counts on from midnight.")
 
     # Counts that run on keep midnight's offset all day.
     within_day = since_midnight < day_length.where(runs_on, DAY)
     wall = (days["wall"] + seconds(since_midnight + into_hour)).where(within_day)
+    too_long = days["wall"][is_filled & (since_midnight >= DAY) & ~within_day].dropna()
+    if len(too_long):
+        request.report.warn(
+            f"{quoted(count_name)} counts past the end of {too_long.iloc[0]:%Y-%m-%d}, and those values are dropped. "
+            f"If the clocks went back on that day, give {request.own_option('timezone')} the zone in which they did."
+        )
     return days.assign(wall=wall, offset=days["offset"].mask(runs_on, midnight_offset), length=float(length))
 
 
@@ -92,10 +120,10 @@ def _period_length(table: Table, name: str, counts: pd.Series, request: Request)
     says_hours = says(name, vocabulary.HOUR) and not says(name, "half|quarter")
     if says_hours and counts.max() <= _MOST_HOURS:
         return HOUR
-    for per_hour in (1, *_PARTS_OF_AN_HOUR):
-        if FEWEST_HOURS * per_hour <= counts.max() <= _MOST_HOURS * per_hour:
-            request.report.note(f"{quoted(name)} counts periods of {60 // per_hour} minutes.")
-            return HOUR // per_hour
+    per_hour = periods_per_hour(counts.max())
+    if per_hour:
+        request.report.note(f"{quoted(name)} counts periods of {60 // per_hour} minutes.")
+        return HOUR // per_hour
     raise InputError(
         f"{quoted(name)} of {table.source} counts up to {counts.max():g}, which does not show how long a period is. "
         f"Export whole days, or name a column of times with {request.option('time_column')}."

@@ -8,6 +8,7 @@ from ev_bandit_env.data.reading.columns.lookup import Names, Where
 from ev_bandit_env.data.reading.columns.unit_names import checked_price_unit
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.series.assemble import Wanted, read_series
+from ev_bandit_env.data.reading.series.sums import SumOf, checked_sum
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.data.reading.tables.sources import Sources
 
@@ -82,12 +83,13 @@ def read_solar(
     time_column: Names | None = None,
     stamps: str | None = None,
     cumulative: bool | None = None,
+    sum_of: SumOf | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.Series:
-    """Read one series of solar generation, from the kinds of file that `read_prices` takes.
+    """Read one series of solar generation, from the kinds of file that `read_load` takes.
 
     Args:
         path_or_paths: A path, a DataFrame, a Series, or a list of them. Their rows are joined.
@@ -101,6 +103,8 @@ def read_solar(
         stamps: Whether a stamp marks its interval's "start" or "end".
         cumulative: Whether the numbers are a meter's running total, which becomes the energy in each interval. By
             default the numbers and the header tell.
+        sum_of: The parts to add up, such as several inverters: a list of columns, or for a long table a dict from a
+            column to a list of its values.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
         decimal: The decimal mark, "." or ",".
         encoding: The code page of a file that is not Unicode, such as "cp932".
@@ -130,6 +134,7 @@ def read_solar(
         time_column=time_column,
         marks=request.choice("stamps", stamps, "start", "end"),
         cumulative=cumulative,
+        sum_of=checked_sum(sum_of, column, request),
         site=plant_zone,
     )
     return read_series(path_or_paths, where, wanted, request)
@@ -145,12 +150,13 @@ def read_load(
     stamps: str | None = None,
     unit: str | None = None,
     cumulative: bool | None = None,
+    sum_of: SumOf | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.Series:
-    """Read a building's meter export as mean power in kW, from the kinds of file that `read_prices` takes.
+    """Read a building's meter export as mean power in kW: NEM12, Green Button XML, or what `read_prices` takes.
 
     Args:
         path_or_paths: A path, a DataFrame, a Series, or a list of them. Their rows are joined.
@@ -163,6 +169,8 @@ def read_load(
         unit: That of the file's numbers, if it names none: "kW", "W" or "MW" for mean power, and "kWh", "Wh" or "MWh"
             for energy.
         cumulative: Whether the numbers are a meter's running total. By default the numbers and the header tell.
+        sum_of: The parts to add up, such as day and night registers or several meters: a list of columns, or for a
+            long table a dict from a column to a list of its values.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
         decimal: The decimal mark, "." or ",".
         encoding: The code page of a file that is not Unicode, such as "cp932".
@@ -183,5 +191,6 @@ def read_load(
         marks=request.choice("stamps", stamps, "start", "end"),
         unit=request.choice("unit", unit, "kW", "kWh", "W", "Wh", "MW", "MWh"),
         cumulative=cumulative,
+        sum_of=checked_sum(sum_of, column, request),
     )
     return read_series(path_or_paths, where, wanted, request)

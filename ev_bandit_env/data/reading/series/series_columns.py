@@ -19,6 +19,7 @@ from ev_bandit_env.data.reading.columns.unit_names import measure
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says
+from ev_bandit_env.data.reading.series.sums import offer_of_columns
 from ev_bandit_env.data.reading.spelling.dates import DAY, fields, is_date
 from ev_bandit_env.data.reading.spelling.numerals import is_number
 from ev_bandit_env.data.reading.spelling.zones import zone_in
@@ -59,6 +60,8 @@ def time_columns(table: Table, given: Names | None, request: Request) -> list[st
             return date_first(table, names)
         if table.kind(names[0]) == "date":
             return [*names, *_within_day(table, request)]
+        if table.kind(names[0]) == "clock" and table.of_kind("date"):
+            return [_best(table, table.of_kind("date"), request), *names]
         return names
 
     # A column that tells when the row was written is a last resort.
@@ -129,7 +132,7 @@ def _best(table: Table, names: list[str], request: Request) -> str:
         ranks[name] = (is_local, _SIDES_BEST_FIRST.index(side(name)))
     best = [name for name in names if ranks[name] == min(ranks.values())]
     first, *others = best
-    if all(_agree(table, first, other) for other in others):
+    if all(_agree(table, first, other) or _ends_at(table, first, other) for other in others):
         return first
     return only(table, best, "time columns", "time_column", request)
 
@@ -140,6 +143,12 @@ def _agree(table: Table, one: str, other: str) -> bool:
         return True
     clocks = _utc_clocks(table, one)
     return _is_absolute(table, one) and clocks.notna().any() and clocks.equals(_utc_clocks(table, other))
+
+
+def _ends_at(table: Table, start: str, end: str) -> bool:
+    """Whether most times in `end` are the next row's in `start`, so that they close its intervals."""
+    next_starts = table.texts(start)[1:]
+    return len(table) > 1 and (table.texts(end)[:-1] == next_starts).mean() > 0.5
 
 
 def _utc_clocks(table: Table, name: str) -> pd.Series:
@@ -163,7 +172,7 @@ def value_column(table: Table, given: str | None, times: list[str], request: Req
         found = _load(numbers)
     if not found:
         raise absent(table, f"{what} column with numbers that is recognised", "column", request)
-    return only(table, found, f"columns that may be the {what}", "column", request)
+    return only(table, found, f"columns that may be the {what}", "column", request, offer_of_columns(found, request))
 
 
 def _prices(table: Table, numbers: list[str]) -> list[str]:
@@ -194,6 +203,8 @@ def _load(numbers: list[str]) -> list[str]:
 def _measured(numbers: list[str]) -> list[str]:
     """The columns that do not just count or number things, or the only column of numbers if it has no name."""
     measured = not_saying(numbers, _COUNTS)
+    if saying(measured, vocabulary.NIGHT):  # Then 'day' is the other register, and counts no days.
+        measured = [name for name in numbers if name in measured or says(name, r"\bday\b(?! of)")]
     if not measured and len(numbers) == 1:
         return saying(numbers, r"^column \d+$")
     return measured

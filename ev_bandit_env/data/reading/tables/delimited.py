@@ -8,19 +8,22 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.reading.common.limits import Budget, check_columns
 from ev_bandit_env.data.reading.common.notes import NotFoundError, quoted
 from ev_bandit_env.data.reading.spelling.dates import is_date
 from ev_bandit_env.data.reading.tables.header import HEAD_ROWS, table_from_grid
-from ev_bandit_env.data.reading.tables.table import Table
+from ev_bandit_env.data.reading.tables.table import Table, is_unnamed
 from ev_bandit_env.support.errors import InputError
 
 _SEPARATORS = "\t;|,"
 _RARE_SEPARATORS = "^~ "  # tried only if no usual one fits
 _HEAD_CHARACTERS = 2**20  # no more of a file is looked at to choose its separator
 _CELLS_SEARCHED = 50  # for a date, in each row
+_SPLIT_NUMBER = re.compile(r"(^|,)-?\d+,\d+(,|$)")  # two fields that may be one number with a decimal comma
+_DECIMAL_POINT = re.compile(r"(^|,)-?\d*\.\d+(,|$)")
 
 
 class _Score(NamedTuple):
@@ -40,7 +43,8 @@ def read_delimited(source: str, text: str, budget: Budget) -> Table:
         text = text[declared.end() :]
     else:
         separator = _separator(source, text)
-    width = max(map(len, _head(text, separator)), default=1)
+    head = _head(text, separator)
+    width = max(map(len, head), default=1)
     check_columns(source, width)
     budget.spend(source, cells=width * (text.count("\n") + 1))
     try:
@@ -60,7 +64,28 @@ def read_delimited(source: str, text: str, budget: Budget) -> Table:
         ) from error
     if '"' in text and len(grid) < text.rstrip().count("\n") + 1:
         _refuse_swallowed_rows(source, grid, separator)
-    return table_from_grid(source, grid.to_numpy(), separator)
+    table = table_from_grid(source, grid.to_numpy(), separator)
+    has_header = not all(map(is_unnamed, table.names))
+    if separator == "," and has_header and is_unnamed(table.names[-1]):
+        _refuse_overflow(table, grid.to_numpy(), head)
+    return table
+
+
+def _refuse_overflow(table: Table, grid: np.ndarray, head: list[list[str]]) -> None:
+    """Cells in a last column with no name may come from a comma that has split a number or a name.
+
+    They do if the header has no field for them. A spreadsheet pads the header, so the numbers are looked at too.
+    """
+    widths = [len(row) for row in head if any(row)]
+    header_width = max(widths[: len(table.preamble) + 1], default=0)
+    is_past_header = (grid[:, header_width:] != "").any()
+    for cells in table.frame[table.texts(table.names[-1]) != ""].to_numpy():
+        row = ",".join(cells)
+        if is_past_header or (_SPLIT_NUMBER.search(row) and not _DECIMAL_POINT.search(row)):
+            raise InputError(
+                f"{table.source} has a row with more fields than its header names: {row[:120]!r}. If a comma has split "
+                "a number or a name, put such fields in quotes or export with semicolons. If not, name the last column."
+            )
 
 
 def _refuse_swallowed_rows(source: str, grid: pd.DataFrame, separator: str) -> None:

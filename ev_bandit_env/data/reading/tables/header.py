@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.reading.common.notes import NotFoundError
+from ev_bandit_env.data.reading.common.vocabulary import TIME, says
 from ev_bandit_env.data.reading.spelling.dates import is_clock, is_date
+from ev_bandit_env.data.reading.spelling.interval_labels import interval_label
 from ev_bandit_env.data.reading.spelling.numerals import MISSING, is_number
 from ev_bandit_env.data.reading.tables.table import Cell, Table, to_cell, unique_names
-from ev_bandit_env.support.errors import InputError
 
 HEAD_ROWS = 200  # the data must begin within this many rows
 FEWEST_HOURS = 23  # in a day, when the clocks go forward
 _SIDEWAYS_HEAD_ROWS = 20  # the hours of a sideways table must stand within this many rows
 _UNIT_WEIGHT = 0.6  # less than a name's 1, so that a row of units loses to the header above it
 _LONGEST_UNIT = 60  # characters
-HOUR_LABEL = re.compile(r"(?:(?P<word>he|hb|h|hr|hour(?: ending)?|hora|ora|stunde)[ _]?)?(?P<number>\d\d?)h?", re.I)
+HOUR_LABEL = re.compile(r"(?:(?:he|hb|h|hr|hour(?: ending)?|hora|ora|stunde)[ _]?)?\d\d?h?", re.I)
 _UNIT = re.compile(r"[\[(].*[\])]|(\S+ ?/ ?)?[kmg]?wh?|utc|gmt|text|[$€£%]|.*(yy|hh:mm).*", re.IGNORECASE)
 
 Row = list[Cell]
@@ -36,7 +37,11 @@ def table_from_grid(source: str, grid: np.ndarray, separator: str = "") -> Table
     # Of the rows above the data, the header is the one that names most columns, or the lowest of those that tie.
     first_data = _first_data_row(source, head)
     has_data = [any(row[column] != "" for row in head[first_data:]) for column in range(grid.shape[1])]
-    header = max(range(first_data), key=lambda number: (_header_score(head[number], has_data), number))
+    above = [number for number in range(first_data) if not _is_title(head[number])]
+    if not above:
+        frame = pd.DataFrame(grid[first_data:], columns=unique_names([""] * grid.shape[1]), dtype=object)
+        return Table(source, frame, preamble=_lines(head[:first_data]), separator=separator)
+    header = max(above, key=lambda number: (_header_score(head[number], has_data), number))
 
     # Rows of words just below it, such as units, are part of it.
     body = header + 1
@@ -48,10 +53,13 @@ def table_from_grid(source: str, grid: np.ndarray, separator: str = "") -> Table
     rows = grid[body:]
     rows = rows[(rows != grid[header]).any(axis=1)]  # Files that were joined end to end repeat their header.
     frame = pd.DataFrame(rows, columns=unique_names(names), dtype=object)
-    table = Table(source, frame, preamble=_lines(head[:header]), separator=separator)
-    if separator == "," and not names[-1]:
-        _refuse_overflow(table)
-    return table
+    return Table(source, frame, preamble=_lines(head[:header]), separator=separator)
+
+
+def _is_title(row: Row) -> bool:
+    """A row with only its first cell filled heads no columns, unless it names that of the times."""
+    first, *others = row
+    return all(cell == "" for cell in others) and not says(str(first), f"^({TIME})")
 
 
 def _sideways(source: str, head: list[Row], separator: str) -> Table | None:
@@ -64,7 +72,7 @@ def _sideways(source: str, head: list[Row], separator: str) -> Table | None:
     series_names = [row[0] for row in rows]
     if not rows or not all(series_names) or not _only_words(series_names):
         return None
-    hour_columns = [column for column, cell in enumerate(head[header]) if is_hour_label(cell)]
+    hour_columns = [column for column, cell in enumerate(head[header]) if _is_hour_label(cell)]
     if hour_columns[0] != 1 or any(is_date(cell) for row in rows for cell in row):
         return None
     cells = [[row[column] for row in head[header:]] for column in hour_columns]
@@ -76,13 +84,13 @@ def _lines(rows: list[Row]) -> list[str]:
     return [" ".join(str(cell) for cell in row if cell != "") for row in rows]
 
 
-def is_hour_label(cell: Cell) -> bool:
+def _is_hour_label(cell: Cell) -> bool:
     return is_clock(cell) or HOUR_LABEL.fullmatch(str(cell)) is not None
 
 
 def _spans_a_day(row: Row) -> bool:
     """Whether a row has a label for each hour of a day."""
-    return sum(map(is_hour_label, row)) >= FEWEST_HOURS
+    return sum(map(_is_hour_label, row)) >= FEWEST_HOURS
 
 
 def _first_data_row(source: str, head: list[Row]) -> int:
@@ -94,8 +102,6 @@ def _first_data_row(source: str, head: list[Row]) -> int:
             f"{source} has no rows of data: none of its first {HEAD_ROWS} rows holds a date and a number. "
             "Check that the export is complete."
         )
-    if first == 0:
-        raise NotFoundError(f"{source} has no header. Add a first row that names the columns.")
     return first
 
 
@@ -137,7 +143,7 @@ def _first_numeric_row(head: list[Row]) -> int | None:
 def _header_score(row: Row, has_data: list[bool]) -> float:
     """How many columns with data a row names. A unit counts for less than a name."""
     cells = [cell for cell, is_used in zip(row, has_data, strict=True) if is_used and cell != ""]
-    if _spans_a_day(cells):
+    if sum(interval_label(str(cell)) is not None for cell in cells) >= FEWEST_HOURS:
         return len(cells)
     return sum(_UNIT_WEIGHT if _is_unit(cell) else 1 for cell in cells if _is_word(cell))
 
@@ -165,14 +171,3 @@ def _names(above: Row, rows: list[Row]) -> list[str]:
         return names
     groups = pd.Series([cell or None for cell in above], dtype=object).ffill()
     return [f"{to_cell(group)} {name}".strip() for group, name in zip(groups, names, strict=True)]
-
-
-def _refuse_overflow(table: Table) -> None:
-    """Cells past the header's end mean that a comma in a number or a name has split a field."""
-    extra = table.texts(table.names[-1]) != ""
-    if extra.any():
-        row = ",".join(map(str, table.frame.iloc[int(extra.argmax())]))
-        raise InputError(
-            f"{table.source} has a row with more fields than its header: {row[:120]!r}. Put fields that hold a "
-            "comma in quotes, export with semicolons, or name the last column."
-        )

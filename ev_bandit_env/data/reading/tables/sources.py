@@ -18,7 +18,9 @@ from ev_bandit_env.data.reading.common.notes import NotFoundError, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.tables.decoding import decode
 from ev_bandit_env.data.reading.tables.delimited import read_delimited
+from ev_bandit_env.data.reading.tables.green_button import is_green_button, read_green_button
 from ev_bandit_env.data.reading.tables.json_tables import read_records
+from ev_bandit_env.data.reading.tables.nem12 import is_nem12, read_nem12
 from ev_bandit_env.data.reading.tables.table import Table, unique_names
 from ev_bandit_env.data.reading.tables.workbook import chosen_sheets, read_workbook
 from ev_bandit_env.support.errors import InputError
@@ -28,7 +30,8 @@ from ev_bandit_env.support.text import printable
 Source: TypeAlias = PathLike | pd.DataFrame | pd.Series
 Sources: TypeAlias = Source | Iterable[Source]
 
-_TABLE_SUFFIXES = {"", ".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".xlsx", ".gz", ".zip"}
+_TEXT_SUFFIXES = {"", ".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".xml", ".nem12"}
+_TABLE_SUFFIXES = {*_TEXT_SUFFIXES, ".xlsx", ".gz", ".zip"}
 # Formats are told by their first bytes.
 _GZIP_START = b"\x1f\x8b"
 _ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")  # the second is that of an empty archive
@@ -92,8 +95,13 @@ class _Loader:
     def text(self, name: str, text: str) -> list[Table]:
         if not text or text.isspace():
             raise NotFoundError(f"{name} is empty. Export it again.")
-        if re.match(r"\s*<(\?xml|!doctype|html)", text, re.IGNORECASE):
-            raise InputError(f"{name} is XML or a web page, which is not read. Export it as CSV, JSON or xlsx.")
+        if is_green_button(text) or is_nem12(text):
+            return self.meter_file(name, text)
+        if re.match(r"\s*<(\?xml|!doctype|html|\w+ xmlns)", text, re.IGNORECASE):
+            raise NotFoundError(
+                f"{name} is a web page, or XML other than Green Button, which is not read. "
+                "Export it as CSV, JSON or xlsx."
+            )
         if not _JSON.match(text):
             return [read_delimited(name, text, self.budget)]
         tables = read_records(name, text, self.request, self.budget)
@@ -101,6 +109,15 @@ class _Loader:
         if len(tables) == 1:
             return [replace(tables[0], container="")]
         return [table for table in tables if table.sheet in keys]
+
+    def meter_file(self, name: str, text: str) -> list[Table]:
+        if self.request.subject not in ("load", "solar"):
+            raise NotFoundError(
+                f"{name} holds a meter's readings, and no {self.request.subject}. Give it as a load or as solar."
+            )
+        if is_green_button(text):
+            return read_green_button(name, text, self.request.report, self.budget)
+        return read_nem12(name, text, self.request, self.budget)
 
     def gunzip(self, name: str, content: bytes) -> bytes:
         chunks = []

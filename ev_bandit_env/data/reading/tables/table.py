@@ -3,11 +3,12 @@
 import datetime as dt
 import math
 import numbers
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ Cell = str | float
 
 Kind = Literal["stamp", "date", "clock", "number", "text", "empty"]
 """What most of a column's cells are. A stamp is a date with a time of day, and a clock is a time of day alone."""
+
+Flow = Literal["import", "export", "net", "other"]
+"""What a meter's channel measures: electricity from the grid, to it, their difference, or anything else."""
 
 SERIAL_DAYS = (29_000, 80_000)  # the numbers that may be a spreadsheet's days: the years 1979 to 2119
 EPOCH_SECONDS = (4e8, 4e9)  # those that may be Unix times: 1982 to 2096
@@ -55,6 +59,11 @@ def as_label(cell: Cell) -> str:
     return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
+def is_unnamed(name: str) -> bool:
+    """Whether `unique_names` made up this name, for a column with no header."""
+    return re.fullmatch(r"column \d+", name) is not None
+
+
 def unique_names(headers: Iterable[object]) -> list[str]:
     """Headers on one line each, with blank and repeated ones told apart."""
     seen: Counter[str] = Counter()
@@ -70,6 +79,15 @@ def unique_names(headers: Iterable[object]) -> list[str]:
     return names
 
 
+class Channel(NamedTuple):
+    """One series of one meter, in a format that says what it measures."""
+
+    meter: str
+    name: str
+    flow: Flow
+    n_estimated: int  # values that were not measured
+
+
 @dataclass
 class Table:
     """The cells under one header.
@@ -81,8 +99,9 @@ class Table:
         separator: The character between fields, if the table is from delimited text.
         container: The archive, workbook or JSON file that it is from, if that may hold other tables too.
         sheet: Its sheet in a workbook, or its key in a JSON file.
-        hidden: Columns that `names` leaves out. They are the fields of the first item of a list inside each record.
+        hidden: Columns that `names` leaves out. Most are the fields of the first item of a list inside a record.
         is_typical: Whether it is a typical year, whose dates were given a stand-in year.
+        channel: What it measures, if it is from NEM12 or Green Button.
     """
 
     source: str
@@ -93,6 +112,7 @@ class Table:
     sheet: str = ""
     hidden: frozenset[str] = frozenset()
     is_typical: bool = False
+    channel: Channel | None = None
     _kinds: dict[str, Kind] = field(default_factory=dict, init=False, repr=False)
 
     @property

@@ -166,7 +166,6 @@ def test_frames_and_series_are_read_and_left_unchanged():
     [
         (b"", "is empty"),
         (b"time,price\n", "no rows of data"),
-        (CSV.partition("\n")[2].encode(), "no header"),
         (CSV.replace("10.5", "10,5").encode(), "more fields than its header"),
         (CSV.replace("10.5", '"10.5').encode(), "stray quote"),
         (f'time,price,note\n{ONE},1,"a\n{TWO},2,b"\n'.encode(), "swallows rows"),
