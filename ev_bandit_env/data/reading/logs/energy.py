@@ -98,7 +98,8 @@ def in_kwh(values: np.ndarray, unit: str) -> np.ndarray:
 def check_energy(log: pd.DataFrame, request: Request) -> None:
     """Warn of energies that no EV takes, and of a meter's running total taken for energy. `log` is sorted."""
     energy = log["energy_kwh"]
-    steps = energy.groupby(log["charger"].fillna("")).diff().dropna()
+    places = log.filter(["car_park", "charger"]).fillna("")
+    steps = energy.groupby([places[name] for name in places]).diff().dropna()
     is_huge = energy > MOST_KWH
     if len(steps) >= _FEWEST_STEPS and (steps > 0).mean() > _MOSTLY_GROWING:
         request.report.warn(

@@ -17,6 +17,7 @@ _ANY_EVENT = f"{_ARRIVAL}|{vocabulary.PLUG_OUT}|{vocabulary.END}"
 _NOT_EVENT = rf"{vocabulary.NOT_ACTUAL}|{vocabulary.ZONE}|duration|modif|updat|\bdone"
 _MOST_CONNECTORS = 8  # a column that splits a charger in more parts holds something else
 _MOSTLY_FILLED = 0.9  # of a column's cells
+_MANY_SESSIONS = 20  # in a shorter log, each charger may well be used only once
 
 
 def event_columns(table: Table, event: str, given: Names | None, request: Request) -> list[str]:
@@ -117,7 +118,21 @@ def charger_columns(table: Table, given: Names | None, request: Request) -> list
     levels = [stations, chargers, connectors]
     if not any(levels):
         levels = [saying(names, vocabulary.BAY)]
-    return [_identifier(table, level) for level in levels if level]
+    found = [_identifier(table, level) for level in levels if level]
+    for name in saying(found, vocabulary.CONNECTOR):
+        if _never_repeats(table, name):
+            request.report.warn(
+                f"{quoted(name)} differs in every row, so each session gets a charger of its own. If it numbers the "
+                f"sessions, name the chargers' columns with {request.option('charger_column')}."
+            )
+    return found
+
+
+def _never_repeats(table: Table, name: str) -> bool:
+    """Whether a column is like an id of the session."""
+    texts = table.texts(name)
+    filled = texts[texts != ""]
+    return len(filled) >= _MANY_SESSIONS and len(set(filled)) == len(filled)
 
 
 def check_connectors(table: Table, chargers: pd.Series, taken: list[str], is_sure: bool, request: Request) -> None:
@@ -147,11 +162,11 @@ def _looks_like_connectors(table: Table, name: str) -> bool:
 
 
 def _identifier(table: Table, names: list[str]) -> str:
-    """Among columns that name the same thing, one that is filled in, and an id before a name."""
+    """Among columns that name the same thing, one that is filled in, then one that repeats, then an id."""
 
-    def merit(name: str) -> tuple[bool, bool]:
+    def merit(name: str) -> tuple[bool, bool, bool]:
         is_filled = (table.texts(name) != "").mean() > _MOSTLY_FILLED
         is_id = says(name, r"id\b|number")
-        return is_filled, is_id
+        return is_filled, not _never_repeats(table, name), is_id
 
     return max(names, key=merit)

@@ -9,9 +9,10 @@ import pandas as pd
 from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, saying, select
 from ev_bandit_env.data.reading.columns.utc_times import find_columns, result_zone
 from ev_bandit_env.data.reading.columns.wall_times import survey_date_order
-from ev_bandit_env.data.reading.common.notes import listing
+from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import CONNECTOR
+from ev_bandit_env.data.reading.logs.car_parks import Candidates, CarParkColumn, candidates, car_parks
 from ev_bandit_env.data.reading.logs.cars import CAR_COLUMNS, read_cars
 from ev_bandit_env.data.reading.logs.energy import check_energy, delivered_kwh, energy_columns
 from ev_bandit_env.data.reading.logs.log_columns import charger_columns, check_connectors
@@ -42,6 +43,7 @@ def read_sessions(
     departure_column: Names | None = None,
     energy_column: Names | None = None,
     charger_column: Names | None = None,
+    car_park_column: CarParkColumn = None,
     stated_departure_column: Names | None = None,
     stated_energy_column: str | None = None,
     charging_end_column: Names | None = None,
@@ -67,6 +69,7 @@ def read_sessions(
         departure_column: The same, or a column with the length of each stay.
         energy_column: The column of delivered energy, or a pair: a meter's readings at the start and the stop.
         charger_column: One column, or a pair such as station and connector.
+        car_park_column: The column that names each session's car park. False or "" says that there is none.
         stated_departure_column: When the driver said that they would leave, in any form of `departure_column`.
         stated_energy_column: The energy that the driver asked for.
         charging_end_column: When the EV stopped drawing power, or for how long it drew.
@@ -86,7 +89,8 @@ def read_sessions(
         The columns arrival and departure (tz-aware), energy_kwh and charger (text, missing if the log names none),
         sorted by arrival. Where the log has them, stated_departure, stated_kwh, charging_end, max_kw, phases,
         battery_kwh and arrival_soc follow, NaT or NaN for a session that lacks one. The attrs are "notes", "dropped"
-        (reason to count) and "rows" (those read, after `where`).
+        (reason to count) and "rows" (those read, after `where`). If the sessions are in several car parks, the last
+        column is car_park (text), and `attrs["car_park_column"]` is the file's own header for it.
 
     Raises:
         InputError: A file is unreadable or ambiguous. The message names every option that it needs.
@@ -108,6 +112,7 @@ def read_sessions(
         departure=departure_column,
         energy=energy_column,
         charger=charger_column,
+        car_park=car_park_column,
         stated={
             "stated_departure": stated_departure_column,
             "stated_kwh": stated_energy_column,
@@ -133,6 +138,7 @@ class _Wanted:
     departure: Names | None
     energy: Names | None
     charger: Names | None
+    car_park: CarParkColumn
     stated: dict[str, Names | None]  # by the result's column
     cars: dict[str, str | None]  # likewise
     energy_unit: str | None
@@ -144,6 +150,7 @@ class _Piece(NamedTuple):
 
     rows: pd.DataFrame
     zone: dt.tzinfo | None  # the one that the table names
+    car_parks: Candidates
 
 
 def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: Request) -> pd.DataFrame:
@@ -152,7 +159,9 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
         survey_date_order(tables, request)
         selected = select(tables, where, request)
         pieces = read_each(selected, lambda table: _read_piece(table, wanted, request), request)
-    rows = pd.concat([piece.rows for piece in pieces], ignore_index=True)
+    rows = pd.concat([piece.rows.assign(table=number) for number, piece in enumerate(pieces)], ignore_index=True)
+    parks = car_parks([piece.car_parks for piece in pieces], [len(piece.rows) for piece in pieces])
+    rows["car_park"] = parks
     log = _usable_rows(rows, wanted.max_stay_hours, request)
     if log.empty:
         raise InputError(
@@ -161,7 +170,11 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
             f"{request.option('energy_column')} and {request.option('max_stay_hours')}."
         )
     log = blank_unusable(log, wanted.max_stay_hours, request)
-    log = log.filter([*COLUMNS, *KEYWORDS, *CAR_COLUMNS])
+    log = log.filter([*COLUMNS, *KEYWORDS, *CAR_COLUMNS, "car_park"])
+    if log["car_park"].nunique() > 1:
+        request.report.note(f"Car parks come from {quoted(parks.name)}.")
+    else:
+        del log["car_park"]
     log = log.sort_values("arrival", kind="stable", ignore_index=True)
     zone = result_zone([piece.zone for piece in pieces], request)
     for name in log.select_dtypes("datetime"):
@@ -169,6 +182,8 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
     check_energy(log, request)
     request.report.close(len(rows))
     log.attrs = {"notes": request.report.notes, "dropped": request.report.dropped, "rows": len(rows)}
+    if "car_park" in log:
+        log.attrs["car_park_column"] = parks.name
     return log
 
 
@@ -188,14 +203,11 @@ def _read_piece(table: Table, wanted: _Wanted, request: Request) -> _Piece:
     rows["energy_kwh"] = energy_kwh
     rows["charger"] = _chargers(table, chargers, request)
     is_sure = wanted.charger is not None or bool(saying(chargers, CONNECTOR))
-    check_connectors(table, rows["charger"], taken, is_sure, request)
-
-    # Equal rows of one table that name no charger may be different EVs, so each gets its own number.
-    equal_rows = rows.groupby(["arrival", "departure", "energy_kwh"], dropna=False)
-    rows["copy"] = equal_rows.cumcount().where(rows["charger"].isna(), 0)
-
+    parks = candidates(table, wanted.car_park, [*starts, *departures, *energy], request)
+    park_columns = [str(labels.name) for labels in parks.values()]
+    check_connectors(table, rows["charger"], [*taken, *park_columns], is_sure, request)
     stated = read_statements(table, arrivals, taken, energy_unit, wanted.stated, request)
-    return _Piece(rows.join(stated).join(read_cars(table, taken, wanted.cars, request)), arrivals.zone)
+    return _Piece(rows.join(stated).join(read_cars(table, taken, wanted.cars, request)), arrivals.zone, parks)
 
 
 def _chargers(table: Table, names: list[str], request: Request) -> pd.Series:
@@ -223,6 +235,18 @@ def _usable_rows(rows: pd.DataFrame, max_stay_hours: float, request: Request) ->
         "no energy": ~(rows["energy_kwh"] > 0),
         "no stay": stay_hours == 0,
         f"stay over {max_stay_hours:g} h": stay_hours > max_stay_hours,
-        "duplicate": rows.duplicated([*COLUMNS, "copy"]),
+        "duplicate": _are_copies(rows),
     }
     return request.report.drop_each(rows, faults)
+
+
+def _are_copies(rows: pd.DataFrame) -> pd.Series:
+    """Whether each row repeats an earlier one. Chargers of one name in two car parks are two chargers."""
+    keys = rows[COLUMNS].copy()
+    # A row that names no car park is in that of its equals.
+    park_of_equals = rows.groupby(COLUMNS, dropna=False)["car_park"].transform("first")
+    keys["car_park"] = rows["car_park"].where(rows["car_park"].notna(), park_of_equals).fillna("")
+    # Equal rows of one table that name no charger may be different EVs, so each gets its own number.
+    equal_rows = keys.assign(table=rows["table"]).groupby([*keys, "table"], dropna=False)
+    keys["copy"] = equal_rows.cumcount().where(rows["charger"].isna(), 0)
+    return keys.duplicated()
