@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ev_bandit_env.data.reading import DataWarning
 from ev_bandit_env.data.reading.common.vocabulary import SOLAR, says
 from ev_bandit_env.data.reading.spelling.zones import site_zone
@@ -17,6 +19,8 @@ from ev_bandit_env.support.files import PathLike, check_writable, write_text
 
 KINDS = (*READERS, "tariff")
 _MOST_LENGTHS = 3  # of a meter's intervals: the usual one, and two at the clock changes
+_INCLUSIVE_END = pd.Timedelta(minutes=1)  # an hour from 00:00 may be said to end at 00:59
+_PRICES = r"price|lmp|rrp|preis"
 
 
 def write_site_file(
@@ -84,15 +88,14 @@ def _kind_of(path: Path, timezone: str | None) -> str:
     if not isinstance(log, InputError) and not _is_regular(log):
         return "sessions"
     prices = _read("prices", [path], timezone)
-    if not isinstance(prices, InputError) and (
-        prices.attrs["currency"] or says(f"{prices.name} {path.stem}", r"price|lmp|rrp|preis")
-    ):
+    load = _read("base_load", [path], timezone)
+    is_load = not isinstance(load, InputError) and not says(path.stem, r"sess|charg|price")
+    if not isinstance(prices, InputError) and _are_prices(prices, path, is_load):
         return "prices"
     solar = _read("solar", [path], timezone)
     if not isinstance(solar, InputError) and says(f"{solar.name} {path.stem}", SOLAR):
         return "solar"
-    load = _read("base_load", [path], timezone)
-    if not isinstance(load, InputError) and not says(path.stem, r"sess|charg|price"):
+    if is_load:
         return "base_load"
     raise InputError(
         f"Cannot tell what {path} holds without more options. Name it with --sessions, --prices, --base-load, --solar "
@@ -100,8 +103,21 @@ def _kind_of(path: Path, timezone: str | None) -> str:
     )
 
 
-def _is_regular(log: Any) -> bool:
+def _are_prices(prices: pd.Series, path: Path, is_load: bool) -> bool:
+    """A meter's export may hold each interval's cost or rate too, but a market's prices are per MWh."""
+    if says(str(prices.name), r"^(?!.*\bper\b).*(cost|amount|kosten)") and is_load:
+        return False
+    if not (prices.attrs["currency"] or says(f"{prices.name} {path.stem}", _PRICES)):
+        return False
+    if is_load and prices.attrs["unit"] == "kWh" and not says(path.stem, _PRICES):
+        raise InputError(f"{path} may hold prices or a load. Name it with --prices or --base-load.")
+    return True
+
+
+def _is_regular(log: pd.DataFrame) -> bool:
     """A meter's intervals have starts, ends and energies too, but they are all of one length, end to end."""
-    stays = log["departure"] - log["arrival"]
-    end_to_end = log["arrival"].diff() == stays
-    return bool(len(log) > _MOST_LENGTHS >= stays.nunique() and end_to_end.mean() > 0.5)
+    intervals = log.drop_duplicates(["arrival", "departure"])  # Each meter or register has its own row.
+    stays = intervals["departure"] - intervals["arrival"]
+    pauses = intervals["arrival"].shift(-1) - intervals["departure"]
+    end_to_end = pauses.between(pd.Timedelta(0), _INCLUSIVE_END)
+    return bool(len(intervals) > _MOST_LENGTHS >= stays.nunique() and end_to_end.mean() > 0.5)
