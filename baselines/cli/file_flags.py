@@ -25,6 +25,7 @@ _KEYWORDS = {
         "departure_column": "departure_column",
         "energy_column": "energy_column",
         "charger_column": "charger_column",
+        "car_park_column": "car_park_column",
         "energy_unit": "energy_unit",
         "max_stay_hours": "max_stay_hours",
         "session_where": "where",
@@ -42,6 +43,7 @@ _KEYWORDS = {
         "solar_timezone": "timezone",
         "solar_sheet": "sheet",
         "solar_cumulative": "cumulative",
+        "solar_sum_of": "sum_of",
     },
 }
 
@@ -70,6 +72,7 @@ class FileFlags:
     departure_column: Annotated[str | None, Option(help="Log: the column of departures, or DATE,TIME.")] = None
     energy_column: Annotated[str | None, Option(help="Log: the energy, or meter readings as START,STOP.")] = None
     charger_column: Annotated[str | None, Option(help="Log: the charger, or STATION,CONNECTOR.")] = None
+    car_park_column: Annotated[str | None, Option(help="Log: the column of car parks, or '' for none.")] = None
     energy_unit: Annotated[str | None, Option(help="Log: kWh or Wh.")] = None
     session_where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Log: keep only these rows.")] = None
     session_sheet: Annotated[str | None, Option(help="Log: the workbook's sheet, or the JSON key.")] = None
@@ -85,6 +88,9 @@ class FileFlags:
     solar_timezone: Annotated[str | None, Option(help="Solar: the zone of its stamps, often UTC.")] = None
     solar_sheet: Annotated[str | None, Option(help="Solar: the workbook's sheet, or the JSON key.")] = None
     solar_cumulative: Annotated[bool | None, Option(help="Solar: whether it is a meter's running total.")] = None
+    solar_sum_of: Annotated[
+        list[str] | None, Option(metavar="COLUMN[=VALUE]", help="Solar: a part to add up; give it once for each.")
+    ] = None
 
     @property
     def paths(self) -> list[Path]:
@@ -144,13 +150,32 @@ class FileFlags:
                     f"{flag} is about the files of --{kind}, and none is given. See --help for the others."
                 )
             value = getattr(self, name)
-            options[keyword] = _pairs(flag, value) if keyword == "where" else value
+            if keyword == "where":
+                value = _pairs(flag, value)
+            elif keyword == "sum_of":
+                value = _parts(flag, value)
+            options[keyword] = value
         return options
 
 
 def flag_of(name: str) -> str:
     """A field's name, as it is typed on the command line."""
     return "--" + name.replace("_", "-")
+
+
+def _parts(flag: str, texts: list[str]) -> list[str] | dict[str, list[str]] | None:
+    """Columns as a list, or each COLUMN=VALUE as a dict from a column to its values."""
+    from ev_bandit_env.support.errors import InputError
+
+    if not any("=" in text for text in texts):
+        return texts or None
+    values: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not column or not equals:
+            raise InputError(f"{flag} takes either COLUMN or COLUMN=VALUE each time, not {' '.join(texts)!r}.")
+        values.setdefault(column, []).append(value)
+    return values
 
 
 def _pairs(flag: str, texts: list[str] | None) -> dict[str, str] | None:

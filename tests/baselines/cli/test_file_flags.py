@@ -58,3 +58,15 @@ def test_a_fit_in_money_says_what_it_leaves_out(tmp_path, capsys, money):
     printed = capsys.readouterr().out
     phrases = ("demand charges", "true departure", "ev-bandit backtest", "docs/site.md")
     assert [phrase in printed for phrase in phrases] == [bool(money)] * 4
+
+
+def test_solar_parts_are_named_by_column_or_by_value(tmp_path):
+    path = tmp_path / "solar.csv"
+    rows = [f"2024-01-13T1{hour}:00Z,{roof},{kw},10" for hour in (0, 1) for roof, kw in (("east", 1), ("west", 2))]
+    path.write_text("\n".join(["time,roof,a (kW),b (kW)", *rows]))
+    by_value = FileFlags(solar=[path], solar_column="a", solar_sum_of=["roof=east", "roof=west"])
+    by_column = FileFlags(solar=[path], solar_where=["roof=east"], solar_sum_of=["a", "b"])
+    assert by_value.read()["solar"].tolist() == [3, 3]
+    assert by_column.read()["solar"].tolist() == [11, 11]
+    with pytest.raises(InputError, match="either COLUMN or COLUMN=VALUE"):
+        FileFlags(solar=[path], solar_sum_of=["a", "roof=west"]).read()
