@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from baselines.figures.schedule import plot_schedule
     from baselines.index.whittle import whittle_table
     from baselines.registry import make_policy
-    from baselines.rl.agent import load_agent
     from baselines.rl.learning.site_vec_env import EVChargingSiteVecEnv as EVChargingSiteVecEnv
     from baselines.rl.learning.vec_env import EVChargingVecEnv as EVChargingVecEnv
     from baselines.rl.settings import TrainSettings
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from baselines.suite.run_suite import benchmark
     from baselines.sweeps.run_sweep import sweep
     from baselines.sweeps.sweep_result import load_sweep
+    from baselines.training.loading import load_agent
     from baselines.training.run_training import train
 
 # The two VecEnvs are left out, so that `from baselines import *` works without the extra rl.
@@ -77,7 +77,7 @@ _HOMES = {
     "congestion_bound": "bounds.relaxed",
     "hindsight_optimum": "bounds.hindsight",
     "information_bound": "bounds.information",
-    "load_agent": "rl.agent",
+    "load_agent": "training.loading",
     "load_benchmark": "suite.results",
     "load_sweep": "sweeps.sweep_result",
     "lp_bound": "bounds.relaxed",

@@ -82,7 +82,7 @@ def compare(
     }
     for_a_scenario: dict[str, Any] = {"replay": replay, "projection": projection}
     problem: Any = scenario
-    if not _is_site(problem):
+    if not is_site(problem):
         _refuse(for_a_site, "a site, and this is a scenario")
         return compare_scenario(problem, policies, episodes, seed, bounds=bounds, progress=progress, **for_a_scenario)
 
@@ -93,7 +93,7 @@ def compare(
     return compare_site(Site.load(problem), policies, episodes, seed, bounds, SiteOptions(**for_a_site), progress)
 
 
-def _is_site(problem: Any) -> bool:
+def is_site(problem: Any) -> bool:
     if isinstance(problem, Scenario):
         return False
     from ev_bandit_env.site.model import Site, bundled_names

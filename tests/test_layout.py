@@ -13,13 +13,13 @@ LAYERS = {
     "ev_bandit_env": "support scenario engine env|vector|multiagent|data site",
     "ev_bandit_env.data": "reading clock fitting|sample",
     "ev_bandit_env.data.reading": "common spelling tables columns series|logs",
-    "ev_bandit_env.site": "hardware records tariff|cars assembly|digest|generation|site_file model|template starter "
+    "ev_bandit_env.site": "hardware records tariff|cars assembly|car_parks|digest|generation|site_file model|template starter "
     "timeline span bill|engine env|vector",
-    "baselines.rl": "archive|extra|features|residual|settings|transfer defaults|nets|seeds agent checkpoint|learning",
+    "baselines.rl": "archive|extra|features|residual|settings|transfer defaults|nets|saved|seeds agent learning",
     "baselines.site": "schedules accounts|currents|planning|uncontrolled hindsight|policies congestion "
-    "causal controller registry rollout|scores backtesting comparison|decision",
-    "baselines": "calling|output workers cache index bounds policies|rl registry evaluation training|sweeps "
-    "figures|site comparing|suite cli",
+    "agent|causal controller|forms registry rollout|scores backtesting|generated_play comparison|decision",
+    "baselines": "calling|output workers cache index bounds policies|rl registry evaluation sweeps "
+    "figures|site comparing training suite cli",
 }
 
 

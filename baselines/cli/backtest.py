@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -10,9 +11,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from baselines.cli.options import WorkerFlags, check_outputs, name_list, with_flag_groups
+from baselines.cli.options import WorkerFlags, check_outputs, name_list, with_flag_groups, with_site_agents
 from baselines.cli.printing import BAD_INPUT, deliver, is_printed, say, say_notes, show
-from baselines.cli.site_tables import show_decision, show_scores
+from baselines.cli.site_tables import show_decision, show_scores, show_totals
 
 _MOST_LIMIT_STEPS = 10_000  # in LOW:HIGH:STEP; more is surely a slip
 _LIMIT_DECIMALS = 9  # so that steps such as 0.1 give round limits, and reach HIGH
@@ -42,8 +43,11 @@ def backtest(
             "--policies",
             "-p",
             metavar="NAME...",
-            help="From equal-share, edf, llf, congestion (the default four) and mpc, or your own as module:Name.",
+            help="From equal-share, edf, llf, congestion (the default four), mpc and agent, or module:Name.",
         ),
+    ] = None,
+    agent: Annotated[
+        list[Path] | None, Option(metavar="PATH", help="Add an agent from `ev-bandit train --site`.")
     ] = None,
     start: Annotated[str | None, Option(help="First local date: 2019, 2019-09 or 2019-09-02.")] = None,
     end: Annotated[str | None, Option(help="Last local date, included.")] = None,
@@ -56,6 +60,9 @@ def backtest(
     ] = None,
     meet: Annotated[float | None, Option(help="Choose the smallest limit that delivers this share, as 0.98.")] = None,
     confirm_from: Annotated[str | None, Option(help="Choose before this date, and confirm from it.")] = None,
+    split: Annotated[
+        bool, Option("--split", help="Give each car park that the log names a meter and a result of its own.")
+    ] = False,
     no_hindsight: Annotated[
         bool, Option("--no-hindsight", help="Leave out the hindsight optimum, to save time.")
     ] = False,
@@ -93,26 +100,33 @@ def backtest(
     if growth is None and seed is not None:
         raise InputError("--seed is for the sessions that --growth draws. Add --growth 1 for the log's own use.")
 
-    def load(source: str) -> Any:
-        site = load_site_with(source, knows=knows, limit_kw=limit_kw)
+    def load(source: str) -> list[Any]:
+        with warnings.catch_warnings():
+            if split:  # which is what that warning asks for
+                warnings.filterwarnings("ignore", "The log's column .* car parks")
+            site = load_site_with(source, knows=knows, limit_kw=limit_kw)
+        parts = list(site.split().values()) if split else [site]
         if growth is None:
-            return site
-        return site.generate(start, end, seed=seed or 0, growth=growth, past_days=HISTORY_DAYS)
+            return parts
+        return [part.generate(start, end, seed=seed or 0, growth=growth, past_days=HISTORY_DAYS) for part in parts]
 
-    loaded = _load_sites(sources, load)
-    _check_outputs(outputs, sources, loaded)
+    sources, loaded = _load_sites(sources, load)
+    _check_outputs(outputs, [*sources, *map(str, agent or [])], loaded)
+    specs = with_site_agents(policy_names, agent, list(_successes(loaded).values()))
 
     options: dict[str, Any] = {"hindsight": not no_hindsight, "progress": True}
     if deciding:
         options |= {"limits": limits_to_try, "meet": meet, "confirm_from": confirm_from}
     if deciding or len(sources) > 1:
-        results = backtest_sites(loaded, policy_names, start, end, **options, **asdict(workers))
+        results = backtest_sites(loaded, specs, start, end, **options, **asdict(workers))
     else:
-        results = [backtesting.backtest(loaded[0], policy_names, start, end, **options)]
+        results = [backtesting.backtest(loaded[0], specs, start, end, **options)]
     if len(results) == 1 and isinstance(results[0], InputError):
         raise results[0]
     _write(sources, results, outputs)
     _print(results, outputs, deciding)
+    if split and not deciding and not is_printed(outputs.json_file, outputs.csv_file):
+        show_totals(list(_successes(results).values()))
     _exit_on_failures(sources, results)
 
 
@@ -141,19 +155,19 @@ def _parse_limits(text: str) -> list[float] | str:
     raise InputError(f"--limits takes kW as LOW:HIGH:STEP, as numbers with commas between, or auto, not {text!r}.")
 
 
-def _load_sites(sources: list[str], load: Callable[[str], Any]) -> list[Any]:
-    """Among several sites, one that cannot be loaded is replaced by its error, so that the others still run."""
+def _load_sites(sources: list[str], load: Callable[[str], list[Any]]) -> tuple[list[str], list[Any]]:
+    """Each site's source, and the site. Among several, one that cannot be loaded is replaced by its error."""
     from ev_bandit_env.support.errors import InputError
 
-    loaded: list[Any] = []
+    loaded: list[tuple[str, Any]] = []
     for source in sources:
         try:
-            loaded.append(load(source))
+            loaded += [(source, site) for site in load(source)]
         except InputError as error:
             if len(sources) == 1:
                 raise
-            loaded.append(error)
-    return loaded
+            loaded.append((source, error))
+    return [source for source, _ in loaded], [site for _, site in loaded]
 
 
 def _numbered(path: Path | None, position: int, n_sites: int) -> Path | None:
@@ -165,9 +179,9 @@ def _numbered(path: Path | None, position: int, n_sites: int) -> Path | None:
 
 def _check_outputs(outputs: OutputFlags, sources: list[str], loaded: list[Any]) -> None:
     data_files = [path for site in loaded if not isinstance(site, Exception) for path in site.paths]
-    for position in range(len(sources)):
-        report = _numbered(outputs.report, position, len(sources))
-        plot = _numbered(outputs.plot, position, len(sources))
+    for position in range(len(loaded)):
+        report = _numbered(outputs.report, position, len(loaded))
+        plot = _numbered(outputs.plot, position, len(loaded))
         check_outputs(outputs.json_file, outputs.csv_file, report, figure=plot, inputs=[*data_files, *sources])
 
 

@@ -18,10 +18,18 @@ def benchmark(
     *,
     policies: Annotated[
         list[str] | None,
-        Option("--policies", "-p", metavar="NAME...", help="Your own as module:Name, baselines, stock-ppo, or all."),
+        Option("--policies", "-p", metavar="NAME...", help="Your own as module:Name, baselines, or all."),
     ] = None,
     tasks: Annotated[
         list[str] | None, Option("--tasks", "-t", metavar="NAME...", help="Tasks, scenarios or sites; by default all.")
+    ] = None,
+    suite: Annotated[str | None, Option(help="ev-bandit-2, or ev-bandit-1, which is the default.")] = None,
+    track: Annotated[
+        str | None,
+        Option(help="budget (the default), or in ev-bandit-2 open: any steps, with processor time reported."),
+    ] = None,
+    split: Annotated[
+        str | None, Option(help="test (the default), or in ev-bandit-2 validation: for choosing settings.")
     ] = None,
     steps: Annotated[int | None, Option(help="Env steps of training; the protocol's 524,288 by default.")] = None,
     seeds: Annotated[int | None, Option(help="Training seeds; the protocol's 5 by default.")] = None,
@@ -32,21 +40,22 @@ def benchmark(
     """Train and score policies on the benchmark suite. With no policy, show its reference results.
 
     \b
-    ev-bandit benchmark
-    ev-bandit benchmark -p mine:make_agent --tasks sites --json mine.json
+    ev-bandit benchmark --suite ev-bandit-2
+    ev-bandit benchmark --suite ev-bandit-2 -p mine:make_agent --tasks sites --json mine.json
     """
     from baselines.suite import run_suite
     from baselines.suite.results import load_benchmark
     from ev_bandit_env.support.errors import InputError
 
     check_outputs(json_file, csv_file)
-    protocol = given({"steps": steps, "seeds": seeds})
+    protocol = given({"steps": steps, "seeds": seeds, "track": track, "split": split})
+    named = given({"suite": suite})
     if names := name_list(policies):
-        result = run_suite.benchmark(names, name_list(tasks), **protocol, **asdict(workers), progress=True)
+        result = run_suite.benchmark(names, name_list(tasks), **named, **protocol, **asdict(workers), progress=True)
     elif protocol or tasks:
-        raise InputError("--tasks, --steps and --seeds are for a run. Name its policies with -p.")
+        raise InputError("--tasks, --track, --split, --steps and --seeds are for a run. Name its policies with -p.")
     else:
-        result = load_benchmark()
+        result = load_benchmark(suite=suite)
     deliver(result.to_json(), json_file)
     deliver(result.to_csv(), csv_file)
     if not is_printed(json_file, csv_file):
@@ -54,21 +63,22 @@ def benchmark(
 
 
 def _show(result: "Benchmark") -> None:
-    from baselines.suite.tasks import SUITE
-
     caveat = "" if result.follows_protocol else " This is off the protocol, so do not report it as the suite's."
-    show(f"{SUITE}: learners get {result.steps:,} steps and {result.seeds} seeds.{caveat}")
+    budget = f"{result.steps:,} steps" if result.track == "budget" else "any number of steps"
+    split = "" if result.split == "test" else f" These are {result.split} scores."
+    show(f"{result.suite}: learners get {budget} and {result.seeds} seeds.{split}{caveat}")
     show("Each cell is the score, 0 for llf and 100 for the bound, and (the plain return of an ordinary episode).")
     _show_tasks(result, "scenarios")
     _show_tasks(result, "sites")
     _show_summary(result)
+    _show_seconds(result)
 
 
 def _show_tasks(result: "Benchmark", kind: str) -> None:
     """A column for each task of this kind, and a row for each policy that ran on any of them."""
-    from baselines.suite.tasks import all_tasks
+    from baselines.suite.suites import suite_named
 
-    tasks = [name for name in result.anchors if all_tasks()[name].kind == kind]
+    tasks = [name for name in result.anchors if suite_named(result.suite).tasks[name].kind == kind]
     cells = {
         policy_and_task: f"{number(row['score'], ',.1f')} ({number(row['plain_return'], ',.0f')})"
         for policy_and_task, row in result.table.iterrows()
@@ -96,3 +106,11 @@ def _show_summary(result: "Benchmark") -> None:
     if rows:
         show("")
         show_table(["tasks", "policy", "interquartile mean", "95% interval"], rows, labels=2)
+
+
+def _show_seconds(result: "Benchmark") -> None:
+    if "seconds" not in result.runs:
+        return
+    show("")
+    for policy, seconds in result.runs.dropna(subset="seconds").groupby("policy", sort=False)["seconds"]:
+        show(f"{policy}, open track: {seconds.mean():,.0f} s of processor time a run, {seconds.max():,.0f} at most.")

@@ -1,5 +1,6 @@
 """`ev-bandit compare`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,7 +8,14 @@ from typer import Option
 
 from baselines.cli.compare_site import SiteFlags
 from baselines.cli.file_flags import FileFlags, flag_of
-from baselines.cli.options import ScenarioFlags, check_outputs, name_list, with_flag_groups
+from baselines.cli.options import (
+    ScenarioFlags,
+    check_outputs,
+    name_list,
+    with_agents,
+    with_flag_groups,
+    with_site_agents,
+)
 from baselines.cli.printing import deliver, is_printed, say
 from baselines.cli.scoreboard import MONEY_CAVEAT, show_comparison
 from baselines.cli.site_tables import show_site_comparison
@@ -73,9 +81,9 @@ def compare(
     ev-bandit compare -s site.json --replay --prices prices.csv --sessions log.csv --start 2025-05
     """
     from baselines import comparing
-    from baselines.calling.specs import labelled
     from baselines.evaluation.comparison import default_policies
     from baselines.output.export import write_figure
+    from baselines.training.loading import load_agent
 
     problem: Any
     specs: Any = name_list(policies)
@@ -83,12 +91,12 @@ def compare(
         on_site.refuse_without_site()
         check_outputs(json_file, csv_file, figure=plot, inputs=[lot.scenario, *files.paths, *(agent or [])])
         problem, recorded = _replayed(lot, files) if replay else (_modelled(lot, files), None)
-        specs = labelled(specs or default_policies(problem))
-        specs |= _agents(agent or [], problem, taken=specs)
+        specs = with_agents(specs or default_policies(problem), agent or [], partial(load_agent, scenario=problem))
         options: dict[str, Any] = {"replay": recorded, "projection": projection}
     else:
-        problem = on_site.load(files, {**vars(lot), "agent": agent, "projection": projection, "replay": replay})
-        check_outputs(json_file, csv_file, figure=plot, inputs=problem.paths)
+        problem = on_site.load(files, {**vars(lot), "projection": projection, "replay": replay})
+        check_outputs(json_file, csv_file, figure=plot, inputs=[*problem.paths, *(agent or [])])
+        specs = with_site_agents(specs, agent, [problem])
         options = on_site.options(files)
     result = comparing.compare(problem, specs, episodes, seed, bounds=name_list(bounds), progress=True, **options)
 
@@ -144,13 +152,3 @@ def _replayed(lot: ScenarioFlags, files: FileFlags) -> "tuple[Scenario, Replay]"
     replay = make_replay(scenario, **records, start=files.start, end=files.end)
     say(*replay.notes)
     return scenario, replay
-
-
-def _agents(paths: list[Path], scenario: "Scenario", taken: dict[str, Any]) -> dict[str, Any]:
-    from baselines.rl.agent import load_agent
-
-    agents = {}
-    for path in paths:
-        label = f"./{path}" if str(path) in taken else str(path)  # a folder may have a policy's name, such as ppo
-        agents[label] = load_agent(path, scenario)
-    return agents

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
@@ -172,3 +172,22 @@ def check_outputs(*paths: Path | None, figure: Path | None = None, inputs: Seque
             if check_writable(path).resolve() in taken:
                 raise InputError(f"{path} is already an input or an output of this command. Choose another name.")
             taken.add(path.resolve())
+
+
+def with_agents(names: Iterable[str], paths: list[Path], load: Callable[[Path], Any]) -> dict[str, Any]:
+    """The named policies and the saved agents, by label."""
+    specs: dict[str, Any] = {name: name for name in names}
+    for path in paths:
+        label = f"./{path}" if str(path) in specs else str(path)  # a folder may have a policy's name, such as ppo
+        specs[label] = load(path)
+    return specs
+
+
+def with_site_agents(names: list[str] | None, paths: list[Path] | None, sites: list[Any]) -> Any:
+    """The same for sites, where no names stand for the default policies."""
+    if not paths:
+        return names
+    from baselines.site.registry import DEFAULT_POLICIES
+    from baselines.training.loading import load_site_agent
+
+    return with_agents(names or DEFAULT_POLICIES, paths, lambda path: load_site_agent(path, sites))

@@ -1,6 +1,6 @@
 """A site's backtest, comparison and decision, as tables for the terminal."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from baselines.cli.printing import Column, cells_of, headers_of, interval, number, say_notes, show, show_table
 
@@ -43,6 +43,18 @@ def show_scores(result: "Scores", by_month: bool) -> None:
         months = result.months.swaplevel().sort_index(level="month", sort_remaining=False)
         _show_rows(months, ["month", "policy"])
     show("", _COSTS, site.assumed_cars)
+
+
+def show_totals(results: "list[Scores]") -> None:
+    """The money of several car parks together."""
+    if not results:
+        return
+    money = {name: _COLUMNS[name] for name in ("profit", "revenue", "penalty", "energy_cost", "demand_charge")}
+    totals: Any = sum(result.table[list(money)] for result in results)
+    show("", f"All {len(results):,} car parks together")
+    show_table(
+        ["policy", *headers_of(money)], [[str(label), *cells_of(row, money)] for label, row in totals.iterrows()]
+    )
 
 
 def _grid_limit(site: "Site") -> str:
@@ -107,7 +119,7 @@ def show_decision(decision: "Decision") -> None:
     for period, (first_day, last_day) in decision.periods.items():
         show("", f"To {period}: {first_day} to {last_day}")
         _show_curve(decision.curve.loc[period])
-    show("", "Each policy at the limit chosen for it")
+    show("", "Each policy at the limit chosen for it. Cash is the profit without the notional penalty.")
     _show_choices(decision)
     show("", *decision.recommendation, *decision.cautions, site.assumed_cars)
 
@@ -125,8 +137,8 @@ def _show_choices(decision: "Decision") -> None:
     rows = []
     for name, row in decision.table.iterrows():
         cells = [_cell(row[f"{period}_profit"], row[f"{period}_demand_met"]) for period in decision.periods]
-        rows.append([str(name), number(row["limit_kw"], "g"), *cells])
-    show_table(["policy", "kW", "earlier days", "later days"], rows)
+        rows.append([str(name), number(row["limit_kw"], "g"), *cells, number(row["confirm_cash"], ",.0f")])
+    show_table(["policy", "kW", "earlier days", "later days", "their cash"], rows)
 
 
 def _cell(profit: float, met: float) -> str:

@@ -1,6 +1,5 @@
 """`compare` for a scenario: several policies on the same days, beside the bounds."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -24,7 +23,7 @@ from baselines.rl import bundled_agent_fits
 from ev_bandit_env.engine.lots import PROJECTIONS
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
 from ev_bandit_env.scenario.replay import Replay, check_fit
-from ev_bandit_env.support.errors import InputError, unknown
+from ev_bandit_env.support.errors import InputError, unknown, warn_caller
 
 DEFAULT_EPISODES = 100
 DEFAULT_REPLAY_EPISODES = 5  # where a replay leaves arrivals or prices to be drawn
@@ -52,7 +51,7 @@ def compare(
     forecast = forecast_of(trial, specs.values(), bound_names)
     if forecast.seconds > UNANNOUNCED_SECONDS and not progress:
         message = f"This comparison will take roughly {duration(forecast.seconds)}. {forecast.how_to_shorten}"
-        warnings.warn(message, stacklevel=2)
+        warn_caller(message)
 
     with progress_bar(forecast.seconds, progress, forecast.how_to_shorten, forecast.seconds) as advance:
         # The policies are made before any is run, since any of them may refuse the scenario.

@@ -1,6 +1,5 @@
 """From a policy's spec to a policy that can be scored on a scenario, and the projection that it expects."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,7 +16,7 @@ from ev_bandit_env.engine.observation import decode, observation_space
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.env import EVChargingEnv
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, warn_caller
 
 DEFAULT_PROJECTION = "llf"
 _RESOLVER = Resolver(POLICY_NAMES, methods=(PREDICT,))
@@ -95,9 +94,8 @@ def _warn_of_foreign_observations(model: Any, scenario: Scenario) -> None:
     try:
         decode(scenario, last)
     except InputError:
-        warnings.warn(
+        warn_caller(
             f"This model's last observations in training are not ones that {scenario.name!r} gives. If it was "
             "trained on another scenario, its score here stands. If through wrappers, give it as "
-            "baselines.Wrapped(model, lambda env: YourWrapper(env)).",
-            stacklevel=4,
+            "baselines.Wrapped(model, lambda env: YourWrapper(env))."
         )

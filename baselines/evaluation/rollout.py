@@ -2,7 +2,6 @@
 
 import math
 import pickle
-import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ from baselines.evaluation.tally import Tally, Totals
 from ev_bandit_env.engine.lots import Lots, batches
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.scenario.replay import Replay
+from ev_bandit_env.support.errors import warn_caller
 
 # A policy that has not said whether it takes batches is first run singly, for at least this long. A longer audit
 # finds rarer mix-ups between lanes, and is slower.
@@ -120,21 +120,19 @@ class _Player:
             return None
         if all(_same(batch, episode, single) for episode, single in played.items()):
             return batch
-        warnings.warn(
+        warn_caller(
             f"{self._label} answers a batch and its single observations differently, so it is asked one at a time. If "
-            "it is written for batches, and is random or has memory, give it `batched = True`; if not, False.",
-            stacklevel=2,
+            "it is written for batches, and is random or has memory, give it `batched = True`; if not, False."
         )
         return None
 
     def _check_forgets(self, first: Totals) -> None:
         again = self._play_one(0, _silent)
         if not _same(again, 0, first):
-            warnings.warn(
+            warn_caller(
                 f"{self._label} changes its attributes, and plays the first episode differently a second time. Unless "
                 "it is merely random, it carries memory from one episode into the next, and its score depends on their "
-                "order. Give it a method reset(), or let predict take episode_start, and clear the memory there.",
-                stacklevel=2,
+                "order. Give it a method reset(), or let predict take episode_start, and clear the memory there."
             )
 
     def _play_one(self, episode: int, advance: Advance, batched: bool | None = False) -> Totals:

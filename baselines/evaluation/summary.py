@@ -1,7 +1,6 @@
 """From each policy's totals and the bounds to a comparison's table and notes."""
 
 import math
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from baselines.evaluation.rollout import Trial
 from baselines.evaluation.tally import Totals
 from ev_bandit_env.engine.dynamics import DEPARTED, FINISHED, LOAD, MARGIN, PENALTY, UNMET
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import warn_caller
 
 UNCONTROLLED = "uncontrolled"  # the row that every replay adds
 NEAR_ZERO = 0.05  # of what all demand would sell for: a share of a smaller bound would mislead
@@ -43,7 +43,7 @@ def summarise(
     for sentences in passed.values():
         notes += sentences
     for note in notes:
-        warnings.warn(note, stacklevel=3)
+        warn_caller(note)
 
     if "information" in samples and not passed["information"]:
         shortfall = _shortfall(samples["information"], best_scores)

@@ -1,6 +1,5 @@
 """Running a `Wrapped` policy on a scenario: in Gymnasium envs of its own, whose actions the scored lots then repeat."""
 
-import warnings
 from collections import deque
 from typing import Any
 
@@ -14,7 +13,7 @@ from baselines.calling.training_env import check_observations
 from baselines.calling.wrapped import Wrapped
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, warn_caller
 
 
 class _Recorder(gymnasium.Wrapper):
@@ -103,10 +102,9 @@ def _env_like(lots: Lots, action_form: str) -> gymnasium.Env:
 def _check_wrapping(env: Any, recorder: _Recorder) -> None:
     while isinstance(env, gymnasium.Wrapper) and env is not recorder:
         if getattr(env, "update_running_mean", False) and isinstance(env, gymnasium.ObservationWrapper):
-            warnings.warn(
+            warn_caller(
                 f"{type(env).__name__} starts its statistics afresh in each episode, unlike in training. Give it the "
-                "obs_rms of training, and set update_running_mean = False.",
-                stacklevel=2,
+                "obs_rms of training, and set update_running_mean = False."
             )
         env = env.env
     if env is not recorder:

@@ -13,6 +13,7 @@ POLICY_COLOURS = {
     "whittle-lllp": "#332288",
     "congestion": "#009e73",
     "ppo": "#d55e00",
+    "agent": "#d55e00",
     "uncontrolled": "#888888",
 }
 OTHER_COLOUR = "#882255"

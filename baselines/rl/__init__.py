@@ -3,8 +3,9 @@
 from functools import cache
 from pathlib import Path
 
-from baselines.rl.agent import Agent, read_agent, transferred
+from baselines.rl.agent import Agent, agent_from, transferred
 from baselines.rl.extra import require_extra
+from baselines.rl.saved import read_saved
 from baselines.rl.settings import TrainSettings
 from baselines.rl.transfer import differences, incompatibilities
 from ev_bandit_env.scenario import Scenario
@@ -14,7 +15,7 @@ BUNDLED_AGENT = Path(__file__).with_name("caiso-2016.npz")
 
 @cache
 def _bundled() -> Agent:
-    return read_agent(BUNDLED_AGENT).agent
+    return agent_from(read_saved(BUNDLED_AGENT))
 
 
 def bundled_agent_fits(scenario: Scenario) -> bool:

@@ -44,7 +44,11 @@ def actor_shapes(scenario: Scenario, settings: TrainSettings) -> Shapes:
     if settings.net != "mlp":
         return shared_shapes(settings.width)
     observation_size = observation_space(scenario).shape[0]
-    return _stack("mlp", observation_size, settings.width, settings.width, scenario.n_chargers)
+    return mlp_shapes(observation_size, settings.width, scenario.n_chargers)
+
+
+def mlp_shapes(inputs: int, width: int, outputs: int) -> Shapes:
+    return _stack("mlp", inputs, width, width, outputs)
 
 
 def _stack(name: str, *sizes: int) -> Shapes:

@@ -26,12 +26,19 @@ _WHOLE_RANGES = {
 }
 
 
+class Usual(int):
+    """A default that suits a scenario. On a site, a setting that was left at one takes the site's default instead."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
-    """Everything that decides a training run, besides the scenario. It is saved with the agent.
+    """Everything that decides a training run, besides the scenario or the site. It is saved with the agent.
 
     A setting left at None is derived from the scenario when training starts, and `agent.settings` holds its value.
     A long stay, below, is the number of slots within which 95% of EVs leave.
+
+    The defaults shown are a scenario's. On a site, "shared" is trained by evolution strategies and "mlp" by PPO, each
+    with defaults of its own, which docs/site-agents.md lists.
 
     Attributes:
         net: "shared", one net for all chargers, which runs on a lot of any size; "mlp", Stable-Baselines3's stock
@@ -64,32 +71,40 @@ class TrainSettings:
     """
 
     net: str = "shared"
-    steps: int = 3_000_000
+    steps: int = Usual(3_000_000)
     seed: int = 0
     projection: str = "llf"
     threads: int = 1
-    width: int = 64
-    lanes: int = 256
-    lanes_per_seed: int = 8
+    width: int = Usual(64)
+    lanes: int = Usual(256)
+    lanes_per_seed: int = Usual(8)
     rollout_slots: int | None = None
-    batch_size: int = 1024
-    epochs: int = 2
+    batch_size: int = Usual(1024)
+    epochs: int = Usual(2)
     learning_rate: float | None = None
     gamma: float | None = None
     gae_lambda: float | None = None
     entropy: float | None = None
-    checkpoint_steps: int = 250_000
+    checkpoint_steps: int = Usual(250_000)
 
     def __post_init__(self) -> None:
         _check_choice("net", self.net, NETS)
         _check_choice("training projection", self.projection, PROJECTIONS)
         for name, (lowest, highest) in _WHOLE_RANGES.items():
-            if self._is_given(name):
+            if self._was_chosen(name):
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), lowest, highest))
         for name in _FRACTIONS:
             if self._is_given(name):
                 object.__setattr__(self, name, _fraction(name, getattr(self, name)))
         self._check_rollout()
+
+    def _was_chosen(self, name: str) -> bool:
+        """Whether a setting was given, rather than left to a default that depends on the problem."""
+        return self._is_given(name) and not isinstance(getattr(self, name), Usual)
+
+    def _end_of_stage(self, steps_done: int) -> int:
+        """The steps at which the next checkpoint falls."""
+        return min(self.steps, (steps_done // self.checkpoint_steps + 1) * self.checkpoint_steps)
 
     def _is_given(self, name: str) -> bool:
         return name not in DERIVED or getattr(self, name) is not None

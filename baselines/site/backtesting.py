@@ -1,6 +1,5 @@
 """`backtest`: policies on a site's own records, in money, against the hindsight optimum."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -17,18 +16,16 @@ from baselines.site.currents import limited_circuits, line_amps, overload_notes
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, precompiling, reference_specs, site_policy_specs
 from baselines.site.rollout import run_policy
 from baselines.site.schedules import Entries
-from baselines.site.scores import Scores
+from baselines.site.scores import Scores, hindsight_warnings, slack_notes
 from baselines.site.uncontrolled import uncontrolled
 from ev_bandit_env.site.hardware.lines import LINES
 from ev_bandit_env.site.model import DEFAULT_SITE, Site, SiteLike
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError, unknown
+from ev_bandit_env.support.errors import InputError, unknown, warn_caller
 
 MAX_ENTRIES = 50_000_000  # slots of all stays
 SHORTEN = "To shorten it, choose fewer months (--start, --end) or policies (-p), or give --no-hindsight."
-_SOLVER_TOLERANCE = 1e-6  # a policy may pass the hindsight optimum by this share of its revenue, and this much money
-_LEAST_NOTED_SLACK = 0.005  # less would be printed as 0.00
 _KWH_DECIMALS = 9  # so that an EV that is full but for rounding is short by exactly 0
 
 
@@ -125,9 +122,9 @@ def backtest(
 
     Args:
         site: A `Site`, a bundled name or a path.
-        policies: Names, from equal-share, edf, llf, congestion (the default four) and mpc, or "module:Name". Or a
-            dict from a label to one of those, to a class or function that is called with the env, to a
-            `KnowledgePolicy`, or to an `ObservationPolicy` such as a Stable-Baselines3 model.
+        policies: Names, from equal-share, edf, llf, congestion (the default four), mpc and agent, or
+            "module:Name". Or a dict from a label to one of those, to a class or function that is called with the env,
+            to a `KnowledgePolicy`, or to an `ObservationPolicy` such as a Stable-Baselines3 model.
         start: The first local date: a year, a month or a day. By default the first that the files cover.
         end: The last local date, included. By default the last that the files cover.
         hindsight: Whether to solve for the hindsight optimum, which takes most of the time on a large site.
@@ -156,10 +153,10 @@ def backtest(
             scored = score(spec, span, entries, partial(advance, label))
             schedules[label] = scored.schedule
             monthly[label] = scored.accounts
-    notes += overload_notes(span, entries, schedules[UNCONTROLLED], UNCONTROLLED)
-    if hindsight:
-        _check_under_hindsight(monthly)
-        notes += _slack_notes(monthly[HINDSIGHT])
+            notes += scored.notes
+    for message in hindsight_warnings(monthly, span.site):
+        warn_caller(message)
+    notes += slack_notes(monthly)
 
     first_day, last_day = span.ends
     return Backtest(span.site, first_day, last_day, notes, monthly, span, entries, schedules)
@@ -187,6 +184,7 @@ def checked_entries(span: Span, hindsight: bool) -> Entries:
 class Scored(NamedTuple):
     schedule: Array  # the kW of each entry
     accounts: pd.DataFrame  # by month
+    notes: tuple[str, ...]
 
 
 def score(spec: PolicySpec, span: Span, entries: Entries, advance: Callable[[float], None]) -> Scored:
@@ -203,21 +201,5 @@ def score(spec: PolicySpec, span: Span, entries: Entries, advance: Callable[[flo
     else:
         kw = run_policy(spec, span, entries, advance)
     earned = accounts(span, entries, kw)
-    return Scored(kw, earned.assign(profit=earned["profit"] + slack, slack=slack))
-
-
-def _check_under_hindsight(monthly: Mapping[str, pd.DataFrame]) -> None:
-    best = monthly[HINDSIGHT]["profit"].sum()
-    for label, months in monthly.items():
-        tolerance = _SOLVER_TOLERANCE * (months["revenue"].sum() + 1)
-        if label != UNCONTROLLED and months["profit"].sum() > best + tolerance:
-            warnings.warn(f"{label} passes the hindsight optimum, which is a fault of ev-bandit-env.", stacklevel=3)
-
-
-def _slack_notes(hindsight: pd.DataFrame) -> tuple[str, ...]:
-    slack = hindsight["slack"].sum()
-    if slack < _LEAST_NOTED_SLACK:
-        return ()
-    return (
-        f"The hindsight profit is an upper bound. Its schedule, which is planned in parts, earns {slack:,.2f} less.",
-    )
+    notes = overload_notes(span, entries, kw, UNCONTROLLED) if spec.name == UNCONTROLLED else ()
+    return Scored(kw, earned.assign(profit=earned["profit"] + slack, slack=slack), notes)

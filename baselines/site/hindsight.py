@@ -150,12 +150,18 @@ def _demand(span: Span, piece: _Piece, wanted_kwh: Array) -> Demand:
     return Demand(
         entries=Entries.of(np.maximum(stays.arrives, 0), stays.leaves),
         kwh=wanted_kwh[piece.evs],
-        worth=span.site.worth,
+        worth=_worth_of_any_kwh(span) if span.site.is_free else span.site.worth,
         connector=stays.connector,
         max_kw=stays.max_kw,
         phases=stays.phases,
         plug=np.where(stays.arrives >= 0, _plugs(span.follows)[piece.evs], -1),
     )
+
+
+def _worth_of_any_kwh(span: Span) -> float:
+    """More than a kWh can cost, even if it raises every peak. The plan then delivers all that it can, most cheaply."""
+    line = span.timeline
+    return float(np.abs(span.during(line.price)).max() + span.demand_prices.sum() / line.hours + 1)
 
 
 def _plugs(follows: Array) -> Array:

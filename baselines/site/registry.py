@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from baselines.calling.specs import DECIDE, PREDICT, PolicySpec, Resolver, labelled
+from baselines.site.agent.trained import bundled_agent
 from baselines.site.congestion.policy import Congestion
 from baselines.site.congestion.precompile import compiling_ahead
 from baselines.site.controller import Controller, KnowledgePolicy
@@ -20,6 +21,7 @@ MAKERS: dict[str, Callable[[], KnowledgePolicy]] = {
     "llf": lambda: Urgency(by_laxity=True),
     "mpc": ModelPredictive,
     "congestion": Congestion,
+    "agent": bundled_agent,
 }
 DEFAULT_POLICIES = ("equal-share", "edf", "llf", "congestion")  # mpc takes several times as long as all of these
 RESOLVER = Resolver(MAKERS, methods=(DECIDE, PREDICT), noun="policy for a site")
@@ -34,7 +36,7 @@ def make_site_policy(name: str, env: Any) -> Controller:
     """One of our policies for `EVChargingSite-v0`, by name.
 
     Args:
-        name: One of equal-share, edf, llf, mpc and congestion. docs/backtest.md describes them.
+        name: One of equal-share, edf, llf, mpc, congestion and agent. docs/backtest.md describes them.
         env: The env in which it will act, from `gymnasium.make` or the native one from `make_vec`.
 
     Returns:
@@ -75,7 +77,9 @@ def reference_specs(hindsight: bool) -> dict[str, PolicySpec]:
     return {name: PolicySpec(name, name) for name in names}
 
 
-def precompiling(specs: Iterable[PolicySpec], jobs: int | None = None) -> AbstractContextManager[None]:
-    """A block in which these policies are run. Unless `jobs` is 1, a second core compiles what they will need."""
-    is_worthwhile = jobs != 1 and any(spec.name == "congestion" for spec in specs)
+def precompiling(
+    specs: Iterable[PolicySpec], jobs: int | None = None, scheduler: str | None = None
+) -> AbstractContextManager[None]:
+    """A block in which these policies are run. A second core compiles what they need, if it may be used."""
+    is_worthwhile = jobs != 1 and scheduler is None and any(spec.name == "congestion" for spec in specs)
     return compiling_ahead() if is_worthwhile else nullcontext()

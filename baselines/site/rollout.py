@@ -17,8 +17,9 @@ from baselines.site.schedules import Entries, Recorder
 from ev_bandit_env.data import DataWarning
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, warn_caller
 
+ENDED_EARLY = "A wrapper ended the episode before the span's end. Leave wrappers such as TimeLimit out."
 _REPORT_SLOTS = 96  # between reports of progress
 
 
@@ -29,7 +30,7 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
             "EVChargingSite-v0", site=span.site, start=span.dates[0], end=span.dates[-1], days="all"
         )
     meter = _Meter(bare, span, entries, advance)
-    policy, env = predictor_and_env(made(spec, bare), meter)
+    policy, env = predictor_and_env(_made(spec, bare), meter)
     steps_before = bare.unwrapped.total_steps
 
     ask = Asker(policy)
@@ -37,7 +38,7 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
     while not meter.is_finished:
         observation, _, terminated, truncated, _ = env.step(ask(observation))
         if (terminated or truncated) and not meter.is_finished:
-            raise InputError("A wrapper ended the episode before the span's end. Leave wrappers such as TimeLimit out.")
+            raise InputError(ENDED_EARLY)
 
     steps = bare.unwrapped.total_steps - steps_before
     if steps != len(span) or bare.unwrapped.knowledge.time != span.timeline.slots.starts[span.stop]:
@@ -47,7 +48,7 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
     return meter.recorder.kw
 
 
-def made(spec: PolicySpec, env: Any) -> Any:
+def _made(spec: PolicySpec, env: Any) -> Any:
     """An object with `decide` or `predict`."""
     if spec.name is not None:
         return MAKERS[spec.name]()
@@ -55,10 +56,9 @@ def made(spec: PolicySpec, env: Any) -> Any:
         return spec.given
     policy = RESOLVER.build(spec, env)
     if env.unwrapped.total_steps:
-        warnings.warn(
+        warn_caller(
             f"{spec.factory_name:.60} stepped the env on which it is scored, so it has seen these very days. Train it "
-            "in an env of earlier dates.",
-            stacklevel=5,
+            "in an env of earlier dates."
         )
     return policy
 

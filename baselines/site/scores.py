@@ -10,7 +10,7 @@ import pandas as pd
 
 from baselines.output.export import Exported, records
 from baselines.site.accounts import SUMS, TURNED_AWAY
-from baselines.site.registry import HINDSIGHT
+from baselines.site.registry import HINDSIGHT, UNCONTROLLED
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.version import __version__
 
@@ -21,6 +21,8 @@ FORMAT = 1
 PROJECTION = "scale"  # what the site env does to a request past a limit, as result files name it
 NEAR_ZERO = 0.02  # of what all the energy is worth: a share of a smaller optimum would mislead
 _ROUNDING = 1e-9
+_SOLVER_TOLERANCE = 1e-6  # a policy may pass the hindsight optimum by this share of its revenue, and this much money
+_LEAST_NOTED_SLACK = 0.005  # less would be printed as 0.00
 _MAIN_COLUMNS = [
     "profit",
     "revenue",
@@ -39,7 +41,9 @@ def with_ratios(sums: pd.DataFrame, best: Any, site: Site) -> pd.DataFrame:
     """`COLUMNS`, from the accounts' sums. `best` is the hindsight profit for each row, or NaN if there is none."""
     demand_met = sums["delivered_kwh"] / sums["wanted_kwh"]
     gap_share = (best - sums["profit"]) / np.abs(best)
-    is_clear_of_zero = np.abs(best) > NEAR_ZERO * site.worth * sums["wanted_kwh"] + _ROUNDING
+    is_clear_of_zero = (
+        np.abs(best) > NEAR_ZERO * (site.sell_price + site.unmet_penalty) * sums["wanted_kwh"] + _ROUNDING
+    )
     sessions = sums["sessions"].where(sums["sessions"] > 0)
     table = sums.assign(
         demand_met=demand_met.fillna(1.0).clip(upper=1),
@@ -54,6 +58,27 @@ def totals_of(months: pd.DataFrame) -> pd.Series:
     totals = months.filter([*SUMS, TURNED_AWAY]).sum()
     totals["peak_kw"] = months["peak_kw"].max()
     return totals
+
+
+def hindsight_warnings(accounts: Mapping[str, pd.DataFrame], site: Site) -> list[str]:
+    """`accounts` are by label and month. Where charging is free, a policy may cut the bill by serving less."""
+    if HINDSIGHT not in accounts or site.is_free:
+        return []
+    best = accounts[HINDSIGHT]["profit"].sum()
+    return [
+        f"{label} passes the hindsight optimum, which is a fault of ev-bandit-env."
+        for label, months in accounts.items()
+        if label != UNCONTROLLED and months["profit"].sum() > best + _SOLVER_TOLERANCE * (months["revenue"].sum() + 1)
+    ]
+
+
+def slack_notes(accounts: Mapping[str, pd.DataFrame]) -> tuple[str, ...]:
+    slack = accounts[HINDSIGHT]["slack"].sum() if HINDSIGHT in accounts else 0
+    if slack < _LEAST_NOTED_SLACK:
+        return ()
+    return (
+        f"The hindsight profit is an upper bound. Its schedule, which is planned in parts, earns {slack:,.2f} less.",
+    )
 
 
 def described(site: Site) -> dict[str, Any]:

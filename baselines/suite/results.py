@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,12 @@ import pandas as pd
 
 from baselines.output.export import Exported, records
 from baselines.suite.statistics import Iqm, iqm_with_interval
-from baselines.suite.tasks import KINDS, SEEDS, STEPS, SUITE, all_tasks
+from baselines.suite.suites import BUDGET, DEFAULT_SUITE, SEEDS, STEPS, SUITES, TEST, suite_named
+from baselines.suite.tasks import KINDS
 from ev_bandit_env.support.errors import InputError, check_format, check_keys
 from ev_bandit_env.support.files import PathLike, read_json
 
-FORMAT = 1
-REFERENCE = Path(__file__).with_name("reference.json")
+FORMAT = 2  # format 1 with a track, a split and processor seconds
 COLUMNS = ["policy", "task", "seed", "steps", "return", "plain_return", "projection"]
 
 
@@ -25,11 +24,15 @@ class Benchmark(Exported):
     """The result of `benchmark`. Scores are 0 for least laxity first (LLF) and 100 for the task's bound.
 
     Attributes:
-        runs: A row for each policy, task and training seed, with `return`, `plain_return`, `steps` and `score`.
+        runs: A row for each policy, task and training seed, with `return`, `plain_return`, `steps` and `score`. A
+            run of the open track has `seconds` of processor time in place of `steps`.
         anchors: For each task, its `digest` and the returns `llf` and `bound`.
         steps: The budget of env steps for each run.
         seeds: The number of training seeds.
         version: That of the package which made the runs.
+        suite: Its name.
+        track: "budget" or "open". Reference results hold runs of both.
+        split: "test", or "validation".
     """
 
     _runs: pd.DataFrame
@@ -37,13 +40,20 @@ class Benchmark(Exported):
     steps: int
     seeds: int
     version: str
+    suite: str = DEFAULT_SUITE
+    track: str = BUDGET
+    split: str = TEST
 
     @cached_property
     def runs(self) -> pd.DataFrame:
         llf = self._anchor_of_each_run("llf")
         bound = self._anchor_of_each_run("bound")
         typed = self._runs[COLUMNS].astype({"seed": "Int64", "steps": "Int64"})
-        return typed.assign(score=100 * (typed["return"] - llf) / (bound - llf))
+        if "seconds" in self._runs and self._runs["seconds"].notna().any():
+            typed["seconds"] = self._runs["seconds"].astype(float)
+        # Validation episodes have their own zero, but no bound of their own.
+        zero = llf if self.split == TEST else self._anchor_of_each_run("validation_llf")
+        return typed.assign(score=100 * (typed["return"] - zero) / (bound - llf))
 
     def _anchor_of_each_run(self, name: str) -> pd.Series:
         by_task = {task: anchors[name] for task, anchors in self.anchors.items()}
@@ -51,8 +61,8 @@ class Benchmark(Exported):
 
     @property
     def follows_protocol(self) -> bool:
-        """Whether the budget and the number of seeds are the suite's."""
-        return self.steps == STEPS and self.seeds == SEEDS
+        """Whether these are test scores, with the suite's number of seeds and, in that track, its budget."""
+        return self.split == TEST and self.seeds == SEEDS and (self.steps == STEPS or self.track != BUDGET)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -65,7 +75,7 @@ class Benchmark(Exported):
 
         The groups are "scenarios", "sites" and "all". A policy has a row only for those in which it ran every task.
         """
-        tasks = all_tasks()
+        tasks = suite_named(self.suite).tasks
         groups = {kind: [name for name, task in tasks.items() if task.kind == kind] for kind in KINDS}
         groups["all"] = list(tasks)
         rows = {}
@@ -84,7 +94,9 @@ class Benchmark(Exported):
         return {
             "format": FORMAT,
             "version": self.version,
-            "suite": SUITE,
+            "suite": self.suite,
+            "track": self.track,
+            "split": self.split,
             "steps": self.steps,
             "seeds": self.seeds,
             "follows_protocol": self.follows_protocol,
@@ -95,24 +107,30 @@ class Benchmark(Exported):
 
     def flat(self) -> pd.DataFrame:
         """`runs`, with columns that say what was run."""
-        return self.runs.assign(task_digest=self._anchor_of_each_run("digest"), suite=SUITE, version=self.version)
+        rows = self.runs.assign(task_digest=self._anchor_of_each_run("digest"), suite=self.suite, version=self.version)
+        return rows if self.split == TEST else rows.assign(split=self.split)
 
     def __repr__(self) -> str:
         scores = self.table["score"].unstack("policy", sort=False).round(1).to_string()
         return scores if self.summary.empty else f"{scores}\n\n{self.summary.round(1).to_string()}"
 
 
-def load_benchmark(path: PathLike | None = None) -> Benchmark:
+def load_benchmark(path: PathLike | None = None, *, suite: str | None = None) -> Benchmark:
     """Read a result of `benchmark` back.
 
     Args:
-        path: A file that its `to_json` wrote. By default the reference results, of every baseline and of stock PPO.
+        path: A file that its `to_json` wrote. By default a suite's reference results, of all its baselines.
+        suite: Whose reference results to read: "ev-bandit-1", the default, or "ev-bandit-2".
     """
-    data = read_json(REFERENCE if path is None else path)
+    data = read_json(suite_named(suite or DEFAULT_SUITE).reference_file if path is None else path)
     check_format("benchmark result", data, FORMAT)
     required = ["format", "version", "suite", "steps", "seeds", "anchors", "runs"]
-    check_keys("benchmark result", data, required, optional=["follows_protocol", "summary"])
-    if data["suite"] != SUITE:
-        raise InputError(f"{path} is a result of the suite {data['suite']!r}, and this release has {SUITE!r}. Upgrade.")
-    runs = pd.DataFrame(data["runs"], columns=COLUMNS)
-    return Benchmark(runs, data["anchors"], data["steps"], data["seeds"], data["version"])
+    check_keys("benchmark result", data, required, optional=["follows_protocol", "summary", "track", "split"])
+    own = data["suite"]
+    if not isinstance(own, str) or own not in SUITES:
+        raise InputError(f"{path} is a result of the suite {own!r}, and this release has {', '.join(SUITES)}. Upgrade.")
+    if suite not in (None, own):
+        raise InputError(f"{path} is a result of the suite {own!r}, not of {suite!r}. Leave suite out.")
+    runs = pd.DataFrame(data["runs"], columns=[*COLUMNS, "seconds"])
+    protocol = {key: data[key] for key in ("steps", "seeds", "version", "suite", "track", "split") if key in data}
+    return Benchmark(runs, data["anchors"], **protocol)

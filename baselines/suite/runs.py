@@ -1,20 +1,32 @@
-"""One run of the suite: a policy on a task, trained with one seed if it learns, and then tested."""
+"""One run of a suite: a policy on a task, trained with one seed if it learns, and then tested."""
 
 import inspect
-import warnings
+import os
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from baselines.rl.extra import require_extra
-from baselines.suite.budget import Budget
-from baselines.suite.tasks import SUITE, Task, all_tasks
-from baselines.workers.runs import Run
+from baselines.calling.specs import DECIDE, PREDICT, check_policy
+from baselines.site.controller import Controller
+from baselines.suite.budget import TrainingEnvs
+from baselines.suite.learners import LEARNERS
+from baselines.suite.ledger import Ledger, Terms, new_ledger
+from baselines.suite.suites import BUDGET, DEFAULT_SUITE, OPEN, TEST, VALIDATION, suite_named
+from baselines.workers.runs import Run, collecting_warnings
 from baselines.workers.store import Row
 
-STOCK_PPO = "stock-ppo"
-KEYWORDS = ("seed", "steps", "make_env", "make_vec")  # passed to a factory that names them
+KEYWORDS = ("seed", "steps", "make_env", "make_vec", "make_vec_env")  # passed to a factory that names them
+
+
+class _Trained(NamedTuple):
+    policy: Any
+    steps: int | None = None  # in the budget track, if it learns
+    seconds: float | None = None  # of processor time in the open track, if it learns
+
+
+def learns(row: Row) -> bool:
+    return row["steps"] is not None or row.get("seconds") is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,49 +39,70 @@ class BenchmarkRun(Run):
     task: str
     seed: int
     steps: int
+    suite: str = DEFAULT_SUITE
+    track: str = BUDGET
+    split: str = TEST
 
     def problem(self) -> dict[str, Any]:
-        return {"suite": SUITE, "task": self.task}
+        return {"suite": self.suite, "task": self.task} | ({} if self.split == TEST else {"split": self.split})
 
     def method(self) -> dict[str, Any]:
-        return {"seed": self.seed, "steps": self.steps}
+        return {"seed": self.seed, "steps": self.steps} | ({} if self.track == BUDGET else {"track": self.track})
 
     def perform(self) -> Row:
-        """The row's `steps` is None for a policy that does not learn."""
-        task = all_tasks()[self.task]
-        budget = Budget(task, self.seed, self.steps)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            policy = self._trained(task, budget)
-            budget.is_open = False
-            scores = task.test(policy)
-        messages = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
-        return {**scores, "steps": budget.spent or None, "warnings": list(dict.fromkeys(messages))}
+        task = suite_named(self.suite).tasks[self.task]
+        terms = Terms(self.seed, self.steps if self.track == BUDGET else None)
+        with collecting_warnings() as messages, new_ledger(terms) as ledger:
+            trained = self._trained(ledger)
+            ledger.is_open = False
+            cost = {"steps": trained.steps, "seconds": trained.seconds}
+
+            def show(env: Any) -> None:
+                """A policy that does not learn may read the env that it was made with."""
+                if not learns(cost):
+                    ledger.under_test = env
+
+            policy = trained.policy.policy if isinstance(trained.policy, Controller) else trained.policy
+            scores = task.test(policy, self.split == VALIDATION, show)
+        return {**scores, **cost, "warnings": messages}
 
     @staticmethod
     def is_whole(row: Row) -> bool:
         has_returns = all(isinstance(row.get(name), float) for name in ("return", "plain_return"))
         return has_returns and "steps" in row and "projection" in row and isinstance(row.get("warnings"), list)
 
-    def _trained(self, task: Task, budget: Budget) -> Any:
-        """What to test. A policy learns if it steps a training env while it is made, or else has `learn`."""
+    def _trained(self, ledger: Ledger) -> _Trained:
+        """A policy learns if it steps a training env. In the open track it also does if it takes the seed."""
         factory = self._factory()
         if factory is None:
-            return self.policy.given
-        offered = {"seed": self.seed, "steps": self.steps, "make_env": budget.make_env, "make_vec": budget.make_vec}
-        parameters = inspect.signature(factory).parameters
-        make = partial(factory, **{keyword: offered[keyword] for keyword in KEYWORDS if keyword in parameters})
-        policy = make(budget.make_env())
-        if not budget.spent and callable(getattr(policy, "learn", None)):
-            policy.learn(self.steps)
-        if not budget.spent and task.kind == "sites":
-            return make  # it may read its env, so backtest makes it anew for the env that is scored
-        return policy
+            return _Trained(self.policy.given)
+        envs = TrainingEnvs(self.suite, self.task, ledger.folder)
+        offered = {"seed": self.seed, "steps": self.steps} | {name: getattr(envs, name) for name in KEYWORDS[2:]}
+        keywords = {name: offered[name] for name in KEYWORDS if name in inspect.signature(factory).parameters}
+        env = envs.make_env()
+        own_before = time.process_time()
+        children_before = _seconds_of_ended_children()
+        try:
+            policy = factory(env, **keywords)
+            if not ledger.spent() and callable(getattr(policy, "learn", None)):
+                policy.learn(self.steps)
+        except (EOFError, ConnectionError):
+            ledger.spent()  # which raises if that is why one of its worker processes ended
+            raise
+        steps = ledger.spent()
+        check_policy(self.policy.label, policy, (DECIDE, PREDICT))
+        if self.track != OPEN:
+            return _Trained(policy, steps or None)
+        others = max(_seconds_of_ended_children() - children_before, ledger.others_seconds())
+        seconds = time.process_time() - own_before + others
+        return _Trained(policy, seconds=seconds if steps or "seed" in keywords else None)
 
     def _factory(self) -> Callable[..., Any] | None:
-        if self.policy.name == STOCK_PPO:
-            require_extra()
-            from baselines.rl.learning.stock import stock_ppo
-
-            return stock_ppo
+        if self.policy.name in LEARNERS:
+            return LEARNERS[self.policy.name]
         return self.policy.factory() if self.policy.is_factory else None
+
+
+def _seconds_of_ended_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system

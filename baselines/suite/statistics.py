@@ -1,15 +1,15 @@
-"""The interquartile mean (IQM) of scores over tasks and seeds, and its bootstrap interval."""
+"""The interquartile mean (IQM) of scores over tasks and seeds, and its interval."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import trim_mean
+from scipy import stats
 
 from ev_bandit_env.support.arrays import Array
 
 RESAMPLES = 4000
 _TRIMMED = 0.25  # of the scores, from each end
-_INTERVAL = [0.025, 0.975]  # quantiles of the resamples
+_UPPER_QUANTILE = 0.975
 
 
 class Iqm(NamedTuple):
@@ -21,12 +21,18 @@ class Iqm(NamedTuple):
 
 
 def iqm_with_interval(scores: Array) -> Iqm:
-    """`scores` is [task, seed]. Each resample draws tasks, and then seeds within each."""
+    """`scores` is [task, seed]. The interval is for other tasks like these, and other seeds.
+
+    Each bootstrap resample draws tasks, and then seeds within each. With so few tasks the resamples' own quantiles are
+    too close together, so the interval is Student's, around their standard deviation.
+    """
     tasks, seeds = scores.shape
     random = np.random.default_rng(0)
     drawn_tasks = random.integers(tasks, size=(RESAMPLES, tasks, 1))
     drawn_seeds = random.integers(seeds, size=(RESAMPLES, tasks, seeds))
     resamples = scores[drawn_tasks, drawn_seeds].reshape(RESAMPLES, -1)
-    low, high = np.quantile(trim_mean(resamples, _TRIMMED, axis=1), _INTERVAL)
-    iqm = trim_mean(scores.ravel(), _TRIMMED)
-    return Iqm(float(iqm), float(low), float(high))
+    units = max(tasks if tasks > 1 else seeds, 2)  # that are drawn independently
+    error = stats.trim_mean(resamples, _TRIMMED, axis=1).std() * np.sqrt(units / (units - 1))
+    half_width = stats.t.ppf(_UPPER_QUANTILE, units - 1) * error
+    iqm = stats.trim_mean(scores.ravel(), _TRIMMED)
+    return Iqm(float(iqm), float(iqm - half_width), float(iqm + half_width))

@@ -1,31 +1,38 @@
-"""The tasks of the suite, their training envs and their test days. Any change here takes a new `SUITE` name."""
+"""The kinds of task, each with its training env, its test and its bound."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from baselines.bounds.information import information_bound
 from baselines.bounds.relaxed import congestion_bound
-from baselines.evaluation.comparison import compare, default_policies
+from baselines.comparing import compare
+from baselines.evaluation.comparison import default_policies
 from baselines.evaluation.policy_specs import DEFAULT_PROJECTION, as_policy, policy_specs, trained_projection
 from baselines.evaluation.rollout import Trial
 from baselines.site.backtesting import backtest
-from baselines.site.registry import HINDSIGHT, MAKERS
+from baselines.site.generated_play import episode_profits, wanted_kwh
+from baselines.site.registry import HINDSIGHT
 from baselines.site.scores import PROJECTION
 from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.site.model import KNOWS, SERIES, Site
+from ev_bandit_env.site.model import SERIES, Site
 from ev_bandit_env.vector import TIME_LIMIT
 
-SUITE = "ev-bandit-1"
 KINDS = ("scenarios", "sites")
-STEPS = 2**19  # of the env, for one task and one seed
-SEEDS = 5
-TEST_SEEDS = range(2**62, 2**62 + 100)  # far above any seed of training
-TEST_WEEKS = 4
+FIRST_TEST_SEED = 2**62  # far above any seed of training
+FIRST_VALIDATION_SEED = FIRST_TEST_SEED + 1000
+RESERVED_SEEDS = range(FIRST_TEST_SEED, FIRST_VALIDATION_SEED + 1000)
+SCENARIO_EPISODES = 100
+RECORDED_WEEKS = 4
+GENERATED_WEEKS = 160
 _LABEL = "it"  # of the policy under test, in warnings
+
+ShowEnv = Callable[[Any], None]  # is told of each env that a policy is about to be tested in
 
 
 class _OrdinaryTrial(Trial):
@@ -36,14 +43,20 @@ class _OrdinaryTrial(Trial):
         return TIME_LIMIT
 
 
+def seeds_of(episodes: int, validating: bool = False) -> range:
+    first = FIRST_VALIDATION_SEED if validating else FIRST_TEST_SEED
+    return range(first, first + episodes)
+
+
 @dataclass(frozen=True)
 class ScenarioTask:
-    """Tested by `compare`, in discounted return, against the congestion bound."""
+    """Tested by `compare`, in discounted return, against the "congestion" or the "information" bound."""
 
     kind = "scenarios"
     env_id = "EVCharging-v0"
 
     scenario: Scenario
+    bound_name: str
 
     @property
     def digest(self) -> str:
@@ -54,20 +67,30 @@ class ScenarioTask:
         return {"scenario": self.scenario}
 
     @property
+    def fixed_options(self) -> dict[str, Any]:
+        """The arguments of the env that a learner may not change, with their values."""
+        lot = {"n_chargers": self.scenario.n_chargers, "max_active": self.scenario.max_active}
+        return self.training_options | lot | {"replay": None, "replay_start": None}
+
+    @property
     def baselines(self) -> list[str]:
-        return default_policies(self.scenario)
+        """Those of the reference results."""
+        return [*default_policies(self.scenario), "stock-ppo"]
 
     def bound(self) -> float:
-        return congestion_bound(self.scenario)
+        if self.bound_name == "congestion":
+            return congestion_bound(self.scenario)
+        return information_bound(self.scenario, episodes=SCENARIO_EPISODES, seed=FIRST_TEST_SEED).mean
 
-    def test(self, policy: Any) -> dict[str, Any]:
-        """`policy` is anything that `compare` takes."""
+    def test(self, policy: Any, validating: bool, show: ShowEnv) -> dict[str, Any]:
+        """`policy` is the name of a baseline, or an object."""
         policies = {_LABEL: policy}
-        result = compare(self.scenario, policies, len(TEST_SEEDS), TEST_SEEDS.start, bounds=["congestion"])
+        seeds = seeds_of(SCENARIO_EPISODES, validating)
+        result = compare(self.scenario, policies, len(seeds), seeds.start, bounds=["congestion"])
 
-        ready = as_policy(policy_specs(policies)[_LABEL], self.scenario, TEST_SEEDS.start)
+        ready = as_policy(policy_specs(policies)[_LABEL], self.scenario, seeds.start)
         projection = trained_projection(ready) or DEFAULT_PROJECTION
-        outcome = _OrdinaryTrial(self.scenario, TEST_SEEDS, projection=projection).run(ready).outcome
+        outcome = _OrdinaryTrial(self.scenario, seeds, projection=projection).run(ready).outcome
         return {
             "return": float(result.table.loc[_LABEL, "discounted_return"]),
             "plain_return": float(np.mean(outcome[:, MARGIN] - outcome[:, PENALTY])),
@@ -76,18 +99,14 @@ class ScenarioTask:
 
 
 @dataclass(frozen=True)
-class SiteTask:
-    """A bundled site, with training on all its days before `test_month`.
-
-    Tested by `backtest` on that month's first weeks, in profit a week, against the hindsight optimum.
-    """
+class _SiteTask:
+    """A bundled site, scored in profit a week."""
 
     kind = "sites"
     env_id = "EVChargingSite-v0"
 
     bundled: str
     knows: str
-    test_month: str
 
     @cached_property
     def site(self) -> Site:
@@ -97,33 +116,60 @@ class SiteTask:
     def digest(self) -> str:
         return self.site.digest
 
+    @property
+    def _fixed_settings(self) -> dict[str, Any]:
+        return {"knows": self.knows, "limit_kw": self.site.limit_kw, "growth": 1}
+
+    def _series_before(self, date: str) -> dict[str, pd.Series]:
+        end = pd.Timestamp(date, tz=self.site.zone)
+        own = {name: getattr(self.site, name) for name in SERIES}
+        return {name: series[series.index < end] for name, series in own.items() if series is not None}
+
+    @staticmethod
+    def _scores(profit: float) -> dict[str, Any]:
+        return {"return": profit, "plain_return": profit, "projection": PROJECTION}
+
+    @staticmethod
+    def _showing(policy: Any, show: ShowEnv) -> Any:
+        """The policy as `backtest` takes it, such that `show` hears of each env."""
+
+        def give(env: Any) -> Any:
+            show(env.unwrapped)
+            return policy
+
+        return policy if isinstance(policy, str) else give
+
+
+@dataclass(frozen=True)
+class RecordedTask(_SiteTask):
+    """Trained on all its days before `test_month`, and tested on that month's first weeks, against hindsight."""
+
+    test_month: str
+
     @cached_property
     def training_options(self) -> dict[str, Any]:
         """A site that does not even hold the test days' records."""
-        site = self.site
-        test_start = pd.Timestamp(self.test_month, tz=site.zone)
-        earlier = {"sessions": site.sessions[site.sessions["arrival"] < test_start]}
-        for name in SERIES:
-            series = getattr(site, name)
-            if series is not None:
-                earlier[name] = series[series.index < test_start]
-        return {"site": site.replace(**earlier)}
+        log = self.site.sessions
+        earlier = log[log["arrival"] < pd.Timestamp(self.test_month, tz=self.site.zone)]
+        return {"site": self.site.replace(sessions=earlier, **self._series_before(self.test_month))}
+
+    @property
+    def fixed_options(self) -> dict[str, Any]:
+        return self.training_options | self._fixed_settings
 
     @property
     def baselines(self) -> list[str]:
-        return list(MAKERS)
+        return ["equal-share", "edf", "llf", "mpc", "congestion", "stock-ppo"]
 
     def bound(self) -> float:
         return self._weekly_profit({}, row=HINDSIGHT)
 
-    def test(self, policy: Any) -> dict[str, Any]:
-        """`policy` is anything that `backtest` takes."""
-        profit = self._weekly_profit({_LABEL: policy}, row=_LABEL)
-        return {"return": profit, "plain_return": profit, "projection": PROJECTION}
+    def test(self, policy: Any, validating: bool, show: ShowEnv) -> dict[str, Any]:
+        return self._scores(self._weekly_profit({_LABEL: self._showing(policy, show)}, row=_LABEL))
 
     def _weekly_profit(self, policies: dict[str, Any], row: str) -> float:
         profits = []
-        for week in range(TEST_WEEKS):
+        for week in range(RECORDED_WEEKS):
             start = f"{self.test_month}-{7 * week + 1:02}"
             end = f"{self.test_month}-{7 * week + 7:02}"
             result = backtest(self.site, policies, start, end, hindsight=row == HINDSIGHT)
@@ -131,18 +177,53 @@ class SiteTask:
         return float(np.mean(profits))
 
 
-Task = ScenarioTask | SiteTask
+@dataclass(frozen=True)
+class GeneratedTask(_SiteTask):
+    """Trained, validated and tested on generated weeks, against the causal bound. Validation has training's dates."""
+
+    training_dates: tuple[str, str]
+    test_dates: tuple[str, str]
+
+    @cached_property
+    def training_options(self) -> dict[str, Any]:
+        """A site that does not hold the test days' series."""
+        start, end = self.training_dates
+        series = self._series_before(self.test_dates[0])
+        site = self.site.replace(**series) if series else self.site
+        return {"site": site, "start": start, "end": end, "sessions": "generated"}
+
+    @property
+    def fixed_options(self) -> dict[str, Any]:
+        return self.training_options | self._fixed_settings
+
+    @property
+    def baselines(self) -> list[str]:
+        return ["equal-share", "edf", "llf", "capped-llf", "congestion", "agent", "site-ppo", "site-agent"]
+
+    def _options(self, validating: bool) -> dict[str, Any]:
+        if validating:
+            return self.training_options
+        start, end = self.test_dates
+        return {"site": self.site, "start": start, "end": end, "sessions": "generated"}
+
+    def bound(self) -> float:
+        """Where the truth is told, the causal bound comes down to hindsight, which is exact."""
+        name = HINDSIGHT if self.knows == "truth" else "causal"
+        start, end = self.test_dates
+        return compare(self.site, [], GENERATED_WEEKS, FIRST_TEST_SEED, bounds=[name], start=start, end=end).bounds[
+            name
+        ]
+
+    def test_kwh(self) -> float:
+        """What the test weeks' drivers want, a week. It tells whether this machine draws the reference's weeks."""
+        return wanted_kwh(self._options(validating=False), seeds_of(GENERATED_WEEKS))
+
+    def profits(self, policy: Any, validating: bool, show: ShowEnv = lambda env: None) -> Any:
+        """[week]"""
+        return episode_profits(policy, self._options(validating), seeds_of(GENERATED_WEEKS, validating), show)
+
+    def test(self, policy: Any, validating: bool, show: ShowEnv) -> dict[str, Any]:
+        return self._scores(float(self.profits(policy, validating, show).mean()))
 
 
-@cache
-def all_tasks() -> dict[str, Task]:
-    lots = {name: Scenario.load(name) for name in ("caiso-2016", "caiso-2024", "constant-cost", "jpl-2019")}
-    lots["large"] = lots["caiso-2016"].replace(n_chargers=100, max_active=50)
-    lots["congested"] = lots["caiso-2016"].replace(n_chargers=20, max_active=7)
-    tasks: dict[str, Task] = {name: ScenarioTask(scenario) for name, scenario in lots.items()}
-
-    test_months = {"workplace": "2025-07", "office": "2025-05"}
-    for name, month in test_months.items():
-        for knows in KNOWS:
-            tasks[f"{name}-{knows}"] = SiteTask(name, knows, month)
-    return tasks
+Task = ScenarioTask | RecordedTask | GeneratedTask

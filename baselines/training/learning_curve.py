@@ -1,76 +1,46 @@
-"""Scoring an agent as it learns, and drawing that against the baselines and the bound."""
+"""The result of `train`: a learning curve against the baselines and the bound."""
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from baselines.bounds.regret import Estimate, estimate, horizon, ledger
-from baselines.calling.asking import ObservationPolicy
-from baselines.evaluation.rollout import Trial
 from baselines.output.styles import BOUND_STYLES, POLICY_COLOURS
-from baselines.registry import make_policy
-from baselines.rl.agent import Agent
-from baselines.rl.seeds import validation_seeds
-from ev_bandit_env.scenario import Scenario
+from baselines.training.course import Captions
 from ev_bandit_env.support.figures import new_figure
 from ev_bandit_env.support.text import plot_text
 
-# More episodes or slots would make each point of the curve surer, and each checkpoint slower.
-EPISODES = 128
-SLOTS = 1000
-BASELINES = ("llf", "whittle-lllp", "congestion")
-
 _MARGIN = 0.08  # around a cropped plot, as a share of the span from the lowest trained score to the bound
 _CROP_FROM = 4  # margins below that score, from which the untrained net is left out of the plot
-
-
-class _ShortTrial(Trial):
-    @property
-    def slots(self) -> int:
-        """Whole days."""
-        periods = self.scenario.n_periods
-        return math.ceil(min(SLOTS, horizon(self.scenario)) / periods) * periods
-
-
-def validation_score(scenario: Scenario, policy: ObservationPolicy, projection: str = "llf") -> Estimate:
-    """The discounted return on days that neither training nor `compare` sees.
-
-    For speed only about 1,000 slots are run, and later slots are taken to repeat their regret.
-    """
-    trial = _ShortTrial(scenario, validation_seeds(EPISODES), None, projection)
-    bound = ledger(scenario).bound
-    regret = bound - trial.run(policy).score
-    # Repeating it every n slots gives regret x (1 + d^n + d^2n + ...) = regret / (1 - d^n), at a discount of d.
-    endless_regret = regret / (1 - scenario.discount**trial.slots)
-    return estimate(bound - endless_regret)
-
-
-def baseline_scores(scenario: Scenario) -> dict[str, float]:
-    return {name: validation_score(scenario, make_policy(name, scenario)).mean for name in BASELINES}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Training:
     """The result of `train`. The curve and the baselines are scored on the same days, which training never sees.
 
-    Returns are in units of what one slot of charge sells for.
+    A scenario's scores are discounted returns, in units of what one slot of charge sells for. A site's are the profit
+    of a week, in its currency.
 
     Attributes:
         agent: The agent at the end of the run.
-        curve: A row for each checkpoint, with the columns steps, seconds (of training), discounted_return and ci95
-            (the half-width of its 95% interval).
-        baselines: The discounted returns of llf, whittle-lllp and congestion.
-        bound: The congestion bound on any policy's discounted return.
+        curve: A row for each checkpoint, with the columns steps, seconds (of training), discounted_return or on a
+            site profit, and ci95 (the half-width of its 95% interval).
+        baselines: The scores of llf and congestion, and on a scenario of whittle-lllp.
+        bound: On any policy's score: a scenario's congestion bound, or a site's hindsight optimum.
     """
 
-    agent: Agent
+    agent: Any
     curve: pd.DataFrame
     baselines: dict[str, float]
     bound: float
+    _captions: Captions
+
+    @property
+    def _scores(self) -> pd.Series:
+        return self.curve["profit" if "profit" in self.curve else "discounted_return"]
 
     def plot(self) -> Figure:
         """The learning curve, against the baselines and the bound."""
@@ -85,30 +55,29 @@ class Training:
 
     def _draw_curve(self, axes: Axes) -> None:
         steps = self.curve["steps"]
-        score = self.curve["discounted_return"]
+        score = self._scores
         ci95 = self.curve["ci95"]
         colour = POLICY_COLOURS["ppo"]
-        label = f"ppo, {self.agent.settings.net} net {self._number(score.iloc[-1])}"
+        label = f"{self._captions.agent} {self._number(score.iloc[-1])}"
         axes.plot(steps, score, "o-", color=colour, markersize=4, label=label, zorder=3)
         axes.fill_between(steps, score - ci95, score + ci95, color=colour, alpha=0.25, linewidth=0)
 
     def _draw_references(self, axes: Axes) -> None:
         for name, value in self.baselines.items():
             axes.axhline(value, color=POLICY_COLOURS[name], label=f"{name} {self._number(value)}")
-        style = dict(BOUND_STYLES["congestion"])
+        style = dict(BOUND_STYLES[self._captions.bound])
         style["label"] += f" {self._number(self.bound)}"
         axes.axhline(self.bound, **style)
 
     def _label(self, axes: Axes) -> None:
-        scenario = self.agent.scenario
-        title = f"{scenario.name}: {scenario.n_chargers} chargers, at most {scenario.max_active} on"
-        origin = f"projection {self.agent.settings.projection}, ev-bandit-env {self.agent.version}"
-        axes.text(0.99, 0.02, plot_text(origin), ha="right", size="small", color="grey", transform=axes.transAxes)
-        axes.set(xlabel="training steps", ylabel="discounted return on unseen days", title=plot_text(title))
+        captions = self._captions
+        origin = plot_text(captions.origin)
+        axes.text(0.99, 0.02, origin, ha="right", size="small", color="grey", transform=axes.transAxes)
+        axes.set(xlabel="training steps", ylabel=plot_text(captions.score), title=plot_text(captions.title))
 
     def _crop(self, axes: Axes) -> None:
         """An untrained net can lie so far down that it would flatten the rest. Give its score in words instead."""
-        untrained, *trained = self.curve["discounted_return"]
+        untrained, *trained = self._scores
         lowest = min([*trained, *self.baselines.values()])
         margin = _MARGIN * (self.bound - lowest)
         if trained and margin > 0 and untrained < lowest - _CROP_FROM * margin:
@@ -129,11 +98,16 @@ class Training:
 
     def __repr__(self) -> str:
         last = self.curve.iloc[-1]
-        rows = {"agent": last["discounted_return"], **self.baselines, "congestion bound": self.bound}
+        rows = {
+            "agent": self._scores.iloc[-1],
+            **self.baselines,
+            BOUND_STYLES[self._captions.bound]["label"]: self.bound,
+        }
         lines = [f"  {name:<18}{self._number(value):>10}" for name, value in rows.items()]
         lines[0] += f" +- {self._number(last['ci95'])}"
+        score = self._captions.score
         heading = (
             f"Trained the {self.agent.settings.net} net for {self.agent.steps:,} steps in {last['seconds']:.0f} s. "
-            "Discounted return on unseen days:"
+            f"{score[0].upper()}{score[1:]}:"
         )
         return "\n".join([heading, *lines])

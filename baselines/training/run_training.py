@@ -1,47 +1,56 @@
-"""`train`: PPO with a progress bar, a learning curve, checkpoints and logs."""
+"""`train`, with a progress bar, a learning curve, checkpoints and logs."""
 
 import os
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from baselines.bounds.regret import ledger
+from baselines.comparing import is_site
 from baselines.output.export import write_csv, write_figure
 from baselines.output.progress import Advance, progress_bar
-from baselines.rl.agent import AGENT_FILE, CHECKPOINT_FILE, Agent
-from baselines.rl.checkpoint import Checkpoint, Point, read_checkpoint
-from baselines.rl.extra import require_extra
 from baselines.rl.learning.board import Record, board, require_tensorboard
+from baselines.rl.saved import AGENT_FILE, CHECKPOINT_FILE
 from baselines.rl.settings import TrainSettings
-from baselines.training.learning_curve import Training, baseline_scores, validation_score
+from baselines.training.checkpoint import Checkpoint, Point, read_checkpoint
+from baselines.training.course import SCORES, Course, Learner
+from baselines.training.learning_curve import Training
+from baselines.training.scenario_course import ScenarioCourse
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, Scenario, ScenarioLike
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.files import PathLike, make_folder
 
 if TYPE_CHECKING:
-    from baselines.rl.learning.learner import Learner
+    from ev_bandit_env.site.model import SiteLike
 
 CURVE_TABLE = "curve.csv"
 CURVE_PICTURE = "curve.png"
 
 
 def train(
-    scenario: ScenarioLike | None = None,
+    scenario: "ScenarioLike | SiteLike | None" = None,
     settings: TrainSettings | None = None,
     *,
+    start: Any = None,
+    end: Any = None,
     output: PathLike | None = None,
     resume: bool = False,
     tensorboard: bool = False,
     progress: bool = False,
 ) -> Training:
-    """Train an agent by proximal policy optimisation (PPO). This needs the extra `rl`.
+    """Train an agent for a scenario or a site.
+
+    A site's shared net, its default, is trained by evolution strategies on generated weeks. Every other net is trained
+    by proximal policy optimisation (PPO), which needs the extra `rl`.
 
     Args:
-        scenario: A `Scenario`, the name of a bundled one, or the path of a JSON file. By default caiso-2016, or on
-            resuming the checkpoint's.
+        scenario: A `Scenario` or a `Site`, the name of a bundled one, or a path. By default caiso-2016, or on resuming
+            the checkpoint's.
         settings: By default `TrainSettings()`, or on resuming the checkpoint's.
+        start: For a site, the first local date of the generated weeks, which decides their tariff, prices and weather.
+            By default the first that its files cover, but no more than a year before `end`.
+        end: The last, included. By default the last that they cover.
         output: A folder, made if need be, for checkpoint.npz, and at the end for agent.npz, curve.csv and curve.png.
             Without it, nothing is written.
         resume: Whether to go on from the checkpoint in `output`, which ends in the same agent as an unbroken run.
@@ -62,52 +71,41 @@ def train(
         >>> print(run.curve["discounted_return"].iloc[-1] > run.baselines["llf"])
         True
     """
-    require_extra()
     folder = _checked_folder(output, resume, tensorboard)
     saved = read_checkpoint(folder) if folder and resume else None
-    learner = _learner(scenario, settings, saved)
+    course = _course(scenario, start, end, saved)
+    learner = _learner(course, settings, saved)
     if folder:
         make_folder(folder, CHECKPOINT_FILE, AGENT_FILE, CURVE_TABLE, CURVE_PICTURE)
     curve = list(saved.curve) if saved else []
     log_folder = folder / "tensorboard" if folder and tensorboard else None
     with progress_bar(learner.settings.steps, progress) as advance, board(log_folder, learner.steps) as record:
         advance("baselines", learner.steps)
-        baselines = baseline_scores(learner.scenario)
+        baselines = course.baselines()
         while not curve or not learner.finished:
             seconds = 0.0  # the first point is the untrained net's
             if curve:
                 last = curve[-1]
                 seconds = last.seconds + _train_stage(learner, last, advance, record)
-            curve.append(_scored_point(learner, seconds, record))
+            score = course.score(learner.agent())
+            record(learner.steps, {f"eval/{SCORES[course.kind]}": score.mean})
+            curve.append(Point(learner.steps, seconds, *score))
             if folder:
                 Checkpoint(learner.agent(), curve, learner.snapshot()).save(folder)
-    result = Training(learner.agent(), pd.DataFrame(curve), baselines, ledger(learner.scenario).bound)
+    agent = learner.agent()
+    table = pd.DataFrame(curve).set_axis(Point.columns(course.kind), axis="columns")
+    result = Training(agent, table, baselines, course.bound(), course.captions(agent))
     if folder:
-        _write_result(result, folder)
+        _write_result(result, course, folder)
     return result
 
 
-def _write_result(result: Training, folder: Path) -> None:
-    result.agent.save(folder / AGENT_FILE)
-    write_csv(result.curve.assign(**_provenance(result.agent)), folder / CURVE_TABLE)
+def _write_result(result: Training, course: Course, folder: Path) -> None:
+    agent = result.agent
+    agent.save(folder / AGENT_FILE)
+    of_the_run = {"net": agent.settings.net, "training_seed": agent.settings.seed, "version": agent.version}
+    write_csv(result.curve.assign(**course.provenance(agent), **of_the_run), folder / CURVE_TABLE)
     write_figure(result.plot(), folder / CURVE_PICTURE)
-
-
-def _provenance(agent: Agent) -> dict[str, str | float]:
-    """Columns that say what a curve is of, so that those of many runs can be joined."""
-    scenario = agent.trained_on
-    settings = agent.settings
-    return {
-        "scenario": scenario.name,
-        "n_chargers": scenario.n_chargers,
-        "max_active": scenario.max_active,
-        "discount": scenario.discount,
-        "scenario_sha256": scenario.digest,
-        "projection": settings.projection,
-        "net": settings.net,
-        "training_seed": settings.seed,
-        "version": agent.version,
-    }
 
 
 def _checked_folder(output: PathLike | None, resume: bool, tensorboard: bool) -> Path | None:
@@ -132,37 +130,44 @@ def _checked_folder(output: PathLike | None, resume: bool, tensorboard: bool) ->
     return folder
 
 
-def _learner(scenario: ScenarioLike | None, settings: TrainSettings | None, saved: Checkpoint | None) -> "Learner":
-    if scenario is None:
-        scenario = saved.agent.trained_on if saved else DEFAULT_SCENARIO
+def _course(problem: Any, start: Any, end: Any, saved: Checkpoint | None) -> Course:
+    """What is left out is as the checkpoint has it."""
+    resumes_a_site = saved is not None and saved.kind == "site"
+    if resumes_a_site if problem is None else is_site(problem):
+        from baselines.training.site_course import SiteCourse
+        from ev_bandit_env.site.model import Site
+
+        site = None if problem is None else Site.load(problem)
+        if saved and resumes_a_site:
+            return SiteCourse.of_checkpoint(saved.agent, site, start, end)
+        return SiteCourse(Site.load(site or problem), start, end)
+    if start is not None or end is not None:
+        raise InputError("start and end are for a site, and this is a scenario. Name a site (--site).")
+    if problem is None:
+        problem = saved.agent.trained_on if saved else DEFAULT_SCENARIO
+    return ScenarioCourse(Scenario.load(problem))
+
+
+def _learner(course: Course, settings: TrainSettings | None, saved: Checkpoint | None) -> Learner:
     if settings is None:
         settings = saved.agent.settings if saved else TrainSettings()
     if not isinstance(settings, TrainSettings):
         raise InputError(f"settings must be a TrainSettings, such as TrainSettings(seed=1), not {settings!r:.60}.")
-    loaded = Scenario.load(scenario)
-    if saved:
-        settings = saved.continued(loaded, settings)
-    from baselines.rl.learning.learner import Learner
-
-    learner = Learner(loaded, settings)
-    if saved:
-        learner.restore(saved.agent, saved.training)
+    if saved is None:
+        return course.learner(settings)
+    course.check_is_that_of(saved.agent)
+    learner = course.learner(saved.continued(settings))
+    learner.restore(saved.agent, saved.training)
     return learner
 
 
-def _train_stage(learner: "Learner", last: Point, advance: Advance, record: Record) -> float:
+def _train_stage(learner: Learner, last: Point, advance: Advance, record: Record) -> float:
     """Train up to the next checkpoint, and return the seconds that it took."""
 
     def report(steps: int) -> None:
-        advance(f"return {last.discounted_return:,.1f}", steps)
+        advance(f"return {last.score:,.1f}", steps)
         record(learner.steps, learner.statistics)
 
     started = time.perf_counter()
     learner.run_stage(report)
     return time.perf_counter() - started
-
-
-def _scored_point(learner: "Learner", seconds: float, record: Record) -> Point:
-    score = validation_score(learner.scenario, learner.agent(), learner.settings.projection)
-    record(learner.steps, {"eval/discounted_return": score.mean})
-    return Point(learner.steps, seconds, discounted_return=score.mean, ci95=score.ci95)

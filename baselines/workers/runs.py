@@ -1,7 +1,9 @@
 """One policy on one problem as a unit of work, and doing many of them so that none is done twice."""
 
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -63,6 +65,17 @@ class Run(ABC):
     @cached_property
     def key(self) -> str:
         return key_of(self.settings)
+
+
+@contextmanager
+def collecting_warnings(*ignored: type[Warning]) -> Iterator[list[str]]:
+    """A worker's own warnings never reach the caller. This list holds their messages, once the block has ended."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        for category in ignored:
+            warnings.simplefilter("ignore", category)
+        yield messages
+    messages += dict.fromkeys(str(warning.message) for warning in caught if issubclass(warning.category, UserWarning))
 
 
 class Runner:

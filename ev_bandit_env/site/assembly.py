@@ -94,7 +94,8 @@ def _hardware_of(site: Any, report: Report) -> Hardware:
     chargers = chargers_of(names, {key: getattr(site, key) for key in CHARGER_KEYS}, site.kw_by_name, site.kinds)
     if recorded.from_log:
         logged_cars(recorded.sessions)  # so that a bad column is refused before the estimate reads it
-    chargers = with_power(chargers, recorded.sessions, recorded.from_log, report)
+    has_estimates = any(np.isnan(charger.kw) for charger in chargers.values())
+    chargers = with_power(chargers, recorded.sessions, recorded.from_log, site._estimated_before, report)
     check_chargers(chargers, report)
     circuits = circuits_of(names, site.circuits, site.limit_kw, site.limit_amps)
     if len(charger_names) > len(names):
@@ -103,7 +104,7 @@ def _hardware_of(site: Any, report: Report) -> Hardware:
             "some of them share a slot. Each has its charger's full power, but stays that follow one another within "
             "a slot share it."
         )
-    return Hardware(charger_names, chargers, circuits)
+    return Hardware(charger_names, chargers, circuits, has_estimates)
 
 
 def _times(site: Any, log: pd.DataFrame) -> Times:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -12,9 +13,10 @@ import pandas as pd
 
 from ev_bandit_env.data.clock import day_of
 from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
-from ev_bandit_env.data.reading.common.notes import Report
+from ev_bandit_env.data.reading.common.notes import DataWarning, Report
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.site.assembly import assemble
+from ev_bandit_env.site.car_parks import check_one_car_park, split_arguments
 from ev_bandit_env.site.cars.fleet import Cars
 from ev_bandit_env.site.cars.settings import CAR_KEYS, CarSettings, car_settings
 from ev_bandit_env.site.digest import digest_of
@@ -22,7 +24,7 @@ from ev_bandit_env.site.generation.fitting import Fit, fit_of
 from ev_bandit_env.site.generation.generated_log import Generated, generated_arguments, key_of
 from ev_bandit_env.site.hardware.wiring import Hardware, Wiring
 from ev_bandit_env.site.records.plausibility import check_plausible
-from ev_bandit_env.site.records.slots import DAY, SLOT_MINUTES, asked_dates
+from ev_bandit_env.site.records.slots import DAY, SLOT_MINUTES, asked_dates, first_slot
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.site.records.units import as_kw, per_kwh
 from ev_bandit_env.site.site_file import READERS, SERIES, read_site_file
@@ -38,6 +40,9 @@ KNOWS = {
     "stated": "the departure and energy that each driver stated",
     "nothing": "nothing of an EV's departure or energy",
 }
+NO_PROFIT = "sell_price and unmet_penalty are both 0, so it pays best to charge nobody. Set unmet_penalty."
+FREE_WORTH = 5  # times the usual cost of a kWh
+USUAL_HOURS = 100  # a month, for which a kW of peak is used
 MAX_SESSIONS = 2_000_000
 MAX_PAST_DAYS = 1_000
 PLOTTED_DAYS = 364  # of generated sessions, in a picture of the fit
@@ -128,6 +133,7 @@ class Site:
 
     _generated: Generated | None = None
     _recorded: "Site | None" = None  # that its sessions were generated from
+    _estimated_before: pd.Timestamp | None = None  # later sessions do not count in estimates of chargers' power
     _noted: tuple[str, ...] = ()  # by the site that this is a copy of, which has already warned
 
     _defaulted: list[str] = field(init=False)  # the arguments that were left to follow from others
@@ -179,8 +185,6 @@ class Site:
             tariff=self.tariff if isinstance(self.tariff, Tariff) else Tariff.from_rules(self.tariff),
             _car_settings=car_settings(self.from_log, self.mix, self.taper_from, self.battery_kwh, report),
         )
-        if self.worth == 0:
-            raise InputError("sell_price and unmet_penalty are both 0. Where charging is free, set unmet_penalty.")
         if self.published is not None and minute_of_day(self.published) is None:
             raise InputError(f'prices.published must be a local time such as "13:00", not {self.published!r:.60}.')
 
@@ -231,10 +235,13 @@ class Site:
         )
 
     def _check_plausible(self, report: Report) -> None:
-        mean_price = self.tariff.energy.mean()
-        if "prices" in self._series:
-            mean_price += self._series["prices"].mean()
-        check_plausible(self.sessions, self.slot_minutes, self.wiring.kw.max(), mean_price, self.worth, report)
+        check_plausible(self.sessions, self.slot_minutes, self.wiring.kw.max(), self._mean_price, self.worth, report)
+        check_one_car_park(self.sessions, report)
+        if self.is_free:
+            report.note(
+                "Charging is free and has no penalty, so profit is only the bill, with a minus. Weigh it against "
+                "demand met. The hindsight optimum is the lowest bill that delivers all that the limits allow."
+            )
 
     def _readers_notes(self) -> list[str]:
         records = {name: getattr(self, name) for name in READERS if getattr(self, name) is not None}
@@ -282,6 +289,17 @@ class Site:
         """An argument that was left to follow from others still does."""
         changed: Any = dict.fromkeys(self._defaulted) | changes
         return dataclasses.replace(self, **changed, _noted=self.notes)
+
+    def split(self) -> dict[str, "Site"]:
+        """A site for each car park that the log names, by that name. Each has its own meter, under the same tariff."""
+        return {name: self.replace(**changes) for name, changes in split_arguments(self).items()}
+
+    def _as_known_before(self, date: str) -> "Site":
+        """This site, with any estimate of its chargers' power made from the sessions before a local date."""
+        if not self._hardware.has_estimates or self.generated:
+            return self
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # this site has given its own
+            return self._copy({"_estimated_before": first_slot(pd.Timestamp(date), self.zone)})
 
     def generate(
         self, start: Any = None, end: Any = None, *, seed: int = 0, growth: float = 1.0, past_days: int = 0
@@ -343,8 +361,30 @@ class Site:
 
     @property
     def worth(self) -> float:
-        """What a delivered kWh earns before the cost of power: its sale, and the penalty saved."""
-        return float(self.sell_price + self.unmet_penalty)
+        """What a delivered kWh earns before the cost of power: its sale, and the penalty saved.
+
+        At a site that `is_free`, it is what policies plan with instead: several times what a kWh usually costs.
+        """
+        return float(self.sell_price + self.unmet_penalty) or FREE_WORTH * self._usual_cost
+
+    @cached_property
+    def _usual_cost(self) -> float:
+        """Of a kWh, with its part of the demand charges."""
+        monthly = sum(charge.price / (12 if charge.is_yearly else 1) for charge in self.tariff.demand)
+        return float(abs(self._mean_price) + monthly / USUAL_HOURS) or 1.0
+
+    @property
+    def _mean_price(self) -> float:
+        return float(self.tariff.energy.mean() + (self._series["prices"].mean() if "prices" in self._series else 0))
+
+    @property
+    def is_free(self) -> bool:
+        """Whether `sell_price` and `unmet_penalty` are both 0. The aim is then the lowest bill that serves everyone."""
+        return self.sell_price == 0 and self.unmet_penalty == 0
+
+    def _check_has_profit(self) -> None:
+        if self.is_free:
+            raise InputError(f"{NO_PROFIT} For the lowest bill that serves everyone, use backtest with --limits.")
 
     @property
     def has_statements(self) -> bool:

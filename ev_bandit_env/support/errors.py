@@ -1,11 +1,14 @@
 """The one exception for bad input, and the checks that many modules share."""
 
 import difflib
+import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+_PACKAGES = ("ev_bandit_env", "baselines")
 _LARGEST_FINITE = 1e300  # a comparison with this also refuses an integer that is too large for a float
 
 
@@ -73,3 +76,13 @@ def not_negative(name: str, value: Any) -> float:
     if finite_number(name, value) < 0:
         raise InputError(f"{name} must be at least 0, not {value!r:.60}.")
     return float(value)
+
+
+def warn_caller(message: str) -> None:
+    """A warning that points at the user's own line, however deep in our packages it arises."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)

@@ -1,66 +1,50 @@
-"""Stock PPO: Stable-Baselines3's algorithm and net as they come, on either env. It is the suite's reference learner."""
+"""The suites' two reference learners that use Stable-Baselines3's PPO and its net as they come."""
 
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+import gymnasium
+from gymnasium.wrappers import MaxAndSkipObservation
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
 from baselines.rl.learning.generators import own_generators
-from ev_bandit_env.support.arrays import Array
 
 LANES = 64
 SETTINGS: dict[str, Any] = {"n_steps": 64, "batch_size": 512, "n_epochs": 4}  # the rest are the library's defaults
 
+WHOLE_EPISODE = 10**6  # slots
+EPISODES_AN_UPDATE = 16
+MOST_SLOTS = 740  # of a week and its last EVs, on average
 
-def stock_ppo(env: Any, seed: int, steps: int, make_vec: Callable[..., VectorEnv]) -> PPO:
-    """Rewards are normalised, and observations are not."""
+
+def stock_ppo(seed: int, steps: int, make_vec_env: Callable[..., VecEnv]) -> PPO:
+    """Untuned, in the env's default forms. Rewards are normalised, and observations are not."""
     rollout_steps = LANES * SETTINGS["n_steps"]
     steps_in_whole_rollouts = steps - steps % rollout_steps  # PPO would round up, and so pass the budget
     with own_generators(seed, threads=1):
-        lanes = _Lanes(make_vec(LANES, autoreset_mode=AutoresetMode.SAME_STEP))
-        model = PPO("MlpPolicy", VecNormalize(lanes, norm_obs=False), device="cpu", **SETTINGS)
+        model = PPO("MlpPolicy", VecNormalize(make_vec_env(LANES), norm_obs=False), device="cpu", **SETTINGS)
         model.learn(max(steps_in_whole_rollouts, 1))
     model.env = None
     return model
 
 
-class _Lanes(VecEnv):
-    """As much of a `VecEnv` as PPO uses, over a Gymnasium vector env that restarts its lanes in the same step."""
+def site_ppo(seed: int, steps: int, make_env: Callable[..., gymnasium.Env]) -> PPO:
+    """The recipe of docs/site-agents.md: one total for a whole episode, so that no single draw sets the peak."""
 
-    def __init__(self, env: VectorEnv) -> None:
-        self._env = env
-        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+    def holding() -> gymnasium.Env:
+        return MaxAndSkipObservation(make_env(action_form="total", observation_form="compact"), WHOLE_EPISODE)
 
-    def reset(self) -> Any:
-        observations, _ = self._env.reset()
-        return observations
-
-    def step_async(self, actions: Array) -> None:
-        self._actions = actions
-
-    def step_wait(self) -> Any:
-        observations, rewards, terminated, truncated, info = self._env.step(self._actions)
-        ended = terminated | truncated
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for lane in np.flatnonzero(ended):
-            infos[lane] = {"terminal_observation": info["final_obs"][lane], "TimeLimit.truncated": not terminated[lane]}
-        return observations, rewards.astype(np.float32), ended, infos
-
-    def close(self) -> None:
-        self._env.close()
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
-
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self._env, attr_name, value)
-
-    def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **more: Any) -> list[Any]:
-        answers = getattr(self._env, method_name)(*arguments, **more)
-        return [answers[lane] for lane in self._get_indices(indices)]
-
-    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+    with own_generators(seed, threads=1):
+        model = PPO(
+            "MlpPolicy",
+            DummyVecEnv([holding] * EPISODES_AN_UPDATE),
+            n_steps=1,
+            batch_size=EPISODES_AN_UPDATE,
+            learning_rate=lambda share_left: 2e-3 * share_left,
+            vf_coef=0,
+            policy_kwargs={"log_std_init": -1.7},
+            device="cpu",
+        )
+        episodes = steps // MOST_SLOTS
+        return model.learn(max(episodes - episodes % EPISODES_AN_UPDATE, 1))

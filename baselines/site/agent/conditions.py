@@ -3,17 +3,19 @@
 Power is measured against the EVs' usual power, and money against what a kWh is worth. So one net suits any site.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.site.agent.records import SLOT_FEATURES
+from baselines.site.congestion.arrivals import slots_since_midnight
+from baselines.site.planning.inputs import Supply
 from baselines.site.policies.forecast import DAYS as PAST_DAYS
 from baselines.site.policies.forecast import Forecast
 from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
-from ev_bandit_env.site.hardware.wiring import building_amps
 from ev_bandit_env.site.records.slots import DAY_MINUTES, SATURDAY
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import inlined, lean_kernel
 
 PRICE_GAIN = 5.0  # brings differences of price to about 1
 BUSY_HOURS = 10.0  # the usual power is a busy day's energy over this time
@@ -22,14 +24,15 @@ USE_HALF_LIFE_DAYS = 14.0
 GUESSED_USE = 0.3  # of the site's full power, before there is any past
 GUESS_DAYS = 0.01  # for how many days that guess counts
 PEAK_QUANTILE = 0.85  # of the building's daily peaks: what it is taken to reach by itself
+EXTRA_USE_GAIN = 8.0  # a busy day has about a tenth more energy
+MOST_EXTRA_USE = 2.0
 WEEKEND_USE = 0.15  # of a working day's, in what a higher peak earns back
 
 SLOT = np.dtype(
     [
-        ("features", np.float32, SLOT_FEATURES - 2),  # the last two also depend on the usual power
+        ("features", np.float32, SLOT_FEATURES),
         *[(name, np.float32) for name in ("net_kw", "net_rise_kw", "room_kw", "premium", "window_factor")],
         ("straddles", bool),  # whether the slot runs on into the next demand window
-        ("building_amps", float),
     ],
     align=True,
 )
@@ -60,46 +63,72 @@ def empty_conditions(layout: Layout, slots: int) -> Conditions:
     )
 
 
+class _Scales(NamedTuple):
+    worth: float
+    smallest_kw: float  # of a connector
+    all_kw: float
+    slot_minutes: int
+    window_minutes: int
+
+
 class Day:
     """Made at the start of each day, or of an episode."""
 
     def __init__(self, now: Knowledge) -> None:
+        layout = now.layout
+        kw = layout.wiring.kw
+        self._scales = _Scales(layout.worth, kw.min(), kw.sum(), layout.slot_minutes, layout.window_minutes)
         self._forecast = Forecast(now)
         self._building_peaks_kw = _building_peaks(now)
 
     def write(self, now: Knowledge, conditions: Conditions, row: int) -> None:
-        layout = now.layout
-        ahead = now.ahead(layout.slots_per_day)
+        ahead = now.ahead(now.layout.slots_per_day)
         supply = self._forecast.supply(now, ahead)
-        # A surplus too small for one charger needs the grid's help, so its price lies between the two.
-        solar_share = np.clip(-supply.net_kw / layout.wiring.kw.min(), 0, 1)
-        prices = (supply.price - solar_share * (supply.price - supply.export_price)) / layout.worth
-        conditions.prices[row] = prices
         conditions.applies[row] = ahead.demand_applies[0]
         conditions.building_peaks_kw[row] = self._building_peaks_kw
+        _write_slot(self._scales, supply, now.week_minute, conditions.prices[row], conditions.slots[row : row + 1])
 
-        hour = round(1 / layout.slot_hours)  # in slots
-        turn = 2 * np.pi * (now.week_minute % DAY_MINUTES) / DAY_MINUTES
-        minutes_left = layout.window_minutes - now.week_minute % layout.window_minutes
-        slot = conditions.slots[row]
-        slot["features"] = (
-            np.sin(turn),
-            np.cos(turn),
-            now.week_minute // DAY_MINUTES >= SATURDAY,
-            PRICE_GAIN * (prices[hour : 3 * hour].mean() - prices[0]),
-            1.0,
-            PRICE_GAIN * (prices[3 * hour : 6 * hour].mean() - prices[0]),
-            PRICE_GAIN * (prices[0] - prices[: 8 * hour].min()),
-            PRICE_GAIN * prices[0] - 1,
-            np.sin(2 * turn),
-        )
-        slot["net_kw"] = now.net_kw
-        slot["net_rise_kw"] = supply.net_kw[: 4 * hour].mean() - now.net_kw
-        slot["room_kw"] = min(now.room_kw, layout.wiring.kw.sum())
-        slot["premium"] = now.price / layout.worth - prices[0]
-        slot["window_factor"] = layout.window_minutes / minutes_left
-        slot["straddles"] = minutes_left < layout.slot_minutes
-        slot["building_amps"] = building_amps(layout.wiring, np.asarray(now.net_kw))
+
+@lean_kernel
+def _write_slot(scales: _Scales, supply: Supply, week_minute: int, prices: Array, slots: Array) -> None:
+    for ahead, net_kw in enumerate(supply.net_kw):
+        # A surplus too small for one charger needs the grid's help, so its price lies between the two.
+        solar_share = min(max(-net_kw / scales.smallest_kw, 0.0), 1.0)
+        price = supply.price[ahead]
+        prices[ahead] = (price - solar_share * (price - supply.export_price[ahead])) / scales.worth
+    hour = 60 // scales.slot_minutes  # in slots
+    cheapest = prices[0]
+    for price in prices[: 8 * hour]:
+        cheapest = min(cheapest, price)
+
+    slot = slots[0]
+    features = slot["features"]
+    turn = 2 * np.pi * (week_minute % DAY_MINUTES) / DAY_MINUTES
+    features[0] = np.sin(turn)
+    features[1] = np.cos(turn)
+    features[2] = week_minute // DAY_MINUTES >= SATURDAY
+    features[3] = PRICE_GAIN * (_mean(prices[hour : 3 * hour]) - prices[0])
+    features[4] = 1.0
+    features[5] = PRICE_GAIN * (_mean(prices[3 * hour : 6 * hour]) - prices[0])
+    features[6] = PRICE_GAIN * (prices[0] - cheapest)
+    features[7] = PRICE_GAIN * prices[0] - 1
+    features[8] = np.sin(2 * turn)
+
+    minutes_left = scales.window_minutes - week_minute % scales.window_minutes
+    slot["net_kw"] = supply.net_kw[0]
+    slot["net_rise_kw"] = _mean(supply.net_kw[: 4 * hour]) - supply.net_kw[0]
+    slot["room_kw"] = min(supply.room_kw[0], scales.all_kw)
+    slot["premium"] = supply.price[0] / scales.worth - prices[0]
+    slot["window_factor"] = scales.window_minutes / minutes_left
+    slot["straddles"] = minutes_left < scales.slot_minutes
+
+
+@inlined
+def _mean(values: Array) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total / len(values)
 
 
 def _building_peaks(now: Knowledge) -> Array:
@@ -113,15 +142,26 @@ def _building_peaks(now: Knowledge) -> Array:
     return np.quantile(daily_kw[is_recorded], PEAK_QUANTILE, axis=0)
 
 
-def usual_kw(now: Knowledge) -> float:
-    """From the energy of recent days. Each counts by its own energy, so that weekends and holidays hardly do."""
-    layout = now.layout
-    past = now.past_sessions(USE_DAYS)
-    days_ago = -((past.arrives + now.week_minute % DAY_MINUTES // layout.slot_minutes) // layout.slots_per_day)
-    daily_kw = np.bincount(days_ago, past.kwh, 1)[1:] / BUSY_HOURS  # today is not over
-    guessed_kw = GUESSED_USE * layout.most_kw
-    weight = daily_kw * 0.5 ** (np.arange(len(daily_kw)) / USE_HALF_LIFE_DAYS)
-    return float((weight @ daily_kw + GUESS_DAYS * guessed_kw**2) / (weight.sum() + GUESS_DAYS * guessed_kw))
+class Use:
+    """The EVs' usual use, from recent days. Each counts by its own energy, so that weekends and holidays hardly do."""
+
+    def __init__(self, now: Knowledge) -> None:
+        layout = now.layout
+        past = now.past_sessions(USE_DAYS)
+        day, slot_of_day = np.divmod(past.arrives + slots_since_midnight(now), layout.slots_per_day)
+        daily_kw = np.bincount(-day, past.kwh, 1) / BUSY_HOURS
+        weight = daily_kw * 0.5 ** (np.arange(len(daily_kw)) / USE_HALF_LIFE_DAYS)
+        weight[0] = 0  # today is not over
+        guessed_kw = GUESSED_USE * layout.most_kw
+        total_weight = weight.sum() + GUESS_DAYS * guessed_kw
+        self.kw = float((weight @ daily_kw + GUESS_DAYS * guessed_kw**2) / total_weight)
+        by_slot = np.bincount(slot_of_day, past.kwh * weight[-day], layout.slots_per_day) / total_weight
+        self._kwh_so_far = np.cumsum(by_slot)
+
+    def extra(self, slot_of_day: Any, kwh_so_far: Any) -> Any:
+        """How much more today's EVs so far were expected to want, when they came, than is usual by this time."""
+        share = (kwh_so_far - self._kwh_so_far[slot_of_day]) / (BUSY_HOURS * self.kw)
+        return np.minimum(np.maximum(EXTRA_USE_GAIN * share, -MOST_EXTRA_USE), MOST_EXTRA_USE)
 
 
 def bill_of(now: Knowledge, usual: float) -> Bill:

@@ -3,12 +3,14 @@
 The table has bands of energy, which are finer for large ones. Each band has a few equally likely stays.
 """
 
+from typing import Any
+
 import numpy as np
 
-from baselines.site.congestion.beliefs import History, on_arrival
+from baselines.site.congestion.beliefs import MOST_SESSIONS, History, Traits, history_of, latest_sessions, on_arrival
 from baselines.site.congestion.outcomes import Outcomes
 from baselines.site.congestion.tuning import Tuning
-from ev_bandit_env.site.engine.knowledge import Layout
+from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import kernel
 
@@ -26,6 +28,23 @@ EXPECTATION = np.dtype(
 )
 
 
+def arrival_kw(sessions: Any) -> Array:
+    """What each car took when it came. One that was already tapering then showed that it wanted little."""
+    with np.errstate(divide="ignore"):
+        return np.minimum(sessions["max_kw"], sessions["room_kwh"] / sessions["taper_hours"])
+
+
+def history_for(now: Knowledge, most: int = MOST_SESSIONS) -> History:
+    """Of the latest `most` sessions. They stand for the whole past, and so outweigh the guesses as it would."""
+    past = latest_sessions(now)
+    whole = history_of(now, past._replace(max_kw=arrival_kw(past._asdict())), Tuning())
+    if len(past.kwh) <= most:
+        return whole
+    traits = Traits(*(trait[-most:] for trait in whole.traits))
+    weight = whole.weight[-most:] * whole.weight.sum() / whole.weight[-most:].sum()
+    return History(traits, whole.hours[-most:], whole.kwh[-most:], weight, whole.habit)
+
+
 def expected_of(history: History, evs: Array, connectors: Array, week_minutes: Array, layout: Layout) -> Array:
     """EXPECTATION for each of `evs`, which are `snapshot.EV` records of EVs that have just come."""
     expected = np.zeros(len(evs), EXPECTATION)
@@ -37,6 +56,10 @@ def expected_of(history: History, evs: Array, connectors: Array, week_minutes: A
     elif len(evs):
         _fill(on_arrival(history, evs, connectors, week_minutes, layout.slot_hours, Tuning()), expected)
     return expected
+
+
+def mean_kwh(expected: Array) -> Array:
+    return (expected["chance"] * expected["kwh"]).sum(axis=1, dtype=float)
 
 
 @kernel

@@ -20,6 +20,7 @@ NOTED_SAVING = 0.01  # of a kWh's worth
 
 HOURS_SCALE = 4.0
 KW_SCALE = 10.0
+TAPER_SHOWS = 20  # a car counts fully as tapering once it has lost this part of its power
 SOON_HOURS = 1.5
 EVEN_RANGE = 3.5  # of an even spread, in standard deviations
 BLUR = 0.3  # of the time left, which is added to that range so that a certain EV's features still change smoothly
@@ -159,7 +160,7 @@ def _add_band(
 
 
 @inlined
-def fill_site(evs: Array, slot: Record, usual_kw: float, work: Record) -> None:
+def fill_site(evs: Array, slot: Record, usual_kw: float, extra_use: float, work: Record) -> None:
     """Sums over the EVs, each by its power, and the slot's conditions."""
     site = work["site"]
     per_kw = single(1 / usual_kw)
@@ -168,8 +169,9 @@ def fill_site(evs: Array, slot: Record, usual_kw: float, work: Record) -> None:
             site[feature, lane] = ZERO
         for feature in range(len(slot["features"])):
             site[SUM_FEATURES + feature, lane] = slot["features"][feature]
-        site[seen.SITE_FEATURES - 2, lane] = within_unit(-slot["net_kw"] * per_kw)
-        site[seen.SITE_FEATURES - 1, lane] = slot["net_rise_kw"] / (abs(slot["net_rise_kw"]) + usual_kw) * 2
+        site[seen.SOLAR_SURPLUS, lane] = within_unit(-slot["net_kw"] * per_kw)
+        site[seen.BUILDING_RISE, lane] = slot["net_rise_kw"] / (abs(slot["net_rise_kw"]) + usual_kw) * 2
+        site[seen.EXTRA_USE, lane] = extra_use
     for ev in evs:
         features = ev["features"]
         for lane in range(LANES):
@@ -179,3 +181,4 @@ def fill_site(evs: Array, slot: Record, usual_kw: float, work: Record) -> None:
             site[2, lane] += size * features[seen.SHORT_AT_FULL_POWER, lane] * single(2)
             site[3, lane] += size * features[seen.SHORT_AT_HALF_POWER, lane]
             site[4, lane] += size * features[seen.UNDRAWN, lane]
+            site[5, lane] += size * within_unit(features[seen.TAPERED, lane] * single(TAPER_SHOWS))

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.site.agent.features import HALF, ZERO, single, within_unit
 from baselines.site.agent.records import LANES, Scene
-from ev_bandit_env.site.engine.loading import LINE_COUNT
+from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, lean_helper
@@ -36,7 +36,7 @@ def share_out(
             _fit_total(scene, count, surplus_kw)
             for ev in evs:
                 _set_floor(ev)
-        if not _fit_circuits(wiring, scene, count, slot["building_amps"]):
+        if not _fit_circuits(wiring, scene, count, building_amps_at(wiring, slot["net_kw"])):
             return
 
 
@@ -185,5 +185,5 @@ def _offer_at(ev: Record, lane: int, level: np.float32, only_cuts: bool) -> np.f
     step_kw = ev["step_kw"]
     wanted_kw = ev["max_kw"][lane] * within_unit(ev["eagerness"][lane] - level)
     in_steps_kw = least_kw + np.ceil(max(wanted_kw - least_kw, ZERO) * (single(1) / step_kw)) * step_kw
-    offer_kw = in_steps_kw if wanted_kw > least_kw * HALF else ev["floor_kw"][lane]
+    offer_kw = in_steps_kw if wanted_kw > min(least_kw, ev["max_kw"][lane]) * HALF else ev["floor_kw"][lane]
     return min(offer_kw, ev["offer_kw"][lane] if only_cuts else ev["ask_kw"][lane])

@@ -31,6 +31,7 @@ def decide(
     conditions: Conditions,
     expectations: Array,
     bill: Bill,
+    extra_use: float,
     row: int,
     count: int,
 ) -> None:
@@ -41,7 +42,7 @@ def decide(
     fill_by_stay(conditions.prices[row], slot_hours, scene.by_stay)
     for ev in evs:
         fill_ev(ev, expectations[ev["expectation"]], scene.by_stay, slot_hours)
-    fill_site(evs, slot, bill.usual_kw, work)
+    fill_site(evs, slot, bill.usual_kw, extra_use, work)
     _eagerness(weights, evs, work, scene.context)
 
     direct = weights.direct[0]
@@ -89,6 +90,7 @@ def _keep_cap(weights: Weights, scene: Scene, slot: Record, bill: Bill, charge: 
     The net may overbook it, since EVs that fill up or taper leave part of their offers undrawn.
     """
     work = scene.work[0]
+    direct = weights.direct[0]
     usual_kw = single(bill.usual_kw)
     peak_kw = scene.peaks_kw[charge]
     for lane in range(LANES):
@@ -96,7 +98,10 @@ def _keep_cap(weights: Weights, scene: Scene, slot: Record, bill: Bill, charge: 
         work["charge"][1, lane] = min((building_peak_kw - slot["net_kw"]) / usual_kw, MOST_SEEN)
         work["charge"][2, lane] = bill.features[charge, 0]
         work["charge"][3, lane] = bill.features[charge, 1] - WHOLE
-        work["cap"][lane] = weights.direct[0]["cap"][lane]
+        total = ZERO
+        for feature in range(SITE_FEATURES):
+            total += direct["site_to_cap"][feature, lane] * work["site"][feature, lane]
+        work["cap"][lane] = total
         work["overbooking"][lane] = ZERO
     for unit in weights.units:
         for lane in range(LANES):

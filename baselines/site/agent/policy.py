@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from baselines.site.agent.conditions import Bill, Day, bill_of, empty_conditions, usual_kw
-from baselines.site.agent.expectations import EXPECTATION, expected_of
+from baselines.site.agent.conditions import Bill, Day, Use, bill_of, empty_conditions
+from baselines.site.agent.expectations import EXPECTATION, expected_of, history_for, mean_kwh
 from baselines.site.agent.net import decide
 from baselines.site.agent.records import empty_scene
 from baselines.site.agent.weights import as_vector, empty_weights, set_lanes
 from baselines.site.congestion.arrivals import slots_since_midnight
-from baselines.site.congestion.beliefs import History, history_of
-from baselines.site.congestion.tuning import Tuning
+from baselines.site.congestion.beliefs import History
 from ev_bandit_env.site.engine.knowledge import Knowledge, Layout, evs_of
+from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.support.arrays import Array
 
 _SAME_IN_EVERY_LANE = ("phases", "pauses", "hours_parked", "charger_kw", "min_kw", "step_kw")
@@ -24,8 +24,9 @@ class Episode:
     # Made anew each day
     _day: Day
     _history: History
-    _usual_kw: float
+    _use: Use
     _bill: Bill
+    _kwh_today: float  # that the EVs which have come were expected to want
 
     def __init__(self, layout: Layout, named_weights: Mapping[str, Array]) -> None:
         width = len(named_weights["from_ev"])
@@ -37,12 +38,15 @@ class Episode:
         self._conditions = empty_conditions(layout, slots=1)
         self._expectations = np.zeros(layout.connectors, EXPECTATION)
         self._came = np.full(layout.connectors, -1)  # the slot in which the EV of each expectation did
-        self._midnight = -1  # today's first slot
+        self._weekday = -1
+
+    def goes_on_with(self, now: Knowledge) -> bool:
+        return now.layout is self.layout and now.slot in (self.slot, self.slot + 1)
 
     def decide(self, now: Knowledge) -> Array:
         layout = self.layout
         self.slot = now.slot
-        if now.slot - slots_since_midnight(now) != self._midnight:
+        if now.week_minute // DAY_MINUTES != self._weekday:
             self._begin_day(now)
         kw = np.zeros(layout.connectors)
         waiting = np.flatnonzero(now.takes_more)
@@ -52,15 +56,19 @@ class Episode:
         self._day.write(now, self._conditions, row=0)
         self._show(now, waiting)
         site = (layout.wiring, layout.slot_hours, layout.knows == "truth")
-        decide(*site, self._weights, self._scene, self._conditions, self._expectations, self._bill, 0, len(waiting))
+        seen = (self._scene, self._conditions, self._expectations, self._bill)
+        extra_use = self._use.extra(slots_since_midnight(now), self._kwh_today)
+        decide(*site, self._weights, *seen, extra_use, 0, len(waiting))
         kw[waiting] = self._scene.evs["offer_kw"][: len(waiting), 0]
         return np.minimum(kw, now.max_kw)  # which float32 may have passed
 
     def _begin_day(self, now: Knowledge) -> None:
-        self._midnight = now.slot - slots_since_midnight(now)
+        self._weekday = now.week_minute // DAY_MINUTES
         self._day = Day(now)
-        self._history = history_of(now, Tuning())
-        self._bill = bill_of(now, usual_kw(now))
+        self._history = history_for(now)
+        self._use = Use(now)
+        self._bill = bill_of(now, self._use.kw)
+        self._kwh_today = 0.0
 
     def _meet_new_evs(self, now: Knowledge, waiting: Array) -> None:
         came = now.slot - np.rint(now.hours_parked[waiting] / self.layout.slot_hours).astype(int)
@@ -76,6 +84,7 @@ class Episode:
         as_they_came["delivered_kwh"] = 0
         week_minutes = now.week_minute - (now.slot - came[is_new]) * self.layout.slot_minutes
         self._expectations[new] = expected_of(self._history, as_they_came, new, week_minutes, self.layout)
+        self._kwh_today += mean_kwh(self._expectations[new]).sum()
 
     def _show(self, now: Knowledge, waiting: Array) -> None:
         known = evs_of(now)[waiting]

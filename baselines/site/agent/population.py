@@ -5,21 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from baselines.site.agent.conditions import Conditions, Day, bill_of, empty_conditions, usual_kw
-from baselines.site.agent.expectations import expected_of
+from baselines.site.agent.conditions import Conditions, Day, Use, bill_of, empty_conditions
+from baselines.site.agent.expectations import arrival_kw, expected_of, history_for, mean_kwh
 from baselines.site.agent.net import decide
 from baselines.site.agent.records import LANES, Scene, empty_scene
 from baselines.site.agent.weights import empty_weights, set_lanes
-from baselines.site.congestion.beliefs import history_of
-from baselines.site.congestion.tuning import Tuning
 from ev_bandit_env.site.engine.arrays import REWARD, WITH_EVS, Batch
 from ev_bandit_env.site.engine.lanes import Lanes
 from ev_bandit_env.site.engine.snapshot import EV, Chargers, describe_ev
 from ev_bandit_env.site.span import Span
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import lean_kernel, specialised
 
-PAST_SESSIONS = 1200  # on which beliefs rest in training. More would take longer than playing the episode.
+PAST_SESSIONS = 2000  # on which beliefs rest in training. More would take longer than playing the episode.
 
 
 class Population:
@@ -38,8 +36,9 @@ class Population:
         """The next episodes share one past, since drawing it takes about as long as playing one of them."""
         self._lanes.reset_alike(seed)
         now = self._lanes.knowledge(0)
-        self._history = history_of(now, Tuning(), PAST_SESSIONS)
-        self.usual_kw = usual_kw(now)
+        self._history = history_for(now, PAST_SESSIONS)
+        self._use = Use(now)
+        self.stake = self._use.kw * now.layout.worth  # what an hour of usual use is worth
 
     def play(self, seed: int, vectors: Array) -> tuple[Array, int]:
         """Each lane's profit under its column of `vectors`, and the number of slots that the episode took."""
@@ -48,28 +47,40 @@ class Population:
         set_lanes(self._weights, vectors)
         lanes.reset_alike(seed)
         clock = lanes.batch.clock[0].copy()
-        expectations = self._expectations(lanes.model.sessions[clock["first_arrival"] : clock["end_session"]])
-        bill = bill_of(lanes.knowledge(0), self.usual_kw)
+        sessions = lanes.model.sessions[clock["first_arrival"] : clock["end_session"]]
+        expectations = self._expectations(sessions)
+        extra_use = self._extra_use(sessions, expectations, clock).tolist()
+        bill = bill_of(lanes.knowledge(0), self._use.kw)
 
         lane_state = (lanes.parts.chargers, lanes.batch, lanes.parts.cars, lanes.model.sessions, clock["first_arrival"])
         look = _bound(_look, *lane_state, self._session_at, self._scene, np.zeros(1, EV))
         site = (layout.wiring, layout.slot_hours, layout.knows == "truth")
         fixed = (*site, self._weights, self._scene, self._conditions, expectations)
-        choose = partial(specialised(decide, *fixed, bill, 0, 0), *fixed)
+        choose = partial(specialised(decide, *fixed, bill, 0.0, 0, 0), *fixed)
         ask = partial(specialised(_ask, self._scene.evs, self._shares, 0), self._scene.evs, self._shares)
 
         minutes = lanes.dates.timeline.slots.minute
         rewards = lanes.batch.outcome[:, REWARD]
         profits = np.zeros(LANES)
-        for slot in range(clock["slot"], clock["stop"]):
+        first_slot = int(clock["slot"])
+        for slot in range(first_slot, clock["stop"]):
             if minutes[slot] == 0:
-                bill = bill_of(lanes.knowledge(0), self.usual_kw)
+                bill = bill_of(lanes.knowledge(0), self._use.kw)
             if count := look():
-                choose(bill, self._row_of(slot), count)
+                choose(bill, extra_use[slot - first_slot], self._row_of(slot), count)
                 ask(count)
             lanes.step(self._shares, self._shares.shape)
             profits += rewards
         return profits, int(clock["stop"] - clock["slot"])
+
+    def _extra_use(self, sessions: Array, expectations: Array, clock: Record) -> Array:
+        """[slot of the episode]"""
+        slots = self._lanes.dates.timeline.slots
+        own = slice(clock["slot"], clock["stop"])
+        came_kwh = np.bincount(sessions["arrives"] - own.start, mean_kwh(expectations), own.stop - own.start)
+        before_kwh = np.cumsum(came_kwh) - came_kwh
+        since_midnight_kwh = before_kwh + came_kwh - before_kwh[slots.day_starts[slots.day[own]] - own.start]
+        return self._use.extra(slots.minute[own] // slots.minutes, since_midnight_kwh)
 
     def _row_of(self, slot: int) -> int:
         """An EV that stays past the last of the dates meets that day's conditions again."""
@@ -82,7 +93,7 @@ class Population:
         """For all of the episode's sessions, each from what is told of it when it comes."""
         lanes = self._lanes
         evs = np.zeros(len(sessions), EV)
-        evs["max_kw"] = sessions["max_kw"]
+        evs["max_kw"] = arrival_kw(sessions)
         evs["hours_left"] = (sessions["told_leaves"] - sessions["arrives"]) * lanes.layout.slot_hours
         evs["kwh_left"] = sessions["told_kwh"]
         week_minutes = lanes.dates.timeline.slots.week_minute[sessions["arrives"]]

@@ -34,10 +34,11 @@ EV_FEATURES = 16
 ) = range(EV_FEATURES)
 
 # What the cap net sees: sums over the EVs, and then the slot's conditions. The EV net sees the first few too.
-SUM_FEATURES = 5
-SLOT_FEATURES = 11
-SITE_FEATURES = SUM_FEATURES + SLOT_FEATURES
-CONTEXT_FEATURES = 9
+SUM_FEATURES = 6
+SLOT_FEATURES = 9
+SOLAR_SURPLUS, BUILDING_RISE, EXTRA_USE = range(SUM_FEATURES + SLOT_FEATURES, SUM_FEATURES + SLOT_FEATURES + 3)
+SITE_FEATURES = EXTRA_USE + 1
+CONTEXT_FEATURES = 10
 CHARGE_FEATURES = 4
 
 
@@ -55,7 +56,7 @@ UNIT_SHAPES = {
     "to_cap": (),
     "to_overbooking": (),
 }
-DIRECT_SHAPES = {"ev_to_eagerness": (EV_FEATURES,), "cap": (), "solar_preference": ()}
+DIRECT_SHAPES = {"ev_to_eagerness": (EV_FEATURES,), "site_to_cap": (SITE_FEATURES,), "solar_preference": ()}
 UNIT = np.dtype(_by_lane(**UNIT_SHAPES))
 DIRECT = np.dtype(_by_lane(**DIRECT_SHAPES))
 

@@ -17,6 +17,7 @@ FIRST_RULE = {
     records.SHORT_AT_HALF_POWER: 0.3,
     records.SURE_SAVING: -0.3,
 }
+FIRST_RESPONSE = 0.2  # of its cap to a day that is busier than usual
 
 
 def shapes_of(width: int) -> dict[str, tuple[int, ...]]:
@@ -32,6 +33,7 @@ def first_weights(width: int, random: np.random.Generator) -> dict[str, Array]:
         size = OUTPUT_SIZE / math.sqrt(width) if name.startswith("to_") else 1 / math.sqrt(records.EV_FEATURES)
         named[name] = size * random.standard_normal(shape)
     named["ev_to_eagerness"][0, list(FIRST_RULE)] = list(FIRST_RULE.values())
+    named["site_to_cap"][0, records.EXTRA_USE] = FIRST_RESPONSE
     return {name: values.astype(np.float32) for name, values in named.items()}
 
 

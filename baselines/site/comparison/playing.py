@@ -1,6 +1,5 @@
 """The work on one episode, which may run on any worker."""
 
-import warnings
 from typing import NamedTuple
 
 import pandas as pd
@@ -11,6 +10,7 @@ from baselines.site.causal.bound import episode_bound
 from baselines.site.comparison.episodes import Episode, Setting
 from baselines.site.registry import HINDSIGHT
 from baselines.site.scores import totals_of
+from baselines.workers.runs import collecting_warnings
 from ev_bandit_env.data import DataWarning
 from ev_bandit_env.support.threads import one_core
 
@@ -33,8 +33,7 @@ class Played(NamedTuple):
 
 
 def play(task: Task) -> Played:
-    with one_core(), warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        warnings.simplefilter("ignore", DataWarning)  # the caller has given those of the site and its dates
+    with one_core(), collecting_warnings(DataWarning) as told:  # the caller has given those of the site and its dates
         episode = Episode(task.setting, task.seed)
         span = episode.span
         entries = checked_entries(span, HINDSIGHT in task.bounds)
@@ -48,5 +47,4 @@ def play(task: Task) -> Played:
             bounds[HINDSIGHT] = float(totals(PolicySpec(HINDSIGHT, HINDSIGHT))["profit"])
         if CAUSAL in task.bounds:
             bounds[CAUSAL] = episode_bound(span, task.setting.site._fit.model, episode.drawn, task.seed).value
-    told = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
     return Played(task.seed, accounts, bounds, told)

@@ -1,6 +1,5 @@
 """Spreading a site's episodes over the workers, and checking what comes back."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -13,14 +12,14 @@ from baselines.output.progress import progress_bar
 from baselines.site.comparison.episodes import Setting
 from baselines.site.comparison.playing import BOUNDS, CAUSAL, Played, Task, play
 from baselines.site.comparison.result import CAVEAT, SiteComparison
-from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs, site_policy_specs
+from baselines.site.registry import HINDSIGHT, UNCONTROLLED, precompiling, reference_specs, site_policy_specs
 from baselines.workers.pool import run_all
 from ev_bandit_env.site.engine.lanes import episode_days
 from ev_bandit_env.site.engine.sources import span_for_drawing
 from ev_bandit_env.site.generation.generated_log import checked_growth
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import turned_away_report
-from ev_bandit_env.support.errors import InputError, unknown
+from ev_bandit_env.support.errors import InputError, unknown, warn_caller
 
 DEFAULT_EPISODES = 50
 SHORTEN = "To shorten it, choose fewer --episodes or policies (-p), or --bounds hindsight."
@@ -47,6 +46,7 @@ def compare_site(
     options: SiteOptions,
     progress: bool,
 ) -> SiteComparison:
+    site._check_has_profit()
     specs = site_policy_specs(policies) | reference_specs(hindsight=False)
     if CAUSAL in specs:
         raise InputError(f"{CAUSAL!r} is the name of a bound. Use another label.")
@@ -72,7 +72,7 @@ def compare_site(
 
     found = [*sorted(told), *_passed_bounds(by_episode, by_bound)]
     for warning in found:
-        warnings.warn(warning, stacklevel=3)
+        warn_caller(warning)
     in_all = by_episode.loc[UNCONTROLLED].sum()
     of_drivers = turned_away_report(int(in_all["turned_away"]), int(in_all["sessions"]))
     of_drivers.close(0)
@@ -103,7 +103,10 @@ def _play_all(
     batches = [run_all(play, [Task(setting, seed, sent, bounds) for seed in seeds], options.jobs, options.scheduler)]
     if kept:
         batches.append(run_all(play, [Task(setting, seed, kept, []) for seed in seeds], jobs=1))
-    with progress_bar(len(batches) * len(seeds), progress, SHORTEN) as advance:
+    with (
+        precompiling(specs, options.jobs, options.scheduler),
+        progress_bar(len(batches) * len(seeds), progress, SHORTEN) as advance,
+    ):
         for batch in batches:
             for done, played in enumerate(batch, start=1):
                 advance(f"{done} of {len(seeds)} episodes", 1)

@@ -87,14 +87,12 @@ def _habit_shown(past: Stays) -> float:
     return float(max(total - within - (groups - 1) * variance_within, 0) / (total + variance_within))
 
 
-def _latest(now: Knowledge, sessions: int) -> Stays:
+def latest_sessions(now: Knowledge, sessions: int = MOST_SESSIONS) -> Stays:
     return now.past_sessions(HISTORY_DAYS).take(slice(-sessions, None))
 
 
-def history_of(now: Knowledge, tuning: Tuning, sessions: int = MOST_SESSIONS) -> History:
-    """Of the latest `sessions` that have ended."""
+def history_of(now: Knowledge, past: Stays, tuning: Tuning) -> History:
     slot_hours = now.layout.slot_hours
-    past = _latest(now, sessions)
     week_minute = now.week_minute + past.arrives * now.layout.slot_minutes
     told_hours = (past.told_leaves - past.arrives) * slot_hours
     days_ago = -past.arrives * slot_hours / 24
@@ -129,8 +127,9 @@ class Beliefs:
 
     def learn(self, now: Knowledge) -> None:
         """Once a day, from the sessions that have ended."""
-        self._history = history_of(now, self._tuning)
-        self.taper = TaperHistory(_latest(now, MOST_SESSIONS))
+        past = latest_sessions(now)
+        self._history = history_of(now, past, self._tuning)
+        self.taper = TaperHistory(past)
 
     def of_parked(self, now: Knowledge) -> Outcomes:
         """For the EVs that take more, given how long each has stayed and what it has had. Its weights sum to 1."""

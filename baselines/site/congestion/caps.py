@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.site.congestion.arrivals import RecentDays
+from baselines.site.congestion.first_days import FAST_KW, FirstDay, has_enough
 from baselines.site.congestion.outlook import Outlook, Today
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.policies.forecast import Forecast
@@ -42,6 +43,7 @@ class Caps:
         self._reviewed: int | None = None  # the slot of today's last review
         self._charges = np.zeros(0, np.int64)  # those that cost something this month
         self._outlook: Outlook | None = None  # None if there are none
+        self.first_day: FirstDay | None = None
         self._later: _LaterMonths | None = None  # None if this month's peaks do not bear on them
         self._grid = _Grid(1.0, 1, [])
 
@@ -52,6 +54,7 @@ class Caps:
         self._charges = np.flatnonzero(applies.any(axis=0) & (now.demand_prices > 0))
         self._outlook = Outlook(now, recent, forecast, self._tuning) if len(self._charges) else None
         self._grid = _grid_of(now, recent, self._charges)
+        self.first_day = None if self._outlook is None or has_enough(recent) else FirstDay(now)
         self._later = None
         if self._outlook is not None and now.carryover.days.any():
             self._later = _LaterMonths(now, self._outlook, self._grid)
@@ -62,7 +65,14 @@ class Caps:
         return self._reviewed is not None
 
     def is_due(self, now: Knowledge) -> bool:
-        return self._reviewed is None or (now.slot - self._reviewed) * now.layout.slot_minutes >= REVIEW_MINUTES
+        """An EV at a fast charger cannot wait for the next review."""
+        if self._reviewed is None or (now.slot - self._reviewed) * now.layout.slot_minutes >= REVIEW_MINUTES:
+            return True
+        return self._reviewed < now.slot and (self.first_day is not None or now.max_kw.max() >= FAST_KW)
+
+    def raise_to_floor(self, now: Knowledge) -> None:
+        if self.first_day is not None:
+            self.kw = np.maximum(self.kw, self.first_day.floor_kw(now))
 
     def review(self, now: Knowledge, today: Today) -> None:
         self._reviewed = now.slot

@@ -1,5 +1,7 @@
 """The policy: this slot's power goes to the EVs that gain most from charging now rather than later."""
 
+import copy
+
 import numpy as np
 
 from baselines.site.congestion.allocation import Bids, allocate, bids_of, sure_undrawn_kw
@@ -20,17 +22,24 @@ from ev_bandit_env.support.arrays import Array
 
 STEP_MINUTES = 30  # of the tolls, at least
 MOST_CATCHING_UP = 4  # after a pause, the tolls get the rounds of at most this many steps
+SHORT_OF_FULL_KW = 1e-3
 TUNED = Tuning()
 
 
 class Congestion:
     """It keeps its tolls from slot to slot, and starts afresh whenever the slots that it is shown do not follow on."""
 
-    def __init__(self, tuning: Tuning = TUNED) -> None:
+    def __init__(self, tuning: Tuning = TUNED, worth: float | None = None) -> None:
+        """`worth` is what it takes a kWh to be worth, in place of the site's. More makes it serve more."""
         self._tuning = tuning
+        self._worth = worth
         self._episode: Episode | None = None
 
     def decide(self, now: Knowledge) -> Array:
+        if self._worth is not None:
+            now = copy.copy(now)
+            now.layout = copy.copy(now.layout)
+            now.layout.worth = self._worth
         if self._episode is None or now.slot not in (self._episode.slot, self._episode.slot + 1):
             self._episode = self._begin_episode(now)
         self._episode.slot = now.slot
@@ -107,10 +116,15 @@ class Episode:
         # Step 5 again, while a cap binds
         if self._caps.is_due(now) and _would_raise_a_peak(now, ahead, found):
             review_caps()
+        self._caps.raise_to_floor(now)
 
         # Step 4: this slot
         bids = bids_of(evs_of(now), found, market, self._is_sure, self._tuning)
-        return self._allocate(now, bids, market, room_now(now, ahead, self._caps.kw))
+        given = self._allocate(now, bids, market, room_now(now, ahead, self._caps.kw))
+        _open_shared_plugs(now, given)
+        if self._caps.first_day is not None:
+            self._caps.first_day.note(now, given)
+        return given
 
     def _allocate(self, now: Knowledge, bids: Bids, market: Market, capped_kw: float) -> Array:
         """A cap counts only what is drawn, so what is sure to be left of the offers can be handed out again."""
@@ -148,6 +162,13 @@ class Episode:
         rounds = self._tuning.rounds * min(passed, MOST_CATCHING_UP)
         coarse = market.at(steps.first_slots(now), steps.hours)
         settle(now.layout.wiring, evs, coarse, self._tolls, rounds, self._tuning)
+
+
+def _open_shared_plugs(now: Knowledge, given: Array) -> None:
+    """EVs that follow each other at one plug cannot pass its power. If they have that between them, each may ask."""
+    for connectors in now.layout.shared_plugs:
+        if given[connectors].sum() >= now.layout.wiring.kw[connectors[0]] - SHORT_OF_FULL_KW:
+            given[connectors] = now.max_kw[connectors]
 
 
 def _would_raise_a_peak(now: Knowledge, ahead: Ahead, found: Gains) -> bool:

@@ -1,6 +1,7 @@
 """What a backtest of a site assumes, in sentences for the report."""
 
 from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.tariff.charges import DemandCharge
 from ev_bandit_env.support.arrays import Array
 
 
@@ -19,10 +20,12 @@ def assumptions(site: Site) -> list[str]:
 
 
 def _profit(site: Site) -> str:
+    if site.is_free:
+        return "Charging is free, and has no penalty. Profit is then only what the EVs add to the bill, with a minus."
     return (
         f"Drivers pay {site.sell_price:g} {site.currency or ''} a kWh, and each kWh that the log shows but a policy "
-        f"fails to deliver costs a further {site.unmet_penalty:g}. Profit is sales, less that penalty, less what the "
-        "EVs add to the bill."
+        f"fails to deliver costs a notional {site.unmet_penalty:g} more. Profit is sales, less that penalty, less "
+        "what the EVs add to the bill."
     )
 
 
@@ -37,7 +40,7 @@ def _energy_prices(site: Site) -> str:
 def _demand_charges(site: Site) -> str:
     if not site.tariff.demand:
         return "The tariff has no demand charge."
-    prices = ", ".join(f"{charge.price:g}" for charge in site.tariff.demand)
+    prices = ", ".join(map(_charge, site.tariff.demand))
     minutes = max(site.tariff.demand_minutes, site.slot_minutes)
     return (
         f"Demand charges are {prices} {site.currency or ''} for each kW of a month's highest {minutes}-minute mean, "
@@ -45,9 +48,19 @@ def _demand_charges(site: Site) -> str:
     )
 
 
+def _charge(charge: DemandCharge) -> str:
+    if charge.is_yearly:
+        return f"{charge.price:g} (on the year's peak instead)"
+    if charge.ratchet:
+        return f"{charge.price:g} (on {charge.ratchet:.0%} of the last {charge.ratchet_months} months' peak at least)"
+    return f"{charge.price:g}"
+
+
 def _what_the_bill_covers(site: Site) -> str:
     building = "no building" if site.base_load is None else "the building"
-    solar = "no solar" if site.solar is None else "solar output"
+    export_price = site.tariff.export_price
+    sold_at = f"the {export_price} price" if isinstance(export_price, str) else f"{export_price:g} a kWh"
+    solar = f"solar output, whose surplus earns {sold_at}" if "solar" in site._series else "no solar"
     return (
         f"The bill covers the EVs, {building} and {solar}. Fixed fees, and the cost of chargers and wiring, are left "
         "out."

@@ -8,6 +8,7 @@ from baselines.site.accounts import ev_power
 from baselines.site.backtesting import checked_entries
 from baselines.site.uncontrolled import uncontrolled
 from ev_bandit_env.data.clock import period_named
+from ev_bandit_env.site.records.slots import logged_dates
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.errors import InputError, not_negative
 
@@ -71,6 +72,15 @@ def split_periods(span: Span, confirm_from: Any) -> dict[str, tuple[str, str]]:
             "one of the two. Change start, end or confirm_from (--confirm-from)."
         )
     parts = {CHOOSE: dates[:earlier_days], CONFIRM: dates[earlier_days:]}
+    arrival_days = span.during(span.timeline.slots.day)[span.stays.arrives[span.stays.kwh > 0]] - span.first_day
+    for days in parts.values():
+        if not dates[arrival_days].isin(days).any():
+            logged = logged_dates(span.site.sessions["arrival"])
+            raise InputError(
+                f"A limit is chosen on earlier days and confirmed on later ones, but no session arrives from "
+                f"{days[0].date()} to {days[-1].date()}. The log runs from {logged}. "
+                "Change start, end or confirm_from (--confirm-from)."
+            )
     return {period: (str(days[0].date()), str(days[-1].date())) for period, days in parts.items()}
 
 

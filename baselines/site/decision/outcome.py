@@ -11,8 +11,11 @@ import pandas as pd
 from baselines.calling.specs import PolicySpec
 from baselines.output.export import Exported, records
 from baselines.site.backtesting import backtest
+from baselines.site.decision.advice import Advice, cash_of
 from baselines.site.decision.candidates import CHOOSE, CONFIRM, PERIODS
-from baselines.site.registry import REFERENCES, UNCONTROLLED
+from baselines.site.decision.choice import Aim, best_by_policy
+from baselines.site.decision.runs import fresh
+from baselines.site.registry import UNCONTROLLED
 from baselines.site.scores import PROJECTION, described, drawing_of
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.files import PathLike, check_writable, write_text
@@ -20,28 +23,6 @@ from ev_bandit_env.support.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MONEY_DECIMALS = 2  # profits that agree to the cent are equal
-_SHARE_DECIMALS = 9  # and shares of the energy that agree to this many places
-_ROUNDING_KW = 1e-6
-_NOTABLE_LOSS = 0.01  # a choice that misses the later days' best profit by more than this share of it gets a caution
-
-
-def best_by_policy(curve: pd.DataFrame, meet: float | None) -> pd.DataFrame:
-    """Each policy's row at its best limit on the earlier days, the best first. Of equal profits, the lower limit wins.
-
-    With `meet`, a policy that reaches that share at no limit comes last, at the limit where it comes nearest.
-    """
-    rows = curve.loc[CHOOSE].reset_index()
-    rows = rows[~rows["policy"].isin(REFERENCES)]
-    loss = -rows["profit"].round(_MONEY_DECIMALS)
-    if meet is None:
-        sort_keys = {"loss": loss, "limit": rows["limit_kw"]}
-    else:
-        shortfall = (meet - rows["demand_met"]).round(_SHARE_DECIMALS).clip(lower=0)
-        sort_keys = {"shortfall": shortfall, "limit": rows["limit_kw"], "loss": loss}
-    order = pd.DataFrame(sort_keys).sort_values(list(sort_keys), kind="stable").index
-    return rows.loc[order].drop_duplicates("policy").set_index("policy")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,7 +32,7 @@ class Decision(Exported):
     Attributes:
         site: The site as it was given, with its own limit.
         periods: The first and last date of "choose" and of "confirm".
-        meet: The share of the energy that was to be delivered, or None if the aim was profit.
+        meet: The share of the energy that was to be delivered, or None if none was asked for.
         curve: The columns of a backtest's table, by period, limit and policy.
         by_knows: The same for the whole span at the chosen limit, by what the policy knew.
         notes: What was read, dropped, estimated and filled.
@@ -64,25 +45,27 @@ class Decision(Exported):
     by_knows: pd.DataFrame
     notes: tuple[str, ...]
     _policies: Mapping[str, PolicySpec]
+    _aim: Aim
+    _ordinary: pd.DataFrame  # the curve of an ordinary load manager, whether or not it is among the policies
+    _worth: float | None  # what the chosen policy was told that a kWh is worth, if not the site's own
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """Profit, demand met and peak kW in both periods, for each policy at its own best limit.
+        """Profit, demand met, peak kW and cash in both periods, for each policy at its own best limit.
 
-        The best policy comes first, and `uncontrolled` last.
+        Cash is the profit without the notional penalty. The best policy comes first, and `uncontrolled` last.
         """
-        best_limits = best_by_policy(self.curve, self.meet)["limit_kw"]
+        best_limits = best_by_policy(self.curve, self._aim)["limit_kw"]
         rows = {policy: {"limit_kw": limit, **self._figures(policy, limit)} for policy, limit in best_limits.items()}
         any_limit = best_limits.iloc[0]  # uncontrolled charging ignores it
         rows[UNCONTROLLED] = {"limit_kw": math.nan, **self._figures(UNCONTROLLED, any_limit)}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
 
     def _figures(self, policy: str, limit: float) -> dict[str, float]:
-        return {
-            f"{period}_{column}": self.curve.loc[(period, limit, policy), column]
-            for period in PERIODS
-            for column in ("profit", "demand_met", "peak_kw")
-        }
+        rows = {period: self.curve.loc[(period, limit, policy)] for period in PERIODS}
+        columns = ("profit", "demand_met", "peak_kw")
+        figures = {f"{period}_{column}": row[column] for period, row in rows.items() for column in columns}
+        return figures | {f"{period}_cash": cash_of(row) for period, row in rows.items()}
 
     @property
     def policy(self) -> str:
@@ -108,88 +91,14 @@ class Decision(Exported):
 
     @property
     def recommendation(self) -> tuple[str, str, str]:
-        """Three sentences: what to run, how it did on the later days, and what drivers' statements are worth."""
-        return self._what_to_run(), self._how_it_did(), self._worth_of_statements()
-
-    def _what_to_run(self) -> str:
-        earlier = " to ".join(self.periods[CHOOSE])
-        choice = f"the policy {self.policy} under a grid limit of {self.limit_kw:g} kW"
-        if self.meet is None:
-            return f"Run {choice}, the most profitable of the policies and limits tried on {earlier}."
-        if self._meets_target(CHOOSE):
-            return f"Run {choice}, the smallest limit tried that delivers {self.meet:.1%} of the energy on {earlier}."
-        return (
-            f"No limit tried delivers {self.meet:.1%} of the energy on {earlier}; the nearest is {choice}, at "
-            f"{self._chosen['choose_demand_met']:.1%}."
-        )
-
-    def _how_it_did(self) -> str:
-        later = " to ".join(self.periods[CONFIRM])
-        chosen = self._chosen
-        uncontrolled = self.table.loc[UNCONTROLLED]
-        gain = chosen["confirm_profit"] - uncontrolled["confirm_profit"]
-        more_or_less = "more" if gain >= 0 else "less"
-        shortfall = "" if self._meets_target(CONFIRM) else ", short of the target"
-        return (
-            f"On {later}, which played no part in the choice, it earns {self.money(chosen['confirm_profit'])}, which "
-            f"is {self.money(abs(gain))} {more_or_less} than uncontrolled charging, with a peak of "
-            f"{chosen['confirm_peak_kw']:,.0f} kW against {uncontrolled['confirm_peak_kw']:,.0f}, and delivers "
-            f"{chosen['confirm_demand_met']:.1%} of the energy{shortfall}."
-        )
-
-    def _meets_target(self, period: str) -> bool:
-        if self.meet is None:
-            return True
-        return bool(self._chosen[f"{period}_demand_met"] >= self.meet - 10**-_SHARE_DECIMALS)
-
-    def _worth_of_statements(self) -> str:
-        (policy,) = self.by_knows.index.unique("policy")
-        profit = self.by_knows["profit"].droplevel("policy")
-        gain = profit - profit["nothing"]
-        where = f"to {policy} over the whole span"
-        if "stated" not in gain:
-            return f"The log holds no drivers' plans; exact ones would be worth {self.money(gain['truth'])} {where}."
-        return (
-            f"Having drivers state their plans, as accurately as they did, is worth {self.money(gain['stated'])} "
-            f"{where}, and exact plans would be worth {self.money(gain['truth'])}."
-        )
+        """Three paragraphs: what to do, how that did on the later days, and what drivers' statements are worth."""
+        advice = Advice(self)
+        return advice.what_to_do(), advice.how_it_did(), advice.worth_of_statements()
 
     @property
     def cautions(self) -> list[str]:
         """What may speak against the recommendation."""
-        chosen = self._chosen
-        found = []
-
-        later_profits = self.curve.loc[CONFIRM].drop(list(REFERENCES), level="policy", errors="ignore")["profit"]
-        missed = later_profits.max() - chosen["confirm_profit"]
-        if self.meet is None and missed > _NOTABLE_LOSS * abs(later_profits.max()):
-            limit, policy = later_profits.idxmax()
-            found.append(f"On the later days, {policy} at {limit:g} kW would have earned {self.money(missed)} more.")
-
-        tried = self.curve.index.unique("limit_kw")
-        if len(tried) > 1 and self.limit_kw == tried.min():
-            found.append("The limit is the lowest tried. A lower one may do.")
-        if len(tried) > 1 and self.limit_kw == tried.max():
-            found.append("The limit is the highest tried. A higher one may do better.")
-
-        congestion_labels = [label for label, spec in self._policies.items() if spec.name == "congestion"]
-        congestion_met = self.table.loc[congestion_labels, "choose_demand_met"]
-        if self.meet is not None and (congestion_met < self.meet).any():
-            found.append(
-                "congestion leaves energy undelivered where that pays. A higher unmet_penalty makes it serve more."
-            )
-
-        if self.site.generated:
-            found.append(self.site.generated.label)
-
-        present = self.site.limit_kw
-        if present is not None and self.limit_kw > present:
-            found.append(
-                f"The limit is above the site's present {present:g} kW, and the cost of raising it is not counted."
-            )
-        if max(chosen["choose_peak_kw"], chosen["confirm_peak_kw"]) > self.limit_kw + _ROUNDING_KW:
-            found.append("The building alone passes this limit at times. The EVs then get nothing.")
-        return found
+        return Advice(self).cautions()
 
     def plot(self) -> "Figure":
         """Profit and demand met against the grid limit, in both periods."""
@@ -210,7 +119,7 @@ class Decision(Exported):
         start, _ = self.periods[CHOOSE]
         _, end = self.periods[CONFIRM]
         site = self.site.replace(limit_kw=self.limit_kw)
-        policies = {self.policy: self._policies[self.policy].given}
+        policies = {self.policy: fresh(self._policies[self.policy], self._worth).given}
         text = page(self, backtest(site, policies, start, end, hindsight=False))
         if path is not None:
             write_text(path, text)

@@ -1,23 +1,19 @@
 """`choose_limit` and `backtest_sites`: backtests over grid limits and over sites, side by side."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from baselines.calling.specs import PolicySpec
-from baselines.site.backtesting import checked_entries, span_notes
-from baselines.site.decision.candidates import CHOOSE, checked_limits, split_periods, usual_limits
-from baselines.site.decision.outcome import Decision, best_by_policy
+from baselines.site.decision.candidates import checked_limits
+from baselines.site.decision.limit_study import LimitStudy, Study, complete
+from baselines.site.decision.outcome import Decision
 from baselines.site.decision.runs import BacktestRun
-from baselines.site.registry import reference_specs, site_policy_specs
-from baselines.site.scores import Scores
+from baselines.site.registry import precompiling, site_policy_specs
 from baselines.workers.runs import Runner
-from ev_bandit_env.site.model import DEFAULT_SITE, KNOWS, Site, SiteLike
+from ev_bandit_env.site.model import DEFAULT_SITE, Site, SiteLike
 from ev_bandit_env.site.span import Span
-from ev_bandit_env.support.errors import InputError, finite_number
+from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.files import PathLike
 
 
@@ -46,7 +42,8 @@ def choose_limit(
         start: The first local date: a year, a month or a day. By default the first that the files cover.
         end: The last local date, included. By default the last that the files cover.
         meet: A share of the energy, above 0 and at most 1. With it, the choice is the smallest limit that delivers
-            that share, rather than the most profitable.
+            that share, and congestion is made to serve it. By default it is the smallest that earns within 1% of the
+            most, or where charging is free and has no penalty, that serves everyone within 1% of the lowest bill.
         confirm_from: The first date of the later part. By default the start of a month, about two thirds through.
         hindsight: Whether to solve for the hindsight optimum at each limit.
         store: A folder that keeps each backtest as it ends, so that the same call resumes.
@@ -66,10 +63,13 @@ def choose_limit(
         ('2025-03-17', '2025-03-23')
     """
     span = Span(Site.load(site), start, end)
-    study = _LimitStudy(span, site_policy_specs(policies), hindsight, limits, meet, confirm_from)
+    specs = site_policy_specs(policies)
     runner = Runner(BacktestRun, store, jobs, scheduler, progress)
-    _complete([study], runner)
-    return study.result(runner)
+    with precompiling(specs.values(), jobs, scheduler):
+        (decision,) = complete([LimitStudy(span, specs, hindsight, runner, limits, meet, confirm_from)], runner)
+    if isinstance(decision, InputError):
+        raise decision
+    return decision
 
 
 def backtest_sites(
@@ -116,129 +116,18 @@ def backtest_sites(
     is_auto = isinstance(limits, str) and limits == "auto"
     given_limits = None if limits is None or is_auto else checked_limits(limits)
 
-    def study_of(site: SiteLike | InputError) -> _Study | InputError:
+    runner = Runner(BacktestRun, store, jobs, scheduler, progress)
+
+    def study_of(site: SiteLike | InputError) -> Study | InputError:
         if isinstance(site, InputError):  # the command passes on a site that it could not load
             return site
         try:
             span = Span(Site.load(site), start, end)
             if limits is None:
-                return _Study(span, specs, hindsight)
-            return _LimitStudy(span, specs, hindsight, given_limits, meet, confirm_from)
+                return Study(span, specs, hindsight, runner)
+            return LimitStudy(span, specs, hindsight, runner, given_limits, meet, confirm_from)
         except InputError as error:
             return error
 
-    studies = [study_of(site) for site in sites]
-    runner = Runner(BacktestRun, store, jobs, scheduler, progress)
-    _complete([study for study in studies if isinstance(study, _Study)], runner)
-    return [_result_or_error(study, runner) for study in studies]
-
-
-class _Study:
-    """One backtest of one site: the runs that it needs, and its result from them."""
-
-    def __init__(self, span: Span, policies: dict[str, PolicySpec], hindsight: bool) -> None:
-        checked_entries(span, hindsight)  # refuses too long a span, before any work
-        self._span = span
-        self._policies = policies
-        self._references = reference_specs(hindsight)
-        self._notes = span_notes(span)
-
-    def runs(self) -> list[BacktestRun]:
-        return self._backtest(self._span.site, self._span.ends)
-
-    def later_runs(self, runner: Runner) -> list[BacktestRun]:
-        """Those that depend on the results of `runs`."""
-        return []
-
-    def result(self, runner: Runner) -> Any:
-        return self._scores(self.runs(), runner)
-
-    def _backtest(self, site: Site, dates: tuple[str, str]) -> list[BacktestRun]:
-        specs = self._policies | self._references
-        return [BacktestRun(spec, site, dates) for spec in specs.values()]
-
-    def _scores(self, runs: list[BacktestRun], runner: Runner) -> Scores:
-        """Of runs that share a site and dates."""
-        start, end = runs[0].dates
-        accounts = {run.policy.label: run.accounts(runner) for run in runs}
-        return Scores(runs[0].site, start, end, self._notes, accounts)
-
-
-class _LimitStudy(_Study):
-    """A backtest for each period and limit, and then the chosen limit under each kind of knowledge."""
-
-    def __init__(
-        self,
-        span: Span,
-        policies: dict[str, PolicySpec],
-        hindsight: bool,
-        limits: Any,
-        meet: float | None,
-        confirm_from: Any,
-    ) -> None:
-        super().__init__(span, policies, hindsight)
-        if not policies:
-            raise InputError('Give at least one policy to choose from, such as ["llf"].')
-        if meet is not None and not 0 < finite_number("meet", meet) <= 1:
-            raise InputError(f"meet (--meet) is a share above 0 and at most 1, such as 0.98, not {meet:g}.")
-        self._meet = meet
-        self._periods = split_periods(span, confirm_from)
-        if limits is None:
-            earlier = Span(span.site, *self._periods[CHOOSE])
-            limits = usual_limits(earlier)
-        else:
-            limits = checked_limits(limits)
-        self._site_by_limit = {limit: span.site.replace(limit_kw=limit) for limit in limits}
-        self._backtests = {
-            (period, limit): self._backtest(site, dates)
-            for period, dates in self._periods.items()
-            for limit, site in self._site_by_limit.items()
-        }
-
-    def runs(self) -> list[BacktestRun]:
-        return [run for runs in self._backtests.values() for run in runs]
-
-    def later_runs(self, runner: Runner) -> list[BacktestRun]:
-        """They use `congestion` if it ran, since it makes most of what it knows, and otherwise the best policy."""
-        ranked = best_by_policy(self._curve(runner), self._meet)
-        best_policy = self._policies[ranked.index[0]]
-        spec = next((spec for spec in self._policies.values() if spec.name == "congestion"), best_policy)
-        site = self._site_by_limit[ranked["limit_kw"].iloc[0]]
-        kinds = [knows for knows in KNOWS if knows != "stated" or site.has_statements]
-        return [BacktestRun(spec, site.replace(knows=knows), self._span.ends) for knows in kinds]
-
-    def result(self, runner: Runner) -> Decision:
-        curve = self._curve(runner)
-        tables = {run.site.knows: self._scores([run], runner).table for run in self.later_runs(runner)}
-        return Decision(
-            site=self._span.site,
-            periods=self._periods,
-            meet=self._meet,
-            curve=curve,
-            by_knows=pd.concat(tables, names=["knows"]),
-            notes=self._notes,
-            _policies=self._policies,
-        )
-
-    def _curve(self, runner: Runner) -> pd.DataFrame:
-        tables = {place: self._scores(runs, runner).table for place, runs in self._backtests.items()}
-        return pd.concat(tables, names=["period", "limit_kw"])
-
-
-def _complete(studies: list[_Study], runner: Runner) -> None:
-    """All the studies' first runs side by side, and then all their later ones."""
-    runner.complete(run for study in studies for run in study.runs())
-    later: list[BacktestRun] = []
-    for study in studies:
-        with suppress(InputError):  # its result raises that again
-            later += study.later_runs(runner)
-    runner.complete(later)
-
-
-def _result_or_error(study: _Study | InputError, runner: Runner) -> Any:
-    if isinstance(study, InputError):
-        return study
-    try:
-        return study.result(runner)
-    except InputError as error:
-        return error
+    with precompiling(specs.values(), jobs, scheduler):
+        return complete([study_of(site) for site in sites], runner)

@@ -47,22 +47,26 @@ def _believed(evs: Array, slot_hours: float, is_sure: bool) -> Believed:
 class Urgency:
     """Full power to the most urgent EVs, as far as the limits go. Of equals, the larger demand comes first."""
 
-    def __init__(self, by_laxity: bool) -> None:
+    def __init__(self, by_laxity: bool, cap_kw: float = np.inf) -> None:
+        """`cap_kw` is a limit of the policy's own on the site's import."""
+        self._cap_kw = cap_kw
         self._by_laxity = by_laxity
         self._layout: Layout | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Urgency, (self._by_laxity,)
+        return Urgency, (self._by_laxity, self._cap_kw)
 
     def decide(self, now: Knowledge) -> Array:
         evs = evs_of(now)
         if now.layout is not self._layout:
             self._bind(now.layout, evs)
+        net_kw = now.net_kw
+        room_kw = now.room_kw if self._cap_kw == np.inf else min(now.room_kw, max(self._cap_kw - net_kw, 0.0))
         if self._has_one_limit:
             ask_kw = np.empty(len(evs))
-            if self._all_fit(evs, now.room_kw, ask_kw):
+            if self._all_fit(evs, room_kw, ask_kw):
                 return ask_kw
-        return self._by_urgency(evs, now.room_kw, now.net_kw)
+        return self._by_urgency(evs, room_kw, net_kw)
 
     def _bind(self, layout: Layout, evs: Array) -> None:
         """Once for a site, since a decision is mostly the cost of passing its arguments."""

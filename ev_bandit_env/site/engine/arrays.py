@@ -80,6 +80,7 @@ class Terms(NamedTuple):
     hours: float  # in a slot
     sell_price: float
     unmet_penalty: float
+    worth: float
     kw_scale: float  # of the observation: the grid limit, or else all connectors' power
     shows_cars: bool  # whether the observation has each car's power and phases
     charges: Array  # `tariff.charges.CHARGE`
@@ -184,6 +185,7 @@ def model_of(line: Timeline, sessions: Array) -> Model:
         hours=line.hours,
         sell_price=site.sell_price,
         unmet_penalty=site.unmet_penalty,
+        worth=site.worth,
         kw_scale=site.limit_kw or float(site.wiring.kw.sum()),
         shows_cars=site.has_cars,
         charges=line.charges,

@@ -109,7 +109,7 @@ def encode_site(terms: Terms, calendar: Calendar, batch: Batch, lane: int, out: 
         price = cost_of(1.0, terms.charges[charge], clock)
         out[at] = terms.windows[clock["month"], now["window"], charge]
         out[at + 1] = squashed(batch.peaks[lane, WITH_EVS, charge] / terms.kw_scale)
-        out[at + 2] = squashed(price / (PEAK_HOURS * (terms.sell_price + terms.unmet_penalty)))
+        out[at + 2] = squashed(price / (PEAK_HOURS * terms.worth))
 
 
 @inlined

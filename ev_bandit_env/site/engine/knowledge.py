@@ -11,7 +11,7 @@ import pandas as pd
 from ev_bandit_env.site.engine.snapshot import EV, Describe
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES
-from ev_bandit_env.site.records.stays import Stays
+from ev_bandit_env.site.records.stays import Stays, shared_plugs
 from ev_bandit_env.site.timeline import OUTLOOK_DAYS, Timeline
 from ev_bandit_env.support.arrays import Array, owned
 from ev_bandit_env.support.errors import whole_number
@@ -26,6 +26,7 @@ class Layout:
         self.wiring = owned(site.wiring)
         self.most_kw = most_kw  # of all EVs together: the range of the action "total"
         self.connectors = len(site.wiring.kw)
+        self.shared_plugs = shared_plugs(site._hardware.charger_names, site._stays.connector, site._follows)
         self.knows = site.knows
         self.tapers = site.taper_from is not None
         self.sell_price = site.sell_price

@@ -1,5 +1,6 @@
 """A batch of episodes on one site: the checked way into the kernel. Both envs go through it."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ev_bandit_env.data.clock import period_named
+from ev_bandit_env.data.reading.common.notes import DataWarning
 from ev_bandit_env.site.engine import rules
 from ev_bandit_env.site.engine.arrays import empty_batch, empty_fleet, model_of
 from ev_bandit_env.site.engine.batch_knowledge import BatchKnowledge
@@ -16,7 +18,7 @@ from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
 from ev_bandit_env.site.engine.snapshot import EV, Describe, chargers_of, describe_all, describer
 from ev_bandit_env.site.engine.sources import Drawn, Recorded, drawn_start, span_for_drawing
 from ev_bandit_env.site.generation.generated_log import checked_growth
-from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.model import NO_PROFIT, Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, owned
 from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
@@ -152,6 +154,8 @@ def lanes_for(
     """From an env's arguments, with a warning of anything in its dates that deserves a look."""
     if not isinstance(sessions, str) or sessions not in SESSIONS:
         raise unknown("sessions", sessions, SESSIONS)
+    if site.is_free:
+        warnings.warn(f"The reward is only the bill: {NO_PROFIT}", DataWarning, stacklevel=3)
     if sessions == "generated":
         dates = span_for_drawing(site, start, end).reported(of_its_sessions=False)
         return Lanes(dates, lanes, days, 1.0 if growth is None else checked_growth(growth), forms)

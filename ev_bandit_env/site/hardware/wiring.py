@@ -46,6 +46,7 @@ class Hardware(NamedTuple):
     charger_names: list[str]  # [connector]
     chargers: Mapping[str, Charger]  # by name
     circuits: list[Circuit]
+    has_estimates: bool = False  # whether some charger's power is estimated from the log
 
     @property
     def connectors(self) -> list[str]:

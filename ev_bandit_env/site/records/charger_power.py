@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,13 +20,19 @@ MARGIN = 1.1  # a session contradicts a given power once it takes this many time
 MARGIN_KWH = 0.5  # and this much more
 SAME_POWER = 1.1  # a car that is up to this many times as fast as an estimate shows no faulty row
 WARN_SHARE = 0.02  # of a charger's energy, beyond the power given for it; less is only noted
+WEAKEST_CHARGER_KW = 1.2  # 6 A at 208 V
+FEW_SESSIONS = 5
+FAR_BELOW = 0.5  # of the median estimate
 _MOST_LISTED = 12
 
 
 def with_power(
-    chargers: Mapping[str, Charger], shown_by: pd.DataFrame, cars_count: bool, report: Report
+    chargers: Mapping[str, Charger], shown_by: pd.DataFrame, cars_count: bool, before: Any, report: Report
 ) -> dict[str, Charger]:
-    """The chargers, each with its kW as given or as the log `shown_by` suggests. `cars_count` means `cars.from_log`."""
+    """The chargers, each with its kW as given or as the log `shown_by` suggests. `cars_count` means `cars.from_log`.
+
+    Unless `before` is None, a charger that was used before that time is estimated from those sessions alone.
+    """
     given = {name: charger.kw for name, charger in chargers.items() if not math.isnan(charger.kw)}
     names = charger_names(shown_by)
     estimated = {}
@@ -34,7 +41,10 @@ def with_power(
         if cars_count and "phases" in shown_by:  # a car on one of three phases shows a third of its charger's power
             charger_phases = names.map({name: charger.phases for name, charger in chargers.items()})
             kwh = kwh * (charger_phases / shown_by["phases"].astype(float)).clip(lower=1).fillna(1)
-        seen = estimated_power(shown_by.assign(energy_kwh=kwh), fit_cars=cars_count)
+        log = shown_by.assign(energy_kwh=kwh)
+        seen = estimated_power(log, fit_cars=cars_count)
+        if before is not None:
+            seen |= estimated_power(log[log["arrival"] < before], fit_cars=cars_count)
         estimated = {name: chargers[name].estimated_at(kw) for name, kw in seen.items() if name not in given}
     if estimated:
         power = {name: charger.kw for name, charger in estimated.items()}
@@ -42,6 +52,7 @@ def with_power(
             f"Chargers' power is estimated from the log, in kW: {_listed(power)}. It is too low where EVs "
             "always stay on after they are full. Set it with chargers.kw or chargers.kw_by_name."
         )
+        _report_weak_estimates(power, names, report)
         if cars_count:
             _report_faster_cars(shown_by, names.map(power), report)
     _report_contradictions(shown_by, names, given, report)
@@ -64,6 +75,23 @@ def estimated_power(log: pd.DataFrame, fit_cars: bool = False) -> dict[str, floa
     if fit_cars:
         seen = np.maximum(seen, charging_kw[charging_kw <= SAME_POWER * names.map(seen)].groupby(names).max())
     return {name: max(LEAST_KW, float(np.ceil(kw * 10 - 1e-6) / 10)) for name, kw in seen.items()}
+
+
+def _report_weak_estimates(power: Mapping[str, float], names: pd.Series, report: Report) -> None:
+    """Those below any real charger's power, and those that rest on a few sessions and lie far below the others'."""
+    sessions = names.value_counts()
+    usual_kw = np.median(list(power.values()))
+    weak = {
+        name: kw
+        for name, kw in power.items()
+        if kw < WEAKEST_CHARGER_KW or (sessions[name] < FEW_SESSIONS and kw < FAR_BELOW * usual_kw)
+    }
+    if weak:
+        report.warn(
+            f"The estimated power of these chargers is probably too low, in kW: {_listed(weak)}. The log has too few "
+            f"or too slow sessions there, and the usual estimate is {usual_kw:.1f}. Set chargers.kw or "
+            "chargers.kw_by_name."
+        )
 
 
 def _report_faster_cars(log: pd.DataFrame, estimated_kw: pd.Series, report: Report) -> None:

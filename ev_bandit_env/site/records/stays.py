@@ -146,6 +146,14 @@ def plug_sharing(log: pd.DataFrame, times: Times) -> Array:
     return follows
 
 
+def shared_plugs(chargers: list[str], connector: Array, follows: Array) -> list[Array]:
+    """The connectors of each charger that has several, but only one plug. `chargers` is by connector."""
+    names = np.array(chargers)
+    is_plug = np.bincount(connector[follows == 0], minlength=len(chargers)) > 0
+    with_followers = (np.flatnonzero(names == name) for name in sorted(set(names[connector[follows > 0]])))
+    return [own for own in with_followers if is_plug[own].sum() == 1]
+
+
 def _naturally(name: str) -> tuple[str, str]:
     """A key that puts CP-2 before CP-10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name

@@ -7,7 +7,6 @@ import pytest
 
 from baselines import backtest, benchmark, load_benchmark, make_policy
 from baselines.cli import main
-from baselines.suite.budget import Budget
 from baselines.suite.statistics import iqm_with_interval
 from baselines.suite.tasks import TEST_SEEDS, all_tasks
 from ev_bandit_env import InputError

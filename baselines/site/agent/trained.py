@@ -1,0 +1,163 @@
+"""A site's trained agent of either kind: it acts, saves itself and loads, all without importing torch."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.rl.archive import check_arrays
+from baselines.rl.nets import mlp_logits, mlp_shapes
+from baselines.rl.saved import Saved, read_saved, write_saved
+from baselines.rl.settings import TrainSettings
+from baselines.site.agent.policy import Episode
+from baselines.site.agent.weights import shapes_of
+from ev_bandit_env.site.engine.compact import compact_size
+from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, check_keys, whole_number
+from ev_bandit_env.support.files import PathLike
+
+BUNDLED_AGENT = Path(__file__).with_name("made-up-sites.npz")
+
+
+class TrainedOn(NamedTuple):
+    """The site and the dates of an agent's generated episodes."""
+
+    name: str
+    recipe: dict[str, Any]  # `Site.to_dict`, with its digest
+    start: str
+    end: str
+    charges: int  # demand charges, on which the compact observation's size depends
+
+
+@dataclass(frozen=True, eq=False)
+class SiteAgent:
+    """What `train` gives for a site.
+
+    Attributes:
+        trained_on: The site's `name`, and the `start` and `end` of the dates that it was trained in.
+        settings: Those of its training, with the derived ones filled in.
+        steps: How many env steps it was trained for.
+        version: The release that last trained it.
+    """
+
+    trained_on: TrainedOn = field(repr=False)
+    settings: TrainSettings = field(repr=False)
+    steps: int
+    _weights: Mapping[str, Array] = field(repr=False)
+    version: str = field(repr=False)
+
+    @property
+    def _problem(self) -> tuple[str, dict[str, Any]]:
+        return "site", self.trained_on._asdict()
+
+    def save(self, path: PathLike) -> None:
+        """Write the agent as one file, whole or not at all.
+
+        Args:
+            path: The file to write, by custom named *.npz.
+        """
+        write_saved(path, self, extra_header={}, training={})
+
+
+@dataclass(frozen=True, eq=False)
+class SharedSiteAgent(SiteAgent):
+    """The net that is shared over connectors, as a `KnowledgePolicy`. It runs at any site."""
+
+    _episodes: list[Episode] = field(default_factory=list, repr=False)  # the present one, if any
+
+    def decide(self, knowledge: Knowledge) -> Array:
+        """The kW of each connector. It starts afresh whenever the slots that it is shown do not follow on.
+
+        Args:
+            knowledge: What is known at the slot's start.
+        """
+        if not any(episode.goes_on_with(knowledge) for episode in self._episodes):
+            self._episodes[:] = [Episode(knowledge.layout, self._weights)]
+        return self._episodes[0].decide(knowledge)
+
+    def reset(self) -> None:
+        """Forget the episode so far."""
+        self._episodes.clear()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_episodes": []}
+
+
+@dataclass(frozen=True, eq=False)
+class TotalSiteAgent(SiteAgent):
+    """PPO's stock net, as an `ObservationPolicy` in the forms below. It knows only the site that it was trained on.
+
+    It chooses a total at an episode's first observation, and holds it.
+    """
+
+    _held: list[Array] = field(default_factory=list, repr=False)  # this episode's action, if it has begun
+
+    action_form = "total"
+    observation_form = "compact"
+    batched = True
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Array, None]:
+        """Choose the EVs' total power.
+
+        Args:
+            observation: One compact observation, or a batch of them.
+            state: Ignored. It is there to match Stable-Baselines3's `predict`.
+            episode_start: For each observation, whether it begins an episode. Without it, call `reset` before each.
+            deterministic: Ignored: the action is always the likeliest one.
+
+        Returns:
+            The action, or one for each observation of a batch, and None in place of a recurrent state.
+        """
+        size = compact_size(self.trained_on.charges)
+        if isinstance(observation, Mapping) or np.shape(observation)[-1:] != (size,):
+            raise InputError(
+                f'This agent reads {size} numbers: observation_form="compact", at a site with as many demand charges '
+                f"as {self.trained_on.name} has ({self.trained_on.charges}). The shared net runs at any site."
+            )
+        action = np.clip(mlp_logits(self._weights, np.asarray(observation, np.float32)), -1, 1)
+        if self._held and self._held[0].shape == action.shape:
+            begins = False if episode_start is None else np.reshape(episode_start, action.shape)
+            action = np.where(begins, action, self._held[0])
+        self._held[:] = [action]
+        return action.copy(), None
+
+    def reset(self) -> None:
+        """Choose anew at the next observation."""
+        self._held.clear()
+
+
+def site_agent(
+    trained_on: TrainedOn, settings: TrainSettings, steps: int, weights: Mapping[str, Array], version: str
+) -> SiteAgent:
+    kind = TotalSiteAgent if settings.net == "mlp" else SharedSiteAgent
+    return kind(trained_on, settings, steps, weights, version)
+
+
+def site_agent_from(saved: Saved) -> SiteAgent:
+    check_keys("site", saved.problem, TrainedOn._fields)
+    trained_on = TrainedOn(**saved.problem)
+    are_texts = all(isinstance(text, str) for text in (trained_on.name, trained_on.start, trained_on.end))
+    if not are_texts or not isinstance(trained_on.recipe, dict) or saved.settings.net == "residual":
+        raise InputError("Its header does not describe an agent for a site. Give a file that `ev-bandit train` wrote.")
+    width = saved.settings.width
+    observation_size = compact_size(whole_number("charges", trained_on.charges, 0))
+    check_arrays(
+        saved.weights, mlp_shapes(observation_size, width, 1) if saved.settings.net == "mlp" else shapes_of(width)
+    )
+    return site_agent(trained_on, saved.settings, saved.steps, saved.weights, saved.version)
+
+
+@cache
+def _bundled() -> Saved:
+    return read_saved(BUNDLED_AGENT)
+
+
+def bundled_agent() -> Any:
+    """The policy `agent`."""
+    return site_agent_from(_bundled())

@@ -1,0 +1,53 @@
+"""A floor under the caps in a log's first days, while there is no past from which to choose them.
+
+With little to go on, the policy should do no worse than charging everyone at once. So it gives fast chargers their full
+power. Slower ones start lower, and each kWh that an EV leaves without raises the floor by as much peak as that loss
+would pay for if it came back every day. That is the rule of ski rental.
+"""
+
+import numpy as np
+
+from baselines.site.congestion.arrivals import RecentDays
+from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.support.arrays import Array
+
+FEWEST_SESSIONS = 20  # of the past, on which caps can be chosen
+FAST_KW = 44.0  # an EV of this power is taken to need all of it
+STEEPNESS = 3  # and one of half that power an eighth of its own, since AC charging mostly has hours to spare
+
+
+def has_enough(recent: RecentDays) -> bool:
+    return len(recent.stays.kwh) >= FEWEST_SESSIONS and len(recent.like(0, 1)) > 0
+
+
+class FirstDay:
+    """One day without enough of a past."""
+
+    def __init__(self, now: Knowledge) -> None:
+        self._slot = now.slot  # that it last looked at
+        self._had_kwh = np.full(now.layout.connectors, np.inf)  # by the end of that slot, at most
+        self._lost_kwh = 0.0
+        self._peaks_at_first_loss = np.zeros(now.layout.charges)
+
+    def floor_kw(self, now: Knowledge) -> Array:
+        """[charge], on the site's import."""
+        if not self._lost_kwh:
+            self._peaks_at_first_loss = now.peaks_kw
+        self._count_losses(now)
+        repeated_loss = self._lost_kwh * now.layout.worth * now.days_left
+        paid_for_kw = self._peaks_at_first_loss + repeated_loss / now.demand_prices.sum()
+        needed_kw = now.max_kw * np.minimum(now.max_kw / FAST_KW, 1) ** STEEPNESS
+        if now.layout.knows == "truth":
+            needed_kw = np.minimum(needed_kw, np.nan_to_num(now.kwh_left / now.hours_left))
+        return np.maximum(paid_for_kw, now.net_kw + needed_kw.sum())
+
+    def note(self, now: Knowledge, offered_kw: Array) -> None:
+        """Call this with each decision."""
+        self._slot = now.slot
+        self._had_kwh = np.where(now.takes_more, now.delivered_kwh + offered_kw * now.layout.slot_hours, np.inf)
+
+    def _count_losses(self, now: Knowledge) -> None:
+        """Of the EVs that left after the last decision."""
+        ended = now.past_sessions(1)
+        left = ended.take(np.flatnonzero(ended.leaves == self._slot + 1 - now.slot))
+        self._lost_kwh += np.maximum(left.kwh - self._had_kwh[left.connector], 0).sum()

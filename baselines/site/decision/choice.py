@@ -1,0 +1,63 @@
+"""What the choice of a policy and a limit aims at, and the ranking that follows."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from baselines.site.decision.candidates import CHOOSE
+from baselines.site.registry import REFERENCES, UNCONTROLLED
+from ev_bandit_env.site.model import Site
+
+NEARLY_BEST = 0.01  # of the best profit, or the lowest bill, which is given up for a smaller limit
+EVERYONE = 0.001  # of the energy: a policy that leaves less undelivered than this, of what can be, serves everyone
+SHARE_DECIMALS = 9  # shares of the energy that agree to this many places are equal
+_CENT = 0.005
+
+
+class Aim(NamedTuple):
+    """Without a `share` of the energy to deliver, the aim is profit."""
+
+    share: float | None = None
+    wants_smallest_limit: bool = False  # that delivers that share, rather than the lowest bill
+
+    @classmethod
+    def of(cls, site: Site, meet: float | None, deliverable: float) -> "Aim":
+        """`deliverable` is the share that uncontrolled charging delivers, which no policy can pass."""
+        if meet is not None:
+            return cls(meet, wants_smallest_limit=True)
+        return cls(deliverable - EVERYONE) if site.is_free else cls()
+
+    def is_met_by(self, demand_met: float) -> bool:
+        return self.share is None or bool(round(self.share - demand_met, SHARE_DECIMALS) <= 0)
+
+
+def deliverable_in(curve: pd.DataFrame, period: str) -> float:
+    return float(curve.loc[period].xs(UNCONTROLLED, level="policy")["demand_met"].max())
+
+
+def policy_rows(curve: pd.DataFrame, period: str) -> pd.DataFrame:
+    """A row for each limit and policy, with those as columns."""
+    rows = curve.loc[period].reset_index()
+    return rows[~rows["policy"].isin(REFERENCES)]
+
+
+def best_by_policy(curve: pd.DataFrame, aim: Aim) -> pd.DataFrame:
+    """Each policy's row at its best limit on the earlier days. The first is the choice, then the best of the rest."""
+    rows = policy_rows(curve, CHOOSE)
+    ranked = []
+    while len(rows):
+        ranked.append(best_row(rows, aim))
+        rows = rows[rows["policy"] != ranked[-1]["policy"]]
+    return pd.DataFrame(ranked).set_index("policy")
+
+
+def best_row(rows: pd.DataFrame, aim: Aim) -> pd.Series:
+    """Of those that come nearest to the share, and then nearly earn most, the one with the smallest limit."""
+    if aim.share is not None:
+        shortfall = (aim.share - rows["demand_met"]).round(SHARE_DECIMALS).clip(lower=0)
+        rows = rows[shortfall == shortfall.min()]
+    if not aim.wants_smallest_limit:
+        best = rows["profit"].max()
+        rows = rows[rows["profit"] >= best - NEARLY_BEST * abs(best) - _CENT]
+    rows = rows[rows["limit_kw"] == rows["limit_kw"].min()]
+    return rows[rows["profit"] >= rows["profit"].max() - _CENT].iloc[0]

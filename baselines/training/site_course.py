@@ -1,0 +1,106 @@
+"""Training on a site's generated weeks."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from baselines.bounds.regret import Estimate, estimate
+from baselines.rl.extra import require_extra
+from baselines.rl.seeds import validation_seeds
+from baselines.rl.settings import TrainSettings
+from baselines.site.agent.evolution import Evolution
+from baselines.site.agent.population import Population
+from baselines.site.agent.settings import site_settings
+from baselines.site.agent.trained import SiteAgent, TrainedOn, site_agent
+from baselines.site.comparison.episodes import Setting
+from baselines.site.comparison.playing import Task, play
+from baselines.site.generated_play import episode_profits
+from baselines.site.registry import HINDSIGHT
+from baselines.training.course import Captions, Learner
+from ev_bandit_env.site.engine.lanes import episode_days
+from ev_bandit_env.site.engine.sources import span_for_drawing
+from ev_bandit_env.site.model import Site
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError
+
+EPISODES = 16  # of the learning curve. More would make each point surer, and each checkpoint slower.
+BASELINES = ("llf", "congestion")
+MOST_DAYS = 366  # of the default dates. A year has every season, and more would only take memory.
+
+
+class SiteCourse:
+    kind = "site"
+
+    def __init__(self, site: Site, start: Any = None, end: Any = None) -> None:
+        site._check_has_profit()
+        dates = span_for_drawing(site, start, end)
+        if start is None and len(dates.dates) > MOST_DAYS:
+            dates = span_for_drawing(site, dates.dates[-MOST_DAYS], dates.dates[-1])
+        self._dates = dates.reported(of_its_sessions=False)
+        self._days = episode_days(None, dates)
+        self._site = site
+        self._trained_on = TrainedOn(site.name, site.to_dict(), *dates.ends, len(site.tariff.demand))
+        self._options = {"site": site, "start": dates.ends[0], "end": dates.ends[1], "sessions": "generated"}
+
+    @classmethod
+    def of_checkpoint(cls, agent: SiteAgent, site: Site | None, start: Any, end: Any) -> "SiteCourse":
+        """What is left out is as the checkpoint has it."""
+        saved = agent.trained_on
+        if site is None and "load" not in saved.recipe:
+            raise InputError(f"The checkpoint's site, {saved.name}, was not made from a file. Give it again to resume.")
+        return cls(site or Site.load(saved.recipe), start or saved.start, end or saved.end)
+
+    def check_is_that_of(self, agent: Any) -> None:
+        if not isinstance(agent, SiteAgent):
+            raise InputError("The checkpoint is of a scenario. Leave the site out to resume, or train in a new folder.")
+        saved = agent.trained_on
+        if (saved.recipe.get("digest"), saved.start, saved.end) != (self._site.digest, *self._dates.ends):
+            raise InputError(
+                f"The checkpoint is of another site or other dates: {saved.name}, {saved.start} to {saved.end}. Leave "
+                "them out to resume, or train in a new folder."
+            )
+
+    def learner(self, settings: TrainSettings) -> Learner:
+        settings = site_settings(settings)
+        if settings.net == "shared":
+            return Evolution([Population(self._dates, self._days, settings.width)], self._trained_on, settings)
+        require_extra()
+        from baselines.rl.learning.site_learner import SiteLearner
+
+        return SiteLearner(self._options, settings, lambda *trained: site_agent(self._trained_on, *trained))
+
+    @cached_property
+    def _hindsight(self) -> Array:
+        """[episode]"""
+        setting = Setting(self._site, *self._dates.ends, self._days, growth=1.0)
+        played = (play(Task(setting, seed, [], [HINDSIGHT])) for seed in validation_seeds(EPISODES))
+        return np.array([episode.bounds[HINDSIGHT] for episode in played])
+
+    def score(self, agent: Any) -> Estimate:
+        """Its interval is that of the gap to hindsight, since the baselines and the bound meet the same weeks."""
+        profits = episode_profits(agent, self._options, validation_seeds(EPISODES))
+        return estimate(profits - self._hindsight + self.bound())
+
+    def baselines(self) -> dict[str, float]:
+        return {name: self.score(name).mean for name in BASELINES}
+
+    def bound(self) -> float:
+        return float(self._hindsight.mean())
+
+    def captions(self, agent: SiteAgent) -> Captions:
+        site = self._site
+        period = "a week" if self._days == 7 else "an episode"
+        method = "ppo" if agent.settings.net == "mlp" else "evolution strategies"
+        return Captions(
+            title=f"{site.name}, {self._dates}, knows = {site.knows}",
+            score=f"profit on unseen days ({site.currency or 'money'} {period})",
+            agent=f"{method}, {agent.settings.net} net",
+            origin=f"ev-bandit-env {agent.version}",
+            bound=HINDSIGHT,
+        )
+
+    def provenance(self, agent: SiteAgent) -> dict[str, Any]:
+        site = self._site
+        start, end = self._dates.ends
+        return {"site": site.name, "knows": site.knows, "start": start, "end": end, "site_sha256": site.digest}
