@@ -8,7 +8,7 @@ import made_up
 import numpy as np
 import pandas as pd
 
-from baselines import backtest
+from baselines import backtest, train
 from ev_bandit_env import Site
 from ev_bandit_env.data import DataWarning, read_prices
 from ev_bandit_env.site.model import KNOWS
@@ -28,7 +28,7 @@ SHARES_OF_BEST_PEAK = np.array([0.8, 0.9, 1, 1.1, 1.2, 1.35])
 COLUMNS = ["profit", "share", "limit", "demand_met", "starts_per_session", "most_of_a_line"]
 
 
-def table(site: Site, policies: list[str], dates) -> pd.DataFrame:
+def table(site: Site, policies: list[str] | dict, dates) -> pd.DataFrame:
     """With the highest share of its limit that any line carried, where the site has limits in amps."""
     result = backtest(site, policies, *dates, hindsight=False)
     rows = result.table.drop("uncontrolled")
@@ -136,12 +136,24 @@ def _lead_on(site: Site) -> dict[str, object]:
     }
 
 
+def learned(data: Path) -> None:
+    """Trained on weeks that are generated from May and June alone, under the tariff of July to December."""
+    for name in ("jpl-2019-real", "caltech"):
+        whole = real_site(data, name)
+        agent = train(_may_and_june(whole), start=HALF_YEAR[0], end=HALF_YEAR[1]).agent
+        policies = {"trained": agent, "bundled": "agent", "congestion": "congestion"}
+        show(f"{name}, learned", [table(whole, policies, HALF_YEAR)], best_of(whole, HALF_YEAR)["profit"])
+
+
+def _may_and_june(site: Site) -> Site:
+    return site.replace(sessions=site.sessions[site.sessions["arrival"].dt.strftime("%Y-%m").isin(MAY_AND_JUNE)])
+
+
 def generator_fit(data: Path) -> None:
     """Fitted to May and June 2019: against those months, and then against July and August, which it did not see."""
     for name in ("jpl", "caltech"):
         whole = real_site(data, name)
-        arrivals = whole.sessions["arrival"].dt.strftime("%Y-%m")
-        seen = whole.replace(sessions=whole.sessions[arrivals.isin(MAY_AND_JUNE)])
+        seen = _may_and_june(whole)
         for measure, dates, past_days in ((_use, MAY_AND_JUNE, 0), (_use_and_shares, JULY_AND_AUGUST, 61)):
             found = pd.DataFrame({"log": measure(whole, dates), "drawn": _drawn(seen, measure, dates, past_days)})
             if dates == JULY_AND_AUGUST:  # how much of the difference is only the change in use
@@ -169,6 +181,6 @@ def _use_and_shares(site: Site, dates) -> dict[str, float]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DataWarning)
-    tables = {job.__name__: job for job in (acn, real_cars, ideal_cars, day_ahead, varied, generator_fit)}
+    tables = {job.__name__: job for job in (acn, real_cars, ideal_cars, day_ahead, varied, learned, generator_fit)}
     for chosen in sys.argv[2:] or tables:
         tables[chosen](Path(sys.argv[1]))

@@ -47,6 +47,7 @@ class TrainingSiteFlags:
     limit_kw: Annotated[float | None, Option(help="With --site, the grid limit in place of its own.")] = None
     start: Annotated[str | None, Option(help="With --site, the first local date of those weeks.")] = None
     end: Annotated[str | None, Option(help="With --site, the last.")] = None
+    days: Annotated[int | None, Option(help="With --site, the days in an episode; by default 7 and 28.")] = None
 
 
 def _problem(lot: ScenarioFlags, on_site: TrainingSiteFlags) -> Any:
@@ -95,7 +96,7 @@ def train(
     base = read_checkpoint(output).agent.settings if resume else TrainSettings()
     settings = replace(base, **given(asdict(flags)))
     problem = _problem(lot, on_site)
-    dates = {"start": on_site.start, "end": on_site.end}
+    dates: Any = {"start": on_site.start, "end": on_site.end, "days": on_site.days}
     folder = printable(shlex.quote(str(output)))
     try:
         result = run_training.train(

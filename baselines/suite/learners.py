@@ -31,8 +31,9 @@ def site_ppo(env: Any, seed: int, steps: int, make_env: Callable[..., Any]) -> A
 
 
 def site_agent(env: Any, seed: int) -> Any:
-    """What `train` gives on the training env's site and dates."""
-    course = SiteCourse(env.unwrapped.site, env.spec.kwargs.get("start"), env.spec.kwargs.get("end"))
+    """What `train` gives on the training env's site, dates and weeks."""
+    options = env.spec.kwargs
+    course = SiteCourse(env.unwrapped.site, options.get("start"), options.get("end"), DEFAULT_DAYS)
     learner = course.learner(TrainSettings(seed=seed))
     while not learner.finished:
         learner.run_stage()

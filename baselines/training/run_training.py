@@ -34,6 +34,7 @@ def train(
     *,
     start: Any = None,
     end: Any = None,
+    days: int | None = None,
     output: PathLike | None = None,
     resume: bool = False,
     tensorboard: bool = False,
@@ -51,6 +52,7 @@ def train(
         start: For a site, the first local date of the generated weeks, which decides their tariff, prices and weather.
             By default the first that its files cover, but no more than a year before `end`.
         end: The last, included. By default the last that they cover.
+        days: For a site, the length of an episode. By default 7, and for the shared net 28 as well.
         output: A folder, made if need be, for checkpoint.npz, and at the end for agent.npz, curve.csv and curve.png.
             Without it, nothing is written.
         resume: Whether to go on from the checkpoint in `output`, which ends in the same agent as an unbroken run.
@@ -73,7 +75,7 @@ def train(
     """
     folder = _checked_folder(output, resume, tensorboard)
     saved = read_checkpoint(folder) if folder and resume else None
-    course = _course(scenario, start, end, saved)
+    course = _course(scenario, saved, start=start, end=end, days=days)
     learner = _learner(course, settings, saved)
     if folder:
         make_folder(folder, CHECKPOINT_FILE, AGENT_FILE, CURVE_TABLE, CURVE_PICTURE)
@@ -130,7 +132,7 @@ def _checked_folder(output: PathLike | None, resume: bool, tensorboard: bool) ->
     return folder
 
 
-def _course(problem: Any, start: Any, end: Any, saved: Checkpoint | None) -> Course:
+def _course(problem: Any, saved: Checkpoint | None, **episodes: Any) -> Course:
     """What is left out is as the checkpoint has it."""
     resumes_a_site = saved is not None and saved.kind == "site"
     if resumes_a_site if problem is None else is_site(problem):
@@ -139,10 +141,10 @@ def _course(problem: Any, start: Any, end: Any, saved: Checkpoint | None) -> Cou
 
         site = None if problem is None else Site.load(problem)
         if saved and resumes_a_site:
-            return SiteCourse.of_checkpoint(saved.agent, site, start, end)
-        return SiteCourse(Site.load(site or problem), start, end)
-    if start is not None or end is not None:
-        raise InputError("start and end are for a site, and this is a scenario. Name a site (--site).")
+            return SiteCourse.of_checkpoint(saved.agent, site, **episodes)
+        return SiteCourse(Site.load(site or problem), **episodes)
+    if any(value is not None for value in episodes.values()):
+        raise InputError("start, end and days are for a site, and this is a scenario. Name a site (--site).")
     if problem is None:
         problem = saved.agent.trained_on if saved else DEFAULT_SCENARIO
     return ScenarioCourse(Scenario.load(problem))

@@ -10,7 +10,7 @@ from baselines.rl.extra import require_extra
 from baselines.rl.seeds import validation_seeds
 from baselines.rl.settings import TrainSettings
 from baselines.site.agent.evolution import Evolution
-from baselines.site.agent.population import Population
+from baselines.site.agent.population import populations_for
 from baselines.site.agent.settings import site_settings
 from baselines.site.agent.trained import SiteAgent, TrainedOn, site_agent
 from baselines.site.comparison.episodes import Setting
@@ -32,39 +32,44 @@ MOST_DAYS = 366  # of the default dates. A year has every season, and more would
 class SiteCourse:
     kind = "site"
 
-    def __init__(self, site: Site, start: Any = None, end: Any = None) -> None:
+    def __init__(self, site: Site, start: Any = None, end: Any = None, days: int | None = None) -> None:
         site._check_has_profit()
         dates = span_for_drawing(site, start, end)
         if start is None and len(dates.dates) > MOST_DAYS:
             dates = span_for_drawing(site, dates.dates[-MOST_DAYS], dates.dates[-1])
         self._dates = dates.reported(of_its_sessions=False)
-        self._days = episode_days(None, dates)
+        self._days = episode_days(days, dates)
         self._site = site
-        self._trained_on = TrainedOn(site.name, site.to_dict(), *dates.ends, len(site.tariff.demand))
+        self._trained_on = TrainedOn(
+            site.name, site.to_dict(), *dates.ends, days and self._days, len(site.tariff.demand)
+        )
         self._options = {"site": site, "start": dates.ends[0], "end": dates.ends[1], "sessions": "generated"}
+        self._options["days"] = self._days
 
     @classmethod
-    def of_checkpoint(cls, agent: SiteAgent, site: Site | None, start: Any, end: Any) -> "SiteCourse":
+    def of_checkpoint(cls, agent: SiteAgent, site: Site | None, start: Any, end: Any, days: Any) -> "SiteCourse":
         """What is left out is as the checkpoint has it."""
         saved = agent.trained_on
         if site is None and "load" not in saved.recipe:
             raise InputError(f"The checkpoint's site, {saved.name}, was not made from a file. Give it again to resume.")
-        return cls(site or Site.load(saved.recipe), start or saved.start, end or saved.end)
+        return cls(site or Site.load(saved.recipe), start or saved.start, end or saved.end, days or saved.days)
 
     def check_is_that_of(self, agent: Any) -> None:
         if not isinstance(agent, SiteAgent):
             raise InputError("The checkpoint is of a scenario. Leave the site out to resume, or train in a new folder.")
         saved = agent.trained_on
-        if (saved.recipe.get("digest"), saved.start, saved.end) != (self._site.digest, *self._dates.ends):
+        own = self._trained_on
+        if saved.recipe.get("digest") != self._site.digest or saved._replace(name=own.name, recipe=own.recipe) != own:
             raise InputError(
-                f"The checkpoint is of another site or other dates: {saved.name}, {saved.start} to {saved.end}. Leave "
+                f"The checkpoint is of another site, or other dates or days: {saved.name}, {saved.start} to {saved.end}. Leave "
                 "them out to resume, or train in a new folder."
             )
 
     def learner(self, settings: TrainSettings) -> Learner:
         settings = site_settings(settings)
         if settings.net == "shared":
-            return Evolution([Population(self._dates, self._days, settings.width)], self._trained_on, settings)
+            populations = populations_for(self._dates, self._trained_on.days, settings.width)
+            return Evolution(populations, self._trained_on, settings)
         require_extra()
         from baselines.rl.learning.site_learner import SiteLearner
 

@@ -147,7 +147,7 @@ class BatchEnv(GymContracts, VectorEnv, ABC):
         return observations, _marked(info, present)
 
 
-def of_lane(observations: Any, lane: int) -> Any:
+def of_lane(observations: Any, lane: Any) -> Any:
     """One lane's part of an array, or of a dict of them."""
     if isinstance(observations, dict):
         return {key: values[lane] for key, values in observations.items()}

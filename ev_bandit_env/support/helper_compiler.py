@@ -9,9 +9,9 @@ This is built on Numba's internals, so import it only in a `guarded` block.
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.types.misc import unliteral
 
 _ENVIRONMENT = "NumbaEnv"  # in the name of the variable that Numba sets after compiling a function
 
@@ -48,6 +48,6 @@ def ignore_constants(dispatcher: Any) -> None:
     template_for = dispatcher.get_call_template
 
     def get_call_template(arguments: Any, keywords: Any) -> Any:
-        return template_for(tuple(map(types.unliteral, arguments)), keywords)
+        return template_for(tuple(map(unliteral, arguments)), keywords)
 
     dispatcher.get_call_template = get_call_template

@@ -26,7 +26,7 @@ class LanesVecEnv(VecEnv):
     """A subclass names what its lanes have, and supplies `_infos` and `_by_lane`."""
 
     _env_id: ClassVar[str]
-    _settings: ClassVar[tuple[str, ...]]  # attributes that are the same in every lane
+    _shared: ClassVar[tuple[str, ...]]  # attributes that are the same in every lane
     _own_attribute: ClassVar[str]  # the one that differs
     _methods: ClassVar[tuple[str, ...]]
 
@@ -35,7 +35,7 @@ class LanesVecEnv(VecEnv):
         self._env = env
         self._arguments = arguments
         self._started = False
-        for name in self._settings:
+        for name in self._shared:
             setattr(self, name, getattr(env, name))
         VecEnv.__init__(self, env.num_envs, env.single_observation_space, env.single_action_space)
         self.metadata = {key: value for key, value in env.metadata.items() if key != "autoreset_mode"}
@@ -117,7 +117,7 @@ class LanesVecEnv(VecEnv):
             return self._by_lane(lanes)
         if attr_name == "spec":
             return [self._spec] * len(lanes)
-        shared = sorted([*self._settings, *_SPACES])
+        shared = sorted([*self._shared, *_SPACES])
         if attr_name in shared:
             return [getattr(self, attr_name)] * len(lanes)
         known = ", ".join([*shared, "spec", self._own_attribute, *self._methods])

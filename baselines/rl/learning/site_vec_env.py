@@ -30,7 +30,7 @@ class EVChargingSiteVecEnv(LanesVecEnv):
     """
 
     _env_id = "EVChargingSite-v0"
-    _settings = ("action_form", "observation_form", "render_mode", "site")
+    _shared = ("action_form", "observation_form", "render_mode", "site")
     _own_attribute = "knowledge"
     _methods = ("render", "get_wrapper_attr")
 

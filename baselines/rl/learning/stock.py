@@ -15,7 +15,7 @@ SETTINGS: dict[str, Any] = {"n_steps": 64, "batch_size": 512, "n_epochs": 4}  # 
 
 WHOLE_EPISODE = 10**6  # slots
 EPISODES_AN_UPDATE = 16
-MOST_SLOTS = 740  # of a week and its last EVs, on average
+MOST_SLOTS = 720  # of a week and its last EVs, on average
 
 
 def stock_ppo(seed: int, steps: int, make_vec_env: Callable[..., VecEnv]) -> PPO:

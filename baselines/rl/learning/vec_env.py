@@ -28,7 +28,7 @@ class EVChargingVecEnv(LanesVecEnv):
     """
 
     _env_id = "EVCharging-v0"
-    _settings = ("action_form", "render_mode", "scenario")
+    _shared = ("action_form", "render_mode", "scenario")
     _own_attribute = "state"
     _methods = ("action_masks", "render", "get_wrapper_attr")
 

@@ -26,6 +26,7 @@ GUESS_DAYS = 0.01  # for how many days that guess counts
 PEAK_QUANTILE = 0.85  # of the building's daily peaks: what it is taken to reach by itself
 EXTRA_USE_GAIN = 8.0  # a busy day has about a tenth more energy
 MOST_EXTRA_USE = 2.0
+MIDWEEK_DAYS = 3.0  # that are left in the bill of a week's episode, on average
 WEEKEND_USE = 0.15  # of a working day's, in what a higher peak earns back
 
 SLOT = np.dtype(
@@ -51,7 +52,8 @@ class Bill(NamedTuple):
     """What differs from one episode to the next."""
 
     usual_kw: float
-    features: Array  # float32 [charge, 2]: how well a higher peak pays back, and the charge's share of all prices
+    todays_weight: float  # how much one busy day counts among those left, from about 1 down
+    features: Array  # float32 [charge, 3]: how well a peak pays back, the charge's share of all, and the days left
 
 
 def empty_conditions(layout: Layout, slots: int) -> Conditions:
@@ -173,7 +175,8 @@ def bill_of(now: Knowledge, usual: float) -> Bill:
     prices = now.demand_prices * len(weekdays) / days_paid_for
     total_price = prices.sum()
     hours_a_day = total_price / (now.layout.worth * days)
-    features = np.empty((now.layout.charges, 2), np.float32)
+    features = np.empty((now.layout.charges, 3), np.float32)
     features[:, 0] = np.log(np.clip(hours_a_day, 0.1, 24) / 2)
     features[:, 1] = prices / (total_price or 1)
-    return Bill(usual, features)
+    features[:, 2] = np.log(max(days, 1) / MIDWEEK_DAYS)
+    return Bill(usual, float(np.sqrt(MIDWEEK_DAYS / max(days, MIDWEEK_DAYS))), features)

@@ -20,7 +20,7 @@ from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.version import __version__
 
 # These were chosen on the suite's validation weeks, with training seeds from 100 up.
-NOISE = 0.03  # in each weight: more explores further, but measures the gradient of a blurred profit
+NOISE = 0.04  # in each weight: more explores further, but measures the gradient of a blurred profit
 MOMENTUM = 0.9  # Adam's two rates of forgetting
 VARIANCE_MEMORY = 0.99
 WEIGHT_DECAY = 0.01

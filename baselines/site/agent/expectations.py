@@ -20,6 +20,8 @@ STAYS = 6  # in each band
 EXPECTATION = np.dtype(
     [
         ("top_kw", np.float32),  # that its car took when it came
+        ("told_hours", np.float32),  # or NaN
+        ("told_kwh", np.float32),
         ("chance", np.float32, BANDS),
         ("kwh", np.float32, BANDS),  # in the middle of the band
         ("kwh_range", np.float32, BANDS),
@@ -49,6 +51,8 @@ def expected_of(history: History, evs: Array, connectors: Array, week_minutes: A
     """EXPECTATION for each of `evs`, which are `snapshot.EV` records of EVs that have just come."""
     expected = np.zeros(len(evs), EXPECTATION)
     expected["top_kw"] = evs["max_kw"]
+    expected["told_hours"] = evs["hours_left"]
+    expected["told_kwh"] = evs["kwh_left"]
     if layout.knows == "truth":
         expected["chance"][:, 0] = 1
         expected["kwh"][:, 0] = evs["kwh_left"]

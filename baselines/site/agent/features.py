@@ -20,6 +20,7 @@ NOTED_SAVING = 0.01  # of a kWh's worth
 
 HOURS_SCALE = 4.0
 KW_SCALE = 10.0
+MOST_STATED = 3.0  # of a statement's features
 TAPER_SHOWS = 20  # a car counts fully as tapering once it has lost this part of its power
 SOON_HOURS = 1.5
 EVEN_RANGE = 3.5  # of an even spread, in standard deviations
@@ -97,6 +98,24 @@ def fill_ev(ev: Record, expected: Record, by_stay: Array, slot_hours: float) -> 
         features[seen.CAR_POWER, lane] = 2 * top_kw / (top_kw + KW_SCALE) - 1
         features[seen.MOST_SAVING, lane] = saving
         features[seen.MEAN_SAVING, lane] = mean_saving / staying
+    _fill_statements(ev, expected)
+
+
+@inlined
+def _fill_statements(ev: Record, expected: Record) -> None:
+    """The driver's own word, which the expectations blur. A part that is missing counts as 0."""
+    features = ev["features"]
+    has_hours = not np.isnan(expected["told_hours"])
+    has_kwh = not np.isnan(expected["told_kwh"])
+    hours_left = expected["told_hours"] - ev["hours_parked"] if has_hours else ZERO
+    seen_hours = single(min(max(hours_left / (HOURS_SCALE / 2), -1.0), MOST_STATED))
+    told_kwh = expected["told_kwh"] if has_kwh else ZERO
+    per_kwh = single(has_kwh / (expected["top_kw"] * HOURS_SCALE / 2))
+    for lane in range(LANES):
+        features[seen.HAS_STATED, lane] = has_hours or has_kwh
+        features[seen.STATED_HOURS_LEFT, lane] = seen_hours
+        needed = (told_kwh - ev["delivered_kwh"][lane]) * per_kwh
+        features[seen.STATED_HOURS_NEEDED, lane] = min(max(needed, -WHOLE), single(MOST_STATED))
 
 
 @inlined
@@ -176,9 +195,9 @@ def fill_site(evs: Array, slot: Record, usual_kw: float, extra_use: float, work:
         features = ev["features"]
         for lane in range(LANES):
             size = ev["max_kw"][lane] * per_kw
-            site[0, lane] += size * HALF
-            site[1, lane] += size * features[seen.HOURS_NEEDED, lane] * HALF
-            site[2, lane] += size * features[seen.SHORT_AT_FULL_POWER, lane] * single(2)
-            site[3, lane] += size * features[seen.SHORT_AT_HALF_POWER, lane]
-            site[4, lane] += size * features[seen.UNDRAWN, lane]
-            site[5, lane] += size * within_unit(features[seen.TAPERED, lane] * single(TAPER_SHOWS))
+            site[seen.ALL_WAITING, lane] += size * HALF
+            site[seen.NEEDED, lane] += size * features[seen.HOURS_NEEDED, lane] * HALF
+            site[seen.AT_RISK, lane] += size * features[seen.SHORT_AT_FULL_POWER, lane] * single(2)
+            site[seen.AT_SOME_RISK, lane] += size * features[seen.SHORT_AT_HALF_POWER, lane]
+            site[seen.FILLING_UP, lane] += size * features[seen.UNDRAWN, lane]
+            site[seen.TAPERING, lane] += size * within_unit(features[seen.TAPERED, lane] * single(TAPER_SHOWS))

@@ -13,7 +13,7 @@ from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, lean_helper
 
-BISECTIONS = 11
+BISECTIONS = 13
 FINE_STEP_KW = 1e-3  # of a charger that has no steps
 ROUNDS = 2  # power that an inner limit frees is handed out once more
 KW = -1  # in place of a line

@@ -9,6 +9,7 @@ from baselines.site.agent.records import (
     EV_FEATURES,
     LANES,
     SITE_FEATURES,
+    TAPERING,
     Scene,
     Weights,
 )
@@ -17,7 +18,7 @@ from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, lean_kernel
 
 CAP_GAIN = single(0.3)  # of the usual power, for each unit of the net's output
-OVERBOOKING_GAIN = single(0.05)
+OVERBOOKING_GAIN = single(0.1)  # of the power of the EVs that taper
 MOST_SEEN = single(3)  # of a peak or a building's load, in usual powers
 
 
@@ -42,7 +43,7 @@ def decide(
     fill_by_stay(conditions.prices[row], slot_hours, scene.by_stay)
     for ev in evs:
         fill_ev(ev, expectations[ev["expectation"]], scene.by_stay, slot_hours)
-    fill_site(evs, slot, bill.usual_kw, extra_use, work)
+    fill_site(evs, slot, bill.usual_kw, extra_use * bill.todays_weight, work)
     _eagerness(weights, evs, work, scene.context)
 
     direct = weights.direct[0]
@@ -87,7 +88,7 @@ def _eagerness(weights: Weights, evs: Array, work: Record, context: Array) -> No
 def _keep_cap(weights: Weights, scene: Scene, slot: Record, bill: Bill, charge: int, building_peak_kw: float) -> None:
     """Lower the EVs' room to one demand charge's cap, which is never below the peak that is already paid for.
 
-    The net may overbook it, since EVs that fill up or taper leave part of their offers undrawn.
+    The net may overbook it, since EVs that taper are sure to leave part of their offers undrawn.
     """
     work = scene.work[0]
     direct = weights.direct[0]
@@ -98,6 +99,7 @@ def _keep_cap(weights: Weights, scene: Scene, slot: Record, bill: Bill, charge: 
         work["charge"][1, lane] = min((building_peak_kw - slot["net_kw"]) / usual_kw, MOST_SEEN)
         work["charge"][2, lane] = bill.features[charge, 0]
         work["charge"][3, lane] = bill.features[charge, 1] - WHOLE
+        work["charge"][4, lane] = bill.features[charge, 2]
         total = ZERO
         for feature in range(SITE_FEATURES):
             total += direct["site_to_cap"][feature, lane] * work["site"][feature, lane]
@@ -118,5 +120,6 @@ def _keep_cap(weights: Weights, scene: Scene, slot: Record, bill: Bill, charge: 
         import_kw = (cap_kw - scene.window_kw[lane]) * slot["window_factor"]
         if slot["straddles"]:
             import_kw = min(import_kw, cap_kw)
-        room_kw = max(import_kw, ZERO) - slot["net_kw"] + usual_kw * OVERBOOKING_GAIN * work["overbooking"][lane]
+        overbooked_kw = usual_kw * work["site"][TAPERING, lane] * OVERBOOKING_GAIN * work["overbooking"][lane]
+        room_kw = max(import_kw, ZERO) - slot["net_kw"] + overbooked_kw
         work["room_kw"][lane] = min(work["room_kw"][lane], max(room_kw, ZERO))

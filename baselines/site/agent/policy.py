@@ -55,10 +55,19 @@ class Episode:
         self._meet_new_evs(now, waiting)
         self._day.write(now, self._conditions, row=0)
         self._show(now, waiting)
-        site = (layout.wiring, layout.slot_hours, layout.knows == "truth")
-        seen = (self._scene, self._conditions, self._expectations, self._bill)
-        extra_use = self._use.extra(slots_since_midnight(now), self._kwh_today)
-        decide(*site, self._weights, *seen, extra_use, 0, len(waiting))
+        decide(
+            layout.wiring,
+            layout.slot_hours,
+            layout.knows == "truth",
+            self._weights,
+            self._scene,
+            self._conditions,
+            self._expectations,
+            self._bill,
+            extra_use=self._use.extra(slots_since_midnight(now), self._kwh_today),
+            row=0,
+            count=len(waiting),
+        )
         kw[waiting] = self._scene.evs["offer_kw"][: len(waiting), 0]
         return np.minimum(kw, now.max_kw)  # which float32 may have passed
 

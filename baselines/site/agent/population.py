@@ -11,12 +11,13 @@ from baselines.site.agent.net import decide
 from baselines.site.agent.records import LANES, Scene, empty_scene
 from baselines.site.agent.weights import empty_weights, set_lanes
 from ev_bandit_env.site.engine.arrays import REWARD, WITH_EVS, Batch
-from ev_bandit_env.site.engine.lanes import Lanes
+from ev_bandit_env.site.engine.lanes import DEFAULT_DAYS, Lanes, episode_days
 from ev_bandit_env.site.engine.snapshot import EV, Chargers, describe_ev
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import lean_kernel, specialised
+from ev_bandit_env.support.compiled import lean_kernel, specialised, unsigned_range
 
+LONG_DAYS = 28
 PAST_SESSIONS = 2000  # on which beliefs rest in training. More would take longer than playing the episode.
 
 
@@ -100,6 +101,15 @@ class Population:
         return expected_of(self._history, evs, sessions["connector"].copy(), week_minutes, lanes.layout)
 
 
+def populations_for(dates: Span, days: int | None, width: int) -> list[Population]:
+    """To be played by turns. With no `days`, weeks and months take equal time, since `backtest` bills whole months."""
+    usual = Population(dates, episode_days(days, dates), width)
+    if days is not None or len(dates.dates) < 2 * DEFAULT_DAYS:
+        return [usual]
+    long_days = min(LONG_DAYS, len(dates.dates))
+    return [*[usual] * (long_days // DEFAULT_DAYS), Population(dates, long_days, width)]
+
+
 def _bound(kernel: Any, *arguments: Any) -> Any:
     return partial(specialised(kernel, *arguments), *arguments)
 
@@ -137,13 +147,13 @@ def _look(
         session_at[sessions[session]["connector"]] = session - first_session
     known = scratch[0]
     count = 0
-    for connector in range(len(session_at)):
+    for connector in unsigned_range(0, len(session_at)):
         waiting_in = 0 if batch.arrived[0, connector] else LANES
         while waiting_in < LANES and batch.wants[waiting_in, connector] == 0:
             waiting_in += 1
         if waiting_in == LANES:
             continue
-        describe_ev(chargers, batch, cars, waiting_in, np.uint64(connector), known)
+        describe_ev(chargers, batch, cars, waiting_in, connector, known)
         ev = scene.evs[count]
         count += 1
         ev["connector"] = connector

@@ -13,7 +13,7 @@ from ev_bandit_env.support.arrays import Array
 LANES = 64
 
 # What the EV net sees. docs/site-agents.md describes each.
-EV_FEATURES = 16
+EV_FEATURES = 19
 (
     SHORT_AT_FULL_POWER,
     SHORT_AT_HALF_POWER,
@@ -31,15 +31,19 @@ EV_FEATURES = 16
     CAR_POWER,
     MOST_SAVING,
     MEAN_SAVING,
+    HAS_STATED,
+    STATED_HOURS_LEFT,
+    STATED_HOURS_NEEDED,
 ) = range(EV_FEATURES)
 
 # What the cap net sees: sums over the EVs, and then the slot's conditions. The EV net sees the first few too.
 SUM_FEATURES = 6
+ALL_WAITING, NEEDED, AT_RISK, AT_SOME_RISK, FILLING_UP, TAPERING = range(SUM_FEATURES)
 SLOT_FEATURES = 9
 SOLAR_SURPLUS, BUILDING_RISE, EXTRA_USE = range(SUM_FEATURES + SLOT_FEATURES, SUM_FEATURES + SLOT_FEATURES + 3)
 SITE_FEATURES = EXTRA_USE + 1
 CONTEXT_FEATURES = 10
-CHARGE_FEATURES = 4
+CHARGE_FEATURES = 5
 
 
 def _by_lane(**shapes: tuple[int, ...]) -> list[tuple[str, type, tuple[int, ...]]]:

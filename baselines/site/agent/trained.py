@@ -30,6 +30,7 @@ class TrainedOn(NamedTuple):
     recipe: dict[str, Any]  # `Site.to_dict`, with its digest
     start: str
     end: str
+    days: int | None  # of an episode, or None for weeks and months by turns
     charges: int  # demand charges, on which the compact observation's size depends
 
 
@@ -38,7 +39,7 @@ class SiteAgent:
     """What `train` gives for a site.
 
     Attributes:
-        trained_on: The site's `name`, and the `start` and `end` of the dates that it was trained in.
+        trained_on: The site's `name`, and the `start`, `end` and `days` of the episodes that it was trained on.
         settings: Those of its training, with the derived ones filled in.
         steps: How many env steps it was trained for.
         version: The release that last trained it.

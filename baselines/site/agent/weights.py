@@ -47,7 +47,7 @@ def as_vector(named: Mapping[str, Array]) -> Array:
 def as_named(vector: Array, width: int) -> dict[str, Array]:
     weights = empty_weights(width)
     set_lanes(weights, vector[:, None])
-    return {name: part[name][..., 0].copy() for part in weights for name in part.dtype.names}
+    return {name: part[name][..., 0].copy() for part in weights for name in part.dtype.names or ()}
 
 
 def empty_weights(width: int) -> Weights:

@@ -84,7 +84,7 @@ def _circuit_by_circuit(wiring: Wiring, ramps: Ramps, room_kw: float) -> Array:
 def _limit_by_limit(wiring: Wiring, evs: Array, ramps: Ramps, room: Room) -> Array:
     """Lines overlap. So raise the level until some limit is met, hold the EVs on it there, and go on with the rest."""
     most = ramps.high.copy()
-    on = np.empty(len(most), np.int64)
+    on: Array = np.empty(len(most), np.int64)
     on = on[: list_waiting(most, on)]
     building_amps = building_amps_at(wiring, room.net_kw)
     loading = loading_of(wiring, evs, most, room)

@@ -1,24 +1,34 @@
 import json
+import time
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 
-from baselines import backtest, benchmark, load_benchmark, make_policy
+from baselines import backtest, benchmark, compare, load_benchmark, make_policy
 from baselines.cli import main
 from baselines.suite.statistics import iqm_with_interval
-from baselines.suite.tasks import TEST_SEEDS, all_tasks
+from baselines.suite.ledger import Terms, new_ledger
+from baselines.suite.suites import SUITES
+from baselines.suite.tasks import FIRST_TEST_SEED, seeds_of
 from ev_bandit_env import InputError
 
+FIRST = SUITES["ev-bandit-1"].tasks
+SECOND = SUITES["ev-bandit-2"].tasks
+TEST_SEEDS = seeds_of(100)
+LEARNERS = ("stock-ppo", "site-ppo", "site-agent", "capped-llf")
 
-def test_the_reference_covers_every_baseline_and_stock_ppo_on_todays_tasks():
-    reference = load_benchmark()
-    tasks = all_tasks()
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_the_reference_covers_every_baseline_on_todays_tasks(suite):
+    reference = load_benchmark(suite=suite)
+    tasks = SUITES[suite].tasks
     counts = reference.runs.groupby(["task", "policy"]).size()
     assert reference.follows_protocol and reference.runs["steps"].max() == reference.steps
     for name, task in tasks.items():
-        assert counts[name].to_dict() == {**dict.fromkeys(task.baselines, 1), "stock-ppo": 5}
+        assert counts[name].to_dict() == {policy: 5 if policy in LEARNERS else 1 for policy in task.baselines}
         assert reference.anchors[name]["digest"] == task.digest
     assert (reference.table.loc["llf", "score"] == 0).all() and reference.runs["score"].max() < 100
 
@@ -30,11 +40,11 @@ def test_a_sample_of_the_reference_is_reproduced(policy, task):
     reference = load_benchmark()
     found = benchmark([policy], [task], jobs=1).table.loc[policy, task]
     assert found.tolist() == pytest.approx(reference.table.loc[policy, task].tolist(), rel=5e-3, abs=0.05)
-    assert all_tasks()[task].bound() == pytest.approx(reference.anchors[task]["bound"], rel=1e-3)
+    assert FIRST[task].bound() == pytest.approx(reference.anchors[task]["bound"], rel=1e-3)
 
 
 def test_the_plain_return_is_what_a_gymnasium_loop_logs():
-    scenario = all_tasks()["caiso-2016"].scenario
+    scenario = FIRST["caiso-2016"].scenario
     env = gym.make("EVCharging-v0")
     policy = make_policy("llf", scenario)
     total = 0.0
@@ -49,8 +59,9 @@ def test_the_plain_return_is_what_a_gymnasium_loop_logs():
 
 @pytest.mark.parametrize("name", ["workplace-stated", "office-truth"])
 def test_a_sites_training_env_holds_no_test_day_and_has_the_same_spaces(name):
-    task = all_tasks()[name]
-    env = Budget(task, 0, 10).make_env().unwrapped
+    task = FIRST[name]
+    with new_ledger(Terms(0, 10)) as ledger:
+        env = TrainingEnvs("ev-bandit-1", name, ledger.folder).make_env().unwrapped
     first = pd.Timestamp(task.test_month, tz=task.site.zone)
     assert env.site.sessions["arrival"].max() < first and (
         env.site.prices is None or env.site.prices.index.max() < first
@@ -75,7 +86,7 @@ class Learner:
 
 def test_a_learner_is_trained_for_each_seed_and_scored_between_llf_and_the_bound(tmp_path):
     result = benchmark({"mine": Learner}, ["office-nothing"], steps=20, seeds=2, jobs=1)
-    site = all_tasks()["office-nothing"].site
+    site = FIRST["office-nothing"].site
     weeks = [(f"2025-05-{day:02}", f"2025-05-{day + 6:02}") for day in (1, 8, 15, 22)]
     profit = sum(backtest(site, {"mine": Learner(None, 1), "llf": "llf"}, *week).table["profit"] for week in weeks) / 4
     assert result.runs[["seed", "steps"]].to_numpy().tolist() == [[0, 20], [1, 20]] and not result.follows_protocol
@@ -121,9 +132,9 @@ def test_the_command_scores_a_policy_from_the_working_folder_once_if_it_does_not
 def test_the_interquartile_mean_drops_the_outer_quarters_and_its_interval_covers():
     assert iqm_with_interval(np.array([[-900.0, 1, 2, 3], [4, 5, 6, 900]]))[0] == 3.5
     random = np.random.default_rng(0)
-    means = np.linspace(20, 80, 6)[:, None]
-    intervals = [iqm_with_interval(means + random.normal(0, 25, (6, 5))) for _ in range(100)]
-    assert np.mean([low <= 50 <= high for _, low, high in intervals]) >= 0.95
+    new_tasks = (random.normal(50, 20, (5, 1)) + random.normal(0, 3, (5, 5)) for _ in range(300))
+    covered = [low <= 50 <= high for _, low, high in map(iqm_with_interval, new_tasks)]
+    assert 0.92 <= np.mean(covered) <= 0.99
 
 
 @pytest.mark.parametrize(
@@ -138,3 +149,77 @@ def test_the_interquartile_mean_drops_the_outer_quarters_and_its_interval_covers
 def test_a_bad_call_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         benchmark(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("policy", "options", "message"),
+    [
+        ("llf", {"suite": "ev-bandit-3"}, "Unknown suite"),
+        ("llf", {"track": "open"}, "ev-bandit-1 has no track 'open'"),
+        ("llf", {"suite": "ev-bandit-2", "split": "train"}, "Unknown split"),
+        ("site-agent", {"suite": "ev-bandit-2"}, "beyond the budget"),
+    ],
+)
+def test_a_protocol_that_the_suite_lacks_is_refused(policy, options, message):
+    with pytest.raises(InputError, match=message):
+        benchmark([policy], "sites", **options)
+
+
+def test_a_result_of_format_1_opens_whole():
+    path = Path(__file__).parents[2] / "stored" / "benchmark-format-1.json"
+    stored = json.loads(path.read_text())
+    result = load_benchmark(path)
+    assert stored["format"] == 1 and (result.suite, result.track, result.split) == ("ev-bandit-1", "budget", "test")
+    assert result.to_dict()["runs"] == stored["runs"] and result.anchors == stored["anchors"]
+
+
+def test_the_second_suite_scores_generated_weeks_as_compare_does_and_reproduces_its_reference():
+    task = SECOND["campus-stated"]
+    reference = load_benchmark(suite="ev-bandit-2")
+    profits = task.profits("llf", validating=False)
+    start, end = task.test_dates
+    first = compare(task.site, ["llf"], 2, FIRST_TEST_SEED, bounds=["hindsight"], start=start, end=end, jobs=1)
+    assert profits[:2] == pytest.approx(first.returns["llf"])
+    assert profits.mean() == pytest.approx(reference.anchors["campus-stated"]["llf"], rel=1e-3)
+    assert task.training_options["site"].prices.index.max() < pd.Timestamp(start, tz=task.site.zone)
+    assert reference.anchors["caiso-2016"]["bound"] < load_benchmark().anchors["caiso-2016"]["bound"]
+
+
+class Steady:
+    action_form = "total"
+    observation_form = "compact"
+    batched = True
+
+    def __init__(self, level=1.0):
+        self.level = level
+
+    def predict(self, observations):
+        return np.full((len(observations), 1), self.level)
+
+
+def test_validation_has_other_weeks_on_which_llf_scores_zero():
+    result = benchmark({"all": Steady()}, ["workplace-truth"], suite="ev-bandit-2", split="validation", jobs=1)
+    (run,) = result.runs.to_dict("records")
+    assert run["score"] == pytest.approx(0, abs=0.5) and not result.follows_protocol
+    assert abs(run["return"] - result.anchors["workplace-truth"]["llf"]) > 1
+
+
+def test_the_open_track_allows_any_steps_and_reports_processor_time(tmp_path):
+    def make(env, seed, make_vec):
+        lanes = make_vec(8, action_form="total")
+        lanes.step(np.zeros((8, 1)))
+        end = time.process_time() + 0.2
+        while time.process_time() < end:
+            pass
+        return Steady(0.5 + seed / 10)
+
+    result = benchmark({"mine": make}, ["workplace-truth"], suite="ev-bandit-2", track="open", steps=1, seeds=2, jobs=1)
+    assert result.runs["steps"].isna().all() and (result.runs["seconds"] >= 0.2).all()
+    assert result.runs["seed"].tolist() == [0, 1]
+    result.to_json(tmp_path / "open.json")
+    assert load_benchmark(tmp_path / "open.json").to_json() == result.to_json()
+
+
+def test_capped_llf_finds_a_cap_that_beats_llf():
+    result = benchmark(["capped-llf"], ["workplace-stated"], suite="ev-bandit-2", split="validation", seeds=1, jobs=1)
+    assert result.runs["score"].item() > 40 and result.runs["steps"].item() <= result.steps
