@@ -61,8 +61,8 @@ class SiteCourse:
         own = self._trained_on
         if saved.recipe.get("digest") != self._site.digest or saved._replace(name=own.name, recipe=own.recipe) != own:
             raise InputError(
-                f"The checkpoint is of another site, or other dates or days: {saved.name}, {saved.start} to {saved.end}. Leave "
-                "them out to resume, or train in a new folder."
+                f"The checkpoint is of another site, or other dates or days: {saved.name}, {saved.start} to "
+                f"{saved.end}. Leave them out to resume, or train in a new folder."
             )
 
     def learner(self, settings: TrainSettings) -> Learner:

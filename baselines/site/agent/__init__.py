@@ -1,6 +1,6 @@
-"""Our agent for a site: two small nets, trained by evolution strategies in the env's own kernel. It needs no torch.
+"""Our agent for a site: a small net and a rule for the caps, trained by evolution strategies in the env's own kernel. It needs no torch.
 
-- `expectations` and `conditions` turn what a controller knows into what the nets see, and `records` holds that.
+- `expectations` and `conditions` turn what a controller knows into what the agent sees, and `records` holds that.
 - `net` gives each EV an eagerness and each demand charge a cap, and `levels` turns those into power.
 - `policy` acts in one env. `population` plays one episode with many sets of weights, and `evolution` learns from that.
 """

@@ -1,4 +1,7 @@
-"""The two nets, each with one hidden layer of rectified units, and the kernel that makes a decision with them."""
+"""The kernel that makes a decision: a net with one hidden layer for each EV, and a linear rule for each cap.
+
+A month is billed on the highest that a cap ever went, so every wiggle of it costs money. A net there had many.
+"""
 
 from baselines.site.agent.conditions import PRICE_GAIN, Bill, Conditions
 from baselines.site.agent.features import WHOLE, ZERO, fill_by_stay, fill_ev, fill_site, single
@@ -17,8 +20,8 @@ from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, lean_kernel
 
-CAP_GAIN = single(0.3)  # of the usual power, for each unit of the net's output
-OVERBOOKING_GAIN = single(0.1)  # of the power of the EVs that taper
+CAP_GAIN = single(0.3)  # of the usual power, for each unit of the rule's output
+OVERBOOKING_GAIN = single(0.3)  # of the power of the EVs that taper
 MOST_SEEN = single(3)  # of a peak or a building's load, in usual powers
 
 
@@ -88,7 +91,7 @@ def _eagerness(weights: Weights, evs: Array, work: Record, context: Array) -> No
 def _keep_cap(weights: Weights, scene: Scene, slot: Record, bill: Bill, charge: int, building_peak_kw: float) -> None:
     """Lower the EVs' room to one demand charge's cap, which is never below the peak that is already paid for.
 
-    The net may overbook it, since EVs that taper are sure to leave part of their offers undrawn.
+    The agent may overbook it, since EVs that taper are sure to leave part of their offers undrawn.
     """
     work = scene.work[0]
     direct = weights.direct[0]
@@ -100,26 +103,17 @@ def _keep_cap(weights: Weights, scene: Scene, slot: Record, bill: Bill, charge: 
         work["charge"][2, lane] = bill.features[charge, 0]
         work["charge"][3, lane] = bill.features[charge, 1] - WHOLE
         work["charge"][4, lane] = bill.features[charge, 2]
+    for lane in range(LANES):
         total = ZERO
         for feature in range(SITE_FEATURES):
             total += direct["site_to_cap"][feature, lane] * work["site"][feature, lane]
-        work["cap"][lane] = total
-        work["overbooking"][lane] = ZERO
-    for unit in weights.units:
-        for lane in range(LANES):
-            total = ZERO
-            for feature in range(SITE_FEATURES):
-                total += unit["from_site"][feature, lane] * work["site"][feature, lane]
-            for feature in range(CHARGE_FEATURES):
-                total += unit["from_charge"][feature, lane] * work["charge"][feature, lane]
-            work["cap"][lane] += unit["to_cap"][lane] * max(total, ZERO)
-            work["overbooking"][lane] += unit["to_overbooking"][lane] * max(total, ZERO)
-    for lane in range(LANES):
-        cap_kw = max(building_peak_kw + usual_kw * (WHOLE + CAP_GAIN * work["cap"][lane]), peak_kw[lane])
+        for feature in range(CHARGE_FEATURES):
+            total += direct["charge_to_cap"][feature, lane] * work["charge"][feature, lane]
+        cap_kw = max(building_peak_kw + usual_kw * (WHOLE + CAP_GAIN * total), peak_kw[lane])
         # The import that keeps this demand window's mean at the cap, if the rest of the window is alike
         import_kw = (cap_kw - scene.window_kw[lane]) * slot["window_factor"]
         if slot["straddles"]:
             import_kw = min(import_kw, cap_kw)
-        overbooked_kw = usual_kw * work["site"][TAPERING, lane] * OVERBOOKING_GAIN * work["overbooking"][lane]
+        overbooked_kw = usual_kw * work["site"][TAPERING, lane] * OVERBOOKING_GAIN * direct["overbooking"][lane]
         room_kw = max(import_kw, ZERO) - slot["net_kw"] + overbooked_kw
         work["room_kw"][lane] = min(work["room_kw"][lane], max(room_kw, ZERO))

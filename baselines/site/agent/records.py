@@ -36,7 +36,7 @@ EV_FEATURES = 19
     STATED_HOURS_NEEDED,
 ) = range(EV_FEATURES)
 
-# What the cap net sees: sums over the EVs, and then the slot's conditions. The EV net sees the first few too.
+# What the caps follow: sums over the EVs, and then the slot's conditions. The EV net sees the first few too.
 SUM_FEATURES = 6
 ALL_WAITING, NEEDED, AT_RISK, AT_SOME_RISK, FILLING_UP, TAPERING = range(SUM_FEATURES)
 SLOT_FEATURES = 9
@@ -50,17 +50,19 @@ def _by_lane(**shapes: tuple[int, ...]) -> list[tuple[str, type, tuple[int, ...]
     return [(name, np.float32, (*shape, LANES)) for name, shape in shapes.items()]
 
 
-# The weights of one hidden unit of each net, and then those that bypass the hidden units
+# The weights of one hidden unit of the EV net, and then those that bypass the hidden units
 UNIT_SHAPES = {
     "from_ev": (EV_FEATURES,),
     "from_context": (CONTEXT_FEATURES,),
     "to_eagerness": (),
-    "from_site": (SITE_FEATURES,),
-    "from_charge": (CHARGE_FEATURES,),
-    "to_cap": (),
-    "to_overbooking": (),
 }
-DIRECT_SHAPES = {"ev_to_eagerness": (EV_FEATURES,), "site_to_cap": (SITE_FEATURES,), "solar_preference": ()}
+DIRECT_SHAPES = {
+    "ev_to_eagerness": (EV_FEATURES,),
+    "site_to_cap": (SITE_FEATURES,),
+    "charge_to_cap": (CHARGE_FEATURES,),
+    "overbooking": (),
+    "solar_preference": (),
+}
 UNIT = np.dtype(_by_lane(**UNIT_SHAPES))
 DIRECT = np.dtype(_by_lane(**DIRECT_SHAPES))
 
@@ -84,7 +86,6 @@ SCRATCH = np.dtype(
         site=(SITE_FEATURES,),
         charge=(CHARGE_FEATURES,),
         cap=(),
-        overbooking=(),
         room_kw=(),
         surplus_level=(),
         low=(),

@@ -9,12 +9,12 @@ from ev_bandit_env.support.errors import InputError
 
 DEFAULTS: dict[str, dict[str, Any]] = {
     "shared": {
-        "steps": 40_000_000,
+        "steps": 30_000_000,
         "width": 12,
         "lanes": LANES,
         "lanes_per_seed": LANES,
-        "learning_rate": 0.012,
-        "checkpoint_steps": 8_000_000,
+        "learning_rate": 0.015,
+        "checkpoint_steps": 6_000_000,
     },
     "mlp": {
         "steps": 2**19,
