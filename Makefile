@@ -8,7 +8,7 @@ PACIFIC = --timezone America/Los_Angeles
 EIA_2024 = --prices $(DATA)/prices/eia_caiso_rt15min_2024Q*.csv --column "SP-15 LMP"
 EIA_CREDIT = CAISO real-time prices at SP-15 in 2024, published by the US EIA
 
-.PHONY: compare backtest lint check test bench notebooks docs scenarios sites
+.PHONY: compare backtest lint check test bench notebooks docs scenarios sites agent
 
 compare: $(VENV)/.core
 	$(BIN)/ev-bandit compare
@@ -52,6 +52,9 @@ scenarios: $(VENV)/.core
 
 sites: $(VENV)/.core
 	$(BIN)/python benchmarks/make_sites.py
+
+agent: $(VENV)/.core
+	$(BIN)/python benchmarks/make_agent.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

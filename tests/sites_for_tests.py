@@ -5,6 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
+from baselines import make_site_policy
 from ev_bandit_env import Site
 
 MADE_UP = Path(__file__).parent / "reference" / "sites" / "made-up" / "site.toml"
@@ -146,6 +147,16 @@ def episode(site, act, **options):
     return np.array(observations), np.array(actions), np.array(rewards), pd.DataFrame(infos)
 
 
+def under(name):
+    """One of our policies, as `episode` takes it."""
+
+    def act(env):
+        policy = make_site_policy(name, env)
+        return lambda: policy.predict()[0]
+
+    return act
+
+
 def real_site(data, name):
     """ACN-Data under Southern California Edison's TOU-EV-4, as docs/site-results.md describes."""
     if name.endswith("-real"):
@@ -157,4 +168,34 @@ def real_site(data, name):
     tariff = dataclasses.replace(workplace.tariff, demand_minutes=5)
     return workplace.replace(
         sessions=log, tariff=tariff, slot_minutes=5, cap_hours=12, unmet_penalty=0, knows="truth", kw=6.656
+    )
+
+
+def linked_site(seed):
+    """Five months over a new year, with holidays, ratchets and a yearly charge. Use falls, so the floors bind."""
+    random = np.random.default_rng(seed)
+    day, days = "2024-10-20", 130
+    came = np.sort(24 * days * random.random(150) ** 1.5)
+    rows = zip(
+        came, came + random.uniform(2, 9, 150), random.uniform(4, 18, 150), np.resize([*"abcd"], 150), strict=True
+    )
+    hours = 24 * (days + 2)
+    demand = [
+        {"price": 3, "ratchet": 0.9, "ratchet_months": 2},
+        {"price": 2, "ratchet": 1, "days": "weekdays", "months": [10, 11, 1]},
+        {"price": 40, "per": "year"},
+    ]
+    energy = [{"price": 0.1}, {"price": 0.2, "days": "weekdays"}]
+    return small_site(
+        sessions=log_of(*rows, day=day),
+        knows="truth",
+        tariff={
+            "energy": energy,
+            "demand": demand,
+            "holidays": "US",
+            "export_price": ("wholesale", "retail")[seed % 2],
+        },
+        prices=series_of(random.normal(30, 50, hours), "MWh", day),
+        base_load=series_of(random.uniform(0, 8, hours) * np.linspace(1, 0.4, hours), day=day),
+        solar=series_of(random.uniform(0, 9, hours) * (random.random(hours) < 0.4), day=day),
     )

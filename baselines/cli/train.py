@@ -47,7 +47,7 @@ class TrainingSiteFlags:
     limit_kw: Annotated[float | None, Option(help="With --site, the grid limit in place of its own.")] = None
     start: Annotated[str | None, Option(help="With --site, the first local date of those weeks.")] = None
     end: Annotated[str | None, Option(help="With --site, the last.")] = None
-    days: Annotated[int | None, Option(help="With --site, the days in an episode; by default 7 and 28.")] = None
+    days: Annotated[int | None, Option(help="With --site, train only on generated episodes of this many days.")] = None
 
 
 def _problem(lot: ScenarioFlags, on_site: TrainingSiteFlags) -> Any:

@@ -10,6 +10,7 @@ from baselines.calling.asking import Asker
 from baselines.calling.specs import PolicySpec
 from baselines.calling.training_env import check_observations, is_sb3
 from baselines.calling.wrapped import Wrapped, as_trained
+from baselines.site.agent.trained import SiteAgent
 from baselines.site.controller import Controller
 from baselines.site.forms import forms_of
 from baselines.site.registry import MAKERS, RESOLVER
@@ -29,6 +30,8 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
         bare: Any = gymnasium.make(
             "EVChargingSite-v0", site=span.site, start=span.dates[0], end=span.dates[-1], days="all"
         )
+    if isinstance(spec.given, SiteAgent):
+        spec.given._warn_if_seen(span)
     meter = _Meter(bare, span, entries, advance)
     policy, env = predictor_and_env(_made(spec, bare), meter)
     steps_before = bare.unwrapped.total_steps

@@ -52,7 +52,8 @@ def train(
         start: For a site, the first local date of the generated weeks, which decides their tariff, prices and weather.
             By default the first that its files cover, but no more than a year before `end`.
         end: The last, included. By default the last that they cover.
-        days: For a site, the length of an episode. By default 7, and for the shared net 28 as well.
+        days: For a site, the length of a generated episode. By default 7, and the shared net then also trains on
+            generated months, and on the log's own weeks up to `end`.
         output: A folder, made if need be, for checkpoint.npz, and at the end for agent.npz, curve.csv and curve.png.
             Without it, nothing is written.
         resume: Whether to go on from the checkpoint in `output`, which ends in the same agent as an unbroken run.

@@ -9,8 +9,8 @@ from baselines.bounds.regret import Estimate, estimate
 from baselines.rl.extra import require_extra
 from baselines.rl.seeds import validation_seeds
 from baselines.rl.settings import TrainSettings
+from baselines.site.agent.curriculum import MOST_DAYS, populations_for, recorded_days
 from baselines.site.agent.evolution import Evolution
-from baselines.site.agent.population import populations_for
 from baselines.site.agent.settings import site_settings
 from baselines.site.agent.trained import SiteAgent, TrainedOn, site_agent
 from baselines.site.comparison.episodes import Setting
@@ -26,7 +26,6 @@ from ev_bandit_env.support.errors import InputError
 
 EPISODES = 16  # of the learning curve. More would make each point surer, and each checkpoint slower.
 BASELINES = ("llf", "congestion")
-MOST_DAYS = 366  # of the default dates. A year has every season, and more would only take memory.
 
 
 class SiteCourse:
@@ -41,7 +40,7 @@ class SiteCourse:
         self._days = episode_days(days, dates)
         self._site = site
         self._trained_on = TrainedOn(
-            site.name, site.to_dict(), *dates.ends, days and self._days, len(site.tariff.demand)
+            site.name, site.to_dict(), *dates.ends, days and self._days, None, len(site.tariff.demand)
         )
         self._options = {"site": site, "start": dates.ends[0], "end": dates.ends[1], "sessions": "generated"}
         self._options["days"] = self._days
@@ -59,7 +58,8 @@ class SiteCourse:
             raise InputError("The checkpoint is of a scenario. Leave the site out to resume, or train in a new folder.")
         saved = agent.trained_on
         own = self._trained_on
-        if saved.recipe.get("digest") != self._site.digest or saved._replace(name=own.name, recipe=own.recipe) != own:
+        same_episodes = (saved.start, saved.end, saved.days) == (own.start, own.end, own.days)
+        if saved.recipe.get("digest") != self._site.digest or not same_episodes:
             raise InputError(
                 f"The checkpoint is of another site, or other dates or days: {saved.name}, {saved.start} to "
                 f"{saved.end}. Leave them out to resume, or train in a new folder."
@@ -68,8 +68,10 @@ class SiteCourse:
     def learner(self, settings: TrainSettings) -> Learner:
         settings = site_settings(settings)
         if settings.net == "shared":
-            populations = populations_for(self._dates, self._trained_on.days, settings.width)
-            return Evolution(populations, self._trained_on, settings)
+            days = self._trained_on.days
+            recorded = recorded_days(self._dates) if days is None else None
+            trained_on = self._trained_on._replace(log_end=None if recorded is None else recorded.ends[1])
+            return Evolution(populations_for(self._dates, days, recorded, settings.width), trained_on, settings)
         require_extra()
         from baselines.rl.learning.site_learner import SiteLearner
 

@@ -227,12 +227,21 @@ class Span:
             dates = holidays_in(tariff.holidays, self.dates.year)
             listed = [str(date) for date in dates if pd.Timestamp(date) in self.dates]
             report.note(f"Holidays, which are billed as Sundays: {listing(listed, NOTED_HOLIDAYS) or 'none'}.")
-        line = self.timeline
-        if tariff.export_price == "retail" and self.during(line.net_kw).sum() * line.hours + self.stays.kwh.sum() < 0:
+        if tariff.export_price == "retail" and self._has_a_surplus():
             report.warn(
-                "The site exports more than it imports over these days. All of that is credited at the retail price, "
-                "though net metering mostly pays less for a year's surplus. If so, set tariff.export_price to that."
+                "In some month, the site exports more than it imports in the hours of one tariff price. All of that is "
+                "credited at that price, though net metering mostly carries such a surplus over, and pays less for "
+                "what is left. If so, the EVs' power costs less than shown."
             )
+
+    def _has_a_surplus(self) -> bool:
+        """Even with the EVs' energy, spread evenly over each month."""
+        line = self.timeline
+        months = len(self.months)
+        ev_kwh = np.bincount(self.month[self.stays.arrives], self.stays.kwh, months)
+        ev_kw = ev_kwh / (np.bincount(self.month) * line.hours)
+        import_kw = pd.Series(self.during(line.net_kw) + ev_kw[self.month])
+        return bool((import_kw.groupby([self.month, self.during(line.tariff_price)]).sum() < 0).any())
 
 
 def turned_away_report(turned_away: int, parked: int, report: Report | None = None) -> Report:

@@ -1,4 +1,4 @@
-"""Generated episodes of a site, each played by a whole population of weights in the env's own kernel."""
+"""Episodes of a site, each played by a whole population of weights in the env's own kernel."""
 
 from functools import partial
 from typing import Any
@@ -11,23 +11,24 @@ from baselines.site.agent.net import decide
 from baselines.site.agent.records import LANES, Scene, empty_scene
 from baselines.site.agent.weights import empty_weights, set_lanes
 from ev_bandit_env.site.engine.arrays import REWARD, WITH_EVS, Batch
-from ev_bandit_env.site.engine.lanes import DEFAULT_DAYS, Lanes, episode_days
+from ev_bandit_env.site.engine.lanes import Lanes
 from ev_bandit_env.site.engine.snapshot import EV, Chargers, describe_ev
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import lean_kernel, specialised, unsigned_range
 
-LONG_DAYS = 28
 PAST_SESSIONS = 2000  # on which beliefs rest in training. More would take longer than playing the episode.
 
 
 class Population:
-    """`dates` must be from `span_for_drawing`. Every lane meets the same sessions."""
+    """Every lane meets the same sessions: generated ones, with `dates` from `span_for_drawing`, or the log's."""
 
-    def __init__(self, dates: Span, days: int, width: int) -> None:
-        self._lanes = lanes = Lanes(dates, LANES, days, growth=1.0)
+    def __init__(self, dates: Span, days: int, width: int, is_recorded: bool = False) -> None:
+        growth = None if is_recorded else 1.0
+        self._is_recorded = is_recorded
+        self._lanes = lanes = Lanes(dates, LANES, days, growth)
         layout = lanes.layout
-        self._conditions = _conditions_of(dates)
+        self._conditions = _conditions_of(Lanes(dates, 1, "all", growth))
         self._weights = empty_weights(width)
         self._scene = empty_scene(layout.connectors, layout.charges, layout.slots_per_day, width)
         self._shares = np.zeros((LANES, layout.connectors), np.float32)
@@ -46,7 +47,10 @@ class Population:
         lanes = self._lanes
         layout = lanes.layout
         set_lanes(self._weights, vectors)
-        lanes.reset_alike(seed)
+        if self._is_recorded:  # it has a past of its own
+            self.draw_past(seed)
+        else:
+            lanes.reset_alike(seed)
         clock = lanes.batch.clock[0].copy()
         sessions = lanes.model.sessions[clock["first_arrival"] : clock["end_session"]]
         expectations = self._expectations(sessions)
@@ -101,22 +105,13 @@ class Population:
         return expected_of(self._history, evs, sessions["connector"].copy(), week_minutes, lanes.layout)
 
 
-def populations_for(dates: Span, days: int | None, width: int) -> list[Population]:
-    """To be played by turns. With no `days`, weeks and months take equal time, since `backtest` bills whole months."""
-    usual = Population(dates, episode_days(days, dates), width)
-    if days is not None or len(dates.dates) < 2 * DEFAULT_DAYS:
-        return [usual]
-    long_days = min(LONG_DAYS, len(dates.dates))
-    return [*[usual] * (long_days // DEFAULT_DAYS), Population(dates, long_days, width)]
-
-
 def _bound(kernel: Any, *arguments: Any) -> Any:
     return partial(specialised(kernel, *arguments), *arguments)
 
 
-def _conditions_of(dates: Span) -> Conditions:
+def _conditions_of(lanes: Lanes) -> Conditions:
     """As a controller sees them, in one idle pass through all the dates."""
-    lanes = Lanes(dates, 1, "all", growth=1.0)
+    dates = lanes.dates
     lanes.reset_alike(0)
     conditions = empty_conditions(lanes.layout, dates.end - dates.first)
     nothing = np.zeros((1, lanes.layout.connectors), np.float32)

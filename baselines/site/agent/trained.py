@@ -16,8 +16,9 @@ from baselines.site.agent.policy import Episode
 from baselines.site.agent.weights import shapes_of
 from ev_bandit_env.site.engine.compact import compact_size
 from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError, check_keys, whole_number
+from ev_bandit_env.support.errors import InputError, check_keys, warn_caller, whole_number
 from ev_bandit_env.support.files import PathLike
 
 BUNDLED_AGENT = Path(__file__).with_name("made-up-sites.npz")
@@ -31,6 +32,7 @@ class TrainedOn(NamedTuple):
     start: str
     end: str
     days: int | None  # of an episode, or None for weeks and months by turns
+    log_end: str | None  # the last date of the log's own sessions that it played, if it played any
     charges: int  # demand charges, on which the compact observation's size depends
 
 
@@ -54,6 +56,15 @@ class SiteAgent:
     @property
     def _problem(self) -> tuple[str, dict[str, Any]]:
         return "site", self.trained_on._asdict()
+
+    def _warn_if_seen(self, span: Span) -> None:
+        """A backtest calls this with its days."""
+        seen = self.trained_on
+        if span.site.generated is None and span.site.name == seen.name and span.ends[0] <= (seen.log_end or ""):
+            warn_caller(
+                f"The agent was trained on this log's sessions up to {seen.log_end}, so a backtest of those days "
+                "flatters it. Train with an earlier end (--end) and backtest from the day after, or use compare."
+            )
 
     def save(self, path: PathLike) -> None:
         """Write the agent as one file, whole or not at all.
@@ -143,7 +154,9 @@ def site_agent(
 def site_agent_from(saved: Saved) -> SiteAgent:
     check_keys("site", saved.problem, TrainedOn._fields)
     trained_on = TrainedOn(**saved.problem)
-    are_texts = all(isinstance(text, str) for text in (trained_on.name, trained_on.start, trained_on.end))
+    are_texts = all(
+        isinstance(text, str) for text in (trained_on.name, trained_on.start, trained_on.end, trained_on.log_end or "")
+    )
     if not are_texts or not isinstance(trained_on.recipe, dict) or saved.settings.net == "residual":
         raise InputError("Its header does not describe an agent for a site. Give a file that `ev-bandit train` wrote.")
     width = saved.settings.width

@@ -74,6 +74,8 @@ def _tariff(rate: dict[str, Any], tiers: dict[str, _Tier], settings: dict[str, A
     demand = _flat_charges(rate, prices["flatdemandstructure"], left_out)
     by_time = prices["demandratestructure"]
     if by_time.any():
+        if any(charge.ratchet for charge in demand):
+            left_out.append("any ratchet on its demand charges by time of use (only the flat one has it here)")
         demand += _charges(by_time, _schedule(rate, "demand", len(by_time)))
     if demand:
         _check_demand_units(rate, [*chosen["flatdemandstructure"], *chosen["demandratestructure"]], left_out)

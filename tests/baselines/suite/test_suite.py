@@ -9,8 +9,9 @@ import pytest
 
 from baselines import backtest, benchmark, compare, load_benchmark, make_policy
 from baselines.cli import main
-from baselines.suite.statistics import iqm_with_interval
+from baselines.suite.budget import TrainingEnvs
 from baselines.suite.ledger import Terms, new_ledger
+from baselines.suite.statistics import iqm_with_interval
 from baselines.suite.suites import SUITES
 from baselines.suite.tasks import FIRST_TEST_SEED, seeds_of
 from ev_bandit_env import InputError

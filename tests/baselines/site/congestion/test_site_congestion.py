@@ -2,7 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from sites_for_tests import real_site, series_of, small_site
+from sites_for_tests import fault, real_site, series_of, small_site
 
 from baselines import backtest
 from baselines.site.congestion.market import Market
@@ -136,3 +136,9 @@ def test_on_the_office_it_beats_each_simple_rule_at_any_limit_with_few_starts(kn
 def test_it_beats_the_published_controller_on_acns_month(real_data):
     result = backtest(real_site(real_data, "acn-2018"), ["congestion"], "2018-09", "2018-09", hindsight=False)
     assert result.table.loc["congestion", "profit"] >= 2880
+
+
+@pytest.mark.parametrize("name", ["cold-start", "shared-cabinet", "one-plug"])
+def test_with_no_past_and_on_fast_chargers_it_loses_at_most_a_point_to_charging_at_once(name):
+    profit = backtest(fault(name), ["congestion", "equal-share"]).table["profit"]
+    assert profit["congestion"] >= profit[["equal-share", "uncontrolled"]].max() - 0.01 * profit["hindsight"]

@@ -50,11 +50,27 @@ def test_tiers_are_refused_unless_one_is_named(read):
         read(RATE, tier=1)
 
 
+def test_energy_and_demand_have_tiers_of_their_own_and_a_note_gives_the_rates(read):
+    both = RATE | TIERS | {"flatdemandstructure": [[{"rate": 4, "max": 50}, {"rate": 3}], [{"rate": 7}]]}
+    with pytest.raises(InputError, match=r"\(1: 4 up to 50; 2: 3\).* demand_tier = 1 to 2"):
+        read(both, energy_tier=2)
+    tariff = read(both, energy_tier=2, demand_tier=1)
+    assert (tariff.energy[0, 0, 0], tariff.demand[0].price) == (0.2, 4)
+    assert "tier 2 of energyratestructure: 0.2, 0.3 a kWh" in tariff.notes[1]
+    with pytest.raises(InputError, match="no tiers of demand"):
+        read(RATE | TIERS, energy_tier=1, demand_tier=1)
+
+
 @pytest.mark.parametrize(
     ("part", "name"),
     [
         ({"demandratchetpercentage": [0.8] * 12}, "ratchets"),
-        ({"lookbackPercent": 0.5}, "ratchets"),
+        ({"lookbackPercent": 0.5}, "how far its ratchet looks back"),
+        ({"lookbackPercent": 0.5, "lookbackRange": 11}, "ratchet on its demand charges by time of use"),
+        ({"dgrules": "Net Billing Hourly"}, "within each hour"),
+        ({"dgrules": "Something new"}, "Something new"),
+        ({"fixedchargefirstmeter": 30}, "fixed charges"),
+        ({"demandattrs": [{"Standby charge": "2 $/kW"}]}, "Standby charge"),
         ({"coincidentratestructure": [[{"rate": 3}]]}, "coincident"),
         ({"demandReactPwrCharge": 0.25}, "reactive"),
         ({"mincharge": 100}, "minimum bills"),
@@ -74,6 +90,7 @@ def test_a_part_that_is_not_modelled_is_named(read, part, name):
         (RATE | {"energyweekdayschedule": [[2] * 24] * 12}, "numbered from 0 to 1"),
         (RATE | {"flatdemandmonths": None}, "no flatdemandmonths"),
         (RATE | {"demandrateunit": "kW daily"}, "not per kW"),
+        (RATE | {"flatdemandstructure": [[{"rate": 4, "unit": "kW daily"}]] * 2}, "not per kW"),
     ],
 )
 def test_a_bad_rate_is_refused(read, data, message):
