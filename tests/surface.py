@@ -10,6 +10,7 @@ import typer
 
 import baselines
 from baselines.cli import app
+from baselines.rl import BUNDLED_AGENT
 
 FRONTS = {
     "ev_bandit_env.env": ["EVChargingEnv"],
@@ -18,7 +19,7 @@ FRONTS = {
     "ev_bandit_env.site.vector": ["EVChargingSiteVectorEnv"],
     "ev_bandit_env.multiagent": ["parallel_env"],
     "ev_bandit_env.scenario": ["Scenario"],
-    "baselines": [*baselines.__all__, "EVChargingVecEnv"],
+    "baselines": [*baselines.__all__, "EVChargingVecEnv", "EVChargingSiteVecEnv"],
 }
 
 
@@ -56,7 +57,9 @@ def returned_objects():
     yield "scenario.site", type(Scenario.load("jpl-2019").site)
     yield "scenario.prices", type(scenario.prices)
     yield "scenario.arrivals[0]", type(scenario.arrivals[0])
-    for function in (data.fit_scenario, baselines.train, baselines.load_agent, baselines.information_bound):
+    yield "load_agent()", type(baselines.load_agent(BUNDLED_AGENT))
+    yield "train()", inspect.get_annotations(baselines.train)["return"]
+    for function in (data.fit_scenario, baselines.information_bound):
         yield f"{function.__name__}()", inspect.get_annotations(function, eval_str=True)["return"]
     for function in (baselines.backtest, baselines.choose_limit, baselines.benchmark):
         yield f"{function.__name__}()", inspect.get_annotations(function, eval_str=True)["return"]

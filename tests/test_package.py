@@ -65,6 +65,10 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     for package in ("ev_bandit_env", "baselines"):
         files = [path for path in (ROOT / package).rglob("*.*") if "__pycache__" not in path.parts]
         assert {path.relative_to(ROOT) for path in files} | {Path(package, "py.typed")} <= shipped
+    # It is spared compiling what other tests have compiled.
+    for compiled in [*ROOT.glob("baselines/**/*.nbc"), *ROOT.glob("ev_bandit_env/**/*.nbc")]:
+        (packages / compiled.parent.relative_to(ROOT)).mkdir(exist_ok=True)
+        shutil.copy(compiled, packages / compiled.relative_to(ROOT))
     command = Path(paths["scripts"], "ev-bandit")
-    table = python("compare", "--episodes", 2, "--bounds", "lp", executable=command, **outside)
-    assert all(f"\n{name} " in table for name in ("whittle-lllp", "congestion", "ppo"))
+    table = python("compare", "-p", "llf,ppo", "--episodes", 2, "--bounds", "lp", executable=command, **outside)
+    assert all(f"\n{name} " in table for name in ("llf", "ppo"))

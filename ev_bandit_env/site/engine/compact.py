@@ -74,7 +74,7 @@ def _seen_prices(line: Timeline) -> Array:
 def observe_compact(
     terms: Terms, calendar: Calendar, chargers: Chargers, batch: Batch, cars: Array | None, summary: Summary, out: Array
 ) -> None:
-    """`out` is [lane, feature]."""
+    """`out` is [lane, feature]. The sums over the EVs are left out if it has no room for them."""
     prices_at = SITE_FEATURES + CHARGE_FEATURES * len(terms.charges)
     totals_at = prices_at + PRICE_FEATURES
     for lane in range(len(out)):
@@ -83,7 +83,8 @@ def observe_compact(
         for feature in range(PRICE_FEATURES):
             row[prices_at + feature] = summary.prices[batch.clock[lane]["slot"], feature]
         _totals(terms, calendar, chargers.most_kw, batch, lane, row[totals_at:])
-        _waiting(chargers, batch, cars, summary, lane, row[totals_at + TOTAL_FEATURES :])
+        if len(row) > totals_at + TOTAL_FEATURES:
+            _waiting(chargers, batch, cars, summary, lane, row[totals_at + TOTAL_FEATURES :])
 
 
 @inlined
@@ -139,17 +140,22 @@ def _waiting(chargers: Chargers, batch: Batch, cars: Array | None, summary: Summ
 
 
 @lean_kernel
-def observe_connectors(terms: Terms, kw: Array, batch: Batch, cars: Array | None, out: Array) -> None:
-    """`out` is [lane, feature x connector], and `kw` the connectors' power."""
-    count = len(kw)
+def observe_connectors(terms: Terms, scaled_kw: Array, batch: Batch, seen: Array | None, out: Array) -> None:
+    """`out` is [lane, feature x connector], `scaled_kw` the connectors' power, and `seen` is `Fleet.seen`."""
+    count = len(scaled_kw)
     for lane in range(len(out)):
-        encode_connectors(terms, batch, lane, out[lane])
-        power = out[lane, CONNECTOR_FEATURES * count :]
+        row = out[lane]
+        encode_connectors(terms, batch, lane, row)
+        power = row[CONNECTOR_FEATURES * count :]
         phases = power[count:]
+        share_of_power = row if seen is None else seen[lane]  # an ideal car takes all of it, while it takes more
         for i in range(count):
-            if cars is None:
-                power[i] = squashed(kw[i] * (1 / CAR_KW_SCALE)) * (batch.wants[lane, i] > 0)
-                phases[i] = np.float32(1 / MOST_PHASES) * (batch.arrived[lane, i] > 0)
-            else:
-                power[i] = squashed(cars[lane, i]["max_kw"] * (1 / CAR_KW_SCALE))
-                phases[i] = cars[lane, i]["phases"] * (1 / MOST_PHASES)
+            power[i] = squashed(share_of_power[i] * scaled_kw[i])
+        if seen is None:
+            arrived = batch.arrived[lane]
+            for i in range(count):
+                phases[i] = np.float32(1 / MOST_PHASES) * np.float32(arrived[i] > 0)
+        else:
+            seen_phases = seen[lane, count:]
+            for i in range(count):
+                phases[i] = seen_phases[i]

@@ -10,13 +10,16 @@ from gymnasium import spaces
 from ev_bandit_env.site.engine import rules
 from ev_bandit_env.site.engine.arrays import Batch, Fleet, Model
 from ev_bandit_env.site.engine.compact import (
+    CAR_KW_SCALE,
     DICT_FEATURES,
+    WAITING_FEATURES,
     compact_size,
     observe_compact,
     observe_connectors,
     summary_of,
 )
 from ev_bandit_env.site.engine.encoding import flat_size
+from ev_bandit_env.site.engine.plain_totals import scratch_for, share_out_plainly
 from ev_bandit_env.site.engine.snapshot import Chargers
 from ev_bandit_env.site.engine.totals import empty_queue, share_out
 from ev_bandit_env.site.model import Site
@@ -55,16 +58,20 @@ def action_space(form: str, site: Site) -> spaces.Box:
     return spaces.Box(-1, 1, (1 if form == "total" else 1 + connectors,), np.float32)
 
 
+def vector_size(form: str, site: Site) -> int:
+    """Of an observation, or of the part of a dict that is not by connector."""
+    if form == "flat":
+        return flat_size(site)
+    return compact_size(len(site.tariff.demand)) - (WAITING_FEATURES if form == "dict" else 0)
+
+
 def observation_space(form: str, site: Site) -> spaces.Space[Any]:
     def box(*shape: int) -> spaces.Box:
         return spaces.Box(-1, 1, shape, np.float32)
 
-    if form == "flat":
-        return box(flat_size(site))
-    compact = box(compact_size(len(site.tariff.demand)))
-    if form == "compact":
-        return compact
-    return spaces.Dict({"site": compact, "connectors": box(len(site.wiring.kw), DICT_FEATURES)})
+    if form != "dict":
+        return box(vector_size(form, site))
+    return spaces.Dict({"site": box(vector_size(form, site)), "connectors": box(len(site.wiring.kw), DICT_FEATURES)})
 
 
 class Parts(NamedTuple):
@@ -107,10 +114,18 @@ class Stepper:
         step = partial(specialised(rules.step, *fixed, shares, self._no_observation), *fixed)
         if self._form == "share":
             return step
-        wiring = parts.model.wiring
-        own = (wiring, parts.model.calendar.slots, parts.chargers, parts.batch, parts.cars, empty_queue(wiring), shares)
-        fill_shares = partial(specialised(share_out, *own, rows), *own)
+        share, *own = self._sharing()
+        fill_shares = partial(specialised(share, *own, shares, rows), *own, shares)
         return lambda action, observation: fill_shares(action) and step(shares, observation)
+
+    def _sharing(self) -> tuple[Any, ...]:
+        """The kernel that turns a total into shares, and its first arguments."""
+        parts = self._parts
+        wiring = parts.model.wiring
+        slots = parts.model.calendar.slots
+        if parts.fleet is None and len(wiring.limit_kw) == 1 and not wiring.min_kw.any():
+            return share_out_plainly, slots, parts.chargers, parts.batch, scratch_for(wiring.kw)
+        return share_out, wiring, slots, parts.chargers, parts.batch, parts.cars, empty_queue(wiring)
 
     def _numbers(self, action: Any, shape: tuple[int, ...]) -> Array:
         if type(action) is np.ndarray and action.dtype in _FLOATS and action.shape == shape and action.flags.carray:
@@ -148,7 +163,7 @@ class Observer:
         self._parts = parts
         self._line = line
         self._lanes, self._connectors = parts.batch.power.shape
-        self._size = flat_size(line.site) if form == "flat" else compact_size(len(line.charges))
+        self._size = vector_size(form, line.site)
 
     def __call__(self) -> Any:
         vectors = np.empty((self._lanes, self._size), np.float32)
@@ -172,7 +187,9 @@ class Observer:
     @cached_property
     def _fill_connectors(self) -> Callable[[Array], None]:
         parts = self._parts
-        return _bound(observe_connectors, parts.model.terms, parts.model.wiring.kw, parts.batch, parts.cars)
+        scaled_kw = (parts.model.wiring.kw / CAR_KW_SCALE).astype(np.float32)
+        seen = None if parts.fleet is None else parts.fleet.seen
+        return _bound(observe_connectors, parts.model.terms, scaled_kw, parts.batch, seen)
 
 
 def _bound(kernel: Any, *fixed: Any) -> Callable[[Array], None]:

@@ -70,18 +70,14 @@ def share_out(
 
     `action` is [lane, 1], or [lane, 1 + connector] with priorities.
     """
-    valid = True
-    for entry in action.flat:
-        valid &= abs(entry) <= 1 + ACTION_ERROR
-    if not valid:
+    if not is_in_range(action):
         return False
     has_more_limits = len(wiring.limit_kw) > 1 or wiring.has_amp_limits
     for lane in range(len(action)):
         for i in range(shares.shape[1]):
             shares[lane, i] = 0.0
         now = slots[batch.clock[lane]["slot"]]
-        level = np.float64(action[lane, 0])
-        total_kw = min(chargers.most_kw * (level + 1) / 2 if level < 1 else np.inf, now["room_kw"])
+        total_kw = total_of(chargers, action[lane, 0], now)
         count = np.uint64(list_waiting(batch.wants[lane], queue.connectors))
         asked_kw = 0.0
         all_pause = True
@@ -110,6 +106,21 @@ def share_out(
         for at in range(count):
             shares[lane, queue.connectors[at]] = queue.given_kw[at] / queue.evs[at]["charger_kw"]
     return True
+
+
+@inlined
+def is_in_range(action: Array) -> bool:
+    valid = True
+    for entry in action.flat:
+        valid &= abs(entry) <= 1 + ACTION_ERROR
+    return valid
+
+
+@inlined
+def total_of(chargers: Chargers, level: float, now: Record) -> float:
+    """In kW. The highest level asks for all that the limits allow."""
+    asked_kw = chargers.most_kw * (np.float64(level) + 1) / 2 if level < 1 else np.inf
+    return min(max(asked_kw, 0.0), now["room_kw"])
 
 
 @inlined

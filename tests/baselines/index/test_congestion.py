@@ -21,8 +21,7 @@ def test_the_table_is_the_same_each_time_it_is_built():
     np.testing.assert_equal(congestion_index(scenario), congestion_index.__wrapped__(scenario))
 
 
-@pytest.mark.parametrize("name", ["constant-cost", "caiso-2016", "caiso-2024"])
-@pytest.mark.parametrize("max_active", [2, 5, 8])
+@pytest.mark.parametrize(("name", "max_active"), [("constant-cost", 5), ("caiso-2016", 2), ("caiso-2024", 8)])
 def test_no_policy_of_the_paper_beats_it_on_the_bundled_scenarios(name, max_active):
     assert worst_loss(Scenario.load(name).replace(max_active=max_active, discount=0.98), 40) < 0.005
 

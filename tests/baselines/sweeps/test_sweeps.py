@@ -16,7 +16,7 @@ from ev_bandit_env import InputError, Scenario, __version__
 from ev_bandit_env.support.threads import usable_cores
 
 TINY = reference("tiny")[0]
-SMALL = {"scenarios": TINY, "policies": ["llf", "congestion"], "max_active": "all", "episodes": 30, "jobs": 1}
+SMALL = {"scenarios": TINY, "policies": ["llf", "edf"], "max_active": "all", "episodes": 30, "jobs": 1}
 LONG = {**SMALL, "scenarios": TINY.replace(discount=0.999), "n_chargers": [5, 6]}
 
 
@@ -107,7 +107,7 @@ def test_releases_in_one_store_are_told_apart(tmp_path):
 
 def test_a_killed_sweep_resumes(cluster, long_table, tmp_path):
     LONG["scenarios"].save(tmp_path / "lot.json")
-    flags = ["-s", tmp_path / "lot.json", "-p", "llf,congestion", "-N", "5,6", "-M", "all", "--episodes", 30]
+    flags = ["-s", tmp_path / "lot.json", "-p", "llf,edf", "-N", "5,6", "-M", "all", "--episodes", 30]
     process = cluster.start("-m", "baselines.cli", "sweep", *flags, "--jobs", 1, "--store", tmp_path)
     wait_for(lambda: stored(tmp_path) >= 3)
     process.kill()

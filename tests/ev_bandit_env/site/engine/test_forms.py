@@ -47,9 +47,23 @@ def test_the_whole_total_is_llf_under_every_limit(site):
     np.testing.assert_allclose(np.stack(by_total["power"]), np.stack(by_llf["power"]), atol=1e-6)
 
 
-def test_a_queue_of_many_blocks_is_served_in_order():
+@pytest.mark.parametrize("knows", ["truth", "stated", "nothing"])
+def test_a_plain_sites_quick_way_gives_what_the_general_one_does(knows):
+    plain = random_site(4).replace(circuits=[], knows=knows)
+    general = plain.replace(circuits=[{"limit_kw": 1000, "chargers": ["a-*"]}])
+
+    def at_random(env):
+        random = np.random.default_rng(0)
+        return lambda: np.append(random.uniform(-1, 0), random.choice([-1, 0, 0, 0.5], env.action_space.shape[0] - 1))
+
+    one, other = (np.stack(episode(site, at_random, action_form="priority")[3]["power"]) for site in (plain, general))
+    np.testing.assert_allclose(one, other, atol=1e-4)
+
+
+@pytest.mark.parametrize("changes", [{}, {"min_kw": 1}])
+def test_a_queue_of_many_blocks_is_served_in_order(changes):
     hours = np.random.default_rng(0).permutation(np.arange(2, 102))
-    site = small_site(*((0, stay, 15, f"c-{at}") for at, stay in enumerate(hours)), knows="truth")
+    site = small_site(*((0, stay, 15, f"c-{at}") for at, stay in enumerate(hours)), knows="truth", **changes)
     env = gym.make(ID, site=site, action_form="total")
     env.reset()
     assert env.step(np.array([-0.2]))[4]["power"] == pytest.approx(10.0 * (hours < 42))
@@ -103,7 +117,7 @@ def test_the_compact_observation_does_not_grow_and_shows_no_unpublished_price():
 
 
 @pytest.mark.parametrize("name", ["office", "garage"])
-def test_the_dict_observation_holds_the_compact_one_and_the_flat_ones_connectors(name):
+def test_the_dict_observation_holds_the_compact_ones_site_and_the_flat_ones_connectors(name):
     forms = ("flat", "compact", "dict")
     envs = [gym.make(ID, site=name, observation_form=form) for form in forms]
     for env in envs:
@@ -113,7 +127,7 @@ def test_the_dict_observation_holds_the_compact_one_and_the_flat_ones_connectors
         flat, compact, both = (env.step(action)[0] for env in envs)
     now = envs[2].unwrapped.knowledge
     assert both in envs[2].observation_space and now.takes_more.sum() > 2
-    np.testing.assert_array_equal(both["site"], compact)
+    np.testing.assert_array_equal(both["site"], compact[:-9])
     np.testing.assert_array_equal(
         both["connectors"].T[:CONNECTOR_FEATURES].ravel(), flat[: CONNECTOR_FEATURES * len(action)]
     )
