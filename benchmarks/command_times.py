@@ -1,7 +1,7 @@
 """How long commands take, here and in another checkout, in one run. POSIX only.
 
     git clone . ../old && git -C ../old checkout COMMIT
-    python benchmarks/command_times.py ../old [--rows first default llf large whittle]
+    python benchmarks/command_times.py ../old [--rows first default llf large whittle backtest report]
 
 Each job is a process of its own, with caches in a temporary folder. Both checkouts must give the same plain returns.
 """
@@ -39,6 +39,10 @@ ROWS = {
     "whittle": ("Whittle table, 96 periods, T <= 96, B <= 32", ["-c", WHITTLE]),
 }
 
+BACKTEST = ["-m", "baselines.cli", "backtest"]
+SAMPLE_SITE = "ev_bandit_env/data/made_up/made-up-site.toml"
+SITE_ROWS = ("backtest", "report")
+
 
 class Checkout(NamedTuple):
     source: Path
@@ -56,7 +60,7 @@ def cpu_seconds_of_children() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def run(checkout: Checkout, arguments: list[str], result_cache: Path) -> Run:
+def run(checkout: Checkout, arguments: list[str], result_cache: Path, prints_json: bool = True) -> Run:
     environment = {
         **os.environ,
         "PYTHONPATH": str(checkout.source),
@@ -71,6 +75,8 @@ def run(checkout: Checkout, arguments: list[str], result_cache: Path) -> Run:
     cpu_seconds = cpu_seconds_of_children() - cpu_start
     if done.returncode:
         sys.exit(done.stderr)
+    if not prints_json:
+        return Run(wall_seconds, cpu_seconds, [])
     printed = json.loads(done.stdout)
     figures = printed.get("indices") or [row["plain_return"] for row in printed["policies"].values()]
     return Run(wall_seconds, cpu_seconds, figures)
@@ -89,16 +95,35 @@ def cells(old_seconds: float, new_seconds: float) -> str:
     return f"{old_seconds:>8.1f}{new_seconds:>8.1f}{old_seconds / new_seconds:>6.1f}x"
 
 
+def site_rows(names: list[str], sources: list[Path], scratch: Path) -> None:
+    """From an empty cache of kernels. Their figures are not compared, since policies may have changed."""
+    jobs = {
+        "backtest": ("the first backtest, after a compare", BACKTEST),
+        "report": ("the first backtest --report", [*BACKTEST, SAMPLE_SITE, "--report", str(scratch / "report.html")]),
+    }
+    for name in names:
+        label, arguments = jobs[name]
+        runs = []
+        for side, source in enumerate(sources):
+            checkout = Checkout(source, scratch / f"{name}-{side}")
+            results = scratch / f"{name}-{side}-results"
+            if name == "backtest":
+                run(checkout, [*COMPARE, "-p", "llf", "--discount", "0.5", "--bounds", "lp"], results)
+            runs.append(run(checkout, arguments, results, prints_json=False))
+        report(label, *runs)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("old", type=Path, help="the checkout to time beside this one")
-    parser.add_argument("--rows", nargs="+", choices=list(ROWS), default=list(ROWS))
+    parser.add_argument("--rows", nargs="+", choices=[*ROWS, *SITE_ROWS], default=[*ROWS, *SITE_ROWS])
     options = parser.parse_args()
     print(f"{'seconds':<52} {'wall old':>8}{'new':>8}{'ratio':>7} {'CPU old':>8}{'new':>8}{'ratio':>7}")
     with tempfile.TemporaryDirectory() as scratch:
         old = Checkout(options.old.resolve(), Path(scratch, "old-kernels"))
         new = Checkout(Path(__file__).resolve().parents[1], Path(scratch, "new-kernels"))
-        if "first" not in options.rows:  # otherwise that row compiles the kernels
+        site_rows([name for name in SITE_ROWS if name in options.rows], [old.source, new.source], Path(scratch))
+        if "first" not in options.rows and ROWS.keys() & options.rows:  # otherwise that row compiles the kernels
             for checkout in (old, new):
                 run(checkout, [*COMPARE, "--discount", "0.5"], Path(scratch, "warm-up"))
         for name, (label, arguments) in ROWS.items():
