@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from baselines import TrainSettings, compare, load_agent, make_policy, train
 from baselines.output.export import write_figure
 from baselines.rl.learning.learner import Learner
-from baselines.training.learning_curve import validation_score
+from baselines.training.scenario_course import validation_score
 from ev_bandit_env import Scenario
 from ev_bandit_env.support.files import write_text
 

@@ -51,6 +51,10 @@ def duration(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
+def _time_left(seconds: float | None) -> str:
+    return "" if seconds is None else f"about {duration(seconds)} left"
+
+
 class _Sample(NamedTuple):
     elapsed: float  # seconds
     done: float
@@ -103,8 +107,7 @@ class _Watch:
                 history.clear()
             history.append(now)
             seconds_left = None if compiling else self._seconds_left(history)
-            outlook = "" if seconds_left is None else f"about {duration(seconds_left)} left"
-            outlook = "compiling" if compiling else outlook
+            outlook = "compiling" if compiling else _time_left(seconds_left)
             if self._draw:
                 self._draw(printable(self._label), now.done, outlook)
             if now.elapsed >= next_line_at:

@@ -1,12 +1,10 @@
 """Whether an agent fits a scenario. It may be unable to read it, or able to but trained for something else."""
 
-import warnings
-
 import numpy as np
 
 from ev_bandit_env.scenario import Scenario, arrival_table
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, warn_caller
 
 _SIZES = {
     "n_periods": "periods",
@@ -53,8 +51,7 @@ def check_transfer(name: str, net: str, trained_on: Scenario, scenario: Scenario
             "Train one for this scenario with `ev-bandit train`."
         )
     if changes := differences(trained_on, scenario):
-        warnings.warn(
+        warn_caller(
             f"{name} was trained on {trained_on.name!r}, and this scenario differs in {', '.join(changes)}. "
-            "One trained for it with `ev-bandit train` may do much better.",
-            stacklevel=4,
+            "One trained for it with `ev-bandit train` may do much better."
         )

@@ -1,6 +1,5 @@
 """`benchmark`: train and test policies by the suite's protocol."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,7 +15,7 @@ from baselines.suite.suites import BUDGET, DEFAULT_SUITE, OPEN, SEEDS, SPLITS, S
 from baselines.suite.tasks import KINDS, GeneratedTask, Task
 from baselines.workers.runs import Runner
 from baselines.workers.store import Row
-from ev_bandit_env.support.errors import InputError, unknown, whole_number
+from ev_bandit_env.support.errors import InputError, unknown, warn_caller, whole_number
 from ev_bandit_env.support.files import PathLike
 from ev_bandit_env.support.version import __version__
 
@@ -97,7 +96,7 @@ def benchmark(
     anchors = {name: every_anchor[name] for name in task_names}
     messages = [f"{row['policy']} on {row['task']}: {message}" for row in rows for message in row["warnings"]]
     for message in dict.fromkeys([*messages, *_other_weeks(chosen, anchors)]):
-        warnings.warn(message, stacklevel=2)
+        warn_caller(message)
     return Benchmark(table, anchors, steps, seeds, __version__, chosen.name, track, split)
 
 

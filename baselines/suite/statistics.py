@@ -8,6 +8,7 @@ from scipy import stats
 from ev_bandit_env.support.arrays import Array
 
 RESAMPLES = 4000
+BOUND = 100  # the score that no policy passes
 _TRIMMED = 0.25  # of the scores, from each end
 _UPPER_QUANTILE = 0.975
 
@@ -24,7 +25,7 @@ def iqm_with_interval(scores: Array) -> Iqm:
     """`scores` is [task, seed]. The interval is for other tasks like these, and other seeds.
 
     Each bootstrap resample draws tasks, and then seeds within each. With so few tasks the resamples' own quantiles are
-    too close together, so the interval is Student's, around their standard deviation.
+    too close together, so the interval is Student's, around their standard deviation. It ends at the bound.
     """
     tasks, seeds = scores.shape
     random = np.random.default_rng(0)
@@ -35,4 +36,5 @@ def iqm_with_interval(scores: Array) -> Iqm:
     error = stats.trim_mean(resamples, _TRIMMED, axis=1).std() * np.sqrt(units / (units - 1))
     half_width = stats.t.ppf(_UPPER_QUANTILE, units - 1) * error
     iqm = stats.trim_mean(scores.ravel(), _TRIMMED)
-    return Iqm(float(iqm), float(iqm - half_width), float(iqm + half_width))
+    high = min(iqm + half_width, max(BOUND, iqm))
+    return Iqm(float(iqm), float(iqm - half_width), float(high))

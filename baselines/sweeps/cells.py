@@ -8,7 +8,7 @@ from baselines.evaluation.comparison import compare
 from baselines.evaluation.policy_specs import DEFAULT_PROJECTION
 from baselines.rl import BUNDLED_AGENT, train_agent
 from baselines.rl.settings import TrainSettings
-from baselines.workers.runs import Run
+from baselines.workers.runs import Run, collecting_warnings
 from baselines.workers.store import Row
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.version import __version__
@@ -16,6 +16,7 @@ from ev_bandit_env.support.version import __version__
 TRAINED = {"ppo-shared": "shared", "ppo-mlp": "mlp"}  # policies that are trained afresh in each cell, and their nets
 BOUNDS = ("lp", "congestion")
 LABELS = ["scenario", "n_chargers", "max_active", "mean_cost", "discount", "policy", "training_seed"]
+WARNINGS = "warnings"  # in the row of a cell that gave any. It is no column of the table.
 _NUMBERS = ["n_chargers", "max_active", "discounted_return", "ci95", "demand_met", "lp_bound", "congestion_bound"]
 _LEFT_OUT = ("vs_best", "plain")  # how those of compare's columns begin that a cell does not keep
 _DECIMALS = 9  # a computed label is rounded, so that equal ones group together
@@ -52,10 +53,11 @@ class Cell(Run):
 
     def perform(self) -> Row:
         label = self.policy.label
-        policy = self.policy.given if self.training is None else train_agent(self.scenario, self.training)
-        result = compare(
-            self.scenario, {label: policy}, self.episodes, self.seed, bounds=BOUNDS, projection=self.projection
-        )
+        with collecting_warnings() as messages:
+            policy = self.policy.given if self.training is None else train_agent(self.scenario, self.training)
+            result = compare(
+                self.scenario, {label: policy}, self.episodes, self.seed, bounds=BOUNDS, projection=self.projection
+            )
         scores = result.to_dict()["policies"][label]
         return {
             **self._labels(),
@@ -65,6 +67,7 @@ class Cell(Run):
             "seed": self.seed,
             "projection": self.projection,
             "version": __version__,
+            **({WARNINGS: messages} if messages else {}),
         }
 
     def _labels(self) -> Row:

@@ -3,11 +3,13 @@
 from typing import Any
 
 from baselines.rl.settings import TrainSettings
-from baselines.sweeps.cells import Cell
+from baselines.sweeps.cells import WARNINGS, Cell
 from baselines.sweeps.grid import cell_grid, scenario_grid
 from baselines.sweeps.sweep_result import Sweep, tabulate
 from baselines.workers.runs import Runner
+from baselines.workers.store import Row
 from ev_bandit_env.scenario import DEFAULT_SCENARIO
+from ev_bandit_env.support.errors import warn_caller
 from ev_bandit_env.support.files import PathLike
 
 
@@ -65,5 +67,18 @@ def sweep(
     runner = Runner(Cell, store, jobs, scheduler, progress)
     runner.complete(cells)
     distinct_keys = dict.fromkeys(cell.key for cell in cells)
-    table = tabulate([runner.results[key] for key in distinct_keys])
-    return Sweep(table, runner.reused)
+    rows = [runner.results[key] for key in distinct_keys]
+    _pass_on_warnings(rows)
+    return Sweep(tabulate(rows), runner.reused)
+
+
+def _pass_on_warnings(rows: list[Row]) -> None:
+    """Each once, with the first cell that gave it."""
+    rows_by_message: dict[str, list[Row]] = {}
+    for row in rows:
+        for message in row.get(WARNINGS, ()):
+            rows_by_message.setdefault(message, []).append(row)
+    for message, (first, *others) in rows_by_message.items():
+        cell = "{policy} on {scenario} at N = {n_chargers}, M = {max_active}".format_map(first)
+        more = f", and {len(others)} more of the cells" if others else ""
+        warn_caller(f"{cell}{more}: {message}")

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from baselines.output.export import write_csv
-from baselines.sweeps.cells import LABELS, Cell
+from baselines.sweeps.cells import LABELS, WARNINGS, Cell
 from baselines.sweeps.sweep_plots import plot_sweep
 from baselines.workers.store import Record, Row
 from ev_bandit_env.support.errors import InputError, finite_number
@@ -74,7 +74,7 @@ def check_share(share: float) -> None:
 
 def tabulate(rows: list[Row]) -> pd.DataFrame:
     """The columns that may be None in every row get their types by name."""
-    table = pd.DataFrame(rows).astype({"training_seed": "UInt64"})
+    table = pd.DataFrame(rows).drop(columns=WARNINGS, errors="ignore").astype({"training_seed": "UInt64"})
     return table.astype({"gap_share": float}) if "gap_share" in table else table
 
 

@@ -1,7 +1,7 @@
 """A linear program (LP) that is built from blocks of variables and blocks of rows, and solved by HiGHS."""
 
 from collections.abc import Callable
-from threading import Thread
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import highspy
@@ -165,12 +165,12 @@ def _run(highs: highspy.Highs, is_large: bool) -> None:
         highs.run()
         return
     highs.HandleUserInterrupt = True
-    solver = Thread(target=highs.run, daemon=True)
-    solver.start()
-    try:
-        while solver.is_alive():
-            solver.join(_LOOK_SECONDS)
-    except KeyboardInterrupt:
-        highs.cancelSolve()
-        solver.join()
-        raise
+    with ThreadPoolExecutor(1) as solver:
+        try:
+            solving = solver.submit(highs.run)
+            while not solving.done():
+                wait([solving], _LOOK_SECONDS)
+        except KeyboardInterrupt:
+            highs.cancelSolve()
+            raise
+    solving.result()

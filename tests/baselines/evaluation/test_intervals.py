@@ -11,7 +11,7 @@ from baselines.bounds import information
 from baselines.bounds.sampled import Sampled
 from baselines.evaluation.control_variates import controls_of, with_control_variates
 from baselines.evaluation.rollout import Trial, _Player
-from baselines.training import learning_curve
+from baselines.training import scenario_course
 from ev_bandit_env import Replay, Scenario
 
 TINY = reference("tiny")[0].replace(discount=0.5)
@@ -136,6 +136,6 @@ def test_the_interval_of_a_learning_curve_covers(monkeypatch):
     policy = make_policy("optimal", TINY)
     pairs = []
     for run in range(150):
-        monkeypatch.setattr(learning_curve, "validation_seeds", lambda n, run=run: range(run * n, (run + 1) * n))
-        pairs.append(learning_curve.validation_score(TINY, policy))
+        monkeypatch.setattr(scenario_course, "validation_seeds", lambda n, run=run: range(run * n, (run + 1) * n))
+        pairs.append(scenario_course.validation_score(TINY, policy))
     assert_covers(pairs, optimum(TINY))

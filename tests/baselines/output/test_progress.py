@@ -10,6 +10,7 @@ from baselines.output.progress import duration, progress_bar
 def hasty(monkeypatch):
     monkeypatch.setattr(progress, "FIRST_LINE", 0.05)
     monkeypatch.setattr(progress, "_LOOK", 0.01)
+    monkeypatch.setattr(progress, "is_compiling", lambda: False)  # another test's process may be
 
 
 def until(capsys, text, act=lambda: None):
@@ -34,6 +35,14 @@ def test_a_long_run_gives_the_time_left_and_the_way_to_shorten_it_off_a_terminal
 def test_it_speaks_while_one_step_lasts(hasty, capsys):
     with progress_bar(2, True):
         until(capsys, "time left not yet known")
+
+
+def test_while_a_kernel_is_compiled_it_says_so_and_guesses_no_time(hasty, capsys, monkeypatch):
+    monkeypatch.setattr(progress, "is_compiling", lambda: True)
+    with progress_bar(1e12, True, seconds=5) as advance:
+        printed = until(capsys, ", compiling.", lambda: advance("counting", 1))
+    assert printed.count(progress.COMPILING) == 1
+    assert "left" not in printed
 
 
 def test_a_short_or_unshown_run_prints_nothing(capsys):

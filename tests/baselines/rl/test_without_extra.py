@@ -1,6 +1,7 @@
 import sys
 
 import pytest
+import scipy.stats  # noqa: F401  # its first import would trip over the None that stands for torch
 
 import baselines
 from baselines.cli import main
@@ -13,10 +14,19 @@ from ev_bandit_env import InputError, Scenario
 def no_extra(monkeypatch):
     for name in ("torch", "stable_baselines3", "stable_baselines3.common.vec_env.base_vec_env"):
         monkeypatch.setitem(sys.modules, name, None)
-    monkeypatch.delitem(sys.modules, "baselines.rl.learning.vec_env", raising=False)
+    for name in ("vec_env", "site_vec_env", "lanes_vec_env"):
+        monkeypatch.delitem(sys.modules, f"baselines.rl.learning.{name}", raising=False)
 
 
-@pytest.mark.parametrize("ask", [lambda: baselines.train("caiso-2016"), lambda: baselines.EVChargingVecEnv(4)])
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda: baselines.train("caiso-2016"),
+        lambda: baselines.train("workplace", baselines.TrainSettings(net="mlp")),
+        lambda: baselines.EVChargingVecEnv(4),
+        lambda: baselines.EVChargingSiteVecEnv(4),
+    ],
+)
 def test_asking_to_train_says_what_to_install(ask):
     with pytest.raises(InputError, match=r'pip install "\.\[rl\]"'):
         ask()

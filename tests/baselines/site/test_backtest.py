@@ -9,6 +9,7 @@ from sites_for_tests import MADE_UP, episode, log_of, random_site, real_site, se
 from baselines import Wrapped, backtest, compare, make_site_policy
 from baselines.site import hindsight
 from ev_bandit_env import InputError, Replay, Scenario, Site
+from ev_bandit_env.site.span import Span
 
 pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning", "error::UserWarning:baselines")
 NAMES = ["equal-share", "edf", "llf", "mpc", "congestion"]
@@ -281,9 +282,21 @@ def test_a_bad_policy_is_refused(policies, message):
 
 
 def test_a_span_past_the_size_limit_is_refused_at_once(monkeypatch):
-    monkeypatch.setattr("baselines.site.backtesting.MAX_PLANNED", 1000)
+    monkeypatch.setattr(hindsight, "MAX_PLANNED", 1000)
     with pytest.raises(InputError, match=r"over the limit of 1,000.*--no-hindsight"):
         backtest(Site.load("workplace"), {"never run": TooMuch()})
+
+
+def test_hindsights_pieces_stop_growing_at_the_size_limit(monkeypatch):
+    site = small_site(*[(24 * day + 20, 24 * day + 32, 20, "a") for day in range(150)])
+    piece_months = []
+    in_pieces = hindsight._in_pieces
+    monkeypatch.setattr(hindsight, "_in_pieces", lambda *given: piece_months.append(given[2]) or in_pieces(*given))
+    monkeypatch.setattr(hindsight, "TOLERANCE", -1)  # so that no pieces are near enough
+    stays = Span(site).stays
+    monkeypatch.setattr(hindsight, "MAX_PLANNED", (stays.leaves - stays.arrives).sum() - 1)
+    backtest(site, [])
+    assert piece_months == [1, 3]
 
 
 @pytest.mark.parametrize("steps", [5, 60])

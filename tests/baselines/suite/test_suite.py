@@ -135,7 +135,7 @@ def test_the_interquartile_mean_drops_the_outer_quarters_and_its_interval_covers
     random = np.random.default_rng(0)
     new_tasks = (random.normal(50, 20, (5, 1)) + random.normal(0, 3, (5, 5)) for _ in range(300))
     covered = [low <= 50 <= high for _, low, high in map(iqm_with_interval, new_tasks)]
-    assert 0.92 <= np.mean(covered) <= 0.99
+    assert 0.93 <= np.mean(covered) < 1
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,17 @@ def test_a_cell_is_reused_only_with_the_same_settings(change, tmp_path):
     assert len(load_sweep(tmp_path).table) == 12
 
 
+def test_a_cells_warning_reaches_the_caller_from_a_worker_and_from_the_store(tmp_path):
+    moves = [[0.69, 0.3, 0.01], [0.3, 0.69, 0.01], [0.5, 0.5, 0]]
+    spiky = TINY.replace(prices={"cost": [[0.3, 0.7, 5.0]], "transition": [moves], "initial": [0.5, 0.5, 0]})
+    for reused in (0, 2):
+        with pytest.warns(UserWarning, match="llf on .* and 1 more of the cells: Rare prices") as caught:
+            result = sweep(spiky, "llf", max_active=[1, 2], store=tmp_path, jobs=2)
+        assert result.reused == reused
+        assert {warning.filename for warning in caught} == {__file__}
+    assert "warnings" not in {*result.table, *load_sweep(tmp_path).table}
+
+
 def test_a_damaged_cell_is_run_again_and_a_newer_one_is_kept(tmp_path):
     sweep(**SMALL, store=tmp_path)
     cell = next(tmp_path.iterdir())

@@ -12,10 +12,10 @@ pytest.importorskip("stable_baselines3")
 from baselines import compare, load_agent, make_policy, train
 from baselines.cli import main
 from baselines.rl import train_agent
-from baselines.training.learning_curve import validation_score
+from baselines.training.scenario_course import validation_score
 from ev_bandit_env import InputError, Scenario, __version__
 
-STORED = Path(__file__).parents[2] / "stored" / "run-format-1"
+STORED = Path(__file__).parents[2] / "stored"
 
 
 @pytest.fixture(scope="module")
@@ -66,18 +66,19 @@ def test_every_file_of_a_run_names_the_version_the_projection_and_the_task(tiny,
     assert f"projection random, ev-bandit-env {__version__}" in [text.get_text() for text in axes.texts]
 
 
-@pytest.mark.parametrize("by_command", [True, False])
-def test_a_format_1_run_resumes_to_the_agent_that_its_own_release_reached(by_command, brief, tmp_path):
-    """It was trained with `brief` too, but that release's gamma, gae_lambda and entropy had other defaults."""
-    shutil.copy(STORED / "checkpoint.npz", tmp_path)
+@pytest.mark.parametrize(("format_version", "by_command"), [(1, True), (1, False), (2, True)])
+def test_a_stored_run_resumes_to_the_agent_that_its_own_release_reached(format_version, by_command, brief, tmp_path):
+    """Each was trained with `brief` too, but in format 1 gamma, gae_lambda and entropy had other defaults."""
+    stored = STORED / f"run-format-{format_version}"
+    shutil.copy(stored / "checkpoint.npz", tmp_path)
     if by_command:
         assert run_command("-o", tmp_path, "--resume") == 0
     else:
         train(None, replace(brief, steps=512), output=tmp_path, resume=True)
     agent = load_agent(tmp_path)
-    assert (agent.settings, agent.version) == (load_agent(STORED).settings, __version__)
+    assert (agent.settings, agent.version) == (load_agent(stored).settings, __version__)
     reached = np.load(tmp_path / "agent.npz")
-    expected = np.load(STORED / "agent.npz")
+    expected = np.load(stored / "agent.npz")
     for name in set(expected) - {"agent.json"}:
         np.testing.assert_allclose(reached[name], expected[name], atol=1e-4)
 

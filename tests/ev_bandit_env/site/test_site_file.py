@@ -124,7 +124,7 @@ def test_every_example_in_a_written_site_file_is_a_valid_setting(tmp_path):
     text = path.read_text().partition("# [base_load]")[0].partition("\n")[2]
     path.write_text(text.replace("\n# ", "\n").replace("  # { price", "  { price"))
     site = Site.load(path)
-    assert (site.min_kw, site.limit_kw, len(site.tariff.demand), len(site.circuits)) == (1.4, 70, 2, 1)
+    assert (site.min_kw, site.limit_kw, len(site.tariff.demand), len(site.circuits)) == (1.4, 70, 4, 1)
 
 
 def test_the_sample_files_come_with_a_site_file_that_keeps_its_edits(tmp_path):

@@ -83,24 +83,24 @@ def test_a_kernel_is_compiled_again_only_if_what_it_uses_has_changed(run, old, n
 def test_code_from_an_earlier_source_is_removed(run, tmp_path):
     run()
     run(HELPERS.replace("x + 1", "x + 2"))
-    assert len(list((tmp_path / "__pycache__").iterdir())) == 1
+    assert len(list((tmp_path / "__pycache__").glob("*.nbc"))) == 1
 
 
 @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-99], lambda data: data[:999] + data[:998:-1]])
 def test_a_damaged_cache_is_mended(run, damage, tmp_path):
     run()
-    for path in (tmp_path / "__pycache__").iterdir():
+    for path in (tmp_path / "__pycache__").glob("*.nbc"):
         path.write_bytes(damage(path.read_bytes()))
     assert [run(), run()] == [(30, ["compiling"]), (30, [])]
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(run, tmp_path):
     run()
-    (path,) = (tmp_path / "__pycache__").iterdir()
+    (path,) = (tmp_path / "__pycache__").glob("*.nbc")
     path.unlink()
     path.mkdir()
     assert run() == (30, ["compiling"])
-    assert list(path.parent.iterdir()) == [path]
+    assert [other for other in path.parent.iterdir() if other.suffix != ".lock"] == [path]
 
 
 def test_the_key_sees_tables_defaults_and_inner_functions():

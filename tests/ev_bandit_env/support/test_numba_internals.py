@@ -61,9 +61,10 @@ def rename_in_source(kind, old, new):
             method.__code__ = code.replace(co_names=tuple(new if name == old else name for name in code.co_names))
 
 def return_nothing_to_us(kind, name):
+    "Numba's own calls pass through our wrapper too, so the caller of that must be ours as well."
     real_method = getattr(kind, name)
     def method(*arguments):
-        return None if is_ours(sys._getframe(1).f_globals) else real_method(*arguments)
+        return None if is_ours(sys._getframe(2).f_globals) else real_method(*arguments)
     setattr(kind, name, method)
 
 caught = []
@@ -109,6 +110,7 @@ CHANGES = {
     "a kernel's _cache": ('rename_in_source(dispatcher.Dispatcher, "_cache", "_store")', "kernel cache"),
     "the cache's _impl, at first use": ('rename_in_source(caching.Cache, "_impl", "_inner")', "kernel cache"),
     "the _nrt option": ('rename(cpu.CPUTargetOptions, "_nrt")', "compiler options"),
+    "the class of a helper's code": ('hide("numba.core.codegen", "JITCodeLibrary")', "compile helpers"),
     "the event listener": ('hide("numba.core", "event")', "notice of compiling"),
     "what compile returns": ('return_nothing_to_us(dispatcher.Dispatcher, "compile")', "direct calls"),
     "llvmlite's ir": ('hide("llvmlite", "ir")', "vector instructions"),
