@@ -3,12 +3,14 @@ VENV ?= .venv
 DATA ?= ../shared/data
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
-PYTEST = EV_BANDIT_QUICK=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+# The tests start many processes, each of which would otherwise compile the sources again.
+PYTEST = PYTHONDONTWRITEBYTECODE= EV_BANDIT_QUICK=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+EVERYTHING = --nbmake --nbmake-timeout 900 tests notebooks
 PACIFIC = --timezone America/Los_Angeles
 EIA_2024 = --prices $(DATA)/prices/eia_caiso_rt15min_2024Q*.csv --column "SP-15 LMP"
 EIA_CREDIT = CAISO real-time prices at SP-15 in 2024, published by the US EIA
 
-.PHONY: compare backtest lint check test bench notebooks docs scenarios sites agent
+.PHONY: compare backtest lint check test test-all bench notebooks docs scenarios sites agent
 
 compare: $(VENV)/.core
 	$(BIN)/ev-bandit compare
@@ -25,7 +27,10 @@ check: lint
 	$(PYTEST) -m "not slow" tests
 
 test: lint
-	$(PYTEST) --nbmake --nbmake-timeout 900 tests notebooks
+	$(PYTEST) -m "not thorough" $(EVERYTHING)
+
+test-all: lint
+	$(PYTEST) $(EVERYTHING)
 
 bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py

@@ -57,12 +57,52 @@ SLOW = [
     "test_tables_agree_with_markovianbandit",
     "test_record_video_writes",
 ]
+# What `make test` leaves to `make test-all`, besides the tests on real files. A quicker test runs the same code.
+THOROUGH = [
+    # They count over hundreds of runs how often an interval covers.
+    "test_the_intervals_of_a_replay_cover",
+    "test_the_intervals_of_a_comparison_cover[32]",
+    "few_paths_are_planned[1024]",
+    # They repeat a test on a larger or a further case.
+    "test_the_reference_returns[constant-cost",
+    "test_the_reference_returns[caiso-2016",
+    "test_the_best_policy_is_within_1_percent_at_100_chargers",
+    "test_no_policy_of_the_paper_beats_it_on_the_bundled_scenarios[caiso-2024",
+    "test_the_bundled_agent_beats_whittle_lllp[100",
+    "close_to_the_exact_optimum[0]",
+    "its_model_is_scored[SAC]",
+    "by_benchmark_on_a_scenario",
+    "test_a_sample_of_the_reference_is_reproduced[edf",
+    "at_any_limit_with_few_starts[truth]",
+    "at_any_limit_with_few_starts[nothing]",
+    "test_with_many_changes_at_once_the_env_warns_once",
+    "test_a_cluster_gives_identical_numbers_though_a_worker_is_killed",
+]
+# Of these property tests, `make test` runs only so many of the first seeds.
+FIRST_SEEDS = {
+    "test_policies_the_optimum_and_the_bounds_stand_in_order": 2,
+    "test_it_stays_above_the_optimum_of_random_lots_with_short_windows": 2,
+    "test_the_floor_is_just_under_the_least_regret_of_every_possible_plan": 2,
+    "test_no_policy_of_the_paper_beats_it_on_random_scenarios": 2,
+    "test_schedules_keep_every_limit_balance_and_stay_under_hindsight": 2,
+    "test_no_car_passes_its_power_no_line_its_amps_and_no_policy_hindsight": 3,
+    "test_with_nothing_to_share_it_is_the_exact_causal_optimum": 1,
+    "test_no_policy_passes_hindsight_and_congestion_leads": 1,
+}
+
+
+def is_thorough(item):
+    reads_real_files = "real_data" in getattr(item, "fixturenames", ())
+    first_seeds = FIRST_SEEDS.get(getattr(item, "originalname", None))
+    is_further_seed = first_seeds is not None and item.callspec.params["seed"] >= first_seeds
+    return reads_real_files or is_further_seed or any(part in item.nodeid for part in THOROUGH)
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        reads_real_files = "real_data" in getattr(item, "fixturenames", ())
-        if reads_real_files or any(part in item.nodeid for part in SLOW):
+        if is_thorough(item):
+            item.add_marker(pytest.mark.thorough)
+        if is_thorough(item) or any(part in item.nodeid for part in SLOW):
             item.add_marker(pytest.mark.slow)
 
 

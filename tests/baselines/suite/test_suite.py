@@ -113,8 +113,8 @@ def test_the_budget_counts_every_lane_and_a_trained_policy_cannot_read_its_train
 
 
 def test_stock_ppo_depends_on_its_seed_alone():
-    first, second = (benchmark(["stock-ppo"], ["office-truth"], steps=4096, seeds=2, jobs=1).runs for _ in range(2))
-    assert first.equals(second) and first["return"].nunique() == 2 and (first["steps"] == 4096).all()
+    one, two = (benchmark(["stock-ppo"], ["office-truth"], steps=4096, seeds=seeds, jobs=1).runs for seeds in (1, 2))
+    assert one.equals(two[:1]) and two["return"].nunique() == 2 and (two["steps"] == 4096).all()
 
 
 def test_the_command_scores_a_policy_from_the_working_folder_once_if_it_does_not_learn(tmp_path, monkeypatch, capsys):

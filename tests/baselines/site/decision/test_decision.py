@@ -11,6 +11,7 @@ from baselines.site.decision.runs import BacktestRun
 from ev_bandit_env import InputError, Site
 
 pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
+DAYS = ("2025-03-29", "2025-04-02")
 TARIFF = {"energy": [{"price": 0.1}], "demand": [{"price": 40}]}
 
 
@@ -41,7 +42,7 @@ def test_a_target_takes_the_smallest_limit_that_meets_it_or_says_that_none_does(
 
 @pytest.fixture(scope="module")
 def decided():
-    return choose_limit(Site.load(MADE_UP).replace(knows="stated"), [35, 50], ["llf", "congestion"], jobs=1)
+    return choose_limit(Site.load(MADE_UP).replace(knows="stated"), [35, 50], ["llf", "congestion"], *DAYS, jobs=1)
 
 
 def test_each_figure_is_that_of_a_plain_backtest(decided):
@@ -51,7 +52,7 @@ def test_each_figure_is_that_of_a_plain_backtest(decided):
     )
     chosen = site.replace(limit_kw=decided.limit_kw)
     stated, nothing = (
-        backtest(chosen.replace(knows=knows), ["congestion"], hindsight=False).table["profit"].iloc[0]
+        backtest(chosen.replace(knows=knows), ["congestion"], *DAYS, hindsight=False).table["profit"].iloc[0]
         for knows in ("stated", "nothing")
     )
     assert f"is worth {stated - nothing:,.0f} EUR" in decided.recommendation[2]
@@ -62,7 +63,7 @@ def test_processes_and_a_cluster_give_identical_numbers(decided, monkeypatch):
     import distributed
 
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    arguments = decided.site, [35, 50], ["llf", "congestion"]
+    arguments = decided.site, [35, 50], ["llf", "congestion"], *DAYS
     assert choose_limit(*arguments, jobs=2).to_json() == decided.to_json()
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
