@@ -96,21 +96,28 @@ def cells(old_seconds: float, new_seconds: float) -> str:
 
 
 def site_rows(names: list[str], sources: list[Path], scratch: Path) -> None:
-    """From an empty cache of kernels. Their figures are not compared, since policies may have changed."""
+    """Each from an empty cache of kernels, and then with them compiled. No run reuses a stored backtest.
+
+    Their figures are not compared, since policies may have changed.
+    """
     jobs = {
         "backtest": ("the first backtest, after a compare", BACKTEST),
         "report": ("the first backtest --report", [*BACKTEST, SAMPLE_SITE, "--report", str(scratch / "report.html")]),
     }
     for name in names:
         label, arguments = jobs[name]
-        runs = []
+        first_runs = []
+        later_runs = []
         for side, source in enumerate(sources):
             checkout = Checkout(source, scratch / f"{name}-{side}")
             results = scratch / f"{name}-{side}-results"
             if name == "backtest":
                 run(checkout, [*COMPARE, "-p", "llf", "--discount", "0.5", "--bounds", "lp"], results)
-            runs.append(run(checkout, arguments, results, prints_json=False))
-        report(label, *runs)
+            for runs in (first_runs, later_runs):
+                store = ["--store", tempfile.mkdtemp(dir=scratch)] if name == "report" else []
+                runs.append(run(checkout, [*arguments, *store], results, prints_json=False))
+        report(label, *first_runs)
+        report("  again, with the kernels compiled", *later_runs)
 
 
 def main() -> None:

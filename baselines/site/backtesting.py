@@ -1,7 +1,7 @@
 """`backtest`: policies on a site's own records, in money, against the hindsight optimum."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -45,6 +45,11 @@ class Backtest(Scores):
     _span: Span
     _entries: Entries
     _schedules: Mapping[str, Array]
+
+    def _with_row(self, label: str, kw: Array) -> "Backtest":
+        """With a first row for a policy that has already made this schedule."""
+        earned = accounts(self._span, self._entries, kw).assign(slack=0.0)
+        return replace(self, _accounts={label: earned, **self._accounts}, _schedules={label: kw, **self._schedules})
 
     @cached_property
     def power(self) -> pd.DataFrame:

@@ -106,6 +106,7 @@ class LimitStudy(Study):
         by_knows = self._runs_by_knows(chosen_runs[next(iter(self._congestion), chosen.name)])
         yield list(by_knows.values())
         tables = {knows: self._scores({run.policy.label: run}).table for knows, run in by_knows.items()}
+        kept = (run for run in by_knows.values() if run.keeps_schedule and run.policy.label == chosen.name)
         return Decision(
             site=self._span.site,
             periods=self._periods,
@@ -117,6 +118,7 @@ class LimitStudy(Study):
             _aim=aim,
             _ordinary=self._curve(ordinary),
             _worth=chosen_runs[chosen.name].worth,
+            _schedule=next((run.schedule(self._runner) for run in kept), None),
         )
 
     def _met(self, run: BacktestRun) -> float:
@@ -144,7 +146,11 @@ class LimitStudy(Study):
     def _runs_by_knows(self, run: BacktestRun) -> dict[str, BacktestRun]:
         """They use `congestion` if it ran, since it makes most of what it knows, and otherwise the best policy."""
         kinds = [knows for knows in KNOWS if knows != "stated" or run.site.has_statements]
-        return {knows: replace(run, site=run.site.replace(knows=knows), dates=self._span.ends) for knows in kinds}
+        whole = replace(run, dates=self._span.ends)
+        return {
+            knows: replace(whole, site=run.site.replace(knows=knows), keeps_schedule=knows == run.site.knows)
+            for knows in kinds
+        }
 
     def _curve(self, backtests: dict[Any, dict[str, BacktestRun]]) -> pd.DataFrame:
         tables = {place: self._scores(runs).table for place, runs in backtests.items()}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from baselines.calling.specs import PolicySpec
 from baselines.output.export import Exported, records
-from baselines.site.backtesting import backtest
+from baselines.site.backtesting import Backtest, backtest
 from baselines.site.decision.advice import Advice, cash_of
 from baselines.site.decision.candidates import CHOOSE, CONFIRM, PERIODS
 from baselines.site.decision.choice import Aim, best_by_policy
@@ -18,6 +18,7 @@ from baselines.site.decision.runs import fresh
 from baselines.site.registry import UNCONTROLLED
 from baselines.site.scores import PROJECTION, described, drawing_of
 from ev_bandit_env.site.model import Site
+from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.files import PathLike, check_writable, write_text
 from ev_bandit_env.support.version import __version__
 
@@ -48,6 +49,7 @@ class Decision(Exported):
     _aim: Aim
     _ordinary: pd.DataFrame  # the curve of an ordinary load manager, whether or not it is among the policies
     _worth: float | None  # what the chosen policy was told that a kWh is worth, if not the site's own
+    _schedule: Array | None  # of the choice over the whole span, if that has been run
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -107,7 +109,7 @@ class Decision(Exported):
         return limit_curves(self.curve, self.periods, self.policy, self.limit_kw, self.site)
 
     def report(self, path: PathLike | None = None) -> str:
-        """One self-contained HTML page, as text. It backtests the choice once more, over the whole span.
+        """One self-contained HTML page, as text, with the choice backtested over the whole span.
 
         Args:
             path: A file to write it to as well.
@@ -116,14 +118,19 @@ class Decision(Exported):
 
         if path is not None:
             check_writable(path)
-        start, _ = self.periods[CHOOSE]
-        _, end = self.periods[CONFIRM]
-        site = self.site.replace(limit_kw=self.limit_kw)
-        policies = {self.policy: fresh(self._policies[self.policy], self._worth).given}
-        text = page(self, backtest(site, policies, start, end, hindsight=False))
+        text = page(self, self._backtest())
         if path is not None:
             write_text(path, text)
         return text
+
+    def _backtest(self) -> Backtest:
+        start, _ = self.periods[CHOOSE]
+        _, end = self.periods[CONFIRM]
+        site = self.site.replace(limit_kw=self.limit_kw)
+        if self._schedule is not None:
+            return backtest(site, [], start, end, hindsight=False)._with_row(self.policy, self._schedule)
+        policies = {self.policy: fresh(self._policies[self.policy], self._worth).given}
+        return backtest(site, policies, start, end, hindsight=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with None for what is undefined."""

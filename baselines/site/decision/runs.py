@@ -1,9 +1,13 @@
 """One backtest of one policy, as a run for the workers and the store."""
 
+import base64
 import copy
+import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from baselines.calling.specs import PolicySpec
@@ -18,7 +22,11 @@ from baselines.workers.runs import Run, Runner, collecting_warnings
 from baselines.workers.store import Row
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
+from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, warn_caller
+
+_KW = "<f8"  # the type of a stored schedule's numbers, on any machine
+_NOT_ACCOUNTS = ("month", "notes", "warnings", "schedule")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,7 @@ class BacktestRun(Run):
     site: Site
     dates: tuple[str, str]
     worth: float | None = None  # what congestion takes a kWh to be worth, in place of the site's
+    keeps_schedule: bool = False  # which spares a report from running it again
 
     def problem(self) -> dict[str, Any]:
         problem: dict[str, Any] = {"site_sha256": self.site.digest, "dates": self.dates}
@@ -54,7 +63,10 @@ class BacktestRun(Run):
         except InputError as error:
             return str(error)
         by_month = {"month": list(scored.accounts.index.astype(str)), **scored.accounts.to_dict("list")}
-        return by_month | {"notes": list(scored.notes), "warnings": messages}
+        row = by_month | {"notes": list(scored.notes), "warnings": messages}
+        if self.keeps_schedule:
+            row["schedule"] = base64.b64encode(zlib.compress(scored.schedule.astype(_KW).tobytes())).decode()
+        return row
 
     @staticmethod
     def is_whole(row: Row) -> bool:
@@ -69,12 +81,18 @@ class BacktestRun(Run):
         if isinstance(row, str):
             raise InputError(f"{self.policy.label}: {row}")
         months = pd.PeriodIndex(row["month"], freq="M", name="month")
-        columns = {name: values for name, values in row.items() if name not in ("month", "notes", "warnings")}
+        columns = {name: values for name, values in row.items() if name not in _NOT_ACCOUNTS}
         return pd.DataFrame(columns, months)
 
     def told(self, runner: Runner, kind: str) -> list[str]:
         """Its "notes" or its "warnings", once `accounts` has passed."""
         return runner.results[self.key].get(kind, [])
+
+    def schedule(self, runner: Runner) -> Array | None:
+        """The kW of each entry, or None if its row does not hold them whole."""
+        with suppress(KeyError, TypeError, ValueError, zlib.error):
+            return np.frombuffer(zlib.decompress(base64.b64decode(runner.results[self.key]["schedule"])), _KW)
+        return None
 
 
 def fresh(spec: PolicySpec, worth: float | None) -> PolicySpec:

@@ -124,6 +124,8 @@ class EqualShare:
     """
 
     def decide(self, now: Knowledge) -> Array:
+        if not now.takes_more.any():
+            return np.zeros(now.layout.connectors)
         order = np.argsort(now.delivered_kwh, kind="stable")
         return _equal_shares(now.layout.wiring, evs_of(now), order, room_of(now))
 

@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import pandas as pd
@@ -57,6 +58,15 @@ def test_each_figure_is_that_of_a_plain_backtest(decided):
     )
     assert f"is worth {stated - nothing:,.0f} EUR" in decided.recommendation[2]
     assert json.loads(decided.to_json())["limit_kw"] == decided.limit_kw
+
+
+def test_the_report_is_the_same_from_the_kept_schedule_as_from_a_new_backtest():
+    decision = choose_limit(Site.load(MADE_UP), [35], ["congestion"], *DAYS, hindsight=False, jobs=1)
+    kept = decision._backtest()
+    anew = replace(decision, _schedule=None)._backtest()
+    assert decision._schedule is not None
+    assert kept.to_json() == anew.to_json()
+    assert kept.schedule("congestion").equals(anew.schedule("congestion"))
 
 
 def test_processes_and_a_cluster_give_identical_numbers(decided, monkeypatch):
