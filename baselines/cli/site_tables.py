@@ -23,6 +23,8 @@ _COLUMNS = {
     "gap_share": Column("gap to\nhindsight", ".1%"),
     "starts_per_session": Column("starts/\nsession", ".2f"),
 }
+_PARTS_OF_PROFIT = ("revenue", "penalty", "energy_cost", "demand_charge")
+_SMALL_SUM = 1000  # below which those are shown to the cent too
 _SERVICE = {name: _COLUMNS[name] for name in ("demand_met", "peak_kw")}
 _COSTS = "Costs are what the EVs add to the site's bill. uncontrolled keeps no limit but built-in ones."
 
@@ -49,7 +51,7 @@ def show_totals(results: "list[Scores]") -> None:
     """The money of several car parks together."""
     if not results:
         return
-    money = {name: _COLUMNS[name] for name in ("profit", "revenue", "penalty", "energy_cost", "demand_charge")}
+    money = {name: _COLUMNS[name] for name in ("profit", *_PARTS_OF_PROFIT)}
     totals: Any = sum(result.table[list(money)] for result in results)
     show("", f"All {len(results):,} car parks together")
     show_table(
@@ -106,10 +108,13 @@ def _interval(mean: float, ci95: float) -> str:
 
 
 def _show_rows(table: "pd.DataFrame", labels: list[str]) -> None:
+    columns = _COLUMNS
+    if table[list(_PARTS_OF_PROFIT)].abs().to_numpy().max() < _SMALL_SUM:
+        columns = columns | {name: Column(columns[name].header, ",.2f") for name in _PARTS_OF_PROFIT}
     rows = []
     for row in table.reset_index().to_dict("records"):
         names = [str(row[label]) for label in labels]
-        rows.append([*names, *cells_of(row, _COLUMNS)])
+        rows.append([*names, *cells_of(row, columns)])
     show_table([*labels, *headers_of(_COLUMNS)], rows, len(labels))
 
 

@@ -110,6 +110,8 @@ def train(
     print(f"Wrote agent.npz, curve.csv and curve.png in {folder}.")
     if "profit" in result.curve:
         site = printable(shlex.quote(on_site.site or "SITE"))
+        for name, value in given({"knows": on_site.knows, "limit_kw": on_site.limit_kw}).items():
+            site += f" {flag_of(name)} {value}"
         print(f"Score it on the log: ev-bandit backtest {site} --agent {folder}")
         print(f"Or on generated weeks: ev-bandit compare --site {site} --agent {folder}")
     else:

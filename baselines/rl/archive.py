@@ -46,8 +46,8 @@ def read_archive(path: PathLike) -> tuple[Any, dict[str, Array]]:
 def _check_members(path: PathLike, archive: zipfile.ZipFile) -> None:
     if "policy.pth" in archive.namelist():
         raise InputError(
-            f"{path} is a Stable-Baselines3 model, and opening one runs pickled code. If you trust it, compare it "
-            'from Python: compare(scenario, {"mine": PPO.load(path)}).'
+            f"{path} is a Stable-Baselines3 model, and opening one runs pickled code. If you trust it, give "
+            '{"mine": PPO.load(path, env=env)} to compare or backtest in Python. The env brings back its wrappers.'
         )
     if HEADER not in archive.namelist():
         raise InputError(f"{path} is not an agent: it holds no {HEADER}. {_ADVICE}")

@@ -31,7 +31,7 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
             "EVChargingSite-v0", site=span.site, start=span.dates[0], end=span.dates[-1], days="all"
         )
     if isinstance(spec.given, SiteAgent):
-        spec.given._warn_if_seen(span)
+        spec.given._warn_of(span)
     meter = _Meter(bare, span, entries, advance)
     policy, env = predictor_and_env(_made(spec, bare), meter)
     steps_before = bare.unwrapped.total_steps

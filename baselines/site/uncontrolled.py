@@ -1,19 +1,25 @@
 """Uncontrolled charging: every EV draws all that it can from the moment it arrives. Only built-in limits hold."""
 
+from typing import Any
+
 import numpy as np
 
 from baselines.site.schedules import Entries, Recorder
 from ev_bandit_env.site.engine.lanes import Lanes, is_ideal
+from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 
 
 def uncontrolled(span: Span, entries: Entries) -> Array:
     """The schedule."""
-    has_built_in_limits = any(circuit.get("built_in") for circuit in span.site.circuits)
-    if is_ideal(span.site) and not has_built_in_limits and not span.follows.any():
+    if is_ideal(span.site) and not built_in_circuits(span.site) and not span.follows.any():
         return at_full_power(span, entries)
     return in_the_kernel(span, entries)
+
+
+def built_in_circuits(site: Site) -> list[Any]:
+    return [circuit for circuit in site.circuits if circuit.get("built_in")]
 
 
 def at_full_power(span: Span, entries: Entries) -> Array:
@@ -27,8 +33,7 @@ def at_full_power(span: Span, entries: Entries) -> Array:
 
 def in_the_kernel(span: Span, entries: Entries) -> Array:
     """Ask for everything, on the same site with only its built-in limits."""
-    built_in = [circuit for circuit in span.site.circuits if circuit.get("built_in")]
-    site = span.site.replace(limit_kw=None, limit_amps=None, circuits=built_in)
+    site = span.site.replace(limit_kw=None, limit_amps=None, circuits=built_in_circuits(span.site))
     lanes = Lanes(Span(site, *span.ends), 1, "all")
     lanes.seed([0], [0])
     lanes.reset(np.arange(1))

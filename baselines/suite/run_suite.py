@@ -85,7 +85,7 @@ def benchmark(
         own_track = OPEN if runs_all and spec.name in NEEDS_OPEN_TRACK else track
         if suited and spec.name in NEEDS_OPEN_TRACK and own_track != OPEN:
             raise InputError(
-                f'{spec.name} trains beyond the budget. Give suite="ev-bandit-2" and track="open" (--suite, --track).'
+                f"{spec.name} trains beyond the budget. Choose the open track of ev-bandit-2 (--track, --suite)."
             )
         first_runs += [BenchmarkRun(spec, name, 0, steps, chosen.name, own_track, split) for name in suited]
     rows = _rows(first_runs, seeds, Runner(BenchmarkRun, store, jobs, scheduler, progress))
@@ -106,7 +106,7 @@ def _checked_suite(name: str, track: str, split: str) -> Suite:
         if value not in choices:
             raise unknown(what, value, choices)
         if value not in own:
-            raise InputError(f'{suite.name} has no {what} {value!r}. Give suite="ev-bandit-2" (--suite).')
+            raise InputError(f"{suite.name} has no {what} {value!r}. Choose the suite ev-bandit-2 (--suite).")
     return suite
 
 

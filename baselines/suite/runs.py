@@ -15,8 +15,13 @@ from baselines.suite.ledger import Ledger, Terms, new_ledger
 from baselines.suite.suites import BUDGET, DEFAULT_SUITE, OPEN, TEST, VALIDATION, suite_named
 from baselines.workers.runs import Run, collecting_warnings
 from baselines.workers.store import Row
+from ev_bandit_env.support.errors import warn_caller
 
 KEYWORDS = ("seed", "steps", "make_env", "make_vec", "make_vec_env")  # passed to a factory that names them
+_SPENT_NOTHING = (
+    "It takes seed or steps as a learner does, but stepped none of the suite's envs, so it is scored once and with no "
+    "steps. If it trains in a simulator of its own, it belongs in the open track of ev-bandit-2."
+)
 
 
 class _Trained(NamedTuple):
@@ -92,6 +97,8 @@ class BenchmarkRun(Run):
         steps = ledger.spent()
         check_policy(self.policy.label, policy, (DECIDE, PREDICT))
         if self.track != OPEN:
+            if not steps and keywords.keys() & {"seed", "steps"}:
+                warn_caller(_SPENT_NOTHING)
             return _Trained(policy, steps or None)
         others = max(_seconds_of_ended_children() - children_before, ledger.others_seconds())
         seconds = time.process_time() - own_before + others

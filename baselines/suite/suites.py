@@ -13,8 +13,12 @@ from ev_bandit_env.support.errors import unknown
 DEFAULT_SUITE = "ev-bandit-1"
 STEPS = 2**19  # of the env, for one task and one seed
 SEEDS = 5
-BUDGET, OPEN = TRACKS = ("budget", "open")
-TEST, VALIDATION = SPLITS = ("test", "validation")
+BUDGET = "budget"
+OPEN = "open"
+TRACKS = (BUDGET, OPEN)
+TEST = "test"
+VALIDATION = "validation"
+SPLITS = (TEST, VALIDATION)
 
 
 @dataclass(frozen=True)

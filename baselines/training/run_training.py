@@ -168,7 +168,7 @@ def _train_stage(learner: Learner, last: Point, advance: Advance, record: Record
     """Train up to the next checkpoint, and return the seconds that it took."""
 
     def report(steps: int) -> None:
-        advance(f"return {last.score:,.1f}", steps)
+        advance(f"score {last.score:,.1f}", steps)
         record(learner.steps, learner.statistics)
 
     started = time.perf_counter()

@@ -40,7 +40,7 @@ class SiteCourse:
         self._days = episode_days(days, dates)
         self._site = site
         self._trained_on = TrainedOn(
-            site.name, site.to_dict(), *dates.ends, days and self._days, None, len(site.tariff.demand)
+            site.name, site.to_dict(), *dates.ends, days and self._days, None, len(site.tariff.demand), site._most_kw
         )
         self._options = {"site": site, "start": dates.ends[0], "end": dates.ends[1], "sessions": "generated"}
         self._options["days"] = self._days

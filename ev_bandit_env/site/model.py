@@ -22,7 +22,7 @@ from ev_bandit_env.site.cars.settings import CAR_KEYS, CarSettings, car_settings
 from ev_bandit_env.site.digest import digest_of
 from ev_bandit_env.site.generation.fitting import Fit, fit_of
 from ev_bandit_env.site.generation.generated_log import Generated, generated_arguments, key_of
-from ev_bandit_env.site.hardware.wiring import Hardware, Wiring
+from ev_bandit_env.site.hardware.wiring import Hardware, Wiring, most_kw
 from ev_bandit_env.site.records.plausibility import check_plausible
 from ev_bandit_env.site.records.slots import DAY, SLOT_MINUTES, asked_dates, first_slot
 from ev_bandit_env.site.records.stays import Stays
@@ -366,6 +366,11 @@ class Site:
         At a site that `is_free`, it is what policies plan with instead: several times what a kWh usually costs.
         """
         return float(self.sell_price + self.unmet_penalty) or FREE_WORTH * self._usual_cost
+
+    @property
+    def _most_kw(self) -> float:
+        """What a total of 1 asks for."""
+        return most_kw(self.wiring, "solar" in self._series)
 
     @cached_property
     def _usual_cost(self) -> float:

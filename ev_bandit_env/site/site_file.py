@@ -13,6 +13,7 @@ from typing import Any
 from ev_bandit_env.data.reading import read_load, read_prices, read_sessions, read_solar
 from ev_bandit_env.site.cars.settings import CAR_KEYS
 from ev_bandit_env.site.hardware.chargers import CHARGER_KEYS
+from ev_bandit_env.site.tariff.charges import TERM_KEYS
 from ev_bandit_env.site.tariff.rules import SETTINGS, TIER_KEYS, Tariff
 from ev_bandit_env.site.tariff.urdb import read_urdb
 from ev_bandit_env.support.errors import InputError, check_format, check_keys
@@ -104,7 +105,8 @@ def _parsed(path: Path) -> dict[str, Any]:
 
 def _check_places(data: dict[str, Any]) -> None:
     """In TOML a key belongs to the last [table] above it, so a right key is easily put in the wrong place."""
-    for table, keys in _TABLES.items():
+    homes = _TABLES | {"tariff": [*SETTINGS, *TIER_KEYS]}
+    for table, keys in homes.items():
         for key in set(keys) & set(data):
             raise InputError(f"{key} belongs under [{table}]. Move it there.")
     for table, content in data.items():
@@ -112,8 +114,8 @@ def _check_places(data: dict[str, Any]) -> None:
             continue
         for key in {"sell_price", *_PLAIN} & set(content):
             raise InputError(f"{key} stands under [{table}], but belongs above the first table. Move it there.")
-        for home, keys in _TABLES.items():
-            for key in set(keys) & set(content) - {*_TABLES.get(table, ()), *_OWN_KEYS.get(table, ())}:
+        for home, keys in homes.items():
+            for key in set(keys) & set(content) - {*homes.get(table, ()), *_OWN_KEYS.get(table, ())}:
                 raise InputError(f"{key} stands under [{table}], but belongs under [{home}]. Move it there.")
 
 
@@ -142,6 +144,11 @@ def _tariff(table: Any, folder: Path) -> tuple[Tariff, list[Path]]:
         return Tariff.from_rules(table), []
     if "energy" in table or "demand" in table:
         raise InputError("[tariff] has both urdb and rules of its own. Keep urdb, or energy and demand.")
+    for key in table.keys() & TERM_KEYS:
+        raise InputError(
+            f"{key} belongs to one charge in tariff.demand, which does not go with urdb. Write the tariff as rules, or "
+            "set lookbackpercent and lookbackrange in its file."
+        )
     check_keys("[tariff]", table, ["urdb"], [*TIER_KEYS, *SETTINGS])
     paths = _existing("tariff.urdb", table["urdb"], folder)
     if len(paths) > 1:

@@ -177,15 +177,21 @@ class Span:
                     warn=filled > WARN_SHARE * len(self),
                 )
 
+    @property
+    def undeliverable_kwh(self) -> float:
+        """What does not fit in its stay at the car's full power."""
+        stays = self.stays
+        hours = (stays.leaves - stays.arrives) * self.timeline.hours
+        most_kwh = deliverable_kwh(stays.max_kw, hours, stays.taper_hours, stays.room_kwh)
+        return float(np.maximum(stays.kwh - most_kwh, 0).sum())
+
     def _report_lost_energy(self, report: Report) -> None:
         site = self.site
         stays = self.stays
         cut = int(site._cut[self.rows].sum())
         if cut:
             report.note(f"Stays cut to the cap of {site.cap_hours:g} hours: {cut:,}.")
-        hours = (stays.leaves - stays.arrives) * self.timeline.hours
-        most_kwh = deliverable_kwh(stays.max_kw, hours, stays.taper_hours, stays.room_kwh)
-        lost = np.maximum(stays.kwh - most_kwh, 0).sum()
+        lost = self.undeliverable_kwh
         if lost >= NOTED_KWH:
             whose = "the cars'" if site.has_cars else "the chargers'"
             keys = "[cars], chargers.kw" if site.has_cars else "chargers.kw"
@@ -227,6 +233,12 @@ class Span:
             dates = holidays_in(tariff.holidays, self.dates.year)
             listed = [str(date) for date in dates if pd.Timestamp(date) in self.dates]
             report.note(f"Holidays, which are billed as Sundays: {listing(listed, NOTED_HOLIDAYS) or 'none'}.")
+        usual_price = float(np.median(self.during(self.timeline.price)))
+        if not isinstance(tariff.export_price, str) and tariff.export_price > max(usual_price, 0):
+            report.warn(
+                f"tariff.export_price is {tariff.export_price:g} a kWh, and import usually costs {usual_price:.3g}. "
+                "Export is never credited above the price of import, so it counts as that. Check the unit."
+            )
         if tariff.export_price == "retail" and self._has_a_surplus():
             report.warn(
                 "In some month, the site exports more than it imports in the hours of one tariff price. All of that is "

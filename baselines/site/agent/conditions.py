@@ -28,7 +28,17 @@ EXTRA_USE_GAIN = 8.0  # a busy day has about a tenth more energy
 MOST_EXTRA_USE = 2.0
 MIDWEEK_DAYS = 3.0  # that are left in the bill of a week's episode, on average
 WEEKEND_USE = 0.15  # of a working day's, in what a higher peak earns back
+PAYBACK_RANGE = (0.1, 24)  # hours of use a day, in which a kW of peak earns its price
+USUAL_PAYBACK = 2
+# How far it looks ahead
+SOON_HOURS = 3
+LATER_HOURS = 6
+STAY_HOURS = 8
+BUILDING_HOURS = 4
 
+(DAY_SINE, DAY_COSINE, IS_WEEKEND, RISE_SOON, BIAS, RISE_LATER, ABOVE_CHEAPEST, PRICE, HALF_DAY_SINE) = range(
+    SLOT_FEATURES
+)
 SLOT = np.dtype(
     [
         ("features", np.float32, SLOT_FEATURES),
@@ -100,25 +110,25 @@ def _write_slot(scales: _Scales, supply: Supply, week_minute: int, prices: Array
         prices[ahead] = (price - solar_share * (price - supply.export_price[ahead])) / scales.worth
     hour = 60 // scales.slot_minutes  # in slots
     cheapest = prices[0]
-    for price in prices[: 8 * hour]:
+    for price in prices[: STAY_HOURS * hour]:
         cheapest = min(cheapest, price)
 
     slot = slots[0]
     features = slot["features"]
     turn = 2 * np.pi * (week_minute % DAY_MINUTES) / DAY_MINUTES
-    features[0] = np.sin(turn)
-    features[1] = np.cos(turn)
-    features[2] = week_minute // DAY_MINUTES >= SATURDAY
-    features[3] = PRICE_GAIN * (_mean(prices[hour : 3 * hour]) - prices[0])
-    features[4] = 1.0
-    features[5] = PRICE_GAIN * (_mean(prices[3 * hour : 6 * hour]) - prices[0])
-    features[6] = PRICE_GAIN * (prices[0] - cheapest)
-    features[7] = PRICE_GAIN * prices[0] - 1
-    features[8] = np.sin(2 * turn)
+    features[DAY_SINE] = np.sin(turn)
+    features[DAY_COSINE] = np.cos(turn)
+    features[IS_WEEKEND] = week_minute // DAY_MINUTES >= SATURDAY
+    features[RISE_SOON] = PRICE_GAIN * (_mean(prices[hour : SOON_HOURS * hour]) - prices[0])
+    features[BIAS] = 1.0
+    features[RISE_LATER] = PRICE_GAIN * (_mean(prices[SOON_HOURS * hour : LATER_HOURS * hour]) - prices[0])
+    features[ABOVE_CHEAPEST] = PRICE_GAIN * (prices[0] - cheapest)
+    features[PRICE] = PRICE_GAIN * prices[0] - 1
+    features[HALF_DAY_SINE] = np.sin(2 * turn)
 
     minutes_left = scales.window_minutes - week_minute % scales.window_minutes
     slot["net_kw"] = supply.net_kw[0]
-    slot["net_rise_kw"] = _mean(supply.net_kw[: 4 * hour]) - supply.net_kw[0]
+    slot["net_rise_kw"] = _mean(supply.net_kw[: BUILDING_HOURS * hour]) - supply.net_kw[0]
     slot["room_kw"] = min(supply.room_kw[0], scales.all_kw)
     slot["premium"] = supply.price[0] / scales.worth - prices[0]
     slot["window_factor"] = scales.window_minutes / minutes_left
@@ -171,12 +181,12 @@ def bill_of(now: Knowledge, usual: float) -> Bill:
     weekdays = (now.week_minute // DAY_MINUTES + np.arange(max(now.days_left, 1))) % 7
     days = np.where(weekdays >= SATURDAY, WEEKEND_USE, 1).sum()
     later = now.carryover
-    days_paid_for = len(weekdays) + np.where(later.prices == 0, later.days, 0)  # more, for a yearly charge
+    days_paid_for = len(weekdays) + np.where(later.is_yearly, later.days, 0)  # more, for a yearly charge
     prices = now.demand_prices * len(weekdays) / days_paid_for
     total_price = prices.sum()
     hours_a_day = total_price / (now.layout.worth * days)
     features = np.empty((now.layout.charges, 3), np.float32)
-    features[:, 0] = np.log(np.clip(hours_a_day, 0.1, 24) / 2)
+    features[:, 0] = np.log(np.clip(hours_a_day, *PAYBACK_RANGE) / USUAL_PAYBACK)
     features[:, 1] = prices / (total_price or 1)
     features[:, 2] = np.log(max(days, 1) / MIDWEEK_DAYS)
     return Bill(usual, float(np.sqrt(MIDWEEK_DAYS / max(days, MIDWEEK_DAYS))), features)

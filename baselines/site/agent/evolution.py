@@ -60,13 +60,15 @@ class Evolution:
         random = np.random.default_rng(training_seed(settings, self.steps))
         end = settings._end_of_stage(self.steps)
         self._version = __version__
+        episodes_an_update = settings.lanes // LANES
+        played_before = int(self._state["updates"]) * episodes_an_update
         played = 0
         while self.steps < end:
             steps_before = self.steps
             gradient = np.zeros(len(self._state["weights"]))
-            for _ in range(settings.lanes // LANES):
-                turn, place = divmod(played, len(self._populations))
-                population = self._populations[place]
+            for _ in range(episodes_an_update):
+                population = self._populations[(played_before + played) % len(self._populations)]
+                turn = played // len(self._populations)
                 if turn % EPISODES_A_PAST == 0:
                     population.draw_past(drawn_seed(random))
                 gradient += self._gradient(population, random)

@@ -34,6 +34,7 @@ class TrainedOn(NamedTuple):
     days: int | None  # of an episode, or None for weeks and months by turns
     log_end: str | None  # the last date of the log's own sessions that it played, if it played any
     charges: int  # demand charges, on which the compact observation's size depends
+    most_kw: float | None = None  # what a total of 1 asked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class SiteAgent:
     def _problem(self) -> tuple[str, dict[str, Any]]:
         return "site", self.trained_on._asdict()
 
-    def _warn_if_seen(self, span: Span) -> None:
+    def _warn_of(self, span: Span) -> None:
         """A backtest calls this with its days."""
         seen = self.trained_on
         if span.site.generated is None and span.site.name == seen.name and span.ends[0] <= (seen.log_end or ""):
@@ -112,6 +113,14 @@ class TotalSiteAgent(SiteAgent):
     observation_form = "compact"
     batched = True
 
+    def _warn_of(self, span: Span) -> None:
+        trained_kw = self.trained_on.most_kw
+        if trained_kw not in (None, span.site._most_kw):
+            warn_caller(
+                f"The agent's total is a share of the most that the site can pass. That was {trained_kw!s:.20} kW in "
+                "training and is another here, so it may do badly. Train it under this limit, or use the shared net."
+            )
+
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Array, None]:
@@ -152,7 +161,8 @@ def site_agent(
 
 
 def site_agent_from(saved: Saved) -> SiteAgent:
-    check_keys("site", saved.problem, TrainedOn._fields)
+    required = [name for name in TrainedOn._fields if name not in TrainedOn._field_defaults]
+    check_keys("site", saved.problem, required, TrainedOn._field_defaults)
     trained_on = TrainedOn(**saved.problem)
     are_texts = all(
         isinstance(text, str) for text in (trained_on.name, trained_on.start, trained_on.end, trained_on.log_end or "")

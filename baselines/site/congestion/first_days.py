@@ -1,8 +1,8 @@
 """A floor under the caps in a log's first days, while there is no past from which to choose them.
 
-With little to go on, the policy should do no worse than charging everyone at once. So it gives fast chargers their full
-power. Slower ones start lower, and each kWh that an EV leaves without raises the floor by as much peak as that loss
-would pay for if it came back every day. That is the rule of ski rental.
+With little to go on, the policy should do no worse than charging everyone at once. So it gives full power at fast
+chargers, and wherever a peak is cheap. Otherwise it starts lower, and each kWh that an EV leaves without raises the
+floor by as much peak as that loss would pay for if it came back every day. That is the rule of ski rental.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ from ev_bandit_env.support.arrays import Array
 FEWEST_SESSIONS = 20  # of the past, on which caps can be chosen
 FAST_KW = 44.0  # an EV of this power is taken to need all of it
 STEEPNESS = 3  # and one of half that power an eighth of its own, since AC charging mostly has hours to spare
+CHEAP_PEAK_HOURS = 0.25  # of use a day. A kW of peak that pays for itself in less is not worth holding back.
 
 
 def has_enough(recent: RecentDays) -> bool:
@@ -36,7 +37,9 @@ class FirstDay:
         self._count_losses(now)
         repeated_loss = self._lost_kwh * now.layout.worth * now.days_left
         paid_for_kw = self._peaks_at_first_loss + repeated_loss / now.demand_prices.sum()
-        needed_kw = now.max_kw * np.minimum(now.max_kw / FAST_KW, 1) ** STEEPNESS
+        needed_kw = now.max_kw
+        if now.demand_prices.sum() > CHEAP_PEAK_HOURS * now.layout.worth * now.days_left:
+            needed_kw = needed_kw * np.minimum(now.max_kw / FAST_KW, 1) ** STEEPNESS
         if now.layout.knows == "truth":
             needed_kw = np.minimum(needed_kw, np.nan_to_num(now.kwh_left / now.hours_left))
         return np.maximum(paid_for_kw, now.net_kw + needed_kw.sum())

@@ -5,14 +5,13 @@ from typing import Any
 import pandas as pd
 
 from baselines.site.decision.candidates import CHOOSE, CONFIRM
-from baselines.site.decision.choice import NEARLY_BEST, Aim, best_row, deliverable_in, policy_rows
+from baselines.site.decision.choice import NEARLY_BEST, ORDINARY, Aim, best_row, policy_rows
 from baselines.site.registry import UNCONTROLLED
 
-ORDINARY = "equal-share"
 NOTABLY_SHORT = 0.02  # of the energy, beyond what no policy can deliver
 GOOD_SERVICE = 0.99  # of the energy, whose cost is given where the choice leaves more than that short
 _NOTABLE_LOSS = 2 * NEARLY_BEST  # of the later days' best profit, since the choice itself may give up half of that
-_ROUNDING_KW = 1e-6
+_ROUNDING = 1e-6
 
 
 class Advice:
@@ -24,9 +23,9 @@ class Advice:
         self._curve = decision.curve
         self._aim: Aim = decision._aim
         self._money = decision.money
-        self._earlier, self._later = (
-            self._row(period, decision.limit_kw, decision.policy) for period in (CHOOSE, CONFIRM)
-        )
+        self._deliverable = decision._deliverable
+        self._earlier = self._row(CHOOSE, decision.limit_kw, decision.policy)
+        self._later = self._row(CONFIRM, decision.limit_kw, decision.policy)
 
     def _row(self, period: str, limit_kw: float, policy: str) -> pd.Series:
         return self._curve.loc[(period, limit_kw, policy)]
@@ -45,7 +44,10 @@ class Advice:
         return f"{self._money(abs(amount))} {'more' if is_more else 'less'}"
 
     def what_to_do(self) -> str:
-        sentences = [self._shortfall(), self._ordinary_manager(), self._choice(), self._setting(), self._beyond_reach()]
+        if self._aim.is_met_by(self._earlier["demand_met"]):
+            sentences = [self._shortfall(), self._ordinary_manager(), self._choice(), self._setting()]
+        else:
+            sentences = [self._choice(), self._setting(), self._beyond_reach(), self._ordinary_manager()]
         return " ".join(filter(None, sentences))
 
     def _shortfall(self) -> str:
@@ -53,26 +55,41 @@ class Advice:
         if self._aim.share is not None:
             return ""
         met = {CHOOSE: self._earlier["demand_met"], CONFIRM: self._later["demand_met"]}
-        if all(deliverable_in(self._curve, period) - share <= NOTABLY_SHORT for period, share in met.items()):
+        if all(self._deliverable[period] - share <= NOTABLY_SHORT for period, share in met.items()):
             return ""
         undelivered = (
-            f"The most profitable choice leaves {1 - met[CHOOSE]:.1%} of the energy undelivered on the earlier days, "
-            f"and {1 - met[CONFIRM]:.1%} on the later."
+            f"The most profitable choice, {self._decision.policy} at {self._decision.limit_kw:g} kW, leaves "
+            f"{1 - met[CHOOSE]:.1%} of the energy undelivered on the earlier days, and {1 - met[CONFIRM]:.1%} on the "
+            "later."
         )
+        return f"{undelivered} {self._good_service()}"
+
+    def _good_service(self) -> str:
+        """It too is chosen on the earlier days, unless that choice then falls short on the later."""
         good = Aim(GOOD_SERVICE)
-        serving = best_row(policy_rows(self._curve, CHOOSE), good)
-        if not good.is_met_by(serving["demand_met"]):
-            return f"{undelivered} Nothing that was tried serves {GOOD_SERVICE:.0%}."
-        cost = cash_of(self._later) - cash_of(self._row(CONFIRM, serving["limit_kw"], serving["policy"]))
+        earlier = policy_rows(self._curve, CHOOSE)
+        later = policy_rows(self._curve, CONFIRM)  # in the same order
+        serving = best_row(earlier, good)
+        row = self._row(CONFIRM, serving["limit_kw"], serving["policy"])
+        when = ""
+        if not (good.is_met_by(serving["demand_met"]) and good.is_met_by(row["demand_met"])):
+            serves_both = earlier["demand_met"].map(good.is_met_by) & later["demand_met"].map(good.is_met_by)
+            if not serves_both.any():
+                return f"Nothing that was tried serves {GOOD_SERVICE:.0%} in both periods."
+            serving = best_row(earlier[serves_both], good)
+            row = self._row(CONFIRM, serving["limit_kw"], serving["policy"])
+            when = " in both periods"
+        cost = cash_of(self._later) - cash_of(row)
         return (
-            f"{undelivered} Serving {GOOD_SERVICE:.0%} takes {serving['policy']} at {serving['limit_kw']:g} kW, and "
+            f"Serving {GOOD_SERVICE:.0%}{when} takes {serving['policy']} at {serving['limit_kw']:g} kW, and "
             f"{'costs' if cost >= 0 else 'gains'} {self._money(abs(cost))} in cash on the later days."
         )
 
     def _ordinary_manager(self) -> str:
         decision = self._decision
         if decision._policies[decision.policy].name == ORDINARY:
-            return "An ordinary load manager, which gives every EV the same power, will do."
+            is_enough = self._aim.is_met_by(self._earlier["demand_met"])
+            return "An ordinary load manager, which gives every EV the same power, will do." if is_enough else ""
         earlier = best_row(policy_rows(decision._ordinary, CHOOSE), self._aim)
         later = decision._ordinary.loc[(CONFIRM, earlier["limit_kw"], ORDINARY)]
         verb = "does best" if self._aim.is_met_by(earlier["demand_met"]) else "comes nearest to the target"
@@ -83,8 +100,11 @@ class Advice:
         )
         if min(later["profit"], self._later["profit"]) <= 0:
             return f"{sentence}."
-        counted = ", with the penalty counted" if later["penalty"] or self._later["penalty"] else ""
-        return f"{sentence}, for {later['profit'] / self._later['profit']:.0%} of {decision.policy}'s profit{counted}."
+        counted = "With the notional penalty counted, that" if later["penalty"] or self._later["penalty"] else "That"
+        sentence += f". {counted} is {later['profit'] / self._later['profit']:.0%} of {decision.policy}'s profit"
+        if cash_of(later) > cash_of(self._later) and later["profit"] < self._later["profit"]:
+            return f"{sentence}, whose lead is in energy delivered, and not in cash."
+        return f"{sentence}."
 
     def _choice(self) -> str:
         decision = self._decision
@@ -112,18 +132,18 @@ class Advice:
         )
 
     def _beyond_reach(self) -> str:
-        deliverable = deliverable_in(self._curve, CHOOSE)
+        deliverable = self._deliverable[CHOOSE]
         if self._aim.is_met_by(deliverable):
             return ""
         return (
-            f"No policy could deliver that much at any limit: even uncontrolled charging delivers {deliverable:.2%}, "
-            "since the rest does not fit in its stays at the chargers' power."
+            f"No policy could deliver that much at any limit: only {deliverable:.2%} fits in its stays at the "
+            "chargers' power."
         )
 
     def how_it_did(self) -> str:
         chosen = self._later
         uncontrolled = self._row(CONFIRM, self._decision.limit_kw, UNCONTROLLED)
-        aim = Aim.of(self._site, self._decision.meet, deliverable_in(self._curve, CONFIRM))
+        aim = Aim.of(self._site, self._decision.meet, self._deliverable[CONFIRM])
         shortfall = "" if aim.is_met_by(chosen["demand_met"]) else ", short of the target"
         sentence = (
             f"On {self._dates(CONFIRM)}, which played no part in the choice, it {self._outcome(chosen)}, which is "
@@ -131,25 +151,51 @@ class Advice:
             f"{chosen['peak_kw']:,.0f} kW against {uncontrolled['peak_kw']:,.0f}, and delivers "
             f"{chosen['demand_met']:.1%} of the energy{shortfall}."
         )
-        if round(chosen["penalty"]) == 0:
-            return sentence
+        if round(chosen["penalty"]):
+            sentence += (
+                f" The penalty on the rest, {self._money(chosen['penalty'])}, is notional and not in those sums."
+            )
+        return sentence + self._with_earlier_peaks()
+
+    def _with_earlier_peaks(self) -> str:
+        """Each period is a backtest of its own, so the later one starts with a clean bill."""
+        if not self._site.tariff.links_months:
+            return ""
+        cash = cash_of(self._decision._whole)
         return (
-            f"{sentence} The penalty on the rest, {self._money(chosen['penalty'])}, is notional and not in those sums."
+            " Those days are billed as if no peak came before them, though this tariff carries peaks into later "
+            "months. Over the whole span, with them carried, the choice comes to "
+            f"{self._gain(cash[self._decision.policy] - cash[UNCONTROLLED])} than uncontrolled charging."
         )
 
     def worth_of_statements(self) -> str:
         by_knows = self._decision.by_knows
         (policy,) = by_knows.index.unique("policy")
-        profit = by_knows["profit"].droplevel("policy")
-        gain = profit - profit["nothing"]
+        if self._decision._policies[policy].name == ORDINARY:
+            return f"{policy} makes no use of drivers' plans. Run congestion too, to see what they are worth."
+        rows = by_knows.droplevel("policy")
+        if self._aim.share is not None:
+            return self._service_by_knows(policy, rows)
+        gain = rows["profit"] - rows.loc["nothing", "profit"]
+        worth = {knows: self._money(amount) if round(amount) > 0 else "nothing" for knows, amount in gain.items()}
         counted = ", with the penalty counted" if by_knows["penalty"].round().any() else ""
         where = f"to {policy} over the whole span{counted}"
         if "stated" not in gain:
-            return f"The log holds no drivers' plans; exact ones would be worth {self._money(gain['truth'])} {where}."
+            return f"The log holds no drivers' plans; exact ones would be worth {worth['truth']} {where}."
         return (
-            f"Having drivers state their plans, as accurately as they did, is worth {self._money(gain['stated'])} "
-            f"{where}, and exact plans would be worth {self._money(gain['truth'])}."
+            f"Having drivers state their plans, as accurately as they did, is worth {worth['stated']} {where}, and "
+            f"exact plans would be worth {worth['truth']}."
         )
+
+    def _service_by_knows(self, policy: str, rows: pd.DataFrame) -> str:
+        """Where the aim is service, a policy that knows more may serve more and so pay more."""
+        told = {"nothing": "With no word from drivers", "stated": "With their plans", "truth": "With exact plans"}
+        outcomes = [
+            f"{words}, it {self._outcome(rows.loc[knows])} and delivers {rows.loc[knows, 'demand_met']:.1%}."
+            for knows, words in told.items()
+            if knows in rows.index
+        ]
+        return " ".join([f"This is what drivers' plans mean to {policy} over the whole span.", *outcomes])
 
     def cautions(self) -> list[str]:
         limit_kw = self._decision.limit_kw
@@ -165,6 +211,11 @@ class Advice:
                 f"{self._money(missed)} more{counted}."
             )
 
+        uncontrolled = self._row(CONFIRM, limit_kw, UNCONTROLLED)
+        is_no_better = all(self._later[name] <= uncontrolled[name] + _ROUNDING for name in ("profit", "demand_met"))
+        if is_no_better and uncontrolled["peak_kw"] <= limit_kw + _ROUNDING:
+            found.append("On the later days, uncontrolled charging does as well and keeps within this limit by itself.")
+
         tried = self._curve.index.unique("limit_kw")
         if len(tried) > 1 and limit_kw == tried.min():
             found.append("The limit is the lowest tried. A lower one may do.")
@@ -179,7 +230,7 @@ class Advice:
             found.append(
                 f"The limit is above the site's present {present:g} kW, and the cost of raising it is not counted."
             )
-        if max(self._earlier["peak_kw"], self._later["peak_kw"]) > limit_kw + _ROUNDING_KW:
+        if max(self._earlier["peak_kw"], self._later["peak_kw"]) > limit_kw + _ROUNDING:
             found.append("The building alone passes this limit at times. The EVs then get nothing.")
         return found
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from baselines.site.decision.candidates import CHOOSE
-from baselines.site.registry import REFERENCES, UNCONTROLLED
+from baselines.site.registry import REFERENCES
 from ev_bandit_env.site.model import Site
 
+ORDINARY = "equal-share"  # what an ordinary load manager does
 NEARLY_BEST = 0.01  # of the best profit, or the lowest bill, which is given up for a smaller limit
 EVERYONE = 0.001  # of the energy: a policy that leaves less undelivered than this, of what can be, serves everyone
 SHARE_DECIMALS = 9  # shares of the energy that agree to this many places are equal
@@ -22,17 +23,13 @@ class Aim(NamedTuple):
 
     @classmethod
     def of(cls, site: Site, meet: float | None, deliverable: float) -> "Aim":
-        """`deliverable` is the share that uncontrolled charging delivers, which no policy can pass."""
+        """`deliverable` is a share of the energy that no policy can pass."""
         if meet is not None:
             return cls(meet, wants_smallest_limit=True)
         return cls(deliverable - EVERYONE) if site.is_free else cls()
 
     def is_met_by(self, demand_met: float) -> bool:
         return self.share is None or bool(round(self.share - demand_met, SHARE_DECIMALS) <= 0)
-
-
-def deliverable_in(curve: pd.DataFrame, period: str) -> float:
-    return float(curve.loc[period].xs(UNCONTROLLED, level="policy")["demand_met"].max())
 
 
 def policy_rows(curve: pd.DataFrame, period: str) -> pd.DataFrame:
@@ -52,12 +49,22 @@ def best_by_policy(curve: pd.DataFrame, aim: Aim) -> pd.DataFrame:
 
 
 def best_row(rows: pd.DataFrame, aim: Aim) -> pd.Series:
-    """Of those that come nearest to the share, and then nearly earn most, the one with the smallest limit."""
+    """Of those that come nearest to the share, and then nearly earn most, the one with the smallest limit.
+
+    At that limit, an ordinary load manager is preferred to any policy that it nearly equals.
+    """
     if aim.share is not None:
         shortfall = (aim.share - rows["demand_met"]).round(SHARE_DECIMALS).clip(lower=0)
         rows = rows[shortfall == shortfall.min()]
     if not aim.wants_smallest_limit:
-        best = rows["profit"].max()
-        rows = rows[rows["profit"] >= best - NEARLY_BEST * abs(best) - _CENT]
-    rows = rows[rows["limit_kw"] == rows["limit_kw"].min()]
+        rows = _nearly_best(rows)
+    rows = _nearly_best(rows[rows["limit_kw"] == rows["limit_kw"].min()])
+    is_ordinary = rows["policy"] == ORDINARY
+    if is_ordinary.any():
+        return rows[is_ordinary].iloc[0]
     return rows[rows["profit"] >= rows["profit"].max() - _CENT].iloc[0]
+
+
+def _nearly_best(rows: pd.DataFrame) -> pd.DataFrame:
+    best = rows["profit"].max()
+    return rows[rows["profit"] >= best - NEARLY_BEST * abs(best) - _CENT]

@@ -8,19 +8,20 @@ import pandas as pd
 
 from baselines.calling.specs import PolicySpec
 from baselines.site.backtesting import checked_entries, span_notes
-from baselines.site.decision.advice import ORDINARY
 from baselines.site.decision.candidates import CHOOSE, CONFIRM, checked_limits, split_periods, usual_limits
-from baselines.site.decision.choice import Aim, best_by_policy
+from baselines.site.decision.choice import ORDINARY, Aim, best_by_policy
 from baselines.site.decision.outcome import Decision
 from baselines.site.decision.runs import BacktestRun
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs
 from baselines.site.scores import Scores, hindsight_warnings, slack_notes
+from baselines.site.uncontrolled import built_in_circuits
 from baselines.workers.runs import Runner
 from ev_bandit_env.site.model import KNOWS, Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.errors import InputError, finite_number, warn_caller
 
-# What congestion is told that a kWh is worth, in turn, until it serves the share that is asked for
+# What congestion is told that a kWh is worth, in turn, until it serves the share that is asked for. They multiply the
+# site's own worth, or a kWh's usual cost if that is more.
 WORTH_FACTORS = (3, 10, 30, 100)
 LEAST_PROGRESS = 0.1  # of the shortfall. If a higher worth gains less, it is the limit that holds the energy back.
 
@@ -97,16 +98,18 @@ class LimitStudy(Study):
             for place, runs in self._backtests.items()
         }
         yield _runs_of(self._backtests) + _runs_of(ordinary)
-        aim = Aim.of(self._span.site, self._meet, self._met(self._backtests[CHOOSE, self._limits[0]][UNCONTROLLED]))
+        deliverable = {period: self._deliverable(period) for period in self._periods}
+        aim = Aim.of(self._span.site, self._meet, deliverable[CHOOSE])
         yield from self._make_congestion_serve(aim)
 
         curve = self._curve(self._backtests)
         chosen = best_by_policy(curve, aim).iloc[0]
         chosen_runs = self._backtests[CONFIRM, chosen["limit_kw"]]
         by_knows = self._runs_by_knows(chosen_runs[next(iter(self._congestion), chosen.name)])
-        yield list(by_knows.values())
+        whole = {label: replace(chosen_runs[label], dates=self._span.ends) for label in (chosen.name, UNCONTROLLED)}
+        choice = whole[chosen.name] = replace(whole[chosen.name], keeps_schedule=True)
+        yield [*by_knows.values(), *whole.values()]  # of equal runs, the last is done
         tables = {knows: self._scores({run.policy.label: run}).table for knows, run in by_knows.items()}
-        kept = (run for run in by_knows.values() if run.keeps_schedule and run.policy.label == chosen.name)
         return Decision(
             site=self._span.site,
             periods=self._periods,
@@ -118,8 +121,18 @@ class LimitStudy(Study):
             _aim=aim,
             _ordinary=self._curve(ordinary),
             _worth=chosen_runs[chosen.name].worth,
-            _schedule=next((run.schedule(self._runner) for run in kept), None),
+            _deliverable=deliverable,
+            _whole=self._scores(whole).table,
+            _schedule=choice.schedule(self._runner),
         )
+
+    def _deliverable(self, period: str) -> float:
+        """Uncontrolled charging delivers all that can be, unless a built-in limit makes EVs compete."""
+        run = self._backtests[period, self._limits[0]][UNCONTROLLED]
+        if not built_in_circuits(run.site):
+            return self._met(run)
+        span = Span(run.site, *run.dates)
+        return 1 - span.undeliverable_kwh / span.stays.kwh.sum()
 
     def _met(self, run: BacktestRun) -> float:
         accounts = run.accounts(self._runner)
@@ -128,10 +141,11 @@ class LimitStudy(Study):
     def _make_congestion_serve(self, aim: Aim) -> Stages:
         """At each limit, raise what it takes a kWh to be worth until it meets the aim on the earlier days."""
         places = [(limit, label) for limit in self._limits for label in self._congestion]
+        base_worth = max(self._span.site.worth, self._span.site._usual_cost)
         for factor in WORTH_FACTORS:
             so_far = {(limit, label): self._backtests[CHOOSE, limit][label] for limit, label in places}
             short = {place: run for place, run in so_far.items() if not aim.is_met_by(self._met(run))}
-            keener = {place: replace(run, worth=factor * self._span.site.worth) for place, run in short.items()}
+            keener = {place: replace(run, worth=factor * base_worth) for place, run in short.items()}
             yield list(keener.values())
             places = []
             for (limit, label), run in keener.items():
@@ -146,11 +160,7 @@ class LimitStudy(Study):
     def _runs_by_knows(self, run: BacktestRun) -> dict[str, BacktestRun]:
         """They use `congestion` if it ran, since it makes most of what it knows, and otherwise the best policy."""
         kinds = [knows for knows in KNOWS if knows != "stated" or run.site.has_statements]
-        whole = replace(run, dates=self._span.ends)
-        return {
-            knows: replace(whole, site=run.site.replace(knows=knows), keeps_schedule=knows == run.site.knows)
-            for knows in kinds
-        }
+        return {knows: replace(run, site=run.site.replace(knows=knows), dates=self._span.ends) for knows in kinds}
 
     def _curve(self, backtests: dict[Any, dict[str, BacktestRun]]) -> pd.DataFrame:
         tables = {place: self._scores(runs).table for place, runs in backtests.items()}

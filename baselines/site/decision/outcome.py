@@ -49,7 +49,9 @@ class Decision(Exported):
     _aim: Aim
     _ordinary: pd.DataFrame  # the curve of an ordinary load manager, whether or not it is among the policies
     _worth: float | None  # what the chosen policy was told that a kWh is worth, if not the site's own
-    _schedule: Array | None  # of the choice over the whole span, if that has been run
+    _deliverable: Mapping[str, float]  # by period: the share of the energy that no policy can pass
+    _whole: pd.DataFrame  # the table of the choice and of uncontrolled charging, over the whole span
+    _schedule: Array | None  # of the choice over that span, unless its stored run lacks it
 
     @cached_property
     def table(self) -> pd.DataFrame:

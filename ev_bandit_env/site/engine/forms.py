@@ -139,7 +139,10 @@ class Stepper:
                 f"An action is numbers of shape {shape}. Did you pass the (action, state) pair from predict()?"
             )
         if array.shape != shape:
-            raise InputError(f"The action must have shape {shape}, {_MEANINGS[self._form]}, not {array.shape}.")
+            raise InputError(
+                f"The action must have shape {shape}, {_MEANINGS[self._form]}, not {array.shape}. For another form, "
+                "give the env its action_form. A policy under test names its own, in an attribute action_form."
+            )
         return np.array(array, float, order="C")
 
     def _out_of_range(self, rows: Array) -> InputError:

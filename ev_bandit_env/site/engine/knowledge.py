@@ -70,6 +70,7 @@ class Carryover(NamedTuple):
     days: Array
     share: Array
     prices: Array  # per kW, for all those days. A yearly charge's is 0, since `demand_prices` holds all of it.
+    is_yearly: Array
 
 
 def demand_prices_in(line: Timeline, month: Any, month_share: Any, year_share: Any) -> Array:
@@ -205,7 +206,8 @@ class Knowledge(ByConnector):
         """How this month's peaks bear on the span's later bills, by a ratchet or a yearly charge."""
         days = self._line.days
         charges = self._line.charges
-        found = Carryover(*np.zeros((3, len(charges))))
+        count = len(charges)
+        found = Carryover(np.zeros(count), np.zeros(count), np.zeros(count), charges["is_yearly"].copy())
         if not self._line.site.tariff.links_months:
             return found
         later = days[self._month_end : self._end_day]

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ev_bandit_env.site.engine.arrays import WITH_EVS, Batch
-from ev_bandit_env.site.hardware.wiring import most_kw
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.arrays import Array, Record, records
 from ev_bandit_env.support.compiled import inlined, lean_kernel, specialised, unsigned_range
@@ -46,7 +45,7 @@ class Chargers(NamedTuple):
 def chargers_of(site: Site) -> Chargers:
     wiring = site.wiring
     ratings = records(_RATING, kw=wiring.kw, min_kw=wiring.min_kw, pauses=wiring.offers["pauses"])
-    return Chargers(ratings, site.slot_minutes / 60, site.knows == "truth", most_kw(wiring, "solar" in site._series))
+    return Chargers(ratings, site.slot_minutes / 60, site.knows == "truth", site._most_kw)
 
 
 # Given a lane, it fills EV [connector] and the peaks [charge]. It returns the slot, the day after the span's last, the

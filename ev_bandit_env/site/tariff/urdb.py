@@ -17,6 +17,7 @@ from ev_bandit_env.support.files import PathLike, read_json
 # Each structure of prices, and whether it is of energy or of demand
 _STRUCTURES = {"energyratestructure": "energy", "demandratestructure": "demand", "flatdemandstructure": "demand"}
 _DEMAND_UNITS = ("demandunits", "demandrateunit", "demandrateunits", "flatdemandunit", "flatdemandunits")
+_PERCENT = 100
 _NET_METERING = "net metering"
 _SELL_ALL = "buy all sell all"
 _NET_BILLING = "net billing instantaneous"
@@ -100,9 +101,11 @@ def _chosen_tiers(rate: dict[str, Any], key: str, tier: _Tier) -> list[dict[str,
         if len(tiers) > 1 and (tier.number is None or tier.number > len(tiers)):
             kind = _STRUCTURES[key]
             listed = "; ".join(_described(number, each) for number, each in enumerate(tiers[:9], start=1))
+            wrong = "" if tier.number is None else f"There is no tier {tier.number}: "
             raise InputError(
-                f"{key}[{at}] has {len(tiers)} tiers ({listed}), and tiers are not modelled. Name the one in which "
-                f"the EVs' {kind} falls, on top of the building's, with {kind}_tier = 1 to {len(tiers)} under [tariff]."
+                f"{wrong}{key}[{at}] has {len(tiers)} tiers ({listed}), and tiers are not modelled. Name the one in "
+                f"which the EVs' {kind} falls, on top of the building's, with {kind}_tier = 1 to {len(tiers)} under "
+                "[tariff]."
             )
     return [_lowered(tiers[tier.number - 1 if tier.number and len(tiers) > 1 else 0]) for tiers in periods]
 
@@ -148,7 +151,7 @@ def _prices(key: str, by_period: list[dict[str, Any]]) -> Array:
 
 def _flat_charges(rate: dict[str, Any], prices: Array, left_out: list[str]) -> list[DemandCharge]:
     """Those on the month's highest peak. A ratchet raises only these, and not the charges by time of use."""
-    ratchet = ratchet_share("lookbackpercent", rate.get("lookbackpercent", 0))
+    ratchet = _lookback_share(rate)
     if not prices.any():
         if ratchet:
             left_out.append("demand ratchets, since it has no flat demand charge for them to raise")
@@ -175,10 +178,22 @@ def _flat_charges(rate: dict[str, Any], prices: Array, left_out: list[str]) -> l
     return [charge._replace(sets_ratchet=tuple(map(float, counting))) if any(counting) else charge]
 
 
+def _lookback_share(rate: dict[str, Any]) -> float:
+    """The database means a share, but some of its tariffs give percent."""
+    given = finite_number("lookbackpercent", rate.get("lookbackpercent", 0))
+    if not 1 < given <= _PERCENT:
+        return ratchet_share("lookbackpercent", given)
+    warnings.warn(f"lookbackpercent is {given:g}, which is taken as {given:g}%.", DataWarning, stacklevel=2)
+    return given / _PERCENT
+
+
 def _export_settings(rate: dict[str, Any], by_period: list[dict[str, Any]], left_out: list[str]) -> dict[str, Any]:
     """From `dgrules`, which says how solar output is paid for."""
     rule = str(rate.get("dgrules", "")).strip().lower()
+    sell_rates = {finite_number("A sell rate", tier.get("sell", 0)) for tier in by_period}
     if rule == _NET_METERING:
+        if holds_a_number(list(sell_rates)):
+            left_out.append("sell rates, since under net metering all export is credited at the price of import")
         return {"export_price": "retail"}
     if rule == _SELL_ALL:
         return {"sells_all_solar": True}
@@ -186,7 +201,6 @@ def _export_settings(rate: dict[str, Any], by_period: list[dict[str, Any]], left
         left_out.append("the netting of import and export within each hour")
     elif rule not in ("", _NET_BILLING):
         left_out.append(f"its rule for export, {rate['dgrules']!s:.60} (set tariff.export_price)")
-    sell_rates = {finite_number("A sell rate", tier.get("sell", 0)) for tier in by_period}
     if rule in (_NET_BILLING, _HOURLY_NET_BILLING) and len(sell_rates) == 1:
         return {"export_price": sell_rates.pop()}
     if holds_a_number(list(sell_rates)):

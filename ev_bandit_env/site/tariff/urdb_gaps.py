@@ -11,6 +11,7 @@ _NOT_MODELLED = {
     "fixed charges, which no policy changes": ("fixedchargefirstmeter", "fixedchargeeaaddl", "fixedmonthlycharge"),
 }
 _IN_WORDS = ("energyattrs", "demandattrs", "fixedattrs", "energykeyvals", "demandkeyvals", "fixedkeyvals")
+_COMMENTS = ("energycomments", "demandcomments")
 _MOST_NAMED = 4  # of the terms that it gives only in words
 
 
@@ -18,6 +19,7 @@ def unread_parts(rate: dict[str, Any]) -> list[str]:
     """Those that its keys give away. The reader adds those that depend on how it is read."""
     parts = [part for part, keys in _NOT_MODELLED.items() if any(holds_a_number(rate.get(key)) for key in keys)]
     terms = [name for key in _IN_WORDS for name in _names(rate.get(key))]
+    terms += [f"{key}: {rate[key]!s}" for key in _COMMENTS if str(rate.get(key, "")).strip()]
     if terms:
         named = "; ".join(f"{term:.60}" for term in terms[:_MOST_NAMED])
         parts.append(f"terms that it gives only in words ({named}{'; and more' if len(terms) > _MOST_NAMED else ''})")

@@ -118,3 +118,8 @@ def test_an_option_that_changes_the_task_is_refused(task, suite, options):
 def test_a_training_env_refuses_the_seeds_of_the_test(seed):
     with pytest.raises(InputError, match="test or validation"):
         run(lambda env, make_vec: make_vec(2).reset(seed=seed), "caiso-2016")
+
+
+def test_a_learner_that_steps_none_of_the_suites_envs_draws_a_warning():
+    with pytest.warns(UserWarning, match="simulator of its own"):
+        run(lambda env, seed: FullPower())

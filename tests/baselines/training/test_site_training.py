@@ -8,6 +8,8 @@ import pytest
 
 from baselines import TrainSettings, backtest, compare, load_agent, train
 from baselines.cli import main
+from baselines.site.agent.evolution import Evolution
+from baselines.site.agent.settings import site_settings
 from baselines.training import site_course
 from ev_bandit_env import InputError, Site
 
@@ -120,3 +122,28 @@ def test_settings_that_were_left_out_take_the_sites_defaults_and_given_ones_stay
 def test_a_setting_that_would_be_ignored_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
         train("office", TrainSettings(**settings))
+
+
+def test_ppos_agent_warns_under_a_limit_that_rescales_its_total(runs):
+    site = Site.load("office").replace(circuits=[])
+    with pytest.warns(UserWarning, match="is another here"):
+        backtest(site, {"mine": runs["mlp"][0].agent}, "2025-04-07", "2025-04-07", hindsight=False)
+
+
+def test_short_stages_still_play_every_kind_of_episode():
+    class Counted:
+        stake = 1.0
+        plays = 0
+
+        def draw_past(self, seed):
+            pass
+
+        def play(self, seed, vectors):
+            self.plays += 1
+            return vectors[0], 1
+
+    populations = [Counted() for _ in range(3)]
+    learner = Evolution(populations, None, site_settings(TrainSettings(steps=6 * 64, checkpoint_steps=64)))
+    while not learner.finished:
+        learner.run_stage()
+    assert [population.plays for population in populations] == [2, 2, 2]

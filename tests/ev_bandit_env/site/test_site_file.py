@@ -76,6 +76,7 @@ def test_defaults_follow_what_they_come_from():
         ("[solar]", "[solar]\ncap_hours = 3", "belongs above the first table"),
         ("slot_minutes = 15", "limit_kw = 3", r"belongs under \[grid\]"),
         ("kw = 11", "kw = 11\nfrom_log = true", r"under \[chargers\], but belongs under \[cars\]"),
+        ("kw = 11", "kw = 11\nholidays = 'ES'", r"under \[chargers\], but belongs under \[tariff\]"),
         ("slot_minutes = 15", "slot_minutes = 20", "5, 10, 15, 30 or 60"),
         ("0.35", "0,35", "not valid TOML.*line 6"),
         ("0.35", '"0.35"', "sell_price must be a finite number"),

@@ -23,7 +23,16 @@ from ev_bandit_env.data.reading.series.layouts import in_long_form, with_date
 from ev_bandit_env.data.reading.series.meters import as_load, between_readings, is_cumulative, load_unit
 from ev_bandit_env.data.reading.series.plausibility import check_noon, check_price_scale
 from ev_bandit_env.data.reading.series.series_columns import time_columns, value_column
-from ev_bandit_env.data.reading.series.sums import Part, SumOf, added, check_gaps, parts_of, select_parts
+from ev_bandit_env.data.reading.series.sums import (
+    Part,
+    SumOf,
+    added,
+    check_gaps,
+    check_like_a_register,
+    is_by_label,
+    parts_of,
+    select_parts,
+)
 from ev_bandit_env.data.reading.spelling.dates import DAY
 from ev_bandit_env.data.reading.tables.sources import Sources, load
 from ev_bandit_env.data.reading.tables.table import Table
@@ -55,6 +64,11 @@ class _Piece:
     unit: unit_names.Unit
     zone: dt.tzinfo | None  # the one that the table names
 
+    @property
+    def name(self) -> str:
+        """For a message. Parts that are columns are only numbered."""
+        return self.part if is_by_label(self.table) else self.column
+
 
 def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: Request) -> pd.Series:
     """What the three readers of series share. Until the end, a series is rows of `start`, `length` and `value`."""
@@ -63,14 +77,17 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
         found = read_each(tables, lambda table: _read_pieces(table, wanted, request), request)
         pieces = [piece for of_table in found for piece in of_table]
         if wanted.sum_of:
-            pieces = _without_turns_off(pieces)
+            pieces = _without_turns_off(pieces, request)
         parts = _by_part(pieces)
         unit = unit_names.Unit("kW") if request.subject == "load" else _common_unit(pieces)
         units = [_common_unit(part).name for part in parts]
         rows_by_part = [_usable_rows(part, request) for part in parts]
-        # A register that stands still does not show that it is a running total, so one part speaks for all.
         each_part = zip(rows_by_part, parts, units, strict=True)
-        if any(_is_running_total(rows, part[0], name, wanted, request) for rows, part, name in each_part):
+        are_totals = [_is_running_total(rows, part[0], name, wanted, request) for rows, part, name in each_part]
+        if any(are_totals):
+            for rows, (piece, *_), is_total in zip(rows_by_part, parts, are_totals, strict=True):
+                if not is_total and not _is_named_register(rows, piece):
+                    check_like_a_register(rows, piece.name, request)
             rows_by_part = [between_readings(rows, request) for rows in rows_by_part]
     if request.subject == "load":
         rows_by_part = [as_load(rows, str(name), request) for rows, name in zip(rows_by_part, units, strict=True)]
@@ -151,7 +168,7 @@ def _read_piece(part: Part, times: list[str], wanted: Wanted, request: Request) 
     return _Piece(part.name, table, column, times, rows.assign(unreadable=numbers.unreadable), unit, zone)
 
 
-def _without_turns_off(pieces: list[_Piece]) -> list[_Piece]:
+def _without_turns_off(pieces: list[_Piece], request: Request) -> list[_Piece]:
     """A register is blank while another has its turn, and those rows do not count as dropped."""
     filled = pd.concat([piece.rows["start"][piece.rows["value"].notna()] for piece in pieces]).dropna()
     kept = []
@@ -160,6 +177,9 @@ def _without_turns_off(pieces: list[_Piece]) -> list[_Piece]:
         is_off = rows["value"].isna() & ~rows["unreadable"] & rows["start"].isin(filled)
         if not is_off.all():
             kept.append(replace(piece, rows=rows[~is_off]))
+    kept_parts = {piece.part for piece in kept}
+    if blank := dict.fromkeys(piece.name for piece in pieces if piece.part not in kept_parts):
+        request.report.warn(f"These parts of the sum hold no value at all: {listing(blank)}.")
     return kept
 
 
@@ -179,6 +199,10 @@ def _is_running_total(rows: pd.DataFrame, piece: _Piece, unit: str | None, wante
     if request.subject == "prices" or (is_stated_per_interval and wanted.cumulative is None):
         return False
     return is_cumulative(rows, piece.column, unit, wanted.cumulative, request)
+
+
+def _is_named_register(rows: pd.DataFrame, piece: _Piece) -> bool:
+    return says(piece.column, READING) and rows["value"].is_monotonic_increasing
 
 
 def _common_unit(pieces: list[_Piece]) -> unit_names.Unit:

@@ -45,7 +45,7 @@ def intervals_as_rows(table: Table, column: str | None, request: Request) -> Tab
         return table
     stem = max(series, key=lambda stem: len(series[stem]))
     longest = series[stem]
-    times = _times(longest)
+    times = _times(table, longest)
     rows_per_day = int(pd.Series(table.texts(dates[0])).value_counts().max())
     if times[0].isdigit():
         times = _counts(table, longest, times)
@@ -54,6 +54,7 @@ def intervals_as_rows(table: Table, column: str | None, request: Request) -> Tab
             return table
     first, *_, last = longest
     alike = {stem: run for stem, run in series.items() if list(run.values()) == list(longest.values())}
+    _check_nothing_is_left(table, longest, series)
     is_clear = not times[0].isdigit() or not _amount_words(stem) or bool(saying(list(alike), _AMOUNT))
     request.report.tell(
         f"Each row is taken for a day, with its intervals in the columns {quoted(first)} to {quoted(last)}.",
@@ -61,7 +62,7 @@ def intervals_as_rows(table: Table, column: str | None, request: Request) -> Tab
     )
     are_spare = _are_spare(times)
     if request.subject == "load":
-        _check_whole_day(table, int((~are_spare).sum()), request)
+        _check_whole_day(table, np.array(times, object)[~are_spare], request)
 
     kept = [name for name in others if _names_rows(table, name, rows_per_day)] + sorted(table.hidden)
     if len(table) * len(times) * len(kept) > limits.MAX_CELLS:
@@ -93,7 +94,7 @@ def _holds_values(table: Table, stem: str, run: Run) -> bool:
     return kinds.count("number") > kinds.count("text") and not says(stem, vocabulary.QUALITY)
 
 
-def _times(run: Run) -> list[str]:
+def _times(table: Table, run: Run) -> list[str]:
     """Each column's clock time or number. Digits such as 0030 are a time, and a day may close at 00:00 or 23:59."""
     times = list(run.values())
     if all(map(str.isdigit, times)):
@@ -102,11 +103,33 @@ def _times(run: Run) -> list[str]:
         times = [f"{int(time) // 100}:{int(time) % 100:02}" for time in times]
     times = [f"{time}:00" if time.isdigit() else time for time in times]
     parts = fields(np.array(times, object))
+    _check_one_date(table, parts["clock"].drop_duplicates().to_numpy())
     follows_noon = parts["clock"].shift() > DAY / 2
     closes_day = follows_noon & ((parts["clock"] == 0) | (parts["clock"] >= _LAST_MINUTE))
     if parts["until"].notna().any() or parts["clock"][0] == 0:
         return times
     return ["24:00" if closes else time for time, closes in zip(times, closes_day, strict=True)]
+
+
+def _check_one_date(table: Table, clocks: np.ndarray) -> None:
+    """Refuse a day that runs on past midnight, as one from 06:00 does. Only its last column may be midnight itself."""
+    (falls,) = np.nonzero(np.diff(clocks) < 0)
+    if len(falls) == 1 and clocks[-1] < clocks[0] and clocks[-1] > 0:
+        raise InputError(
+            f"In {table.source}, each row's columns run on past midnight, and it does not say to which date those "
+            "belong. Move them to the row of their own date, so that each row runs from midnight to midnight."
+        )
+
+
+def _check_nothing_is_left(table: Table, chosen: Run, series: dict[str, Run]) -> None:
+    """Refuse a day whose times are shared out among headers with different words, such as Day and Night."""
+    for run in series.values():
+        is_by_clock = not any(map(str.isdigit, [*run.values(), *chosen.values()]))
+        if is_by_clock and set(run.values()).isdisjoint(chosen.values()):
+            raise InputError(
+                f"{table.source} has some of a day's times in columns like {quoted(next(iter(chosen)))}, and others in "
+                f"columns like {quoted(next(iter(run)))}. Give them all headers that differ only in the time."
+            )
 
 
 def _counts(table: Table, run: Run, times: list[str]) -> list[str]:
@@ -129,9 +152,14 @@ def _has_time_of_day(table: Table, others: list[str], rows_per_day: int) -> bool
     return rows_per_day > 1 and any(len(table.labels(name)) >= min(rows_per_day, FEWEST_HOURS) for name in names)
 
 
-def _check_whole_day(table: Table, n_columns: int, request: Request) -> None:
+def _check_whole_day(table: Table, times: np.ndarray, request: Request) -> None:
     """A running total may have one column more, with a reading at each midnight."""
-    if _MINUTES_IN_DAY % n_columns and _MINUTES_IN_DAY % (n_columns - 1):
+    n_columns = len(times)
+    if times[0].isdigit():
+        is_whole = not (_MINUTES_IN_DAY % n_columns and _MINUTES_IN_DAY % (n_columns - 1))
+    else:
+        is_whole = n_columns * fields(times)["clock"].sort_values().diff().median() >= DAY
+    if not is_whole:
         request.report.warn(
             f"{table.source} has columns for {n_columns} intervals, which do not make up a day. If another column "
             "holds one, give it a header like theirs."

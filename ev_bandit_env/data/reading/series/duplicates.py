@@ -1,5 +1,6 @@
 """Intervals that occur more than once: copies, revisions, or several series in one long table."""
 
+import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.reading.columns.lookup import not_saying, saying
@@ -22,7 +23,10 @@ _MOST_REGISTERS = 12
 def one_per_interval(rows: pd.DataFrame, tables: list[Table], taken: set[str], request: Request) -> pd.DataFrame:
     """Rows with distinct starts. `rows` says which `table` and `row` each came from; `taken` are the columns read."""
     report = request.report
-    rows = report.drop(rows, rows.duplicated(["start", "value"], keep="last"), "duplicate")
+    # Two channels of a meter that happen to be equal are no copies of each other.
+    channels = np.array([f"{table.channel.meter} {table.channel.name}" if table.channel else "" for table in tables])
+    are_copies = rows.assign(channel=channels[rows["table"]]).duplicated(["start", "value", "channel"], keep="last")
+    rows = report.drop(rows, are_copies, "duplicate")
     clashing = rows[rows.duplicated("start", keep=False)]
     if clashing.empty:
         return rows

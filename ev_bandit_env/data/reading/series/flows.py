@@ -13,7 +13,9 @@ from ev_bandit_env.support.errors import InputError
 def wanted_channels(tables: list[Table], chosen_by: Iterable[str], request: Request) -> list[Table]:
     """The tables without a meter's other channels. All stay if the caller has `chosen_by` the column of channels."""
     metered = [table for table in tables if table.channel]
-    if metered and not any(named(metered[0], name, "where", request) == CHANNEL for name in chosen_by):
+    if metered and any(named(metered[0], name, "where", request) == CHANNEL for name in chosen_by):
+        _check_one_flow([table.channel for table in metered if table.channel and len(table)], request)
+    elif metered:
         kept = _by_flow([table.channel for table in tables if table.channel], tables[0].source, request)
         tables = [table for table in tables if table.channel is None or table.channel in kept]
     n_estimated = sum(table.channel.n_estimated for table in tables if table.channel)
@@ -23,6 +25,16 @@ def wanted_channels(tables: list[Table], chosen_by: Iterable[str], request: Requ
             warn=n_estimated > MANY_DROPPED * sum(map(len, tables)),
         )
     return tables
+
+
+def _check_one_flow(channels: list[Channel], request: Request) -> None:
+    exports = {channel.name for channel in channels if channel.flow == "export"}
+    others = {channel.name for channel in channels} - exports
+    if exports and others:
+        raise InputError(
+            f"{listing(sorted(exports))} is export, and {listing(sorted(others))} is not, so together they are no "
+            f"{request.subject}. Name only channels that flow one way."
+        )
 
 
 def _by_flow(channels: list[Channel], source: str, request: Request) -> set[Channel]:

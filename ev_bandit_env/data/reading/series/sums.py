@@ -10,6 +10,7 @@ import pandas as pd
 from ev_bandit_env.data.reading.columns.lookup import comparable, named, not_saying, saying, select
 from ev_bandit_env.data.reading.columns.unit_names import measure
 from ev_bandit_env.data.reading.common import vocabulary
+from ev_bandit_env.data.reading.common.notes import quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
@@ -50,9 +51,14 @@ def select_parts(tables: list[Table], labels: Mapping[str, object], request: Req
     return marked
 
 
+def is_by_label(table: Table) -> bool:
+    """Whether its parts are rows with a label, rather than columns."""
+    return _PART in table.hidden
+
+
 def parts_of(table: Table, times: list[str], columns: list[str]) -> Iterator[Part]:
     """The series in a table that are to be added. Without `sum_of` there is only one."""
-    if _PART not in table.hidden:
+    if not is_by_label(table):
         for number, column in enumerate(columns):
             yield Part(str(number), table, column)
         return
@@ -80,6 +86,19 @@ def added(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
             "They hold only the other parts, and so may be too low."
         )
     return by_start.sum().reset_index()
+
+
+def check_like_a_register(rows: pd.DataFrame, name: str, request: Request) -> None:
+    """Of a part beside a running total. A register that stands still does not show that it is one too."""
+    if (rows["value"].diff() < 0).any():
+        raise InputError(
+            f"Some parts of the sum are running totals, but {quoted(name)} falls at times. Read them apart, and add "
+            f"the series. If it is a running total too, say so with {request.option('cumulative')}."
+        )
+    request.report.warn(
+        f"{quoted(name)} hardly rises, but is read as a running total like the other parts of the sum. If each of its "
+        f"numbers is an interval's energy, read it apart. Otherwise {request.option('cumulative')} settles that."
+    )
 
 
 def check_gaps(rows: pd.DataFrame, interval_seconds: int, request: Request) -> None:

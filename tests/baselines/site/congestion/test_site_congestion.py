@@ -142,3 +142,8 @@ def test_it_beats_the_published_controller_on_acns_month(real_data):
 def test_with_no_past_and_on_fast_chargers_it_loses_at_most_a_point_to_charging_at_once(name):
     profit = backtest(fault(name), ["congestion", "equal-share"]).table["profit"]
     assert profit["congestion"] >= profit[["equal-share", "uncontrolled"]].max() - 0.01 * profit["hindsight"]
+
+
+def test_with_no_past_it_does_not_hold_back_a_cheap_peak():
+    profit = backtest(fault("cold-start"), ["congestion"], hindsight=False).table["profit"]
+    assert profit["congestion"] >= profit["uncontrolled"]

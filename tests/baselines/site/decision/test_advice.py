@@ -44,7 +44,7 @@ def test_it_says_what_an_ordinary_load_manager_earns_even_if_that_was_not_asked_
 
 def test_energy_that_is_left_undelivered_comes_first_with_the_cost_of_serving_it():
     decision = choose_limit(daily(demand_price=300), [2, 4], ["llf"], **QUICK)
-    assert decision.recommendation[0].startswith("The most profitable choice leaves 50.0% of the energy undelivered")
+    assert decision.recommendation[0].startswith("The most profitable choice, llf at 2 kW, leaves 50.0% of the energy")
     assert "Serving 99% takes llf at 4 kW, and costs 95 in cash" in decision.recommendation[0]  # 2 x 70 - 7 x 16 x 0.4
     assert "The penalty on the rest, 56, is notional" in decision.recommendation[1]
     assert decision.table.loc["llf", "confirm_cash"] == pytest.approx(7 * 16 * 0.4 - 2 * 70)
@@ -145,3 +145,46 @@ def test_several_car_parks_draw_a_warning_and_can_be_split(capsys):
 def test_a_charger_that_is_estimated_from_a_trickle_draws_a_warning():
     with pytest.warns(DataWarning, match="probably too low, in kW: 'bay9' 0.1"):
         fault("one-trickle")
+
+
+def test_the_cost_of_serving_is_that_of_a_choice_that_serves_the_later_days_too():
+    log = daily().sessions
+    site = daily(sessions=log.assign(energy_kwh=log["energy_kwh"].where(log.index < 13, 64)))
+    assert "99% in both periods takes llf at 8 kW" in choose_limit(site, [4, 8], ["llf"], **QUICK).recommendation[0]
+    assert "Nothing that was tried serves 99%" in choose_limit(site, [4, 5], ["llf"], **QUICK).recommendation[0]
+
+
+def test_behind_a_built_in_limit_everyone_is_more_than_uncontrolled_charging_serves():
+    """Uncontrolled, the EV that stays an hour shares the 10 kW, and gets 5 of its 9 kWh."""
+    rows = [
+        (24 * day + 8, 24 * day + end, kwh, name) for day in range(6) for end, kwh, name in ((9, 9, "a"), (18, 20, "b"))
+    ]
+    cabinet = [{"limit_kw": 10, "chargers": ["a", "b"], "built_in": True}]
+    site = daily(sessions=log_of(*rows), circuits=cabinet, sell_price=0)
+    decision = choose_limit(site, [5, 10], ["llf"], **QUICK)
+    assert (decision.limit_kw, decision.table.loc["llf", "confirm_demand_met"]) == (10, pytest.approx(1))
+    assert "No policy could" not in choose_limit(site, [10], ["llf"], meet=1, **QUICK).recommendation[0]
+
+
+def test_meet_makes_congestion_serve_where_a_kwh_sells_for_far_less_than_it_costs():
+    decision = choose_limit(daily(days=6, sell_price=0.01), [10], ["congestion"], meet=0.98, **QUICK)
+    assert decision.table.loc["congestion", "choose_demand_met"] >= 0.98
+
+
+def test_an_ordinary_load_manager_is_preferred_where_it_does_as_well():
+    decision = choose_limit(daily(days=6), [4], ["llf", "equal-share"], **QUICK)
+    assert decision.policy == "equal-share" and "will do" in decision.recommendation[0]
+
+
+def test_a_limit_that_gains_nothing_draws_a_caution():
+    assert "uncontrolled charging does as well" in choose_limit(daily(days=6), [10], ["llf"], **QUICK).cautions[0]
+    assert choose_limit(daily(days=6), [4], ["llf"], **QUICK).cautions == []
+
+
+def test_under_a_ratchet_it_also_gives_the_gain_with_earlier_peaks_carried():
+    """June's peak is 10 kW, or 4 under the limit. July's own is 1 kW, but it is billed on June's."""
+    rows = [(24 * day + 8, 24 * day + 16, 32 if day < 30 else 1, "a") for day in range(61)]
+    tariff = {"energy": [{"price": 0.1}], "demand": [{"price": 10, "ratchet": 1}]}
+    decision = choose_limit(daily(sessions=log_of(*rows, day="2025-06-01"), tariff=tariff), [4], ["llf"], **QUICK)
+    assert "which is 0 more" in decision.recommendation[1]
+    assert "with them carried, the choice comes to 120 more" in decision.recommendation[1]

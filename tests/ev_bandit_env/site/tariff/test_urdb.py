@@ -69,6 +69,8 @@ def test_energy_and_demand_have_tiers_of_their_own_and_a_note_gives_the_rates(re
         ({"lookbackPercent": 0.5, "lookbackRange": 11}, "ratchet on its demand charges by time of use"),
         ({"dgrules": "Net Billing Hourly"}, "within each hour"),
         ({"dgrules": "Something new"}, "Something new"),
+        ({"dgrules": "Net Metering", "energyRateStructure": [[{"rate": 0.1, "sell": 0.03}]] * 2}, "sell rates"),
+        ({"demandcomments": "Minimum billing demand is 100 kW"}, "Minimum billing demand"),
         ({"fixedchargefirstmeter": 30}, "fixed charges"),
         ({"demandattrs": [{"Standby charge": "2 $/kW"}]}, "Standby charge"),
         ({"coincidentratestructure": [[{"rate": 3}]]}, "coincident"),
@@ -113,3 +115,15 @@ def test_a_years_bill_equals_pysams(real_data, name, energy, demand):
     site = small_site(sessions=log_of((8, 9, 1, "a"), day="2018-01-01"), tariff=tariff, slot_minutes=15)
     found = bill(Span(site, 2018, 2018), np.random.default_rng(0).uniform(0, 150, 35040))
     assert (found.energy.sum(), found.demand.sum()) == pytest.approx((energy, demand), abs=0.006)
+
+
+@pytest.mark.filterwarnings("ignore:These parts of the tariff")
+def test_a_ratchet_in_percent_is_read_as_that(read):
+    with pytest.warns(DataWarning, match="taken as 80%"):
+        assert read(RATE | {"lookbackpercent": 80, "lookbackrange": 11}).demand[0].ratchet == 0.8
+
+
+def test_an_export_price_above_that_of_import_draws_a_warning():
+    site = small_site((8, 10, 5, "a"), tariff={"energy": [{"price": 0.1}], "export_price": 7})
+    with pytest.warns(DataWarning, match="export_price is 7 a kWh"):
+        Span(site).report().close(0)

@@ -167,3 +167,20 @@ def test_an_interval_whose_header_is_unlike_the_others_is_not_lost_in_silence(wr
     path = write(line("Date", *clocks(60)[:-1], "Late"), line("2025-06-13", *[5] * 24))
     with pytest.warns(DataWarning, match="23 intervals, which do not make up a day"):
         read_load(path, timezone="UTC", unit="kW")
+
+
+@pytest.mark.parametrize("night_hours", [7, 8])
+def test_a_day_that_is_shared_out_among_two_kinds_of_header_is_refused(write, night_hours):
+    headers = [f"{'Night' if hour < night_hours else 'Day'} kWh {clock}" for hour, clock in enumerate(clocks(60))]
+    with pytest.raises(InputError, match="others in columns like 'Night kWh 00:00'"):
+        read_load(write(line("Date", *headers), line("2025-06-13", *values(24))), timezone="UTC")
+
+
+def test_columns_for_part_of_a_day_draw_a_warning_even_if_their_number_divides_it(write):
+    with pytest.warns(DataWarning, match="16 intervals, which do not make up a day"):
+        read_load(write(line("Date", *clocks(60)[8:]), line("2025-06-13", *[3, 1] * 8)), **LONDON)
+
+
+def test_a_day_that_runs_on_past_midnight_is_refused(write):
+    with pytest.raises(InputError, match="run on past midnight"):
+        read_load(write(line("Date", *clocks(60, first=360)), line("2025-06-13", *values(24))), **LONDON)

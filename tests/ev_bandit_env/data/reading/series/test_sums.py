@@ -121,3 +121,16 @@ def test_no_sum_is_offered_of_prices():
 )
 def test_a_sum_of_nothing_is_an_error(options):
     assert "sum_of=" in message(long_table(a=1, b=2), **options)
+
+
+def test_a_part_that_is_not_plainly_a_running_total_like_the_others_is_named():
+    table = pd.DataFrame({"time": TIMES, "A reading kWh": pd.Series(KW).cumsum(), "B kWh": 5, "C kWh": KW})
+    with pytest.warns(DataWarning, match="'B kWh' hardly rises"):
+        assert read_load(table, sum_of=["A reading kWh", "B kWh"]).tolist() == KW[1:]
+    assert "'C kWh' falls at times" in message(table, sum_of=["A reading kWh", "C kWh"])
+
+
+def test_a_part_that_is_wholly_blank_is_named():
+    with pytest.warns(DataWarning, match="no value at all: 'B kWh'"):
+        load = read_load(pd.DataFrame({"time": TIMES, "A kWh": KW, "B kWh": None}), sum_of=["A kWh", "B kWh"])
+    assert load.tolist() == KW

@@ -209,3 +209,15 @@ def test_green_button_is_found_in_an_archive_beside_other_xml(tmp_path):
 def test_faulty_green_button_names_the_cause(write, text, cause):
     with pytest.raises(InputError, match=cause):
         read_load(write(text))
+
+
+def test_two_channels_with_equal_values_are_no_duplicates(nem12):
+    path = nem12(channel("E1"), day(1), channel("E2"), day(1))
+    with pytest.raises(InputError, match="add them with sum_of"):
+        read_load(path)
+    assert read_load(path, sum_of={"channel": ["E1", "E2"]}).tolist() == [4] * 48
+
+
+def test_export_is_never_added_to_import(nem12):
+    with pytest.raises(InputError, match="'B1' is export, and 'E1' is not"):
+        read_load(nem12(channel("E1"), day(1), channel("B1"), day(2)), sum_of={"channel": ["E1", "B1"]})
