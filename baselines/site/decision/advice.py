@@ -62,7 +62,9 @@ class Advice:
             f"{1 - met[CHOOSE]:.1%} of the energy undelivered on the earlier days, and {1 - met[CONFIRM]:.1%} on the "
             "later."
         )
-        return f"{undelivered} {self._good_service()}"
+        can_be_told = any(spec.name == "congestion" for spec in self._decision._policies.values())
+        hint = " Asking for that share (--meet) may find a cheaper way." if can_be_told else ""
+        return f"{undelivered} {self._good_service()}{hint}"
 
     def _good_service(self) -> str:
         """It too is chosen on the earlier days, unless that choice then falls short on the later."""
