@@ -21,6 +21,12 @@ def has_enough(recent: RecentDays) -> bool:
     return len(recent.stays.kwh) >= FEWEST_SESSIONS and len(recent.like(0, 1)) > 0
 
 
+def _price_of_a_peak(now: Knowledge) -> float:
+    """Per kW, with what a ratchet adds to later bills. Holding back ends with the first days, and a peak does not."""
+    carryover = now.carryover
+    return float(now.demand_prices.sum() + carryover.share @ carryover.prices)
+
+
 class FirstDay:
     """One day without enough of a past."""
 
@@ -29,6 +35,7 @@ class FirstDay:
         self._had_kwh = np.full(now.layout.connectors, np.inf)  # by the end of that slot, at most
         self._lost_kwh = 0.0
         self._peaks_at_first_loss = np.zeros(now.layout.charges)
+        self._peak_price = _price_of_a_peak(now)
 
     def floor_kw(self, now: Knowledge) -> Array:
         """[charge], on the site's import."""
@@ -36,9 +43,9 @@ class FirstDay:
             self._peaks_at_first_loss = now.peaks_kw
         self._count_losses(now)
         repeated_loss = self._lost_kwh * now.layout.worth * now.days_left
-        paid_for_kw = self._peaks_at_first_loss + repeated_loss / now.demand_prices.sum()
+        paid_for_kw = self._peaks_at_first_loss + repeated_loss / self._peak_price
         needed_kw = now.max_kw
-        if now.demand_prices.sum() > CHEAP_PEAK_HOURS * now.layout.worth * now.days_left:
+        if self._peak_price > CHEAP_PEAK_HOURS * now.layout.worth * now.days_left:
             needed_kw = needed_kw * np.minimum(now.max_kw / FAST_KW, 1) ** STEEPNESS
         if now.layout.knows == "truth":
             needed_kw = np.minimum(needed_kw, np.nan_to_num(now.kwh_left / now.hours_left))
