@@ -199,3 +199,19 @@ def linked_site(seed):
         base_load=series_of(random.uniform(0, 8, hours) * np.linspace(1, 0.4, hours), day=day),
         solar=series_of(random.uniform(0, 9, hours) * (random.random(hours) < 0.4), day=day),
     )
+
+
+class Random:
+    def __init__(self, env):
+        self._space = env.action_space
+        self._space.seed(0)
+
+    def predict(self, observation):
+        return self._space.sample().round(1), None
+
+
+class RandomPriorities(Random):
+    action_form = "priority"
+
+    def __init__(self, env):
+        self._space = gym.spaces.Box(-1, 1, (1 + env.action_space.shape[0],), seed=0)

@@ -19,9 +19,9 @@ from ev_bandit_env.site.engine.compact import (
     summary_of,
 )
 from ev_bandit_env.site.engine.encoding import flat_size
-from ev_bandit_env.site.engine.plain_totals import scratch_for, share_out_plainly
+from ev_bandit_env.site.engine.plain_totals import scratch_for, step_plainly_by_total
 from ev_bandit_env.site.engine.snapshot import Chargers
-from ev_bandit_env.site.engine.totals import empty_queue, share_out
+from ev_bandit_env.site.engine.totals import empty_queue, step_by_total
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
@@ -108,24 +108,18 @@ class Stepper:
             raise self._out_of_range(rows)
 
     def _bound(self, rows: Array) -> Callable[[Array, Array], bool]:
-        parts = self._parts
-        shares = rows if self._form == "share" else np.zeros(parts.batch.power.shape)
-        fixed = (parts.model, parts.batch, parts.fleet)
-        step = partial(specialised(rules.step, *fixed, shares, self._no_observation), *fixed)
-        if self._form == "share":
-            return step
-        share, *own = self._sharing()
-        fill_shares = partial(specialised(share, *own, shares, rows), *own, shares)
-        return lambda action, observation: fill_shares(action) and step(shares, observation)
+        kernel, *fixed = self._kernel()
+        return partial(specialised(kernel, *fixed, rows, self._no_observation), *fixed)
 
-    def _sharing(self) -> tuple[Any, ...]:
-        """The kernel that turns a total into shares, and its first arguments."""
-        parts = self._parts
-        wiring = parts.model.wiring
-        slots = parts.model.calendar.slots
-        if parts.fleet is None and len(wiring.limit_kw) == 1 and not wiring.min_kw.any():
-            return share_out_plainly, slots, parts.chargers, parts.batch, scratch_for(wiring.kw)
-        return share_out, wiring, slots, parts.chargers, parts.batch, parts.cars, empty_queue(wiring)
+    def _kernel(self) -> tuple[Any, ...]:
+        """The one that steps in this form, and its first arguments."""
+        model, chargers, batch, fleet = self._parts
+        wiring = model.wiring
+        if self._form == "share":
+            return rules.step, model, batch, fleet
+        if fleet is None and len(wiring.limit_kw) == 1 and not wiring.min_kw.any():
+            return step_plainly_by_total, model, batch, chargers, scratch_for(wiring.kw)
+        return step_by_total, model, batch, fleet, chargers, self._parts.cars, empty_queue(wiring)
 
     def _numbers(self, action: Any, shape: tuple[int, ...]) -> Array:
         if type(action) is np.ndarray and action.dtype in _FLOATS and action.shape == shape and action.flags.carray:

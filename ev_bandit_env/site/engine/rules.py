@@ -41,18 +41,15 @@ def step(model: Model, batch: Batch, fleet: Fleet | None, action: Array, observa
     if not valid:
         return False
     for lane in range(len(action)):
-        if batch.clock[lane]["slot"] < batch.clock[lane]["stop"]:
+        if is_running(batch, lane):
             if fleet is None:
                 _offer_to_ideal_cars(model, batch, lane, action[lane])
-                ev_kw = _deliver(model, batch, lane)
+                ev_kw = deliver(model, batch, lane)
             else:
                 waiting = fleet.waiting[: list_waiting(batch.wants[lane], fleet.waiting)]
                 _offer(model, batch, fleet, lane, waiting, action[lane])
-                ev_kw = _charge(model, batch, fleet, lane, waiting)
-            pay(model, batch, lane, ev_kw)
-            batch.clock[lane]["slot"] += 1
-            _let_leave(model, batch, fleet, lane)
-            _begin_slot(model, batch, fleet, lane)
+                ev_kw = charge(model, batch, fleet, lane, waiting)
+            end_slot(model, batch, fleet, lane, ev_kw)
     observe(model, batch, fleet, observation)
     return True
 
@@ -68,6 +65,20 @@ def reset(model: Model, batch: Batch, fleet: Fleet | None, lanes: Array) -> None
 def observe(model: Model, batch: Batch, fleet: Fleet | None, observation: Array) -> None:
     for lane in range(len(observation)):
         encode(model, batch, fleet, lane, observation[lane])
+
+
+@inlined
+def is_running(batch: Batch, lane: int) -> bool:
+    return batch.clock[lane]["slot"] < batch.clock[lane]["stop"]
+
+
+@inlined
+def end_slot(model: Model, batch: Batch, fleet: Fleet | None, lane: int, ev_kw: float) -> None:
+    """Pay for what the EVs drew, and move on to the next slot."""
+    pay(model, batch, lane, ev_kw)
+    batch.clock[lane]["slot"] += 1
+    _let_leave(model, batch, fleet, lane)
+    _begin_slot(model, batch, fleet, lane)
 
 
 @inlined
@@ -107,14 +118,14 @@ def _offer(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array, 
 
 
 @inlined
-def _charge(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array) -> float:
-    """`_deliver`, to cars that may taper."""
+def charge(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array) -> float:
+    """`deliver`, to cars that may taper."""
     hours = model.terms.hours
     power = batch.power[lane]
     cars = fleet.cars[lane]
     for i in waiting:
         power[i] = mean_kw(cars[i], power[i], hours)
-    total = _deliver(model, batch, lane)
+    total = deliver(model, batch, lane)
     for i in waiting:
         cars[i]["room_kwh"] -= power[i] * hours
         update_range(cars[i], batch.wants[lane, i])
@@ -123,7 +134,7 @@ def _charge(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array)
 
 
 @inlined
-def _deliver(model: Model, batch: Batch, lane: int) -> float:
+def deliver(model: Model, batch: Batch, lane: int) -> float:
     """Turn the offers into what the EVs draw, which is no more than they want, and return their total kW."""
     hours = model.terms.hours
     power = batch.power[lane]

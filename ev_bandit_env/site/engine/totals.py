@@ -1,12 +1,13 @@
-"""The action forms "total" and "priority": from the EVs' total power to a share for each connector."""
+"""The action forms "total" and "priority": from the EVs' total power to an offer at each connector."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import TINY, Batch, Loading, empty_loading
+from ev_bandit_env.site.engine.arrays import TINY, Batch, Fleet, Loading, Model, empty_loading
 from ev_bandit_env.site.engine.charging import offer_below
 from ev_bandit_env.site.engine.loading import any_overloaded, take, unload
+from ev_bandit_env.site.engine.rules import charge, deliver, end_slot, is_running, observe
 from ev_bandit_env.site.engine.snapshot import EV, Chargers, describe_ev
 from ev_bandit_env.site.engine.urgency import (
     ask_of,
@@ -34,8 +35,7 @@ class Queue(NamedTuple):
     ask_kw: Array
     given_kw: Array
     place: Array  # float32: the lowest is served first
-    ahead: Array  # int32: how many have a lower place
-    ties: Array  # by that number: how many have had it so far
+    ties: Array  # by the number of EVs with a lower place: how many have had that number so far
     order: Array  # of serving
     loading: Loading
 
@@ -48,7 +48,6 @@ def empty_queue(wiring: Wiring) -> Queue:
         ask_kw=np.zeros(count),
         given_kw=np.zeros(count),
         place=np.zeros(count + BLOCK, np.float32),
-        ahead=np.zeros(count + BLOCK, np.uint32),
         ties=np.zeros(count, np.uint64),
         order=np.zeros(count, np.uint64),
         loading=empty_loading(wiring),
@@ -56,56 +55,81 @@ def empty_queue(wiring: Wiring) -> Queue:
 
 
 @lean_kernel
-def share_out(
-    wiring: Wiring,
-    slots: Array,
-    chargers: Chargers,
+def step_by_total(
+    model: Model,
     batch: Batch,
+    fleet: Fleet | None,
+    chargers: Chargers,
     cars: Array | None,
     queue: Queue,
-    shares: Array,
     action: Array,
+    observation: Array,
 ) -> bool:
-    """Fill `shares` [lane, connector]. If the action holds anything outside [-1, 1], the answer is False.
+    """`rules.step`, for an action that is [lane, 1], or [lane, 1 + connector] with priorities.
 
-    `action` is [lane, 1], or [lane, 1 + connector] with priorities.
+    If it holds anything outside [-1, 1], nothing changes and the answer is False.
     """
     if not is_in_range(action):
         return False
-    has_more_limits = len(wiring.limit_kw) > 1 or wiring.has_amp_limits
     for lane in range(len(action)):
-        for i in range(shares.shape[1]):
-            shares[lane, i] = 0.0
-        now = slots[batch.clock[lane]["slot"]]
-        total_kw = total_of(chargers, action[lane, 0], now)
-        count = np.uint64(list_waiting(batch.wants[lane], queue.connectors))
-        asked_kw = 0.0
-        all_pause = True
-        for at in range(count):
-            ev = queue.evs[at]
-            connector = queue.connectors[at]
-            describe_ev(chargers, batch, cars, lane, connector, ev)
-            kwh = believed_kwh(ev, chargers.hours, chargers.are_sure)
-            priority = action[lane, np.uint64(1) + connector] if action.shape[1] > 1 else 0.0
-            laxity = believed_hours(ev, chargers.hours) - (1 + LAXITY_OF_AN_HOUR) * kwh / ev["max_kw"]
-            queue.place[at] = PRIORITY_OF_AN_HOUR * laxity - priority
-            queue.ask_kw[at] = ask_of(ev, kwh, chargers.hours)
-            queue.given_kw[at] = queue.ask_kw[at]
-            asked_kw += queue.ask_kw[at]
-            all_pause &= ev["pauses"]
-
-        # Mostly the total is all that binds, so the circuits are followed only where that proves wrong.
-        is_short = asked_kw > total_kw
-        if is_short:
-            _line_up(queue, count)
-            _serve_total(queue, count, total_kw)
-        if (is_short and not all_pause) or (has_more_limits and _overloads(wiring, queue, count, now)):
-            if not is_short:
-                _line_up(queue, count)
-            _serve_within_circuits(wiring, queue, count, now, total_kw)
-        for at in range(count):
-            shares[lane, queue.connectors[at]] = queue.given_kw[at] / queue.evs[at]["charger_kw"]
+        if is_running(batch, lane):
+            count = np.uint64(list_waiting(batch.wants[lane], queue.connectors))
+            _offer(model, batch, chargers, cars, queue, count, lane, action[lane])
+            if fleet is None:
+                ev_kw = deliver(model, batch, lane)
+            else:
+                ev_kw = charge(model, batch, fleet, lane, queue.connectors[:count])
+            end_slot(model, batch, fleet, lane, ev_kw)
+    observe(model, batch, fleet, observation)
     return True
+
+
+@inlined
+def _offer(
+    model: Model,
+    batch: Batch,
+    chargers: Chargers,
+    cars: Array | None,
+    queue: Queue,
+    count: np.uint64,
+    lane: int,
+    action: Array,
+) -> None:
+    """Give each of the `count` EVs that take more a power that its charger can offer, within the limits."""
+    wiring = model.wiring
+    now = model.calendar.slots[batch.clock[lane]["slot"]]
+    total_kw = total_of(chargers, action[0], now)
+    asked_kw = 0.0
+    all_pause = True
+    for at in range(count):
+        ev = queue.evs[at]
+        connector = queue.connectors[at]
+        describe_ev(chargers, batch, cars, lane, connector, ev)
+        kwh = believed_kwh(ev, chargers.hours, chargers.are_sure)
+        priority = action[np.uint64(1) + connector] if len(action) > 1 else 0.0
+        laxity = believed_hours(ev, chargers.hours) - (1 + LAXITY_OF_AN_HOUR) * kwh / ev["max_kw"]
+        queue.place[at] = PRIORITY_OF_AN_HOUR * laxity - priority
+        queue.ask_kw[at] = ask_of(ev, kwh, chargers.hours)
+        queue.given_kw[at] = queue.ask_kw[at]
+        asked_kw += queue.ask_kw[at]
+        all_pause &= ev["pauses"]
+
+    # Mostly the total is all that binds, so the circuits are followed only where that proves wrong.
+    has_more_limits = len(wiring.limit_kw) > 1 or wiring.has_amp_limits
+    is_short = asked_kw > total_kw
+    if is_short:
+        _line_up(queue, count)
+        _serve_total(queue, count, total_kw)
+    if (is_short and not all_pause) or (has_more_limits and _overloads(wiring, queue, count, now)):
+        if not is_short:
+            _line_up(queue, count)
+        _serve_within_circuits(wiring, queue, count, now, total_kw)
+
+    power = batch.power[lane]
+    for i in range(len(power)):
+        power[i] = 0.0
+    for at in range(count):
+        power[queue.connectors[at]] = queue.given_kw[at]
 
 
 @inlined
@@ -126,21 +150,26 @@ def total_of(chargers: Chargers, level: float, now: Record) -> float:
 @inlined
 def _line_up(queue: Queue, count: np.uint64) -> None:
     """Each EV's turn is the number of those before it. Counting has no branches, so it beats sorting a few dozen."""
-    for first in range(0, count, BLOCK):
-        place = queue.place[first:]
-        ahead = queue.ahead[first:]
-        for at in range(BLOCK):
-            ahead[at] = 0
-        for other in range(count):
-            theirs = queue.place[other]
-            for at in range(BLOCK):
-                ahead[at] += np.uint32(theirs < place[at])
+    padding = queue.place[count:]
+    for at in range(BLOCK):
+        padding[at] = np.inf
     for at in range(count):
         queue.ties[at] = 0
     for at in range(count):
-        before = queue.ahead[at]
+        before = _count_below(queue.place, count, queue.place[at])
         queue.order[before + queue.ties[before]] = at
         queue.ties[before] += np.uint64(1)
+
+
+@inlined
+def _count_below(places: Array, count: np.uint64, place: float) -> np.uint64:
+    below = np.uint64(0)
+    first = np.uint64(0)
+    while first < count:
+        for at in range(BLOCK):
+            below += np.uint64(places[first + np.uint64(at)] < place)
+        first += np.uint64(BLOCK)
+    return below
 
 
 @inlined
@@ -177,8 +206,9 @@ def _serve_within_circuits(wiring: Wiring, queue: Queue, count: np.uint64, now: 
         spare_kw -= queue.given_kw[at]
     loading.spare_kw[GRID] = spare_kw
     for at in queue.order[:count]:
+        ev = queue.evs[at]
+        given_kw = queue.given_kw[at]
         if loading.spare_kw[GRID] <= 0:
             break
-        connector = queue.connectors[at]
-        ask_kw = queue.ask_kw[at]
-        queue.given_kw[at] = raise_offer(wiring, loading, connector, queue.evs[at], queue.given_kw[at], ask_kw)
+        if given_kw + loading.spare_kw[GRID] + TINY >= ev["min_kw"]:  # or else the circuits need no look
+            queue.given_kw[at] = raise_offer(wiring, loading, queue.connectors[at], ev, given_kw, queue.ask_kw[at])

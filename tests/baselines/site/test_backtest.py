@@ -4,7 +4,17 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from sites_for_tests import MADE_UP, episode, log_of, random_site, real_site, series_of, small_site
+from sites_for_tests import (
+    MADE_UP,
+    Random,
+    RandomPriorities,
+    episode,
+    log_of,
+    random_site,
+    real_site,
+    series_of,
+    small_site,
+)
 
 from baselines import Wrapped, backtest, compare, make_site_policy
 from baselines.site import hindsight
@@ -71,27 +81,18 @@ def acting(policy):
     return lambda: policy.predict(None)[0]
 
 
-class Random:
-    def __init__(self, env):
-        self._space = env.action_space
-        self._space.seed(0)
-
-    def predict(self, observation):
-        return self._space.sample().round(1), None
-
-
 @pytest.mark.parametrize("seed", range(12))
 def test_schedules_keep_every_limit_balance_and_stay_under_hindsight(seed):
     site = random_site(seed)
     names = [name for name in NAMES if name != "mpc" or site.slot_minutes >= 30 or seed == 2]
-    result = backtest(site, {"random": Random, **{name: name for name in names}})
+    result = backtest(site, {"random": Random, "priorities": RandomPriorities, **{name: name for name in names}})
     table = result.table
     building = result.conditions["base_kw"] - result.conditions["solar_kw"]
     assert (building > 30).any() and (result.conditions["price"] < 0).any()
     assert {24, 23 if seed % 2 == 0 else 25} <= set(
         building.groupby(building.index.date).size() * site.slot_minutes / 60
     )
-    for name in [*names, "random", "hindsight"]:
+    for name in [*names, "random", "priorities", "hindsight"]:
         kw = result.schedule(name)
         sessions = result.sessions(name)
         assert (kw >= 0).all(axis=None) and (kw <= site.connectors["kw"] + 1e-9).all(axis=None)

@@ -11,6 +11,8 @@ from sites_for_tests import (
     DELTA,
     MADE_UP_LINES,
     WYE,
+    Random,
+    RandomPriorities,
     amps_by_circuit_theory,
     episode,
     fault,
@@ -83,15 +85,6 @@ def test_between_two_lines_hindsight_is_just_above_a_generic_solvers_optimum(see
     assert np.abs(result.schedule("hindsight").to_numpy() @ per_kw).max() == pytest.approx(30, abs=1e-6)
 
 
-class Random:
-    def __init__(self, env):
-        self._space = env.action_space
-        self._space.seed(0)
-
-    def predict(self, observation):
-        return self._space.sample().round(1), None
-
-
 def acting(factory):
     def act(env):
         policy = factory(env)
@@ -125,7 +118,7 @@ def test_no_car_passes_its_power_no_line_its_amps_and_no_policy_hindsight(seed):
     site = random_real_site(seed, days=4)
     lines = DELTA if seed % 2 else WYE
     names = [name for name in NAMES if name != "mpc" or site.slot_minutes >= 30]
-    result = backtest(site, {"random": Random, **{name: name for name in names}})
+    result = backtest(site, {"random": Random, "priorities": RandomPriorities, **{name: name for name in names}})
     building_amps = (result.conditions["base_kw"] - result.conditions["solar_kw"]).to_numpy()[:, None] / 0.69
     assert (result.table["profit"].drop("uncontrolled") <= result.table.loc["hindsight", "profit"] + 1e-6).all()
     for name in result.table.index:
