@@ -16,7 +16,7 @@ LAYERS = {
     "ev_bandit_env.site": "hardware records tariff|cars assembly|car_parks|digest|generation|site_file "
     "model|template starter timeline span bill|engine env|vector",
     "baselines.rl": "archive|extra|features|residual|settings|transfer defaults|nets|saved|seeds agent learning",
-    "baselines.site": "schedules accounts|currents|planning|uncontrolled hindsight|policies congestion "
+    "baselines.site": "schedules accounts|currents|planning|uncontrolled hindsight|policies congestion|head_start "
     "agent|causal controller|forms registry rollout|scores backtesting|generated_play comparison|decision",
     "baselines": "calling|output workers cache index bounds policies|rl registry evaluation sweeps "
     "figures|site comparing training suite cli",

@@ -11,7 +11,7 @@ from rich.console import Console
 from ev_bandit_env.support.compiled import is_compiling, when_compiling
 from ev_bandit_env.support.text import printable
 
-Advance = Callable[[str, float], None]
+Advance = Callable[[str | None, float], None]
 _Draw = Callable[[str, float, str], None]  # of the label, the amount done, and the time left in words
 
 FIRST_LINE = 15.0  # seconds. The pause between lines then doubles, up to LONGEST_PAUSE.
@@ -25,7 +25,7 @@ _FEWEST_OF_A_UNIT = 1.5  # this rounds to 2, so that a unit is always plural
 
 @contextmanager
 def progress_bar(total: float, shown: bool, shorten: str = "", seconds: float | None = None) -> Iterator[Advance]:
-    """Yield a function of (what is being done, how much more is finished).
+    """Yield a function of (what is being done, how much more is finished). Work on the side gives None for the first.
 
     `shorten` is a sentence on how to make the run shorter, and `seconds` a guess at its length. Both are shown only
     for a long run.
@@ -79,9 +79,9 @@ class _Watch:
             self.say(f"This will take roughly {duration(seconds)}. {shorten}".strip())
             self._shorten = ""
 
-    def advance(self, label: str, amount: float) -> None:
+    def advance(self, label: str | None, amount: float) -> None:
         with self._lock:
-            self._label = label
+            self._label = label or self._label
             self._done += amount
 
     def say(self, text: str) -> None:

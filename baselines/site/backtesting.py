@@ -1,6 +1,7 @@
 """`backtest`: policies on a site's own records, in money, against the hindsight optimum."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from baselines.output.progress import progress_bar
 from baselines.site import hindsight as optimum
 from baselines.site.accounts import accounts, ev_power, service
 from baselines.site.currents import limited_circuits, line_amps, overload_notes
+from baselines.site.head_start import head_start
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, precompiling, reference_specs, site_policy_specs
 from baselines.site.rollout import run_policy
 from baselines.site.schedules import Entries
@@ -152,10 +154,15 @@ def backtest(
     schedules = {}
     monthly = {}
     slow_rows = len(specs) - 1  # uncontrolled charging takes no time
-    with precompiling(specs.values()), progress_bar(slow_rows, progress, SHORTEN) as advance:
+    with (
+        precompiling(specs.values()),
+        progress_bar(slow_rows, progress, SHORTEN) as advance,
+        head_start(span, entries, partial(advance, None)) if hindsight else nullcontext() as wait_for_try,
+    ):
         for label, spec in specs.items():
             advance(label, 0)
-            scored = score(spec, span, entries, partial(advance, label))
+            tried = wait_for_try() if wait_for_try and spec.name == HINDSIGHT else None
+            scored = score(spec, span, entries, partial(advance, label), tried)
             schedules[label] = scored.schedule
             monthly[label] = scored.accounts
             notes += scored.notes
@@ -192,7 +199,13 @@ class Scored(NamedTuple):
     notes: tuple[str, ...]
 
 
-def score(spec: PolicySpec, span: Span, entries: Entries, advance: Callable[[float], None]) -> Scored:
+def score(
+    spec: PolicySpec,
+    span: Span,
+    entries: Entries,
+    advance: Callable[[float], None],
+    tried: optimum.Hindsight | None = None,
+) -> Scored:
     """Run a policy or a reference.
 
     The hindsight profit is an upper bound, which may lie above what its schedule earns. The column `slack` has the
@@ -200,7 +213,7 @@ def score(spec: PolicySpec, span: Span, entries: Entries, advance: Callable[[flo
     """
     slack: Any = 0.0
     if spec.name == HINDSIGHT:
-        kw, slack = optimum.hindsight(span, entries, advance)
+        kw, slack = optimum.hindsight(span, entries, advance, tried)
     elif spec.name == UNCONTROLLED:
         kw = uncontrolled(span, entries)
     else:

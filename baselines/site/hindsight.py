@@ -11,6 +11,7 @@ from baselines.site.currents import within_lines
 from baselines.site.planning.inputs import Demand, PeakLinks, Peaks, Supply
 from baselines.site.planning.limit_rows import AROUND
 from baselines.site.planning.plan import Plan, best_plan
+from baselines.site.planning.program import LARGE
 from baselines.site.schedules import Entries
 from ev_bandit_env.site.bill import billed_windows, links_of
 from ev_bandit_env.site.span import Span
@@ -45,13 +46,13 @@ def _silently(share: float) -> None:
     pass
 
 
-def hindsight(span: Span, entries: Entries, advance: Advance = _silently) -> Hindsight:
-    """`advance` is told of each share of the work.
+def hindsight(span: Span, entries: Entries, advance: Advance = _silently, tried: Hindsight | None = None) -> Hindsight:
+    """`advance` is told of each share of the work. `tried` is the `first_try`, if that has been made.
 
     Between two lines the plan may pass a limit in amps by a little, which keeps its profit a bound. The schedule is
     then scaled to fit, and what that costs goes into the slack.
     """
-    found = _near_enough(span, entries, advance)
+    found = _near_enough(span, entries, tried or first_try(span, entries, advance))
     if not span.site.wiring.has_amp_limits:
         return found
     kw = within_lines(span, entries, found.kw)
@@ -63,21 +64,28 @@ def _profit(span: Span, entries: Entries, kw: Array) -> Array:
     return accounts(span, entries, kw)["profit"].to_numpy()
 
 
-def _near_enough(span: Span, entries: Entries, advance: Advance) -> Hindsight:
+def first_try(span: Span, entries: Entries, advance: Advance) -> Hindsight:
+    return _in_pieces(span, entries, _first_piece_months(span), advance)
+
+
+def has_quick_pieces(span: Span) -> bool:
+    """Whether each piece of the first try takes a few seconds at most. Limits in amps need many rounds of cuts."""
+    return not span.site.wiring.has_amp_limits and _most_planned(span, _first_piece_months(span)) < LARGE
+
+
+def _near_enough(span: Span, entries: Entries, found: Hindsight) -> Hindsight:
     """A long span is solved month by month, each with a look into the next.
 
     The months' dual prices then prove how near the optimum that is, and the pieces grow until it is near enough.
     """
     months = len(span.months)
     piece_months = _first_piece_months(span)
-    while True:
-        found = _in_pieces(span, entries, piece_months, advance)
-        if piece_months >= months or found.slack.sum() <= TOLERANCE * abs(_profit(span, entries, found.kw).sum()):
-            return found
+    while piece_months < months and found.slack.sum() > TOLERANCE * abs(_profit(span, entries, found.kw).sum()):
         piece_months *= GROWTH
         if _most_planned(span, piece_months) > MAX_PLANNED:
-            return found  # which is still a bound, and its slack is noted
-        advance = _silently
+            break  # what was found is still a bound, and its slack is noted
+        found = _in_pieces(span, entries, piece_months, _silently)
+    return found
 
 
 def _first_piece_months(span: Span) -> int:

@@ -115,7 +115,7 @@ def test_a_policys_memory_does_not_carry_from_run_to_run_and_its_warnings_reach_
 
 
 def test_hindsights_notes_and_warnings_reach_every_entry_point(monkeypatch):
-    def too_low(span, entries, advance):
+    def too_low(span, entries, *_):
         return np.zeros(len(entries.ev)), np.full(len(span.months), 5.0)
 
     monkeypatch.setattr(hindsight, "hindsight", too_low)
