@@ -47,15 +47,24 @@ def take(wiring: Wiring, loading: Loading, connector: int, phases: int, kw: floa
 @inlined
 def spare_for(wiring: Wiring, loading: Loading, connector: int, phases: int) -> float:
     """How many more kW the circuits allow a car on this connector."""
+    return spare_up_to(wiring, loading, connector, phases, np.inf)
+
+
+@inlined
+def spare_up_to(wiring: Wiring, loading: Loading, connector: int, phases: int, wanted_kw: float) -> float:
+    """The same, but no more than is wanted. A line that can carry that much is spared a square root."""
     circuit = wiring.circuit[connector]
-    spare_kw = np.inf
+    spare_kw = wanted_kw
     while circuit >= 0:
         spare_kw = min(spare_kw, loading.spare_kw[circuit])
-        if wiring.limit_amps[circuit] < np.inf:
+        limit = wiring.limit_amps[circuit]
+        if limit < np.inf:
             for line in range(LINE_COUNT):
+                amps = loading.amps[circuit, line]
                 per_kw = wiring.amps_per_kw[connector, phases, line]
-                if per_kw != 0:
-                    spare_kw = min(spare_kw, reach(loading.amps[circuit, line], per_kw, wiring.limit_amps[circuit]))
+                may_bind = wanted_kw == np.inf or exceeds(amps + scaled(per_kw, spare_kw), limit)
+                if may_bind and per_kw != 0:
+                    spare_kw = min(spare_kw, reach(amps, per_kw, limit))
         circuit = wiring.parent[circuit]
     return spare_kw
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ev_bandit_env.site.engine.arrays import TINY, Batch, Fleet, Loading, Model, empty_loading
-from ev_bandit_env.site.engine.charging import offer_below
 from ev_bandit_env.site.engine.loading import any_overloaded, take, unload
 from ev_bandit_env.site.engine.rules import charge, deliver, end_slot, is_running, observe
 from ev_bandit_env.site.engine.snapshot import EV, Chargers, describe_ev
@@ -18,7 +17,7 @@ from ev_bandit_env.site.engine.urgency import (
 )
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
 
 ACTION_ERROR = 1e-6  # of an action that has passed through float32
 # An EV's place in the queue is one number, in which laxity and then demand only break ties.
@@ -100,7 +99,6 @@ def _offer(
     now = model.calendar.slots[batch.clock[lane]["slot"]]
     total_kw = total_of(chargers, action[0], now)
     asked_kw = 0.0
-    all_pause = True
     for at in range(count):
         ev = queue.evs[at]
         connector = queue.connectors[at]
@@ -112,18 +110,11 @@ def _offer(
         queue.ask_kw[at] = ask_of(ev, kwh, chargers.hours)
         queue.given_kw[at] = queue.ask_kw[at]
         asked_kw += queue.ask_kw[at]
-        all_pause &= ev["pauses"]
 
-    # Mostly the total is all that binds, so the circuits are followed only where that proves wrong.
     has_more_limits = len(wiring.limit_kw) > 1 or wiring.has_amp_limits
-    is_short = asked_kw > total_kw
-    if is_short:
+    if asked_kw > total_kw or (has_more_limits and _overloads(wiring, queue, count, now)):
         _line_up(queue, count)
-        _serve_total(queue, count, total_kw)
-    if (is_short and not all_pause) or (has_more_limits and _overloads(wiring, queue, count, now)):
-        if not is_short:
-            _line_up(queue, count)
-        _serve_within_circuits(wiring, queue, count, now, total_kw)
+        _serve_in_turn(wiring, queue, count, now, total_kw)
 
     power = batch.power[lane]
     for i in range(len(power)):
@@ -150,38 +141,23 @@ def total_of(chargers: Chargers, level: float, now: Record) -> float:
 @inlined
 def _line_up(queue: Queue, count: np.uint64) -> None:
     """Each EV's turn is the number of those before it. Counting has no branches, so it beats sorting a few dozen."""
-    padding = queue.place[count:]
-    for at in range(BLOCK):
-        padding[at] = np.inf
+    padded = queue.place[: -(-np.int64(count) // BLOCK) * BLOCK]
+    for at in unsigned_range(np.int64(count), len(padded)):
+        padded[at] = np.inf
     for at in range(count):
         queue.ties[at] = 0
     for at in range(count):
-        before = _count_below(queue.place, count, queue.place[at])
+        before = _count_below(padded, padded[at])
         queue.order[before + queue.ties[before]] = at
         queue.ties[before] += np.uint64(1)
 
 
 @inlined
-def _count_below(places: Array, count: np.uint64, place: float) -> np.uint64:
-    below = np.uint64(0)
-    first = np.uint64(0)
-    while first < count:
-        for at in range(BLOCK):
-            below += np.uint64(places[first + np.uint64(at)] < place)
-        first += np.uint64(BLOCK)
+def _count_below(places: Array, place: float) -> np.uint32:
+    below = np.uint32(0)
+    for at in unsigned_range(0, len(places)):
+        below = np.uint32(below + np.uint32(places[at] < place))
     return below
-
-
-@inlined
-def _serve_total(queue: Queue, count: np.uint64, total_kw: float) -> None:
-    spare_kw = total_kw
-    for turn in range(count):
-        at = queue.order[turn]
-        offer = queue.ask_kw[at]
-        if offer > spare_kw + TINY:
-            offer = offer_below(queue.evs[at], spare_kw, 0.0)
-        queue.given_kw[at] = offer
-        spare_kw -= offer
 
 
 @inlined
@@ -194,7 +170,7 @@ def _overloads(wiring: Wiring, queue: Queue, count: np.uint64, now: Record) -> b
 
 
 @inlined
-def _serve_within_circuits(wiring: Wiring, queue: Queue, count: np.uint64, now: Record, total_kw: float) -> None:
+def _serve_in_turn(wiring: Wiring, queue: Queue, count: np.uint64, now: Record, total_kw: float) -> None:
     """Chargers that never pause get their least power whatever the total. What is left of it then goes in turn."""
     loading = queue.loading
     unload(wiring, loading, now["room_kw"], now["building_amps"])

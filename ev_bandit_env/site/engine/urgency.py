@@ -7,7 +7,7 @@ import numpy as np
 
 from ev_bandit_env.site.engine.arrays import TINY, Loading
 from ev_bandit_env.site.engine.charging import offer_above, offer_below
-from ev_bandit_env.site.engine.loading import spare_for, take
+from ev_bandit_env.site.engine.loading import spare_up_to, take
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined
@@ -41,7 +41,7 @@ def raise_offer(wiring: Wiring, loading: Loading, connector: int, ev: Record, gi
     """From what it is given to its ask, or to the highest offer that fits. The circuits are loaded with the rise."""
     if ask_kw <= given_kw:
         return given_kw
-    fits = given_kw + spare_for(wiring, loading, connector, ev["phases"])
+    fits = given_kw + spare_up_to(wiring, loading, connector, ev["phases"], ask_kw - given_kw)
     offer = ask_kw if fits + TINY >= ask_kw else offer_below(ev, fits, 0.0)
     if offer < given_kw + TINY and offer != ask_kw:
         return given_kw
