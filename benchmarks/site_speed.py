@@ -108,7 +108,7 @@ def generated() -> None:
     """Each turn lasts a week, so that every lane resets about once in it."""
     for lanes in (64, 1024):
         made = (gym.make_vec(ID, lanes, sessions=sessions) for sessions in ("generated", "log"))
-        drawn, logged = race(*(random_steps(env, WEEK_SLOTS + 24, 1) for env in made), 7)
+        drawn, logged = race(*(random_steps(env, WEEK_SLOTS + 24, 1) for env in made))
         print(f"{lanes:,} lanes on generated sessions: {logged / drawn:.2f} of their speed on the log")
 
 
@@ -119,7 +119,7 @@ def forms() -> None:
     for name in ("workplace", "garage", "campus"):
         for options in [*chosen, chosen[0] | chosen[2]]:
             made = (gym.make_vec(ID, 1024, site=name, **own) for own in (options, {}))
-            new, plain = race(*(random_steps(env, 192, 1) for env in made), 7)
+            new, plain = race(*(random_steps(env, 192, 1) for env in made))
             print(f"{name}, 1,024 lanes, {' and '.join(options.values())}: {plain / new:.2f} of the default's speed")
 
 
