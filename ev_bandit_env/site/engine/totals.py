@@ -142,7 +142,7 @@ def total_of(chargers: Chargers, level: float, now: Record) -> float:
 def _line_up(queue: Queue, count: np.uint64) -> None:
     """Each EV's turn is the number of those before it. Counting has no branches, so it beats sorting a few dozen."""
     padded = queue.place[: -(-np.int64(count) // BLOCK) * BLOCK]
-    for at in unsigned_range(np.int64(count), len(padded)):
+    for at in unsigned_range(int(count), len(padded)):
         padded[at] = np.inf
     for at in range(count):
         queue.ties[at] = 0
