@@ -108,7 +108,7 @@ def generated() -> None:
     """Each turn lasts a week, so that every lane resets about once in it."""
     for lanes in (64, 1024):
         made = (gym.make_vec(ID, lanes, sessions=sessions) for sessions in ("generated", "log"))
-        drawn, logged = race(*(random_steps(env, WEEK_SLOTS + 24, 1) for env in made))
+        drawn, logged = race(*(random_steps(env, WEEK_SLOTS + 24, 1) for env in made), 7)
         print(f"{lanes:,} lanes on generated sessions: {logged / drawn:.2f} of their speed on the log")
 
 

@@ -25,7 +25,7 @@ _FEWEST_OF_A_UNIT = 1.5  # this rounds to 2, so that a unit is always plural
 
 @contextmanager
 def progress_bar(total: float, shown: bool, shorten: str = "", seconds: float | None = None) -> Iterator[Advance]:
-    """Yield a function of (what is being done, how much more is finished). Work on the side gives None for the first.
+    """Yield a function of (what is being done, how much more is finished). A label of None keeps the one that is shown.
 
     `shorten` is a sentence on how to make the run shorter, and `seconds` a guess at its length. Both are shown only
     for a long run.

@@ -65,6 +65,7 @@ def _profit(span: Span, entries: Entries, kw: Array) -> Array:
 
 
 def first_try(span: Span, entries: Entries, advance: Advance) -> Hindsight:
+    """In the smallest pieces, which may not be near enough to the optimum."""
     return _in_pieces(span, entries, _first_piece_months(span), advance)
 
 
@@ -80,12 +81,17 @@ def _near_enough(span: Span, entries: Entries, found: Hindsight) -> Hindsight:
     """
     months = len(span.months)
     piece_months = _first_piece_months(span)
-    while piece_months < months and found.slack.sum() > TOLERANCE * abs(_profit(span, entries, found.kw).sum()):
+    while piece_months < months and _has_too_much_slack(span, entries, found):
         piece_months *= GROWTH
         if _most_planned(span, piece_months) > MAX_PLANNED:
             break  # what was found is still a bound, and its slack is noted
         found = _in_pieces(span, entries, piece_months, _silently)
     return found
+
+
+def _has_too_much_slack(span: Span, entries: Entries, found: Hindsight) -> bool:
+    profit = _profit(span, entries, found.kw).sum()
+    return bool(found.slack.sum() > TOLERANCE * abs(profit))
 
 
 def _first_piece_months(span: Span) -> int:

@@ -180,8 +180,7 @@ def bill_of(now: Knowledge, usual: float) -> Bill:
     """A kW of peak pays back by the hours of each day left for which it must be used to earn its price."""
     weekdays = (now.week_minute // DAY_MINUTES + np.arange(max(now.days_left, 1))) % 7
     days = np.where(weekdays >= SATURDAY, WEEKEND_USE, 1).sum()
-    later = now.carryover
-    days_paid_for = len(weekdays) + np.where(later.is_yearly, later.days, 0)  # more, for a yearly charge
+    days_paid_for = len(weekdays) + now.carryover.paid_for_days
     prices = now.demand_prices * len(weekdays) / days_paid_for
     total_price = prices.sum()
     hours_a_day = total_price / (now.layout.worth * days)

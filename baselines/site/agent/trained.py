@@ -114,6 +114,7 @@ class TotalSiteAgent(SiteAgent):
     batched = True
 
     def _warn_of(self, span: Span) -> None:
+        super()._warn_of(span)
         trained_kw = self.trained_on.most_kw
         if trained_kw not in (None, span.site._most_kw):
             warn_caller(

@@ -103,8 +103,8 @@ class _LaterMonths:
     def __init__(self, now: Knowledge, outlook: Outlook, grid: _Grid) -> None:
         self._carryover = carryover = now.carryover
         self._outlook = outlook
-        self._is_yearly = (carryover.days > 0) & carryover.is_yearly
-        self.paid_for_days = int(carryover.days[self._is_yearly].max(initial=0))
+        self._is_yearly = carryover.paid_for_days > 0
+        self.paid_for_days = int(carryover.paid_for_days.max(initial=0))
         self._usual_caps = self._best_usual_caps(now, grid)
 
     def _best_usual_caps(self, now: Knowledge, grid: _Grid) -> Array:

@@ -107,7 +107,7 @@ class LimitStudy(Study):
         chosen_runs = self._backtests[CONFIRM, chosen["limit_kw"]]
         by_knows = self._runs_by_knows(chosen_runs[next(iter(self._congestion), chosen.name)])
         whole = {label: replace(chosen_runs[label], dates=self._span.ends) for label in (chosen.name, UNCONTROLLED)}
-        choice = whole[chosen.name] = replace(whole[chosen.name], keeps_schedule=True)
+        whole[chosen.name] = replace(whole[chosen.name], keeps_schedule=True)
         yield [*by_knows.values(), *whole.values()]  # of equal runs, the last is done
         tables = {knows: self._scores({run.policy.label: run}).table for knows, run in by_knows.items()}
         return Decision(
@@ -123,7 +123,7 @@ class LimitStudy(Study):
             _worth=chosen_runs[chosen.name].worth,
             _deliverable=deliverable,
             _whole=self._scores(whole).table,
-            _schedule=choice.schedule(self._runner),
+            _schedule=whole[chosen.name].schedule(self._runner),
         )
 
     def _deliverable(self, period: str) -> float:

@@ -70,8 +70,7 @@ def _peaks(now: Knowledge, ahead: Ahead) -> Peaks:
 
 def _daily_prices(now: Knowledge) -> Array:
     """[charge]: a kW's price, over the days left that it is paid for. A ratchet is not planned for."""
-    later = now.carryover
-    return now.demand_prices / (max(now.days_left, 1) + np.where(later.is_yearly, later.days, 0))
+    return now.demand_prices / (max(now.days_left, 1) + now.carryover.paid_for_days)
 
 
 def _offers(now: Knowledge, belief: Believed, planned: Array) -> Array:

@@ -72,6 +72,11 @@ class Carryover(NamedTuple):
     prices: Array  # per kW, for all those days. A yearly charge's is 0, since `demand_prices` holds all of it.
     is_yearly: Array
 
+    @property
+    def paid_for_days(self) -> Array:
+        """The later days that `demand_prices` pays for too, which are none but for a yearly charge."""
+        return np.where(self.is_yearly, self.days, 0)
+
 
 def demand_prices_in(line: Timeline, month: Any, month_share: Any, year_share: Any) -> Array:
     """[charge], or [lane, charge] where the month is [lane] and the shares are [lane, 1]."""

@@ -41,7 +41,8 @@ def step_plainly_by_total(
     for lane in range(len(action)):
         if is_running(batch, lane):
             _offer(model, batch, chargers, scratch, lane, action[lane])
-            end_slot(model, batch, None, lane, deliver(model, batch, lane))
+            ev_kw = deliver(model, batch, lane)
+            end_slot(model, batch, None, lane, ev_kw)
     observe(model, batch, None, observation)
     return True
 

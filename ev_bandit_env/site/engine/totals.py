@@ -141,7 +141,8 @@ def total_of(chargers: Chargers, level: float, now: Record) -> float:
 @inlined
 def _line_up(queue: Queue, count: np.uint64) -> None:
     """Each EV's turn is the number of those before it. Counting has no branches, so it beats sorting a few dozen."""
-    padded = queue.place[: -(-np.int64(count) // BLOCK) * BLOCK]
+    blocks = (np.int64(count) + BLOCK - 1) // BLOCK  # rounded up
+    padded = queue.place[: blocks * BLOCK]
     for at in unsigned_range(int(count), len(padded)):
         padded[at] = np.inf
     for at in range(count):
@@ -154,6 +155,7 @@ def _line_up(queue: Queue, count: np.uint64) -> None:
 
 @inlined
 def _count_below(places: Array, place: float) -> np.uint32:
+    """In 32 bits and over whole blocks, so that the loop is vectorised with no remainder."""
     below = np.uint32(0)
     for at in unsigned_range(0, len(places)):
         below = np.uint32(below + np.uint32(places[at] < place))
@@ -186,5 +188,6 @@ def _serve_in_turn(wiring: Wiring, queue: Queue, count: np.uint64, now: Record, 
         given_kw = queue.given_kw[at]
         if loading.spare_kw[GRID] <= 0:
             break
-        if given_kw + loading.spare_kw[GRID] + TINY >= ev["min_kw"]:  # or else the circuits need no look
+        can_reach_least_power = given_kw + loading.spare_kw[GRID] + TINY >= ev["min_kw"]
+        if can_reach_least_power:
             queue.given_kw[at] = raise_offer(wiring, loading, queue.connectors[at], ev, given_kw, queue.ask_kw[at])

@@ -156,9 +156,10 @@ def _check_whole_day(table: Table, times: np.ndarray, request: Request) -> None:
     """A running total may have one column more, with a reading at each midnight."""
     n_columns = len(times)
     if times[0].isdigit():
-        is_whole = not (_MINUTES_IN_DAY % n_columns and _MINUTES_IN_DAY % (n_columns - 1))
+        is_whole = _MINUTES_IN_DAY % n_columns == 0 or _MINUTES_IN_DAY % (n_columns - 1) == 0
     else:
-        is_whole = n_columns * fields(times)["clock"].sort_values().diff().median() >= DAY
+        usual_length = fields(times)["clock"].sort_values().diff().median()
+        is_whole = n_columns * usual_length >= DAY
     if not is_whole:
         request.report.warn(
             f"{table.source} has columns for {n_columns} intervals, which do not make up a day. If another column "
