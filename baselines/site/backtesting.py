@@ -15,7 +15,7 @@ from baselines.site import hindsight as optimum
 from baselines.site.accounts import accounts, ev_power, service
 from baselines.site.currents import limited_circuits, line_amps, overload_notes
 from baselines.site.head_start import head_start
-from baselines.site.registry import HINDSIGHT, UNCONTROLLED, precompiling, reference_specs, site_policy_specs
+from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs, site_policy_specs
 from baselines.site.rollout import run_policy
 from baselines.site.schedules import Entries
 from baselines.site.scores import Scores, hindsight_warnings, slack_notes
@@ -155,7 +155,6 @@ def backtest(
     monthly = {}
     slow_rows = len(specs) - 1  # uncontrolled charging takes no time
     with (
-        precompiling(specs.values()),
         progress_bar(slow_rows, progress, SHORTEN) as advance,
         head_start(span, entries, partial(advance, None)) if hindsight else nullcontext() as wait_for_try,
     ):

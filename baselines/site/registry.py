@@ -1,13 +1,11 @@
 """A site's policies by name, and the reference rows that a backtest adds to them."""
 
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable
 from typing import Any
 
 from baselines.calling.specs import DECIDE, PREDICT, PolicySpec, Resolver, labelled
 from baselines.site.agent.trained import bundled_agent
 from baselines.site.congestion.policy import Congestion
-from baselines.site.congestion.precompile import compiling_ahead
 from baselines.site.controller import Controller, KnowledgePolicy
 from baselines.site.policies.mpc import ModelPredictive
 from baselines.site.policies.simple import EqualShare, Urgency
@@ -75,11 +73,3 @@ def site_policy_specs(policies: Any) -> dict[str, PolicySpec]:
 def reference_specs(hindsight: bool) -> dict[str, PolicySpec]:
     names = REFERENCES if hindsight else (UNCONTROLLED,)
     return {name: PolicySpec(name, name) for name in names}
-
-
-def precompiling(
-    specs: Iterable[PolicySpec], jobs: int | None = None, scheduler: str | None = None
-) -> AbstractContextManager[None]:
-    """A block in which these policies are run. A second core compiles what they need, if it may be used."""
-    is_worthwhile = jobs != 1 and scheduler is None and any(spec.name == "congestion" for spec in specs)
-    return compiling_ahead() if is_worthwhile else nullcontext()

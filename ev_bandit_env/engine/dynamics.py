@@ -37,7 +37,6 @@ from ev_bandit_env.engine.sampling import ARRIVAL, PRICE, PROJECTION, draw, fork
 from ev_bandit_env.engine.selection import CHARGER_BITS, CHARGER_MASK, laxity_rank, move_best_first, ticket
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
-from ev_bandit_env.support.simd import add_4, list_spent
 
 BLOCK = 4096  # chargers stepped together: enough for vector instructions, few enough to stay in the cache
 FEW = 6  # up to this many requests too many are dropped one by one, which is quicker than selecting the best
@@ -195,7 +194,11 @@ def _charge(batch: Batch, start: int, stop: int, free: Array) -> int:
         demand[j] -= active[j]
     for j in range(start * n_chargers, stop * n_chargers):
         lead_time[j] -= 1
-    return list_spent(free, batch.state.lead_time, start * n_chargers, stop * n_chargers)
+    count = 0
+    for j in unsigned_range(start * n_chargers, stop * n_chargers):
+        free[np.uint64(count)] = j
+        count += lead_time[j] <= 0
+    return count
 
 
 @inlined
@@ -233,8 +236,9 @@ def _turn_over(model: Model, recorded: ReplayArrays, batch: Batch, free: Array) 
         at = free[j]
         lane, i = _place(batch, at)
         had_ev = lead_time[at] + 1
-        departure_at = DEPARTURE_OUTCOMES * (2 * demand[at] + had_ev)  # the flat position of [demand, had_ev, 0]
-        add_4(batch.outcome, lane * OUTCOMES + PENALTY, model.departure, departure_at)
+        departure = model.departure[np.uint64(demand[at]), np.uint64(had_ev)]
+        for column in range(DEPARTURE_OUTCOMES):
+            batch.outcome[lane, PENALTY + column] += departure[column]
         if len(recorded.arrivals):
             ev = recorded.arrivals[min(batch.slot[lane], len(recorded.arrivals) - 1), i]
             new_lead_time = ev[LEAD_TIME]

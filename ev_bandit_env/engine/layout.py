@@ -18,7 +18,7 @@ UNMET = 3  # the demand that they left with
 DEPARTED = 4  # how many left
 FINISHED = 5  # how many of those had all their charge
 OUTCOMES = 6
-DEPARTURE_OUTCOMES = OUTCOMES - PENALTY  # the last four, to which a departure adds with one vector instruction
+DEPARTURE_OUTCOMES = OUTCOMES - PENALTY  # the last four, to which a departure adds
 
 REWARD_ROW, MARGIN_ROW, PENALTY_ROW = range(3)  # the rows of Report.money
 MONEY_ROWS = 3

@@ -20,7 +20,6 @@ from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
 from ev_bandit_env.support.errors import InputError
-from ev_bandit_env.support.simd import divide
 
 COST, FORECAST, PRICE_STATE, SINE, COSINE = range(5)  # offsets from 2N
 LOT_FEATURES = 5
@@ -65,14 +64,19 @@ def observation_space(scenario: Scenario) -> spaces.Box:
 def encode(code: Coding, state: State, out: Array, start: int, stop: int) -> None:
     """Fill the rows [start, stop) of `out`, with the cost of each lane's price state."""
     n = state.lead_time.shape[1]
-    size = out.shape[1]
-    for lane in range(start, stop):
-        divide(out, lane * size, state.lead_time, lane * n, n, code.max_lead_time)
-        divide(out, lane * size + n, state.demand, lane * n, n, code.max_demand)
+    for lane in unsigned_range(start, stop):
+        _divide(state.lead_time[lane], code.max_lead_time, out[lane])
+        _divide(state.demand[lane], code.max_demand, out[lane, n:])
     for lane in unsigned_range(start, stop):
         lot = out[lane, 2 * n :]
         features = code.lot_features[np.uint64(state.period[lane]), np.uint64(state.price_state[lane])]
         lot[COST], lot[FORECAST], lot[PRICE_STATE], lot[SINE], lot[COSINE] = features
+
+
+@inlined
+def _divide(counts: Array, most: int, out: Array) -> None:
+    for i in range(len(counts)):
+        out[i] = np.float32(counts[i]) / np.float32(most)
 
 
 @inlined

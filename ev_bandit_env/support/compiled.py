@@ -34,7 +34,7 @@ _KERNEL_OPTIONS = _if_accepted(no_cfunc_wrapper=True)
 _LEAN_OPTIONS = _if_accepted(no_cfunc_wrapper=True, _nrt=False)
 _HELPER_OPTIONS = {"error_model": "numpy", **_if_accepted(no_cfunc_wrapper=True, no_cpython_wrapper=True)}
 _LEAN_HELPER_OPTIONS = _HELPER_OPTIONS | _if_accepted(_nrt=False)
-INLINED_OPTIONS = _LEAN_HELPER_OPTIONS | _if_accepted(forceinline=True)
+_INLINED_OPTIONS = _LEAN_HELPER_OPTIONS | _if_accepted(forceinline=True)
 
 
 def kernel(function: Function) -> Function:
@@ -49,7 +49,7 @@ def lean_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper that allocates nothing into the kernels that call it. Python cannot call it."""
-    return _compile_helper(function, INLINED_OPTIONS)
+    return _compile_helper(function, _INLINED_OPTIONS)
 
 
 def lean_helper(function: Function) -> Function:
@@ -63,13 +63,6 @@ def helper(function: Function) -> Function:
 
 
 def _compile_helper(function: Any, options: dict[str, Any]) -> Any:
-    if usable() and not numba.config.DISABLE_JIT:
-        with guarded("its quick way to compile helpers"):
-            from ev_bandit_env.support.helper_compiler import HelperCompiler, ignore_constants
-
-            dispatcher = numba.njit(function, pipeline_class=HelperCompiler, **options)
-            ignore_constants(dispatcher)
-            return dispatcher
     return numba.njit(function, **options)
 
 
@@ -111,16 +104,6 @@ def specialised(function: Function, *arguments: Any) -> Function:
             raise TypeError("compile() no longer returns a function")
         return machine_code
     return function
-
-
-def awaits_cache(function: Any, *arguments: Any) -> bool:
-    """Whether a kernel has a cache, and must still be compiled for arguments of these types."""
-    if usable() and not numba.config.DISABLE_JIT:
-        with guarded("its kernel cache"):
-            types = tuple(numba.typeof(argument) for argument in arguments)
-            has_cache = hasattr(function._cache, "holds")
-            return has_cache and types not in function.overloads and not function._cache.holds(types)
-    return False
 
 
 def is_compiling() -> bool:

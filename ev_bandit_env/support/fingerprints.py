@@ -11,7 +11,6 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.extending import _Intrinsic
 from numba.extending import is_jitted
 
 _LIBRARIES = {"llvmlite", "numba", "numpy", *sys.stdlib_module_names}  # their names and versions say enough
@@ -39,8 +38,6 @@ def _describe(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[st
     elif is_jitted(value):
         yield repr(sorted(value.targetoptions.items()))
         yield from _describe(value.py_func, (), seen)
-    elif isinstance(value, _Intrinsic):
-        yield from _describe(value.__wrapped__, (), seen)
     elif isinstance(value, ModuleType) or (callable(value) and hasattr(value, "__name__")):
         module = _module_of(value)
         yield f"{module}.{value.__name__}"
@@ -62,9 +59,8 @@ def _contents(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[st
     """What is in a function, or what is used of a module or a class."""
     if isinstance(value, FunctionType):
         closure = tuple(cell.cell_contents for cell in value.__closure__ or ())
-        attributes = tuple(vars(value).values())  # such as the vector version of a loop in simd.py
         yield from _code(value.__code__, value.__globals__, seen)
-        yield from _describe((value.__defaults__, closure, attributes), value.__code__.co_names, seen)
+        yield from _describe((value.__defaults__, closure), value.__code__.co_names, seen)
     else:
         yield from _used((*names, "_fields", "__wrapped__"), vars(value), seen)
         yield repr(getattr(value, "_field_defaults", None))

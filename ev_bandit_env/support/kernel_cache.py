@@ -98,9 +98,6 @@ class KernelCache(FunctionCache):
             return None
         return self._impl.rebuild(context, stored)
 
-    def holds(self, signature: Any) -> bool:
-        return self._path(signature, self._dispatcher.targetctx.codegen()).exists()
-
     def _save(self, signature: Any, compiled: Any) -> None:
         if not self._impl.check_cachable(compiled):
             return

@@ -1,7 +1,7 @@
-"""The guard around every use of Numba's and llvmlite's internals, which any release of theirs may rename.
+"""The guard around every use of Numba's internals, which any of its releases may rename.
 
-They give us only speed: the kernel cache, vector instructions and a few options. So the first failure gives one
-warning, and from then on kernels are compiled as plain loops and are not cached. Results stay the same.
+They give us only speed: the kernel cache and a few options. So the first failure gives one
+warning, and from then on kernels are not cached. Results stay the same.
 """
 
 import warnings
@@ -36,6 +36,6 @@ def _message(part: str, error: Exception) -> str:
     first_line = str(error).strip().partition("\n")[0]
     return (
         f"ev-bandit-env cannot use {part} with Numba {numba.__version__} ({type(error).__name__}: {first_line:.160}). "
-        "It falls back to plain loops and no cache of compiled code: results are the same, but each process compiles "
+        "It does without, and keeps no cache of compiled code: results are the same, but each process compiles "
         "anew, and steps may be slower. Upgrade ev-bandit-env, or install an earlier Numba."
     )

@@ -12,7 +12,7 @@ from baselines.output.progress import progress_bar
 from baselines.site.comparison.episodes import Setting
 from baselines.site.comparison.playing import BOUNDS, CAUSAL, Played, Task, play
 from baselines.site.comparison.result import CAVEAT, SiteComparison
-from baselines.site.registry import HINDSIGHT, UNCONTROLLED, precompiling, reference_specs, site_policy_specs
+from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs, site_policy_specs
 from baselines.workers.pool import run_all
 from ev_bandit_env.site.engine.lanes import episode_days
 from ev_bandit_env.site.engine.sources import span_for_drawing
@@ -103,10 +103,7 @@ def _play_all(
     batches = [run_all(play, [Task(setting, seed, sent, bounds) for seed in seeds], options.jobs, options.scheduler)]
     if kept:
         batches.append(run_all(play, [Task(setting, seed, kept, []) for seed in seeds], jobs=1))
-    with (
-        precompiling(specs, options.jobs, options.scheduler),
-        progress_bar(len(batches) * len(seeds), progress, SHORTEN) as advance,
-    ):
+    with progress_bar(len(batches) * len(seeds), progress, SHORTEN) as advance:
         for batch in batches:
             for done, played in enumerate(batch, start=1):
                 advance(f"{done} of {len(seeds)} episodes", 1)

@@ -9,7 +9,7 @@ from baselines.site.decision.candidates import checked_limits
 from baselines.site.decision.limit_study import LimitStudy, Study, complete
 from baselines.site.decision.outcome import Decision
 from baselines.site.decision.runs import BacktestRun
-from baselines.site.registry import precompiling, site_policy_specs
+from baselines.site.registry import site_policy_specs
 from baselines.workers.runs import Runner
 from ev_bandit_env.site.model import DEFAULT_SITE, Site, SiteLike
 from ev_bandit_env.site.span import Span
@@ -65,8 +65,7 @@ def choose_limit(
     span = Span(Site.load(site), start, end)
     specs = site_policy_specs(policies)
     runner = Runner(BacktestRun, store, jobs, scheduler, progress)
-    with precompiling(specs.values(), jobs, scheduler):
-        (decision,) = complete([LimitStudy(span, specs, hindsight, runner, limits, meet, confirm_from)], runner)
+    (decision,) = complete([LimitStudy(span, specs, hindsight, runner, limits, meet, confirm_from)], runner)
     if isinstance(decision, InputError):
         raise decision
     return decision
@@ -129,5 +128,4 @@ def backtest_sites(
         except InputError as error:
             return error
 
-    with precompiling(specs.values(), jobs, scheduler):
-        return complete([study_of(site) for site in sites], runner)
+    return complete([study_of(site) for site in sites], runner)

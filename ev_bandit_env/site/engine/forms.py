@@ -19,7 +19,6 @@ from ev_bandit_env.site.engine.compact import (
     summary_of,
 )
 from ev_bandit_env.site.engine.encoding import flat_size
-from ev_bandit_env.site.engine.plain_totals import scratch_for, step_plainly_by_total
 from ev_bandit_env.site.engine.snapshot import Chargers
 from ev_bandit_env.site.engine.totals import empty_queue, step_by_total
 from ev_bandit_env.site.model import Site
@@ -114,12 +113,9 @@ class Stepper:
     def _kernel(self) -> tuple[Any, ...]:
         """The one that steps in this form, and its first arguments."""
         model, chargers, batch, fleet = self._parts
-        wiring = model.wiring
         if self._form == "share":
             return rules.step, model, batch, fleet
-        if fleet is None and len(wiring.limit_kw) == 1 and not wiring.min_kw.any():
-            return step_plainly_by_total, model, batch, chargers, scratch_for(wiring.kw)
-        return step_by_total, model, batch, fleet, chargers, self._parts.cars, empty_queue(wiring)
+        return step_by_total, model, batch, fleet, chargers, self._parts.cars, empty_queue(model.wiring)
 
     def _numbers(self, action: Any, shape: tuple[int, ...]) -> Array:
         if type(action) is np.ndarray and action.dtype in _FLOATS and action.shape == shape and action.flags.carray:

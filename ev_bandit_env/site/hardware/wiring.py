@@ -85,26 +85,6 @@ def wire(hardware: Hardware, has_building: bool) -> Wiring:
     )
 
 
-def empty_wiring() -> Wiring:
-    """With no connector, but with the types of any site's. Kernels can be compiled for it."""
-    numbers = np.zeros(0)
-    places = np.zeros(0, np.int64)
-    return Wiring(
-        kw=numbers,
-        min_kw=numbers,
-        circuit=places,
-        limit_kw=numbers,
-        parent=places,
-        members=places,
-        first_member=places,
-        offers=np.zeros(0, OFFERS),
-        limit_amps=numbers,
-        amps_per_kw=np.zeros((0, MOST_PHASES + 1, len(LINES)), complex),
-        building_amps_per_kw=0.0,
-        has_amp_limits=False,
-    )
-
-
 def building_amps(wiring: Wiring, net_kw: Array) -> Array:
     """What the building's load less solar puts on each line of the grid connection, up to its limit either way."""
     limit = wiring.limit_amps[GRID]

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numba.extending import intrinsic
 
-from ev_bandit_env.support import compiled, simd, vector_instructions
+from ev_bandit_env.support import compiled
 from ev_bandit_env.support.fingerprints import fingerprint
 
 ROOT = Path(__file__).parents[3]
@@ -111,21 +110,6 @@ def test_the_key_sees_tables_defaults_and_inner_functions():
         return fingerprint(compiled.inlined(module.f))
 
     assert len({key(), key(), key(table=(0, 2)), key(default=2), key(inner="-x")}) == 4
-
-
-def test_the_key_sees_into_vector_instructions():
-    def key(instruction):
-        divide_8 = intrinsic(vector_instructions._elementwise("sitofp", instruction))
-        return fingerprint(compiled.inlined(lambda out, values: divide_8(out, 0, values, 0, 3)))
-
-    assert key("fdiv") == key("fdiv") != key("fmul")
-
-
-def test_the_key_reaches_the_vector_instructions_behind_a_plain_loop(monkeypatch):
-    caller = compiled.inlined(lambda out, values: simd.divide(out, 0, values, 0, 8, 3))
-    before = fingerprint(caller)
-    monkeypatch.setattr(vector_instructions, "divide_8", intrinsic(vector_instructions._elementwise("sitofp", "fmul")))
-    assert fingerprint(caller) != before
 
 
 def test_every_kernel_has_the_same_key_in_another_process():

@@ -1,4 +1,4 @@
-"""Numba or llvmlite is changed as a later release might change it, each time in a process of its own."""
+"""Numba is changed as a later release might change it, each time in a process of its own."""
 
 import json
 import os
@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[3]
@@ -74,26 +73,23 @@ warnings.showwarning = lambda message, *_, **__: caught.append(str(message))
 
 # A kernel that uses all that the env's does, and compiles in a fraction of the time.
 SMALL_KERNEL = """
-from ev_bandit_env.support.compiled import lean_kernel, specialised, when_compiling
-from ev_bandit_env.support.simd import add_4, divide, list_spent
+from ev_bandit_env.support.compiled import inlined, lean_kernel, specialised, when_compiling
+
+@inlined
+def seventh(value):
+    return value / 7
 
 @lean_kernel
-def use_each(counters, quotients, spent, sums):
-    divide(quotients, 0, counters, 0, len(counters), 7)
-    add_4(sums, 0, sums, 4)
-    return list_spent(spent, counters, 0, len(counters))
+def divide(values):
+    for at in range(len(values)):
+        values[at] = seventh(values[at])
 
-arrays = np.arange(11, dtype=np.int32) % 3, np.zeros(11, np.float32), np.zeros(11, np.int64), np.arange(8.0)
+values = np.arange(3.0)
 with when_compiling(lambda: None):
-    count = specialised(use_each, *arrays)(*arrays)
-_, quotients, spent, sums = arrays
-result = [quotients.tolist(), spent[:count].tolist(), sums.tolist()]
+    specialised(divide, values)(values)
+result = values.tolist()
 """
-SMALL_RESULT = [
-    (np.float32(np.arange(11) % 3) / np.float32(7)).tolist(),
-    [0, 3, 6, 9],
-    [4, 6, 8, 10, 4, 5, 6, 7],
-]
+SMALL_RESULT = [0, 1 / 7, 2 / 7]
 
 EPISODE = """
 import gymnasium as gym, numpy as np
@@ -106,22 +102,11 @@ result = [[observation.tolist(), reward, info["unmet_demand"]] for observation, 
 # What changes, and the part that the warning should name.
 CHANGES = {
     "the cache's base class": ('hide("numba.core.caching", "FunctionCache")', "kernel cache"),
-    "the class of intrinsics": ('hide("numba.core.extending", "_Intrinsic")', "kernel cache"),
     "a kernel's _cache": ('rename_in_source(dispatcher.Dispatcher, "_cache", "_store")', "kernel cache"),
     "the cache's _impl, at first use": ('rename_in_source(caching.Cache, "_impl", "_inner")', "kernel cache"),
     "the _nrt option": ('rename(cpu.CPUTargetOptions, "_nrt")', "compiler options"),
-    "the class of a helper's code": ('hide("numba.core.codegen", "JITCodeLibrary")', "compile helpers"),
     "the event listener": ('hide("numba.core", "event")', "notice of compiling"),
     "what compile returns": ('return_nothing_to_us(dispatcher.Dispatcher, "compile")', "direct calls"),
-    "llvmlite's ir": ('hide("llvmlite", "ir")', "vector instructions"),
-    "an instruction, at first use": (
-        'from llvmlite import ir; rename(ir.IRBuilder, "shuffle_vector")',
-        "vector instructions",
-    ),
-    "an instruction's meaning": (
-        "from llvmlite import ir; ir.IRBuilder.shuffle_vector = lambda self, first, second, mask: first",
-        "vector instructions",
-    ),
 }
 
 
@@ -158,7 +143,7 @@ def test_a_change_in_the_internals_costs_one_warning_and_the_cache(tmp_path):
 
 
 def test_with_many_changes_at_once_the_env_warns_once_and_gives_the_same_episode(tmp_path):
-    changes = [CHANGES[name] for name in ("the cache's base class", "the _nrt option", "llvmlite's ir")]
+    changes = [CHANGES[name] for name in ("the cache's base class", "the _nrt option", "the event listener")]
     all_at_once = "\n".join(change for change, _ in changes)
     (outcome,) = run(tmp_path, EPISODE, [all_at_once])
     here = {}

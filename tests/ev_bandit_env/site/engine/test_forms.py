@@ -48,7 +48,7 @@ def test_the_whole_total_is_llf_under_every_limit(site):
 
 
 @pytest.mark.parametrize("knows", ["truth", "stated", "nothing"])
-def test_a_plain_sites_quick_way_gives_what_the_general_one_does(knows):
+def test_a_circuit_that_never_binds_changes_no_offer(knows):
     plain = random_site(4).replace(circuits=[], knows=knows)
     general = plain.replace(circuits=[{"limit_kw": 1000, "chargers": ["a-*"]}])
 
