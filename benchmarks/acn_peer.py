@@ -57,7 +57,7 @@ def acn_llf_with_real_cars(span: Span) -> Callable[[], int]:
     """The same on a site like `garage`: two-stage batteries, chargers with steps, and its limits on three lines."""
     site = span.site
     names = list(site.connectors.index)
-    connections = [site._hardware.chargers[name].lines[0] for name in site._hardware.charger_names]
+    connections = [site.facility.hardware.chargers[name].lines[0] for name in site.facility.hardware.charger_names]
 
     def plug_in(session: int) -> acnsim.PluginEvent:
         stay = span.stays.take(session)
@@ -70,7 +70,7 @@ def acn_llf_with_real_cars(span: Span) -> Callable[[], int]:
         network = acnsim.ChargingNetwork()
         for name, connection in zip(names, connections, strict=True):
             network.register_evse(acnsim.get_evse_by_type(name, "AeroVironment"), site.volts, ANGLES[connection])
-        for circuit in site._hardware.circuits[:-1]:
+        for circuit in site.facility.hardware.circuits[:-1]:
             for line in ("L1", "L2", "L3"):
                 signs = {
                     name: 1 if connection.startswith(line) else -1

@@ -6,6 +6,7 @@ import pandas as pd
 from ev_bandit_env import Site
 from ev_bandit_env.site.generation.drawing import charges_of, days_of, drawn_drivers
 from ev_bandit_env.site.generation.drivers import PLUG, STATED_STAY, STAY, TURNED_AWAY
+from ev_bandit_env.site.model import driver_fit
 from ev_bandit_env.site.records.slots import Slots
 from ev_bandit_env.support.arrays import records
 
@@ -32,7 +33,7 @@ def sessions(
     """`chargers` has each one's kW. Drivers come `busy` times as often as at `workplace`, `later_hours` later, and
     stay `stretch` times as long. A share of up to `stating` state their plans. One who finds no charger drives on.
     """
-    model = Site.load("workplace")._fit.model
+    model = driver_fit(Site.load("workplace")).model
     cars = model.cars.copy()
     cars["connector"] = random.integers(len(chargers), size=len(cars))
     tables = model.tables.copy()

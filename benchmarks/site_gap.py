@@ -25,6 +25,7 @@ from baselines.site.schedules import Entries
 from baselines.workers.pool import run_all
 from ev_bandit_env import Site
 from ev_bandit_env.site.engine.sources import telling_of
+from ev_bandit_env.site.model import driver_fit
 
 CAP_FACTORS = (0.94, 0.97, 1.0, 1.03, 1.06)  # of the peak that the policy reached by itself
 FINER = 8  # times the samples, or the levels
@@ -41,7 +42,7 @@ class TrueBeliefs(Beliefs):
     def __init__(self, episode: Episode, tuning) -> None:
         span = episode.span
         super().__init__(len(span.site.wiring.kw), tuning._replace(prior=1e-3))
-        model = episode.setting.site._fit.model
+        model = driver_fit(episode.setting.site).model
         drivers = episode.drawn.drivers
         latents = latents_of(model, drivers, span.site.knows, 256, np.random.default_rng(episode.seed))
         self._evs = outcomes_at(model, drivers, latents, real_places(drivers), telling_of(span.site), 0)
@@ -109,7 +110,7 @@ def profits(setting: Setting, seed: int) -> dict[str, float]:
         "with the model's own beliefs": accounts_of(episode, Cheats(true_model=True))["profit"],
         "and no power left undrawn": with_both["profit"],
         "and the week's best cap": max(accounts_of(episode, cheats)["profit"] for cheats in caps),
-        "causal bound": bound.episode_bound(episode.span, setting.site._fit.model, episode.drawn, seed).value,
+        "causal bound": bound.episode_bound(episode.span, driver_fit(setting.site).model, episode.drawn, seed).value,
     }
 
 
@@ -121,7 +122,7 @@ def finer_bounds(setting: Setting, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     episode = Episode(setting, seed)
     span = episode.span
-    sampled = partial(bound.sampled, span, setting.site._fit.model, episode.drawn)
+    sampled = partial(bound.sampled, span, driver_fit(setting.site).model, episode.drawn)
     revealed, usual = sampled(seed, bound.SAMPLES)
     _, more = sampled(seed, FINER * bound.SAMPLES)
     _, fresh = sampled(seed + FRESH_SEEDS, FINER * bound.SAMPLES)

@@ -11,7 +11,7 @@ import pandas as pd
 from baselines import backtest, train
 from ev_bandit_env import Site
 from ev_bandit_env.data import DataWarning, read_prices
-from ev_bandit_env.site.model import KNOWS
+from ev_bandit_env.site.facility import KNOWS
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from sites_for_tests import real_site

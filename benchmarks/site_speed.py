@@ -26,6 +26,7 @@ from baselines import backtest, make_site_policy
 from baselines.site.causal.bound import episode_bound
 from baselines.site.comparison.episodes import Episode, Setting
 from ev_bandit_env import Site
+from ev_bandit_env.site.model import driver_fit
 from ev_bandit_env.site.span import Span
 
 ID = "EVChargingSite-v0"
@@ -135,7 +136,7 @@ def bound() -> None:
         for episode in (Episode(setting, seed) for seed in range(4)):
             sessions.append(len(episode.span.stays.kwh))
             start = time.process_time()
-            episode_bound(episode.span, site._fit.model, episode.drawn, episode.seed)
+            episode_bound(episode.span, driver_fit(site).model, episode.drawn, episode.seed)
             seconds.append(time.process_time() - start)
         mean = np.mean(seconds[1:])  # the first loads the kernels
         print(f"the causal bound, {title}: {mean:.2f} s a week, {1e3 * mean / np.mean(sessions[1:]):.1f} ms a session")

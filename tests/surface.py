@@ -23,6 +23,9 @@ FRONTS = {
 }
 
 
+INTERNAL = {"ev_bandit_env.Site.facility", "ev_bandit_env.Site.records"}  # for the package's own modules
+
+
 def parameters(function):
     """[name, kind, default]; a default that is no plain value is only marked as being there."""
 
@@ -43,6 +46,7 @@ def members(label, kind):
     return {
         f"{label}.{name}": parameters(value) if inspect.isroutine(value) and callable(value) else []
         for name, value in found.items()
+        if f"{label}.{name}" not in INTERNAL
     }
 
 

@@ -17,7 +17,11 @@ _BISECTIONS = 40
 
 def limited_circuits(site: Site) -> dict[int, Circuit]:
     """Those with a limit in amps, by their place in the wiring."""
-    return {place: circuit for place, circuit in enumerate(site._hardware.circuits) if np.isfinite(circuit.limit_amps)}
+    return {
+        place: circuit
+        for place, circuit in enumerate(site.facility.hardware.circuits)
+        if np.isfinite(circuit.limit_amps)
+    }
 
 
 def ev_amps(span: Span, entries: Entries, kw: Array, circuit: int) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from baselines.site.schedules import Entries, Recorder
-from ev_bandit_env.site.engine.lanes import Lanes, is_ideal
+from ev_bandit_env.site.engine.lanes import Lanes
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
@@ -13,7 +13,7 @@ from ev_bandit_env.support.arrays import Array
 
 def uncontrolled(span: Span, entries: Entries) -> Array:
     """The schedule."""
-    if is_ideal(span.site) and not built_in_circuits(span.site) and not span.follows.any():
+    if span.site.facility.is_ideal and not built_in_circuits(span.site) and not span.follows.any():
         return at_full_power(span, entries)
     return in_the_kernel(span, entries)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from baselines.suite.tasks import GeneratedTask, RecordedTask, ScenarioTask, Task
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.site.model import KNOWS
+from ev_bandit_env.site.facility import KNOWS
 from ev_bandit_env.support.errors import unknown
 
 DEFAULT_SUITE = "ev-bandit-1"

@@ -20,7 +20,8 @@ from baselines.site.registry import HINDSIGHT
 from baselines.site.scores import PROJECTION
 from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
 from ev_bandit_env.scenario import Scenario
-from ev_bandit_env.site.model import SERIES, Site
+from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.site_file import SERIES
 from ev_bandit_env.vector import TIME_LIMIT
 
 KINDS = ("scenarios", "sites")

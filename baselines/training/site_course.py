@@ -32,7 +32,7 @@ class SiteCourse:
     kind = "site"
 
     def __init__(self, site: Site, start: Any = None, end: Any = None, days: int | None = None) -> None:
-        site._check_has_profit()
+        site.facility.check_has_profit()
         dates = span_for_drawing(site, start, end)
         if start is None and len(dates.dates) > MOST_DAYS:
             dates = span_for_drawing(site, dates.dates[-MOST_DAYS], dates.dates[-1])
@@ -40,7 +40,13 @@ class SiteCourse:
         self._days = episode_days(days, dates)
         self._site = site
         self._trained_on = TrainedOn(
-            site.name, site.to_dict(), *dates.ends, days and self._days, None, len(site.tariff.demand), site._most_kw
+            site.name,
+            site.to_dict(),
+            *dates.ends,
+            days and self._days,
+            None,
+            len(site.tariff.demand),
+            site.facility.most_kw,
         )
         self._options = {"site": site, "start": dates.ends[0], "end": dates.ends[1], "sessions": "generated"}
         self._options["days"] = self._days

@@ -36,28 +36,28 @@ def _as_bytes(values: Any) -> bytes:
 
 def _format_1_texts(site: Any) -> Iterator[str]:
     terms = (site.timezone, site.slot_minutes, site.sell_price, site.unmet_penalty, site.knows, site.published)
-    yield repr((terms, str(site._first_day.date()), site.tariff.demand_minutes, site.tariff.export_price))
-    for name, series in site._series.items():
+    yield repr((terms, str(site.records.first_day.date()), site.tariff.demand_minutes, site.tariff.export_price))
+    for name, series in site.records.series.items():
         yield repr((name, series.attrs.get("interval_minutes")))
 
 
 def _format_1_arrays(site: Any) -> Iterator[Array]:
     for name in _STAYS:
-        yield getattr(site._stays, name)
+        yield getattr(site.records.stays, name)
     for name in _WIRING:
         yield getattr(site.wiring, name)
     yield site.tariff.energy
     for charge in site.tariff.demand:
         yield charge.price
         yield charge.applies
-    for series in site._series.values():
+    for series in site.records.series.values():
         yield series.index.as_unit("s").asi8
         yield series.to_numpy()
 
 
 def _later_fields(site: Any) -> Iterator[tuple[str, Any, Any]]:
     """Each one's name, value and default. What comes of a cosine or an exponential is rounded, as machines differ."""
-    stays = site._stays
+    stays = site.records.stays
     wiring = site.wiring
     yield "has_cars", site.has_cars, False
     yield "max_kw", stays.max_kw, wiring.kw[stays.connector]
@@ -69,10 +69,10 @@ def _later_fields(site: Any) -> Iterator[tuple[str, Any, Any]]:
     yield "pauses", wiring.offers["pauses"], True
     yield "limit_amps", wiring.limit_amps, np.inf
     yield "amps_per_kw", wiring.amps_per_kw.view(float).round(9) + 0.0, 0
-    yield "built_in", np.array([circuit.built_in for circuit in site._hardware.circuits]), False
+    yield "built_in", np.array([circuit.built_in for circuit in site.facility.hardware.circuits]), False
     tariff = site.tariff
     last_year = site.sessions["departure"].max().year
-    holidays = holidays_in(tariff.holidays, range(site._first_day.year, last_year + 1))
+    holidays = holidays_in(tariff.holidays, range(site.records.first_day.year, last_year + 1))
     listed = holidays if isinstance(tariff.holidays, str) else tariff.holidays
     yield "holidays", np.array([date.toordinal() for date in listed]), 0
     for name in ("is_yearly", "ratchet", "ratchet_months", "price_factors", "sets_ratchet"):

@@ -1,4 +1,4 @@
-"""A site: a real car park's records, wiring and tariff, immutable and checked."""
+"""`Site`, the public front of a car park. `assembly` parts it into a facility and its records."""
 
 import dataclasses
 import os
@@ -11,39 +11,26 @@ from typing import Any
 
 import pandas as pd
 
-from ev_bandit_env.data.clock import day_of
-from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.reading.common.notes import DataWarning, Report
 from ev_bandit_env.data.reading.spelling.zones import site_zone
-from ev_bandit_env.site.assembly import assemble
-from ev_bandit_env.site.car_parks import check_one_car_park, split_arguments
-from ev_bandit_env.site.cars.fleet import Cars
-from ev_bandit_env.site.cars.settings import CAR_KEYS, CarSettings, car_settings
+from ev_bandit_env.site.arguments import checked_knows, checked_settings, read_records, readers_notes
+from ev_bandit_env.site.assembly import Origin, Records, assemble, assumed_cars, series_of
+from ev_bandit_env.site.car_parks import split_arguments
+from ev_bandit_env.site.cars.settings import CAR_KEYS, car_settings
 from ev_bandit_env.site.digest import digest_of
+from ev_bandit_env.site.facility import KNOWS, Facility
 from ev_bandit_env.site.generation.fitting import Fit, fit_of
-from ev_bandit_env.site.generation.generated_log import Generated, generated_arguments, key_of
-from ev_bandit_env.site.hardware.wiring import Hardware, Wiring, most_kw
-from ev_bandit_env.site.records.plausibility import check_plausible
-from ev_bandit_env.site.records.slots import DAY, SLOT_MINUTES, asked_dates, first_slot
-from ev_bandit_env.site.records.stays import Stays
-from ev_bandit_env.site.records.units import as_kw, per_kwh
-from ev_bandit_env.site.site_file import READERS, SERIES, read_site_file
-from ev_bandit_env.site.tariff.rules import Tariff, minute_of_day
-from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError, check_keys, finite_number, not_negative, unknown, whole_number
+from ev_bandit_env.site.generation.generated_log import Drawing, Generated, checked_growth, generated_arguments, key_of
+from ev_bandit_env.site.generation.observations import observations_of
+from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.records.slots import DAY, asked_dates, first_slot
+from ev_bandit_env.site.site_file import read_site_file
+from ev_bandit_env.site.tariff.rules import Tariff
+from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
 from ev_bandit_env.support.files import PathLike
 
 DEFAULT_SITE = "workplace"
 BUNDLED = Path(__file__).parent / "bundled"
-KNOWS = {
-    "truth": "each EV's true departure and energy",
-    "stated": "the departure and energy that each driver stated",
-    "nothing": "nothing of an EV's departure or energy",
-}
-NO_PROFIT = "sell_price and unmet_penalty are both 0, so it pays best to charge nobody. Set unmet_penalty."
-FREE_WORTH = 5  # times the usual cost of a kWh
-USUAL_HOURS = 100  # a month, for which a kW of peak is used
-MAX_SESSIONS = 2_000_000
 MAX_PAST_DAYS = 1_000
 PLOTTED_DAYS = 364  # of generated sessions, in a picture of the fit
 
@@ -132,120 +119,43 @@ class Site:
     paths: tuple[Path, ...] = ()
 
     _generated: Generated | None = None
-    _recorded: "Site | None" = None  # that its sessions were generated from
-    _estimated_before: pd.Timestamp | None = None  # later sessions do not count in estimates of chargers' power
+    _origin: Origin = field(default_factory=Origin)
     _noted: tuple[str, ...] = ()  # by the site that this is a copy of, which has already warned
-
     _defaulted: list[str] = field(init=False)  # the arguments that were left to follow from others
-    _origin: dict[str, Any] = field(init=False, default_factory=dict)  # what `load` and `replace` were given
-    _car_settings: CarSettings = field(init=False)
-    _hardware: Hardware = field(init=False)
-    _first_day: pd.Timestamp = field(init=False)
-    _stays: Stays = field(init=False)  # in slots from `_first_day`
-    _cars: Cars = field(init=False)
-    _follows: Array = field(init=False)  # [session]: see `plug_sharing`
-    _cut: Array = field(init=False)  # bool [session]: whether `cap_hours` shortened its stay
-    _series: dict[str, pd.Series] = field(init=False)  # in money per kWh, or kW
+    _recipe: dict[str, Any] = field(init=False, default_factory=dict)  # what `load` and `replace` were given
+
+    # Its two parts, which the rest of the package works on. They are no part of the stable surface.
+    facility: Facility = field(init=False)
+    records: Records = field(init=False)
+
     wiring: Wiring = field(init=False)
     notes: tuple[str, ...] = field(init=False)
     assumed_cars: str = field(init=False)
 
     def __post_init__(self) -> None:
-        self._set(_defaulted=[name for name in ("unmet_penalty", "knows") if getattr(self, name) is None])
         report = Report()
-        self._check_settings(report)
-        self._take_records(report)
-        self._check_knowledge(report)
-        self._assemble(report)
-        self._check_plausible(report)
+        self._set(_defaulted=[name for name in ("unmet_penalty", "knows") if getattr(self, name) is None])
+        self._set(**checked_settings(self))
+        cars = car_settings(self.from_log, self.mix, self.taper_from, self.battery_kwh, report)
+        self._set(**read_records(self))
+        if "generated" not in self.sessions:  # a generated site may have been given a recorded log
+            self._set(_generated=None, _origin=self._origin._replace(recorded=None))
+        series = series_of(self, report)
+        self._set(**checked_knows(self, report))
+
+        facility, records = assemble(self, cars, series, self._origin, report)
+        self._set(facility=facility, records=records, wiring=facility.wiring)
+        self._set(assumed_cars=assumed_cars(facility, records, self._origin))
+
         report.warnings = [warning for warning in report.warnings if warning not in self._noted]
         report.close(0)
         source = [self.source] if self.source else []
         if self.generated:
             source.insert(0, self.generated.label)
-        self._set(notes=(*source, *self._readers_notes(), *self.tariff.notes, *report.notes))
+        self._set(notes=(*source, *readers_notes(self), *self.tariff.notes, *report.notes))
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
-
-    def _check_settings(self, report: Report) -> None:
-        if not all(isinstance(text, str) for text in (self.name, self.source, self.timezone, self.currency or "")):
-            raise InputError("A site's name, source, timezone and currency must be text, in quotes.")
-        if whole_number("slot_minutes", self.slot_minutes, 1) not in SLOT_MINUTES:
-            raise InputError(f"slot_minutes must be 5, 10, 15, 30 or 60, not {self.slot_minutes}.")
-        if self.cap_hours is not None and finite_number("cap_hours", self.cap_hours) * 60 < self.slot_minutes:
-            raise InputError(f"cap_hours must be one slot or more, not {self.cap_hours:g}. Leave it out for no cap.")
-        penalty = self.sell_price if self.unmet_penalty is None else self.unmet_penalty
-        self._set(
-            slot_minutes=int(self.slot_minutes),
-            sell_price=not_negative("sell_price", self.sell_price),
-            unmet_penalty=not_negative("unmet_penalty", penalty),
-            limit_kw=None if self.limit_kw is None else not_negative("grid.limit_kw", self.limit_kw),
-            limit_amps=None if self.limit_amps is None else not_negative("grid.limit_amps", self.limit_amps),
-            tariff=self.tariff if isinstance(self.tariff, Tariff) else Tariff.from_rules(self.tariff),
-            _car_settings=car_settings(self.from_log, self.mix, self.taper_from, self.battery_kwh, report),
-        )
-        if self.published is not None and minute_of_day(self.published) is None:
-            raise InputError(f'prices.published must be a local time such as "13:00", not {self.published!r:.60}.')
-
-    def _take_records(self, report: Report) -> None:
-        log = as_sessions(self.sessions, self.zone)
-        if log is None or len(log) > MAX_SESSIONS:
-            raise InputError(f"A site needs a charging log of at most {MAX_SESSIONS:,} sessions. Give it as sessions.")
-        self._set(sessions=localised(log, self.zone))
-        if "generated" not in log:  # a generated site that has been given a recorded log
-            self._set(_generated=None, _recorded=None)
-        self._set(**{name: as_series(getattr(self, name), READERS[name], self.zone) for name in SERIES})
-        series = {}
-        if self.prices is not None:
-            self._set(currency=self.currency or self.prices.attrs.get("currency"))
-            series["prices"] = per_kwh(self.prices, self.currency, report)
-        if self.base_load is not None:
-            series["base_load"] = as_kw("base_load", self.base_load)
-        if self.solar is not None:
-            series["solar"] = as_kw("solar", self.solar, self.solar_kw)
-        if self.tariff.sells_all_solar and series.pop("solar", None) is not None:
-            report.warn(
-                "The tariff sells all solar output through a meter of its own, so solar changes nothing that the EVs "
-                "cost. It is left out of the bill and of the grid limit. To use it on site, set tariff.export_price."
-            )
-        if self.tariff.export_price == "wholesale" and self.prices is None:
-            raise InputError('tariff.export_price is "wholesale", but the site has no such prices. Add [prices].')
-        self._set(_series=series)
-
-    def _check_knowledge(self, report: Report) -> None:
-        if self.knows is None:
-            self._set(knows="stated" if self.has_statements else "nothing")
-        if not isinstance(self.knows, str) or self.knows not in KNOWS:
-            raise unknown("knows", self.knows, KNOWS)
-        if self.knows == "stated" and not self.has_statements:
-            report.warn('knows is "stated", but the log holds no driver\'s statement, so policies know nothing.')
-
-    def _assemble(self, report: Report) -> None:
-        self._set(_first_day=day_of(pd.DatetimeIndex(self.sessions["arrival"])).min())
-        parts = assemble(self, report)
-        self._set(
-            _hardware=parts.hardware,
-            wiring=parts.wiring,
-            _stays=parts.stays,
-            _cars=parts.cars,
-            _follows=parts.follows,
-            _cut=parts.cut,
-            assumed_cars=parts.assumed_cars,
-        )
-
-    def _check_plausible(self, report: Report) -> None:
-        check_plausible(self.sessions, self.slot_minutes, self.wiring.kw.max(), self._mean_price, self.worth, report)
-        check_one_car_park(self.sessions, report)
-        if self.is_free:
-            report.note(
-                "Charging is free and has no penalty, so profit is only the bill, with a minus. Weigh it against "
-                "demand met. The hindsight optimum is the lowest bill that delivers all that the limits allow."
-            )
-
-    def _readers_notes(self) -> list[str]:
-        records = {name: getattr(self, name) for name in READERS if getattr(self, name) is not None}
-        return [f"{name}: {note}" for name, data in records.items() for note in data.attrs.get("notes", [])]
 
     @classmethod
     def load(cls, source: "SiteLike" = DEFAULT_SITE) -> "Site":
@@ -283,7 +193,7 @@ class Site:
         of_the_cars = [key for key in CAR_KEYS if key in changes]
         if self.generated and of_the_cars and "sessions" not in changes:
             raise InputError(f"Generated sessions come with their cars. Change {of_the_cars[0]} before you generate.")
-        return self._copy(changes)._made_by(self._origin | changes)
+        return self._copy(changes)._made_by(self._recipe | changes)
 
     def _copy(self, changes: dict[str, Any]) -> "Site":
         """An argument that was left to follow from others still does."""
@@ -293,13 +203,6 @@ class Site:
     def split(self) -> dict[str, "Site"]:
         """A site for each car park that the log names, by that name. Each has its own meter, under the same tariff."""
         return {name: self.replace(**changes) for name, changes in split_arguments(self).items()}
-
-    def _as_known_before(self, date: str) -> "Site":
-        """This site, with any estimate of its chargers' power made from the sessions before a local date."""
-        if not self._hardware.has_estimates or self.generated:
-            return self
-        with warnings.catch_warnings(action="ignore", category=DataWarning):  # this site has given its own
-            return self._copy({"_estimated_before": first_slot(pd.Timestamp(date), self.zone)})
 
     def generate(
         self, start: Any = None, end: Any = None, *, seed: int = 0, growth: float = 1.0, past_days: int = 0
@@ -316,7 +219,7 @@ class Site:
         """
         first, last = asked_dates(self.sessions["arrival"], start, end)
         past_days = whole_number("past_days", past_days, 0, MAX_PAST_DAYS)
-        return self._drawn(first, last, seed, key_of(seed), growth, past_days)
+        return drawn_site(self, Drawing(first, last, key_of(seed), checked_growth(growth), past_days), seed)
 
     def plot_fit(self) -> Any:
         """A Matplotlib figure of the log beside sessions that are generated from it."""
@@ -325,17 +228,11 @@ class Site:
         first, _ = asked_dates(self.sessions["arrival"], None, None)
         return plot_fit(self.name, self.sessions, self.generate(first, first + PLOTTED_DAYS * DAY).sessions)
 
-    def _drawn(
-        self, first: pd.Timestamp, last: pd.Timestamp, seed: int, key: Any, growth: float, history_days: int
-    ) -> "Site":
-        changes = generated_arguments(self, first, last, seed, key, growth, history_days)
-        return self._copy({**changes, "_recorded": self})
-
     @cached_property
     def _fit(self) -> Fit:
         if self.generated:
             raise InputError("This site's sessions are already generated. Give the site with the recorded log instead.")
-        fit = fit_of(self)
+        fit = fit_of(observations_of(self.sessions, self.facility, self.records))
         fit.report.close(0)
         return fit
 
@@ -344,14 +241,14 @@ class Site:
         """None for recorded sessions. For drawn ones, their `seed`, `growth` and `turned_away` drivers."""
         return self._generated
 
-    def _made_by(self, origin: dict[str, Any]) -> "Site":
-        self._set(_origin=origin)
+    def _made_by(self, recipe: dict[str, Any]) -> "Site":
+        self._set(_recipe=recipe)
         return self
 
     def to_dict(self) -> dict[str, Any]:
         """How to make this site again from its file, as an env's `spec.to_json()` stores it. `load` takes it back."""
-        holds_records = any(isinstance(value, pd.DataFrame | pd.Series | Tariff) for value in self._origin.values())
-        recipe = {} if holds_records else self._origin
+        holds_records = any(isinstance(value, pd.DataFrame | pd.Series | Tariff) for value in self._recipe.values())
+        recipe = {} if holds_records else self._recipe
         return {**recipe, "digest": self.digest}
 
     @cached_property
@@ -365,31 +262,12 @@ class Site:
 
         At a site that `is_free`, it is what policies plan with instead: several times what a kWh usually costs.
         """
-        return float(self.sell_price + self.unmet_penalty) or FREE_WORTH * self._usual_cost
-
-    @property
-    def _most_kw(self) -> float:
-        """What a total of 1 asks for."""
-        return most_kw(self.wiring, "solar" in self._series)
-
-    @cached_property
-    def _usual_cost(self) -> float:
-        """Of a kWh, with its part of the demand charges."""
-        monthly = sum(charge.price / (12 if charge.is_yearly else 1) for charge in self.tariff.demand)
-        return float(abs(self._mean_price) + monthly / USUAL_HOURS) or 1.0
-
-    @property
-    def _mean_price(self) -> float:
-        return float(self.tariff.energy.mean() + (self._series["prices"].mean() if "prices" in self._series else 0))
+        return self.facility.worth
 
     @property
     def is_free(self) -> bool:
         """Whether `sell_price` and `unmet_penalty` are both 0. The aim is then the lowest bill that serves everyone."""
-        return self.sell_price == 0 and self.unmet_penalty == 0
-
-    def _check_has_profit(self) -> None:
-        if self.is_free:
-            raise InputError(f"{NO_PROFIT} For the lowest bill that serves everyone, use backtest with --limits.")
+        return self.facility.is_free
 
     @property
     def has_statements(self) -> bool:
@@ -399,7 +277,7 @@ class Site:
     @property
     def has_cars(self) -> bool:
         """Whether `from_log`, `mix` or `taper_from` is set, so that a car may take less than its charger offers."""
-        return not self._car_settings.are_ideal
+        return not self.facility.cars.are_ideal
 
     @property
     def knew(self) -> str:
@@ -409,8 +287,8 @@ class Site:
     @property
     def connectors(self) -> pd.DataFrame:
         """A row for each entry of an action, by the connector's name, with its `charger` and its `kw`."""
-        columns = {"charger": self._hardware.charger_names, "kw": self.wiring.kw}
-        return pd.DataFrame(columns, pd.Index(self._hardware.connectors, name="connector"))
+        columns = {"charger": self.facility.hardware.charger_names, "kw": self.wiring.kw}
+        return pd.DataFrame(columns, pd.Index(self.facility.hardware.connectors, name="connector"))
 
     @cached_property
     def digest(self) -> str:
@@ -461,3 +339,23 @@ def load_site_with(source: SiteLike, **changes: Any) -> Site:
     site = Site.load(source)
     given = {key: value for key, value in changes.items() if value is not None}
     return site.replace(**given) if given else site
+
+
+def as_known_before(site: Site, date: str) -> Site:
+    """The site, with any estimate of its chargers' power made from the sessions before a local date."""
+    if not site.facility.hardware.has_estimates or site.generated:
+        return site
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the site has given its own
+        return site._copy({"_origin": Origin(estimated_before=first_slot(pd.Timestamp(date), site.zone))})
+
+
+def driver_fit(site: Site) -> Fit:
+    """The model of the site's drivers. It is fitted once, and then goes with the site to any worker."""
+    return site._fit
+
+
+def drawn_site(site: Site, drawing: Drawing, seed: int) -> Site:
+    """`Site.generate`, for any drawing. `seed` only labels it."""
+    changes = generated_arguments(site.facility, driver_fit(site), drawing, seed)
+    origin = site._origin._replace(recorded=site)
+    return site._copy({**changes, "name": f"{site.name} (generated)", "_origin": origin})

@@ -51,7 +51,7 @@ class Span:
         self.stop = extent.stop
         self.rows = slice(extent.first_session, extent.end_session)  # of the site's sessions
         self.stays = self.timeline.stays.take(self.rows).shifted(-self.first)  # in slots from `first`
-        self.follows = site._follows[self.rows]
+        self.follows = site.records.follows[self.rows]
         self.check_series_last_until(self.stop)
 
     def check_series_last_until(self, stop: int) -> None:
@@ -188,7 +188,7 @@ class Span:
     def _report_lost_energy(self, report: Report) -> None:
         site = self.site
         stays = self.stays
-        cut = int(site._cut[self.rows].sum())
+        cut = int(site.records.cut[self.rows].sum())
         if cut:
             report.note(f"Stays cut to the cap of {site.cap_hours:g} hours: {cut:,}.")
         lost = self.undeliverable_kwh

@@ -49,9 +49,9 @@ class Timeline:
         self.site = site
         self.hours = site.slot_minutes / 60  # in a slot
         self.slots = slots = _slots_around(site, first, last)
-        self.stays = site._stays.shifted(int(slots.day_starts[slots.day_number(site._first_day)]))
+        self.stays = site.records.stays.shifted(int(slots.day_starts[slots.day_number(site.records.first_day)]))
 
-        self.series = {name: self._on_slots(name, series) for name, series in site._series.items()}
+        self.series = {name: self._on_slots(name, series) for name, series in site.records.series.items()}
         self.wholesale = self._values_or_zero("prices")
         self.base_kw = self._values_or_zero("base_load")
         self.solar_kw = self._values_or_zero("solar")
@@ -130,9 +130,9 @@ def _days_of(dates: pd.DatetimeIndex) -> Array:
 
 
 def _slots_around(site: Site, first: pd.Timestamp, last: pd.Timestamp) -> Slots:
-    logged_days = int(site._stays.leaves.max() * site.slot_minutes // DAY_MINUTES + 1)
-    first = min(first, site._first_day)
-    last = max(last, site._first_day + DAY * logged_days)
+    logged_days = int(site.records.stays.leaves.max() * site.slot_minutes // DAY_MINUTES + 1)
+    first = min(first, site.records.first_day)
+    last = max(last, site.records.first_day + DAY * logged_days)
     if (last - first).days > MAX_DAYS:
         raise InputError(
             f"The log and the span run from {first.date()} to {last.date()}, over the limit of {MAX_DAYS:,} days. "

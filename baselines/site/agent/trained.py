@@ -116,7 +116,7 @@ class TotalSiteAgent(SiteAgent):
     def _warn_of(self, span: Span) -> None:
         super()._warn_of(span)
         trained_kw = self.trained_on.most_kw
-        if trained_kw not in (None, span.site._most_kw):
+        if trained_kw not in (None, span.site.facility.most_kw):
             warn_caller(
                 f"The agent's total is a share of the most that the site can pass. That was {trained_kw!s:.20} kW in "
                 "training and is another here, so it may do badly. Train it under this limit, or use the shared net."

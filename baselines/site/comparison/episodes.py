@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.site.engine.sources import drawn_key, drawn_start
-from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS, Draw, draw
-from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS, Draw, Drawing, draw
+from ev_bandit_env.site.model import Site, drawn_site, driver_fit
 from ev_bandit_env.site.records.slots import DAY
 from ev_bandit_env.site.span import Span
 
@@ -32,19 +32,20 @@ class Episode:
     seed: int
 
     @cached_property
-    def _dates_and_key(self) -> tuple[pd.Timestamp, pd.Timestamp, int]:
+    def _drawing(self) -> Drawing:
         setting = self.setting
         generator = np.random.default_rng(self.seed)
         starts = len(pd.date_range(setting.start, setting.end)) - setting.days + 1
         first = pd.Timestamp(setting.start) + drawn_start(generator, starts) * DAY
-        return first, first + (setting.days - 1) * DAY, drawn_key(generator)
+        last = first + (setting.days - 1) * DAY
+        return Drawing(first, last, drawn_key(generator), setting.growth, HISTORY_DAYS)
 
     @cached_property
     def drawn(self) -> Draw:
-        return draw(self.setting.site, *self._dates_and_key, self.setting.growth, HISTORY_DAYS)
+        site = self.setting.site
+        return draw(site.facility, driver_fit(site).model, self._drawing)
 
     @cached_property
     def span(self) -> Span:
-        first, last, key = self._dates_and_key
-        site = self.setting.site._drawn(first, last, self.seed, key, self.setting.growth, HISTORY_DAYS)
+        site = drawn_site(self.setting.site, self._drawing, self.seed)
         return Span(site, margin_days=HISTORY_DAYS)  # the bound looks as far as any EV might have stayed

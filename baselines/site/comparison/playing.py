@@ -12,6 +12,7 @@ from baselines.site.registry import HINDSIGHT
 from baselines.site.scores import totals_of
 from baselines.workers.runs import collecting_warnings
 from ev_bandit_env.data import DataWarning
+from ev_bandit_env.site.model import driver_fit
 from ev_bandit_env.support.threads import one_core
 
 CAUSAL = "causal"
@@ -46,5 +47,5 @@ def play(task: Task) -> Played:
         if HINDSIGHT in task.bounds:
             bounds[HINDSIGHT] = float(totals(PolicySpec(HINDSIGHT, HINDSIGHT))["profit"])
         if CAUSAL in task.bounds:
-            bounds[CAUSAL] = episode_bound(span, task.setting.site._fit.model, episode.drawn, task.seed).value
+            bounds[CAUSAL] = episode_bound(span, driver_fit(task.setting.site).model, episode.drawn, task.seed).value
     return Played(task.seed, accounts, bounds, told)

@@ -17,7 +17,7 @@ from baselines.workers.pool import run_all
 from ev_bandit_env.site.engine.lanes import episode_days
 from ev_bandit_env.site.engine.sources import span_for_drawing
 from ev_bandit_env.site.generation.generated_log import checked_growth
-from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.model import Site, driver_fit
 from ev_bandit_env.site.span import turned_away_report
 from ev_bandit_env.support.errors import InputError, unknown, warn_caller
 
@@ -46,7 +46,7 @@ def compare_site(
     options: SiteOptions,
     progress: bool,
 ) -> SiteComparison:
-    site._check_has_profit()
+    site.facility.check_has_profit()
     specs = site_policy_specs(policies) | reference_specs(hindsight=False)
     if CAUSAL in specs:
         raise InputError(f"{CAUSAL!r} is the name of a bound. Use another label.")
@@ -57,7 +57,7 @@ def compare_site(
     setting = Setting(site, *dates.ends, episode_days(options.days, dates), growth)
     report = dates.report(of_its_sessions=False)
     report.close(0)
-    fit_notes = site._fit.report.notes  # fitted here, so that every worker gets the same model
+    fit_notes = driver_fit(site).report.notes  # fitted here, so that every worker gets the same model
 
     accounts: dict[tuple[str, int], pd.Series] = {}
     bound_values: dict[int, dict[str, float]] = {seed: {} for seed in seeds}

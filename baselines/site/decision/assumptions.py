@@ -60,7 +60,7 @@ def _what_the_bill_covers(site: Site) -> str:
     building = "no building" if site.base_load is None else "the building"
     export_price = site.tariff.export_price
     sold_at = f"the {export_price} price" if isinstance(export_price, str) else f"{export_price:g} a kWh"
-    solar = f"solar output, whose surplus earns {sold_at}" if "solar" in site._series else "no solar"
+    solar = f"solar output, whose surplus earns {sold_at}" if site.facility.has_solar else "no solar"
     return (
         f"The bill covers the EVs, {building} and {solar}. Fixed fees, and the cost of chargers and wiring, are left "
         "out."

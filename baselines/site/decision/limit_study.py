@@ -16,7 +16,8 @@ from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs
 from baselines.site.scores import Scores, hindsight_warnings, slack_notes
 from baselines.site.uncontrolled import built_in_circuits
 from baselines.workers.runs import Runner
-from ev_bandit_env.site.model import KNOWS, Site
+from ev_bandit_env.site.facility import KNOWS
+from ev_bandit_env.site.model import Site, as_known_before
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.errors import InputError, finite_number, warn_caller
 
@@ -83,7 +84,7 @@ class LimitStudy(Study):
             raise InputError(f"meet (--meet) is a share above 0 and at most 1, such as 0.98, not {meet:g}.")
         self._meet = meet
         self._periods = periods = split_periods(span, confirm_from)
-        sites = {CHOOSE: span.site._as_known_before(periods[CONFIRM][0]), CONFIRM: span.site}
+        sites = {CHOOSE: as_known_before(span.site, periods[CONFIRM][0]), CONFIRM: span.site}
         self._limits = usual_limits(Span(sites[CHOOSE], *periods[CHOOSE])) if limits is None else checked_limits(limits)
         self._backtests = {
             (period, limit): self._backtest(sites[period].replace(limit_kw=limit), dates)
@@ -141,7 +142,7 @@ class LimitStudy(Study):
     def _make_congestion_serve(self, aim: Aim) -> Stages:
         """At each limit, raise what it takes a kWh to be worth until it meets the aim on the earlier days."""
         places = [(limit, label) for limit in self._limits for label in self._congestion]
-        base_worth = max(self._span.site.worth, self._span.site._usual_cost)
+        base_worth = max(self._span.site.worth, self._span.site.facility.usual_cost)
         for factor in WORTH_FACTORS:
             so_far = {(limit, label): self._backtests[CHOOSE, limit][label] for limit, label in places}
             short = {place: run for place, run in so_far.items() if not aim.is_met_by(self._met(run))}

@@ -26,7 +26,9 @@ class Layout:
         self.wiring = owned(site.wiring)
         self.most_kw = most_kw  # of all EVs together: the range of the action "total"
         self.connectors = len(site.wiring.kw)
-        self.shared_plugs = shared_plugs(site._hardware.charger_names, site._stays.connector, site._follows)
+        self.shared_plugs = shared_plugs(
+            site.facility.hardware.charger_names, site.records.stays.connector, site.records.follows
+        )
         self.knows = site.knows
         self.tapers = site.taper_from is not None
         self.sell_price = site.sell_price

@@ -17,8 +17,9 @@ from ev_bandit_env.site.engine.forms import Forms, Observer, Parts, Stepper, act
 from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
 from ev_bandit_env.site.engine.snapshot import EV, Describe, chargers_of, describe_all, describer
 from ev_bandit_env.site.engine.sources import Drawn, Recorded, drawn_start, span_for_drawing
+from ev_bandit_env.site.facility import NO_PROFIT
 from ev_bandit_env.site.generation.generated_log import checked_growth
-from ev_bandit_env.site.model import NO_PROFIT, Site
+from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, owned
 from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
@@ -27,13 +28,6 @@ SESSIONS = ("log", "generated")
 DEFAULT_DAYS = 7
 MAX_BATCH_ENTRIES = 250_000_000  # of all lanes' observations
 _PLAIN = Forms()
-
-
-def is_ideal(site: Site) -> bool:
-    """Whether every car takes any power from `min_kw` to its charger's, under limits in kW alone."""
-    offers = site.wiring.offers
-    has_plain_offers = offers["pauses"].all() and not offers["step_kw"].any() and (offers["phases"] == 1).all()
-    return bool(has_plain_offers) and not site.has_cars and not site.wiring.has_amp_limits
 
 
 class Lanes:
@@ -57,7 +51,7 @@ class Lanes:
         self._chargers = chargers_of(site)
         self.layout = Layout(site, self.model.terms.window_minutes, self._chargers.most_kw)
         self.batch = empty_batch(self.lanes, self.layout.connectors, dates.timeline.charges)
-        self.fleet = None if is_ideal(site) else empty_fleet(self.lanes, site.wiring)
+        self.fleet = None if site.facility.is_ideal else empty_fleet(self.lanes, site.wiring)
         self._blank = empty_batch(1, self.layout.connectors, dates.timeline.charges)
         self._starts = len(dates.dates) - self.days + 1  # the days on which an episode may start
         self._generators: dict[int, np.random.Generator] = {}

@@ -45,7 +45,7 @@ class Chargers(NamedTuple):
 def chargers_of(site: Site) -> Chargers:
     wiring = site.wiring
     ratings = records(_RATING, kw=wiring.kw, min_kw=wiring.min_kw, pauses=wiring.offers["pauses"])
-    return Chargers(ratings, site.slot_minutes / 60, site.knows == "truth", site._most_kw)
+    return Chargers(ratings, site.slot_minutes / 60, site.knows == "truth", site.facility.most_kw)
 
 
 # Given a lane, it fills EV [connector] and the peaks [charge]. It returns the slot, the day after the span's last, the

@@ -10,7 +10,7 @@ from ev_bandit_env.site.engine.arrays import CLOCK, SESSION
 from ev_bandit_env.site.generation.drawing import charge_of, days_of, draw_and_park, drawn_drivers, most_drivers
 from ev_bandit_env.site.generation.drivers import DRIVER, HOUR_SECONDS, STAY, TURNED_AWAY, DriverModel
 from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS, episode_keys, past_drivers
-from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.model import Site, driver_fit
 from ev_bandit_env.site.records.stays import Stays, most_slots
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.site.timeline import Timeline
@@ -54,7 +54,7 @@ class Recorded:
 
     def sessions(self) -> Array:
         """The SESSION records that the kernel reads."""
-        return records(SESSION, **self._line.stays._asdict(), follows=self._line.site._follows)
+        return records(SESSION, **self._line.stays._asdict(), follows=self._line.site.records.follows)
 
     def begin(self, lanes: Array, starts: Array, generators: list[np.random.Generator], sessions: Array) -> Array:
         """These lanes' clocks, for episodes from these days of the span."""
@@ -89,7 +89,7 @@ def span_for_drawing(site: Site, start: Any, end: Any) -> Span:
     """These dates, on a timeline that has room for an episode's past and for the longest stay that may be drawn."""
     dates = Span(site, start, end, margin_days=HISTORY_DAYS)
     line = dates.timeline
-    model = site._fit.model
+    model = driver_fit(site).model
     longest_slots = int(model.tables[STAY]["values"].max() * HOUR_SECONDS / model.slot_seconds) + 1
     last_stop = dates.end + min(longest_slots, telling_of(site).most_slots) + line.closing_slots
     if last_stop > line.slots.day_starts[dates.last_day + HISTORY_DAYS]:
@@ -103,7 +103,7 @@ class Drawn:
 
     def __init__(self, dates: Span, days: int, lanes: int, growth: float) -> None:
         line = dates.timeline
-        model = dates.site._fit.model
+        model = driver_fit(dates.site).model
         self._setting = _Setting(model, days_of(line.slots), days, growth, telling_of(dates.site), line.closing_slots)
         self._room = most_drivers(model, days, growth)  # for each lane
         if lanes * self._room > MAX_DRAWN:

@@ -1,7 +1,7 @@
 """Fitting the model of drivers to a site's log."""
 
 import datetime as dt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import joblib
 import numpy as np
@@ -11,7 +11,7 @@ from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.site.generation.drawing import MAX_DRIVERS, charges_of, days_of, drawn_drivers
 from ev_bandit_env.site.generation.drivers import STATED_ENERGY, STATED_STAY, TURNED_AWAY, DriverModel
 from ev_bandit_env.site.generation.mixture import fit_mixture, fit_tables, without_rare_statements
-from ev_bandit_env.site.generation.observations import Observations, observations_of
+from ev_bandit_env.site.generation.observations import Observations
 from ev_bandit_env.site.records.slots import DAY, Slots
 from ev_bandit_env.support.arrays import Array
 
@@ -41,9 +41,7 @@ class Fit(NamedTuple):
 _kept: dict[str, Fit] = {}  # by the hash of the observations, since variants of a site mostly share theirs
 
 
-def fit_of(site: Any) -> Fit:
-    """`site` is a `Site`."""
-    seen = observations_of(site)
+def fit_of(seen: Observations) -> Fit:
     key = joblib.hash(seen)
     if key not in _kept:
         if len(_kept) >= KEPT_FITS:

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.engine.sampling import seed_key
+from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.generation.drawing import charges_of, days_of, drawn_drivers, most_drivers
 from ev_bandit_env.site.generation.drivers import TURNED_AWAY, DriverModel
+from ev_bandit_env.site.generation.fitting import Fit
 from ev_bandit_env.site.records.slots import DAY, Slots
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, finite_number, whole_number
@@ -40,6 +42,16 @@ class Generated:
         return f"These sessions are generated, not recorded (seed {self.seed}, growth {self.growth:g})."
 
 
+class Drawing(NamedTuple):
+    """What to draw."""
+
+    first: pd.Timestamp  # local dates
+    last: pd.Timestamp
+    key: Any
+    growth: float
+    history_days: int  # before the first
+
+
 class Draw(NamedTuple):
     """DRIVER records, with times in seconds from the start of `slots`."""
 
@@ -64,11 +76,10 @@ def past_drivers(model: DriverModel, days: Array, key: Any, growth: float) -> Ar
     return drivers[(drivers["connector"] != TURNED_AWAY) & (drivers["departure"] <= end)]
 
 
-def draw(site: Any, first: pd.Timestamp, last: pd.Timestamp, key: Any, growth: float, history_days: int) -> Draw:
-    """`site` is a `Site`, and `first` and `last` are local dates."""
-    model = site._fit.model
+def draw(facility: Facility, model: DriverModel, drawing: Drawing) -> Draw:
+    first, last, key, growth, history_days = drawing
     most_drivers(model, (last - first).days + 1, growth)  # refuses too many, before the slots are laid out
-    slots = Slots(first - history_days * DAY, last, site.zone, site.slot_minutes)
+    slots = Slots(first - history_days * DAY, last, facility.zone, facility.slot_minutes)
     days = days_of(slots)
     own_key, past_key = episode_keys(key)
     drivers = drawn_drivers(model, days[history_days:], own_key, growth)
@@ -79,29 +90,26 @@ def key_of(seed: Any) -> np.uint64:
     return seed_key(whole_number("seed", seed, 0))
 
 
-def generated_arguments(
-    site: Any, first: pd.Timestamp, last: pd.Timestamp, seed: int, key: Any, growth: float, history_days: int
-) -> dict[str, Any]:
-    """Those in which the generated site differs from `site`."""
-    growth = checked_growth(growth)
-    drawn = draw(site, first, last, key, growth, history_days)
-    log = log_of(site, drawn)
+def generated_arguments(facility: Facility, fit: Fit, drawing: Drawing, seed: int) -> dict[str, Any]:
+    """Those in which a generated site differs from the recorded one."""
+    first = drawing.first
+    last = drawing.last
+    drawn = draw(facility, fit.model, drawing)
+    log = log_of(facility, fit.model, drawn)
     if log.empty:
         raise InputError(f"No driver was drawn from {first.date()} to {last.date()}. Choose more days or more growth.")
-    log.attrs["notes"] = site._fit.report.notes
+    log.attrs["notes"] = fit.report.notes
     turned_away = drawn.drivers["arrival"][drawn.drivers["connector"] == TURNED_AWAY]
     return {
         "sessions": log,
-        "name": f"{site.name} (generated)",
-        "from_log": site.has_cars,
+        "from_log": not facility.cars.are_ideal,
         "mix": (),
-        "_generated": Generated(seed, growth, first, last, times_of(drawn, turned_away)),
+        "_generated": Generated(seed, drawing.growth, first, last, times_of(drawn, turned_away)),
     }
 
 
-def log_of(site: Any, drawn: Draw) -> pd.DataFrame:
+def log_of(facility: Facility, model: DriverModel, drawn: Draw) -> pd.DataFrame:
     """The sessions of the drivers who parked, with the columns of the cars where the site has `[cars]`."""
-    model = site._fit.model
     parked = np.concatenate([drawn.past, drawn.drivers[drawn.drivers["connector"] != TURNED_AWAY]])
     charges = charges_of(model, parked)
     log = pd.DataFrame(
@@ -109,7 +117,7 @@ def log_of(site: Any, drawn: Draw) -> pd.DataFrame:
             "arrival": times_of(drawn, parked["arrival"]),
             "departure": times_of(drawn, parked["departure"]),
             "energy_kwh": charges["kwh"],
-            "charger": np.array(site._hardware.charger_names, object)[parked["connector"]],
+            "charger": np.array(facility.hardware.charger_names, object)[parked["connector"]],
         }
     )
     if model.components["states_departure"].any():
@@ -117,10 +125,10 @@ def log_of(site: Any, drawn: Draw) -> pd.DataFrame:
     if model.components["states_energy"].any():
         log["stated_kwh"] = parked["stated_kwh"]
     cars = model.cars[parked["car"]]
-    if site.has_cars:
+    if not facility.cars.are_ideal:
         log["max_kw"] = np.where(np.isinf(cars["own_kw"]), np.nan, cars["own_kw"])
         log["phases"] = cars["own_phases"]
-    if site.taper_from is not None:
+    if facility.cars.taper_from is not None:
         log["battery_kwh"] = cars["battery_kwh"]
         log["arrival_soc"] = 1 - charges["room_kwh"] / cars["battery_kwh"]
     return log.assign(generated=True)

@@ -1,12 +1,14 @@
 """What a site's log shows of its drivers, in the terms of the model."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.clock import day_of
 from ev_bandit_env.data.fitting.parking import GAP_DAYS
+from ev_bandit_env.site.assembly import Records
+from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.generation.drivers import LOGGED_CAR, MOST_POWER_RATIO, PLUG
 from ev_bandit_env.site.records.slots import SATURDAY, minutes_since
 from ev_bandit_env.site.records.stays import hours_between, lowest_free
@@ -37,9 +39,8 @@ class Observations(NamedTuple):
     slot_seconds: int
 
 
-def observations_of(site: Any) -> Observations:
-    """`site` is a `Site`. A log that is too short to fit is refused."""
-    log = site.sessions
+def observations_of(log: pd.DataFrame, facility: Facility, recorded: Records) -> Observations:
+    """A log that is too short to fit is refused."""
     arrivals = log["arrival"]
     counts = daily_counts(arrivals)
     if len(log) < FEWEST_SESSIONS or len(counts) < FEWEST_DAYS or counts.index.day_of_week.nunique() < 7:
@@ -49,15 +50,15 @@ def observations_of(site: Any) -> Observations:
         )
     missing = pd.Series(np.nan, log.index)
     stated_hours = hours_between(arrivals, log["stated_departure"]) if "stated_departure" in log else missing
-    stays = site._stays
-    battery_kwh = site._cars.battery_kwh
-    sizes = [site.wiring.kw[stays.connector], stays.max_kw, np.where(np.isinf(battery_kwh), 1, battery_kwh)]
+    stays = recorded.stays
+    battery_kwh = recorded.cars.battery_kwh
+    sizes = [facility.wiring.kw[stays.connector], stays.max_kw, np.where(np.isinf(battery_kwh), 1, battery_kwh)]
     looks = np.log(np.column_stack(sizes))
     _, types = np.unique(_bands(looks), axis=0, return_inverse=True)
     cars = records(
         LOGGED_CAR,
-        own_kw=site._cars.own_kw,
-        own_phases=site._cars.own_phases,
+        own_kw=recorded.cars.own_kw,
+        own_phases=recorded.cars.own_phases,
         battery_kwh=battery_kwh,
         end_room_kwh=np.where(np.isinf(battery_kwh), 0, stays.room_kwh - stays.kwh),
         connector=stays.connector,
@@ -74,9 +75,9 @@ def observations_of(site: Any) -> Observations:
         stated_kwh=np.array(log.get("stated_kwh", missing), float),
         looks=looks,
         cars=cars,
-        plugs=_plugs(site),
-        taper_from=1.0 if site.taper_from is None else float(site.taper_from),
-        slot_seconds=60 * site.slot_minutes,
+        plugs=_plugs(log, facility, stays.connector),
+        taper_from=1.0 if facility.cars.taper_from is None else float(facility.cars.taper_from),
+        slot_seconds=60 * facility.slot_minutes,
     )
 
 
@@ -97,15 +98,14 @@ def _bands(logarithms: Array, ratio: float = BAND_RATIO) -> Array:
     return np.rint((logarithms - np.median(logarithms, axis=0)) / np.log(ratio)).astype(np.int64)
 
 
-def _plugs(site: Any) -> Array:
+def _plugs(log: pd.DataFrame, facility: Facility, connector: Array) -> Array:
     """A charger has as many plugs as it had EVs at once, by the log's own times. It may have more connectors."""
-    log = site.sessions
     came = minutes_since(log["arrival"].iloc[0], log["arrival"])
     left = minutes_since(log["arrival"].iloc[0], log["departure"])
-    charger = pd.Series(site._hardware.charger_names)  # [connector]
-    sessions_at = pd.Series(site._stays.connector).groupby(charger.to_numpy()[site._stays.connector]).indices
+    charger = pd.Series(facility.hardware.charger_names)  # [connector]
+    sessions_at = pd.Series(connector).groupby(charger.to_numpy()[connector]).indices
     most_at_once = {name: max(lowest_free(came[own], left[own])) + 1 for name, own in sessions_at.items()}
     is_plug = charger.groupby(charger).cumcount() < charger.map(most_at_once).fillna(1)
-    bands = _bands(np.log(site.wiring.kw))
+    bands = _bands(np.log(facility.wiring.kw))
     pool = np.where(is_plug, bands - bands.min(), -1)
-    return records(PLUG, kw=site.wiring.kw, phases=site.wiring.offers["phases"], pool=pool)
+    return records(PLUG, kw=facility.wiring.kw, phases=facility.wiring.offers["phases"], pool=pool)

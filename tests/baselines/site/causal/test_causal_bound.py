@@ -15,6 +15,7 @@ from baselines.site.comparison.episodes import Episode, Setting
 from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes
 from ev_bandit_env import Site
 from ev_bandit_env.site.generation.drivers import ENERGY, STAY
+from ev_bandit_env.site.model import driver_fit
 from ev_bandit_env.site.span import Span
 
 pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
@@ -122,7 +123,7 @@ def episode_of(site, seed=0, days=3):
 
 
 def bound_for(episode, **options):
-    return episode_bound(episode.span, episode.setting.site._fit.model, episode.drawn, episode.seed, **options)
+    return episode_bound(episode.span, driver_fit(episode.setting.site).model, episode.drawn, episode.seed, **options)
 
 
 @pytest.mark.parametrize("source", ["workplace", "office", "garage", "campus", MADE_UP, MADE_UP_LINES], ids=str)
@@ -161,7 +162,7 @@ def test_the_real_traits_rank_evenly_among_the_samples(name, knows):
     """They do so only if the samples come from the right distribution, given what is revealed."""
     site = Site.load(name)
     drivers = episode_of(site, days=120).drawn.drivers
-    latents = latents_of(site._fit.model, drivers, knows, 512, np.random.default_rng(0))
+    latents = latents_of(driver_fit(site).model, drivers, knows, 512, np.random.default_rng(0))
     hidden = {STAY: latents.stay} if site.taper_from else {STAY: latents.stay, ENERGY: latents.energy}
     for trait, samples in hidden.items():
         real = drivers["latent"][:, trait]
