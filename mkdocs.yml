@@ -54,3 +54,4 @@ nav:
       - speed.md
       - api.md
       - development.md
+      - changelog.md
