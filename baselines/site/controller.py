@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 

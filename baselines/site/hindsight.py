@@ -215,7 +215,7 @@ def _peaks(span: Span, piece: _Piece) -> Peaks:
 
 def _links(span: Span) -> PeakLinks:
     links = links_of(span)
-    charges = len(span.timeline.charges)
+    charges = len(span.timeline.calendar.charges)
     return PeakLinks(links.month * charges + links.charge, links.source * charges + links.charge, links.share)
 
 

@@ -15,7 +15,7 @@ from ev_bandit_env.engine.sampling import draw_starts, seed_key
 from ev_bandit_env.engine.state import State, checked_fields
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array, frozen, owned
-from ev_bandit_env.support.compiled import specialised
+from ev_bandit_env.support.compiled import bound
 from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
 from ev_bandit_env.support.threads import run_together, usable_cores
 
@@ -170,9 +170,7 @@ class Lots:
 
     def _bound(self, kernel: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
         """A kernel on these lots, for further arguments of exactly the types of `examples`."""
-        bundles = self._model, self._recorded, self.batch
-        machine_code = specialised(kernel, *bundles, *examples)
-        return partial(machine_code, *bundles)
+        return bound(kernel, self._model, self._recorded, self.batch, later=examples)
 
     def _refuse_overload(self, request: Array) -> None:
         asked = request & (self.batch.state.demand > 0)

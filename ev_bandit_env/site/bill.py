@@ -55,10 +55,10 @@ def demand_windows(week_minute: Array, slot_minutes: int, window_minutes: int) -
 
 def billed_windows(span: Span) -> BilledWindows:
     line = span.timeline
-    windows = demand_windows(span.during(line.tariff_minute), line.slots.minutes, line.window_minutes)
+    windows = demand_windows(span.during(line.calendar.tariff_minute), line.slots.minutes, line.calendar.window_minutes)
     month = span.month[windows.first_slot]
     month_of_year = np.asarray(span.months.month - 1)[month]
-    return BilledWindows(windows, month, line.windows[month_of_year, windows.of_week])
+    return BilledWindows(windows, month, line.calendar.windows[month_of_year, windows.of_week])
 
 
 class Links(NamedTuple):
@@ -72,7 +72,7 @@ class Links(NamedTuple):
 
 def links_of(span: Span) -> Links:
     """Between the span's months, by ratchets and by yearly charges. Earlier months count as having no peak."""
-    charges = span.timeline.charges
+    charges = span.timeline.calendar.charges
     month, source, charge = np.indices((len(span.months), len(span.months), len(charges)))
     year = np.asarray(span.months.year)
     terms = charges[charge]

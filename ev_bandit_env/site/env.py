@@ -9,9 +9,9 @@ from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode
 from ev_bandit_env.site.engine.arrays import DONE, INFO, REWARD
 from ev_bandit_env.site.engine.encoding import flat_size
 from ev_bandit_env.site.engine.forms import Forms
-from ev_bandit_env.site.engine.knowledge import Knowledge
 from ev_bandit_env.site.engine.lanes import lanes_for
 from ev_bandit_env.site.engine.rendering import render
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.model import DEFAULT_SITE, SiteLike, load_site_with
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.batch_env import of_lane

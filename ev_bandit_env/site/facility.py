@@ -43,6 +43,11 @@ class Facility:
         return most_kw(self.wiring, self.has_solar)
 
     @property
+    def window_minutes(self) -> int:
+        """Of a demand window, which cannot be shorter than a slot."""
+        return max(self.tariff.demand_minutes, self.slot_minutes)
+
+    @property
     def usual_cost(self) -> float:
         """Of a kWh, with its part of the demand charges."""
         monthly = sum(charge.price / (12 if charge.is_yearly else 1) for charge in self.tariff.demand)

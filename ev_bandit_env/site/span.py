@@ -118,8 +118,10 @@ class Span:
     @cached_property
     def demand_prices(self) -> Array:
         """[month, charge]: per kW, for the share of that month's days, or of its year's, that the span covers."""
-        charges = self.timeline.charges
-        whole = self.timeline.days[self.first_day + np.searchsorted(self._month_of_day, np.arange(len(self.months)))]
+        charges = self.timeline.calendar.charges
+        whole = self.timeline.calendar.days[
+            self.first_day + np.searchsorted(self._month_of_day, np.arange(len(self.months)))
+        ]
         period_days = np.where(charges["is_yearly"], whole["year_days"][:, None], whole["month_days"][:, None])
         return np.bincount(self._month_of_day)[:, None] / period_days * charges["price"][:, whole["month"]].T
 
@@ -214,7 +216,9 @@ class Span:
 
     def _report_demand_windows(self, report: Report) -> None:
         tariff = self.site.tariff
-        metered_minutes = self.timeline.windows.sum(axis=(0, 1)) * self.timeline.window_minutes  # [charge]
+        metered_minutes = (
+            self.timeline.calendar.windows.sum(axis=(0, 1)) * self.timeline.calendar.window_minutes
+        )  # [charge]
         if any(minutes > charge.applies.sum() for minutes, charge in zip(metered_minutes, tariff.demand, strict=True)):
             report.warn("A demand charge's hours begin or end within a demand window. That whole window counts.")
         if tariff.demand and self.site.slot_minutes > tariff.demand_minutes:
@@ -253,7 +257,7 @@ class Span:
         ev_kwh = np.bincount(self.month[self.stays.arrives], self.stays.kwh, months)
         ev_kw = ev_kwh / (np.bincount(self.month) * line.hours)
         import_kw = pd.Series(self.during(line.net_kw) + ev_kw[self.month])
-        return bool((import_kw.groupby([self.month, self.during(line.tariff_price)]).sum() < 0).any())
+        return bool((import_kw.groupby([self.month, self.during(line.calendar.tariff_price)]).sum() < 0).any())
 
 
 def turned_away_report(turned_away: int, parked: int, report: Report | None = None) -> Report:

@@ -7,29 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.clock import in_years
+from ev_bandit_env.site.calendar import OUTLOOK_DAYS, Calendar
 from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.records.series import Slotted, on_slots
-from ev_bandit_env.site.records.slots import DAY, DAY_MINUTES, SUNDAY, Slots
-from ev_bandit_env.site.tariff.charges import charge_records
-from ev_bandit_env.site.tariff.holidays import holidays_in
+from ev_bandit_env.site.records.slots import DAY, DAY_MINUTES
 from ev_bandit_env.site.tariff.rules import export_prices, minute_of_day
-from ev_bandit_env.support.arrays import Array, records
+from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
 MAX_DAYS = 7_500
 LEAD_DAYS = 14  # of the series before the log begins, from which a policy may forecast
-OUTLOOK_DAYS = 9  # of the tariff after the last EV has left
-
-DATE = np.dtype(
-    [
-        ("month", np.int64),  # from 0
-        ("month_end", np.int64),  # the first day of the next month
-        ("month_days", np.int64),
-        ("year_end", np.int64),
-        ("year_days", np.int64),
-    ]
-)
 
 
 class Extent(NamedTuple):
@@ -47,8 +35,9 @@ class Timeline:
 
     def __init__(self, site: Site, first: pd.Timestamp, last: pd.Timestamp) -> None:
         self.site = site
+        self.calendar = calendar = _calendar_around(site, first, last)
         self.hours = site.slot_minutes / 60  # in a slot
-        self.slots = slots = _slots_around(site, first, last)
+        self.slots = slots = calendar.slots
         self.stays = site.records.stays.shifted(int(slots.day_starts[slots.day_number(site.records.first_day)]))
 
         self.series = {name: self._on_slots(name, series) for name, series in site.records.series.items()}
@@ -58,25 +47,9 @@ class Timeline:
         self.net_kw = self.base_kw - self.solar_kw
         self.room_kw = np.maximum(site.wiring.limit_kw[GRID] - self.net_kw, 0)  # what the grid limit leaves the EVs
 
-        self.month = np.asarray(slots.dates.month - 1, np.int64)  # [day], from 0
-        self.week_prices = site.tariff.slot_prices(slots.minutes)  # [month, slot of the week]
-        self.tariff_minute = self._tariff_minute()
-        self.tariff_price = self.week_prices[self.month[slots.day], self.tariff_minute // slots.minutes]
-        self.price = self.tariff_price + self.wholesale
+        self.price = calendar.tariff_price + self.wholesale
         self.export_price = export_prices(site.tariff.export_price, self.price, self.wholesale)
         self.known_until = self._known_until()
-
-        self.window_minutes = max(site.tariff.demand_minutes, slots.minutes)
-        self.windows = site.tariff.windows(self.window_minutes)  # bool [month, window of the week, charge]
-        self.charges = charge_records(site.tariff.demand)
-        self.days = _days_of(slots.dates)
-
-    def _tariff_minute(self) -> Array:
-        """The minute of the week at which the tariff is looked up. A holiday's are Sunday's."""
-        slots = self.slots
-        holidays = pd.DatetimeIndex(holidays_in(self.site.tariff.holidays, slots.dates.year))
-        is_holiday = slots.dates.isin(holidays)[slots.day]
-        return np.where(is_holiday, SUNDAY * DAY_MINUTES + slots.minute, slots.week_minute)
 
     def _on_slots(self, name: str, series: pd.Series) -> Slotted:
         years = self.slots.dates.year
@@ -100,36 +73,17 @@ class Timeline:
         next_gap = np.minimum.accumulate(gaps[::-1])[::-1]
         return np.minimum(published, next_gap)
 
-    @property
-    def closing_slots(self) -> int:
-        """Slots and demand windows end together once in this many slots."""
-        return math.lcm(self.window_minutes, self.slots.minutes) // self.slots.minutes
-
     def extent(self, first_day: int, last_day: int) -> Extent:
         """Of these days, both included."""
         first = int(self.slots.day_starts[first_day])
         end = int(self.slots.day_starts[last_day + 1])
         first_session, end_session = np.searchsorted(self.stays.arrives, [first, end]).tolist()
         overhang = int(self.stays.leaves[first_session:end_session].max(initial=end)) - end
-        stop = end + math.ceil(overhang / self.closing_slots) * self.closing_slots
+        stop = end + math.ceil(overhang / self.calendar.closing_slots) * self.calendar.closing_slots
         return Extent(first, end, stop, first_session, end_session)
 
 
-def _days_of(dates: pd.DatetimeIndex) -> Array:
-    """DATE [day]"""
-    next_day = np.arange(len(dates)) + 1
-    year_days = 365 + np.asarray(dates.is_leap_year)
-    return records(
-        DATE,
-        month=np.asarray(dates.month - 1),
-        month_end=next_day + np.asarray(dates.days_in_month - dates.day),
-        month_days=np.asarray(dates.days_in_month),
-        year_end=next_day + year_days - np.asarray(dates.day_of_year),
-        year_days=year_days,
-    )
-
-
-def _slots_around(site: Site, first: pd.Timestamp, last: pd.Timestamp) -> Slots:
+def _calendar_around(site: Site, first: pd.Timestamp, last: pd.Timestamp) -> Calendar:
     logged_days = int(site.records.stays.leaves.max() * site.slot_minutes // DAY_MINUTES + 1)
     first = min(first, site.records.first_day)
     last = max(last, site.records.first_day + DAY * logged_days)
@@ -138,4 +92,4 @@ def _slots_around(site: Site, first: pd.Timestamp, last: pd.Timestamp) -> Slots:
             f"The log and the span run from {first.date()} to {last.date()}, over the limit of {MAX_DAYS:,} days. "
             "Check the log's dates, and start and end."
         )
-    return Slots(first - LEAD_DAYS * DAY, last + OUTLOOK_DAYS * DAY, site.zone, site.slot_minutes)
+    return Calendar(site.facility, first - LEAD_DAYS * DAY, last + OUTLOOK_DAYS * DAY)

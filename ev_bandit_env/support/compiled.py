@@ -8,6 +8,7 @@ Whatever goes beyond Numba's public API stands in a `guarded` block, and has a w
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import numba
@@ -104,6 +105,11 @@ def specialised(function: Function, *arguments: Any) -> Function:
             raise TypeError("compile() no longer returns a function")
         return machine_code
     return function
+
+
+def bound(function: Any, *fixed: Any, later: tuple[Any, ...] = ()) -> Callable[..., Any]:
+    """`specialised`, with its first arguments `fixed`. `later` are examples of the others, which each call gives."""
+    return partial(specialised(function, *fixed, *later), *fixed)
 
 
 def is_compiling() -> bool:

@@ -12,7 +12,8 @@ from baselines.site.congestion.arrivals import slots_since_midnight
 from baselines.site.planning.inputs import Supply
 from baselines.site.policies.forecast import DAYS as PAST_DAYS
 from baselines.site.policies.forecast import Forecast
-from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
+from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.records.slots import DAY_MINUTES, SATURDAY
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, lean_kernel

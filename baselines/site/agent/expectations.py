@@ -10,7 +10,8 @@ import numpy as np
 from baselines.site.congestion.beliefs import MOST_SESSIONS, History, Traits, history_of, latest_sessions, on_arrival
 from baselines.site.congestion.outcomes import Outcomes
 from baselines.site.congestion.tuning import Tuning
-from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
+from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import kernel
 
@@ -48,7 +49,7 @@ def history_for(now: Knowledge, most: int = MOST_SESSIONS) -> History:
 
 
 def expected_of(history: History, evs: Array, connectors: Array, week_minutes: Array, layout: Layout) -> Array:
-    """EXPECTATION for each of `evs`, which are `snapshot.EV` records of EVs that have just come."""
+    """EXPECTATION for each of `evs`, which are `evs.EV` records of EVs that have just come."""
     expected = np.zeros(len(evs), EXPECTATION)
     expected["top_kw"] = evs["max_kw"]
     expected["told_hours"] = evs["hours_left"]

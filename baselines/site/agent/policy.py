@@ -11,7 +11,9 @@ from baselines.site.agent.records import empty_scene
 from baselines.site.agent.weights import as_vector, empty_weights, set_lanes
 from baselines.site.congestion.arrivals import slots_since_midnight
 from baselines.site.congestion.beliefs import History
-from ev_bandit_env.site.engine.knowledge import Knowledge, Layout, evs_of
+from ev_bandit_env.site.known.evs import evs_of
+from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.support.arrays import Array
 

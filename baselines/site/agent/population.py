@@ -1,8 +1,5 @@
 """Episodes of a site, each played by a whole population of weights in the env's own kernel."""
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 
 from baselines.site.agent.conditions import Conditions, Day, Use, bill_of, empty_conditions
@@ -12,10 +9,11 @@ from baselines.site.agent.records import LANES, Scene, empty_scene
 from baselines.site.agent.weights import empty_weights, set_lanes
 from ev_bandit_env.site.engine.arrays import REWARD, WITH_EVS, Batch
 from ev_bandit_env.site.engine.lanes import Lanes
-from ev_bandit_env.site.engine.snapshot import EV, Chargers, describe_ev
+from ev_bandit_env.site.engine.snapshot import Chargers, describe_ev
+from ev_bandit_env.site.known.evs import EV
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import lean_kernel, specialised, unsigned_range
+from ev_bandit_env.support.compiled import bound, lean_kernel, unsigned_range
 
 PAST_SESSIONS = 2000  # on which beliefs rest in training. More would take longer than playing the episode.
 
@@ -58,11 +56,11 @@ class Population:
         bill = bill_of(lanes.knowledge(0), self._use.kw)
 
         lane_state = (lanes.parts.chargers, lanes.batch, lanes.parts.cars, lanes.model.sessions, clock["first_arrival"])
-        look = _bound(_look, *lane_state, self._session_at, self._scene, np.zeros(1, EV))
+        look = bound(_look, *lane_state, self._session_at, self._scene, np.zeros(1, EV))
         site = (layout.wiring, layout.slot_hours, layout.knows == "truth")
         fixed = (*site, self._weights, self._scene, self._conditions, expectations)
-        choose = partial(specialised(decide, *fixed, bill, 0.0, 0, 0), *fixed)
-        ask = partial(specialised(_ask, self._scene.evs, self._shares, 0), self._scene.evs, self._shares)
+        choose = bound(decide, *fixed, later=(bill, 0.0, 0, 0))
+        ask = bound(_ask, self._scene.evs, self._shares, later=(0,))
 
         minutes = lanes.dates.timeline.slots.minute
         rewards = lanes.batch.outcome[:, REWARD]
@@ -103,10 +101,6 @@ class Population:
         evs["kwh_left"] = sessions["told_kwh"]
         week_minutes = lanes.dates.timeline.slots.week_minute[sessions["arrives"]]
         return expected_of(self._history, evs, sessions["connector"].copy(), week_minutes, lanes.layout)
-
-
-def _bound(kernel: Any, *arguments: Any) -> Any:
-    return partial(specialised(kernel, *arguments), *arguments)
 
 
 def _conditions_of(lanes: Lanes) -> Conditions:

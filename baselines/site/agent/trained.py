@@ -15,7 +15,7 @@ from baselines.rl.settings import TrainSettings
 from baselines.site.agent.policy import Episode
 from baselines.site.agent.weights import shapes_of
 from ev_bandit_env.site.engine.compact import compact_size
-from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, check_keys, warn_caller, whole_number

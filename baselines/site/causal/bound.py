@@ -98,7 +98,9 @@ def _slots_needed(span: Span, evs: Outcomes) -> int:
     line = span.timeline
     longest_hours = np.maximum.reduceat(evs.hours, evs.first[:-1])
     last_leaves = (arrival_slots(evs, line.hours) + np.rint(longest_hours / line.hours)).max()
-    return int(np.ceil(max(last_leaves, span.end - span.first) / line.closing_slots) * line.closing_slots)
+    return int(
+        np.ceil(max(last_leaves, span.end - span.first) / line.calendar.closing_slots) * line.calendar.closing_slots
+    )
 
 
 def routes_taken(relaxation: Relaxation, evs: Outcomes) -> Array:

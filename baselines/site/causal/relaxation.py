@@ -93,7 +93,7 @@ class Relaxation:
     def _lay_out_demand(self, horizon: Span, net_kw: Array) -> None:
         billed = billed_windows(horizon)
         window, charge = np.nonzero(billed.applies)
-        window_hours = horizon.timeline.window_minutes / 60
+        window_hours = horizon.timeline.calendar.window_minutes / 60
         # [pair, slot]: the share of each slot that lies in the window
         self._in_window = billed.windows.mean[window] * (window_hours / self.hours)
         self._in_slot = self._in_window.T.tocsr()

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.site.congestion.outcomes import Outcomes, cars_like
-from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
+from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.records.slots import DAY_MINUTES, SATURDAY
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array

@@ -7,7 +7,8 @@ import numpy as np
 from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes, parked_cars
 from baselines.site.congestion.taper import Tails, TaperHistory, TaperWatch, mean_kwh
 from baselines.site.congestion.tuning import Tuning
-from ev_bandit_env.site.engine.knowledge import Knowledge, evs_of
+from ev_bandit_env.site.known.evs import evs_of
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array, Record
@@ -108,7 +109,7 @@ def history_of(now: Knowledge, past: Stays, tuning: Tuning) -> History:
 def on_arrival(
     history: History, evs: Array, connectors: Array, week_minutes: Array, slot_hours: float, tuning: Tuning
 ) -> Outcomes:
-    """The beliefs about any EVs at the moment that they come. `evs` are `snapshot.EV` records."""
+    """The beliefs about any EVs at the moment that they come. `evs` are `evs.EV` records."""
     traits = _traits(week_minutes, connectors, evs["max_kw"].copy(), evs["hours_left"], evs["kwh_left"])
     cars = np.zeros(len(evs), KNOWN_CAR)
     cars["connector"] = np.arange(len(evs))  # their rows, since several may use one connector in turn

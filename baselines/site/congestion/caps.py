@@ -15,7 +15,7 @@ from baselines.site.congestion.first_days import FAST_KW, FirstDay, has_enough
 from baselines.site.congestion.outlook import Outlook, Today
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.policies.forecast import Forecast
-from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.support.arrays import Array
 
 REVIEW_MINUTES = 60  # between two reviews, at least

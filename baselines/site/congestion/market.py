@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.site.planning.inputs import Supply
-from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge
+from ev_bandit_env.site.known.billing import Ahead
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import kernel
 

@@ -34,7 +34,7 @@ class Outcomes(NamedTuple):
 
 @kernel
 def parked_cars(evs: Array) -> Array:
-    """KNOWN_CAR, for those of `knowledge.evs_of` that take more."""
+    """KNOWN_CAR, for those of `evs_of` that take more."""
     cars = np.zeros(len(evs), KNOWN_CAR)
     count = 0
     for i, ev in enumerate(evs):

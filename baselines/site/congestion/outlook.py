@@ -12,7 +12,7 @@ from baselines.site.congestion.taper import Tails
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.planning.inputs import Supply
 from baselines.site.policies.forecast import Forecast, supply_of
-from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array, records
 

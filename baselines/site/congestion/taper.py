@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from baselines.site.congestion.outcomes import Outcomes
-from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, kernel

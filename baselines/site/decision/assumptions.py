@@ -41,7 +41,7 @@ def _demand_charges(site: Site) -> str:
     if not site.tariff.demand:
         return "The tariff has no demand charge."
     prices = ", ".join(map(_charge, site.tariff.demand))
-    minutes = max(site.tariff.demand_minutes, site.slot_minutes)
+    minutes = site.facility.window_minutes
     return (
         f"Demand charges are {prices} {site.currency or ''} for each kW of a month's highest {minutes}-minute mean, "
         "each in its own hours. A part of a month is charged by its share of days."

@@ -3,11 +3,12 @@
 import numpy as np
 
 from baselines.site.planning.inputs import Supply
-from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge
+from ev_bandit_env.site.calendar import OUTLOOK_DAYS
 from ev_bandit_env.site.hardware.wiring import GRID
+from ev_bandit_env.site.known.billing import Ahead
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.site.tariff.rules import export_prices
-from ev_bandit_env.site.timeline import OUTLOOK_DAYS
 from ev_bandit_env.support.arrays import Array
 
 DAYS = 14  # of the past, over which the usual values are taken

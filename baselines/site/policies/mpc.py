@@ -10,8 +10,10 @@ from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
 from baselines.site.policies.simple import Believed, believed, room_of
 from baselines.site.schedules import Entries
 from ev_bandit_env.site.bill import demand_windows
-from ev_bandit_env.site.engine.knowledge import Ahead, Knowledge, evs_of
 from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.known.billing import Ahead
+from ev_bandit_env.site.known.evs import evs_of
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import kernel
 

@@ -1,6 +1,6 @@
 """Handing out one slot's power within the limits, in offers that the chargers can make.
 
-`evs` are the records of `knowledge.evs_of`. Arrays are kW by connector.
+`evs` are the records of `evs_of`. Arrays are kW by connector.
 """
 
 from typing import NamedTuple

@@ -1,17 +1,18 @@
 """The simple rules: equal share, earliest deadline first (EDF) and least laxity first (LLF). They ignore prices."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.site.policies.filling import Ramps, by_level
 from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
-from ev_bandit_env.site.engine.knowledge import Knowledge, Layout, evs_of
 from ev_bandit_env.site.engine.urgency import ask_of, believed_hours, believed_kwh
 from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.known.evs import evs_of
+from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel, lean_kernel, specialised
+from ev_bandit_env.support.compiled import bound, kernel, lean_kernel
 
 TICKS_AN_HOUR = 1e5  # urgencies that are equal to within one of these count as a tie
 
@@ -73,8 +74,8 @@ class Urgency:
         wiring = layout.wiring
         belief = (layout.slot_hours, layout.knows == "truth")
         fixed = (wiring, *belief, self._by_laxity)
-        self._all_fit = partial(specialised(_all_fit, *belief, evs, 0.0, np.empty(1)), *belief)
-        self._by_urgency = partial(specialised(_by_urgency, *fixed, evs, 0.0, 0.0), *fixed)
+        self._all_fit = bound(_all_fit, *belief, later=(evs, 0.0, np.empty(1)))
+        self._by_urgency = bound(_by_urgency, *fixed, later=(evs, 0.0, 0.0))
         self._has_one_limit = len(wiring.limit_kw) == 1 and not wiring.has_amp_limits
         self._layout = layout
 

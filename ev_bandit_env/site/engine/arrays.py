@@ -87,9 +87,9 @@ class Terms(NamedTuple):
     windows: Array  # bool [month, window of the week, charge]
 
 
-class Calendar(NamedTuple):
+class SlotTables(NamedTuple):
     slots: Array  # SLOT
-    days: Array  # `timeline.DATE`
+    days: Array  # `calendar.DATE`
     seen_price: Array  # float32 [slot]: the price as observed once it is known
     seen_tariff: Array  # and until then
     seen_now: Array  # float32 [slot, feature]: the part of the observation that depends on the slot alone
@@ -100,7 +100,7 @@ class Model(NamedTuple):
 
     terms: Terms
     wiring: Wiring
-    calendar: Calendar
+    tables: SlotTables
     sessions: Array  # SESSION
 
 
@@ -181,26 +181,26 @@ def model_of(line: Timeline, sessions: Array) -> Model:
     site = line.site
     terms = Terms(
         slot_minutes=site.slot_minutes,
-        window_minutes=line.window_minutes,
+        window_minutes=line.calendar.window_minutes,
         hours=line.hours,
         sell_price=site.sell_price,
         unmet_penalty=site.unmet_penalty,
         worth=site.worth,
         kw_scale=site.limit_kw or float(site.wiring.kw.sum()),
         shows_cars=site.has_cars,
-        charges=line.charges,
-        windows=line.windows,
+        charges=line.calendar.charges,
+        windows=line.calendar.windows,
     )
-    return Model(terms, site.wiring, _calendar_of(line, terms), sessions)
+    return Model(terms, site.wiring, _tables_of(line, terms), sessions)
 
 
-def _calendar_of(line: Timeline, terms: Terms) -> Calendar:
+def _tables_of(line: Timeline, terms: Terms) -> SlotTables:
     slots = line.slots
-    return Calendar(
+    return SlotTables(
         slots=records(
             SLOT,
-            tariff_minute=line.tariff_minute,
-            window=line.tariff_minute // terms.window_minutes,
+            tariff_minute=line.calendar.tariff_minute,
+            window=line.calendar.tariff_minute // terms.window_minutes,
             day=slots.day,
             known_until=line.known_until,
             price=line.price,
@@ -209,9 +209,9 @@ def _calendar_of(line: Timeline, terms: Terms) -> Calendar:
             room_kw=line.room_kw,
             building_amps=building_amps(line.site.wiring, line.net_kw),
         ),
-        days=line.days,
+        days=line.calendar.days,
         seen_price=squashed_series(line.price / line.site.worth),
-        seen_tariff=squashed_series(line.tariff_price / line.site.worth),
+        seen_tariff=squashed_series(line.calendar.tariff_price / line.site.worth),
         seen_now=_seen_now(line, terms),
     )
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import EV_KW, WITH_EVS, Batch, Calendar, Terms, squashed_series
+from ev_bandit_env.site.engine.arrays import EV_KW, WITH_EVS, Batch, SlotTables, Terms, squashed_series
 from ev_bandit_env.site.engine.encoding import (
     CAR_FEATURES,
     CHARGE_FEATURES,
@@ -16,9 +16,10 @@ from ev_bandit_env.site.engine.encoding import (
     encode_site,
     squashed,
 )
-from ev_bandit_env.site.engine.snapshot import EV, Chargers, describe_ev
+from ev_bandit_env.site.engine.snapshot import Chargers, describe_ev
 from ev_bandit_env.site.engine.urgency import believed_hours, believed_kwh, list_waiting
 from ev_bandit_env.site.hardware.lines import MOST_PHASES
+from ev_bandit_env.site.known.evs import EV
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, lean_kernel
@@ -57,7 +58,7 @@ def _seen_prices(line: Timeline) -> Array:
     wholesale = np.nan_to_num(line.wholesale)
     unknown_from = np.maximum(line.known_until, slot + 1)
     wholesale_before = np.append(0, np.cumsum(wholesale))
-    tariff_before = np.append(0, np.cumsum(line.tariff_price))
+    tariff_before = np.append(0, np.cumsum(line.calendar.tariff_price))
 
     def sum_until(hours: int) -> Array:
         """Of the prices from the timeline's start, as they are known in each slot."""
@@ -72,26 +73,26 @@ def _seen_prices(line: Timeline) -> Array:
 
 @lean_kernel
 def observe_compact(
-    terms: Terms, calendar: Calendar, chargers: Chargers, batch: Batch, cars: Array | None, summary: Summary, out: Array
+    terms: Terms, tables: SlotTables, chargers: Chargers, batch: Batch, cars: Array | None, summary: Summary, out: Array
 ) -> None:
     """`out` is [lane, feature]. The sums over the EVs are left out if it has no room for them."""
     prices_at = SITE_FEATURES + CHARGE_FEATURES * len(terms.charges)
     totals_at = prices_at + PRICE_FEATURES
     for lane in range(len(out)):
         row = out[lane]
-        encode_site(terms, calendar, batch, lane, row)
+        encode_site(terms, tables, batch, lane, row)
         for feature in range(PRICE_FEATURES):
             row[prices_at + feature] = summary.prices[batch.clock[lane]["slot"], feature]
-        _totals(terms, calendar, chargers.most_kw, batch, lane, row[totals_at:])
+        _totals(terms, tables, chargers.most_kw, batch, lane, row[totals_at:])
         if len(row) > totals_at + TOTAL_FEATURES:
             _waiting(chargers, batch, cars, summary, lane, row[totals_at + TOTAL_FEATURES :])
 
 
 @inlined
-def _totals(terms: Terms, calendar: Calendar, most_kw: float, batch: Batch, lane: int, out: Array) -> None:
+def _totals(terms: Terms, tables: SlotTables, most_kw: float, batch: Batch, lane: int, out: Array) -> None:
     """Each as the action "total" that would ask for it: the grid's room, what raises no peak, and the last slot's."""
     clock = batch.clock[lane]
-    now = calendar.slots[clock["slot"]]
+    now = tables.slots[clock["slot"]]
     paid_kw = now["room_kw"]
     for charge in range(len(terms.charges)):
         if terms.windows[clock["month"], now["window"], charge]:

@@ -6,7 +6,7 @@ never from its records.
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import WITH_EVS, Batch, Calendar, Fleet, Model, Terms
+from ev_bandit_env.site.engine.arrays import WITH_EVS, Batch, Fleet, Model, SlotTables, Terms
 from ev_bandit_env.site.engine.metering import cost_of
 from ev_bandit_env.site.hardware.lines import MOST_PHASES
 from ev_bandit_env.site.model import Site
@@ -45,8 +45,8 @@ def encode(model: Model, batch: Batch, fleet: Fleet | None, lane: int, out: Arra
     prices_at = site_at + SITE_FEATURES + CHARGE_FEATURES * len(terms.charges)
     cars_at = len(out) - CAR_FEATURES * connectors if terms.shows_cars else len(out)
     encode_connectors(terms, batch, lane, out[:site_at])
-    encode_site(terms, model.calendar, batch, lane, out[site_at:prices_at])
-    _prices(model.calendar, batch.clock[lane]["slot"], out[prices_at:cars_at])
+    encode_site(terms, model.tables, batch, lane, out[site_at:prices_at])
+    _prices(model.tables, batch.clock[lane]["slot"], out[prices_at:cars_at])
     if fleet is not None:  # noqa: SIM102 (Numba drops a branch only on this test alone)
         if terms.shows_cars:
             seen = fleet.seen[lane]
@@ -94,12 +94,12 @@ def encode_connectors(terms: Terms, batch: Batch, lane: int, out: Array) -> None
 
 
 @inlined
-def encode_site(terms: Terms, calendar: Calendar, batch: Batch, lane: int, out: Array) -> None:
+def encode_site(terms: Terms, tables: SlotTables, batch: Batch, lane: int, out: Array) -> None:
     """The time, the building, and the month's bill so far."""
     clock = batch.clock[lane]
-    now = calendar.slots[clock["slot"]]
+    now = tables.slots[clock["slot"]]
     at = 0
-    for feature in calendar.seen_now[clock["slot"]]:
+    for feature in tables.seen_now[clock["slot"]]:
         out[at] = feature
         at += 1
     out[at] = squashed(batch.window_kw[lane, WITH_EVS] / terms.kw_scale)
@@ -113,14 +113,14 @@ def encode_site(terms: Terms, calendar: Calendar, batch: Batch, lane: int, out: 
 
 
 @inlined
-def _prices(calendar: Calendar, slot: int, out: Array) -> None:
+def _prices(tables: SlotTables, slot: int, out: Array) -> None:
     """A day of prices from now, and then a 1 for each that is so far only the tariff's part."""
     ahead = len(out) // 2
     prices = out[:ahead]
     marks = out[ahead:]
-    known = calendar.slots[slot]["known_until"] - slot
-    whole_prices = calendar.seen_price[slot:]
-    tariff_prices = calendar.seen_tariff[slot:]
+    known = tables.slots[slot]["known_until"] - slot
+    whole_prices = tables.seen_price[slot:]
+    tariff_prices = tables.seen_tariff[slot:]
     for j in range(ahead):
         # Both are read whichever is wanted, since a loop without branches is vectorised.
         whole_price = whole_prices[j]

@@ -1,7 +1,7 @@
 """The forms that an action and an observation can take. Each has a space, and is bound to one batch's arrays."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,12 +24,13 @@ from ev_bandit_env.site.engine.totals import empty_queue, step_by_total
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import specialised
+from ev_bandit_env.support.compiled import bound
 from ev_bandit_env.support.errors import InputError, unknown
 
 ACTION_FORMS = ("share", "total", "priority")
 OBSERVATION_FORMS = ("flat", "compact", "dict")
 _FLOATS = (np.dtype(float), np.dtype(np.float32))
+_ROWS = (np.empty((1, 1), np.float32),)  # like those that an observing kernel fills
 _MEANINGS = {
     "share": "a share for each connector",
     "total": "the EVs' total power",
@@ -108,7 +109,7 @@ class Stepper:
 
     def _bound(self, rows: Array) -> Callable[[Array, Array], bool]:
         kernel, *fixed = self._kernel()
-        return partial(specialised(kernel, *fixed, rows, self._no_observation), *fixed)
+        return bound(kernel, *fixed, later=(rows, self._no_observation))
 
     def _kernel(self) -> tuple[Any, ...]:
         """The one that steps in this form, and its first arguments."""
@@ -173,18 +174,14 @@ class Observer:
         parts = self._parts
         model = parts.model
         if self._form == "flat":
-            return _bound(rules.observe, model, parts.batch, parts.fleet)
+            return bound(rules.observe, model, parts.batch, parts.fleet, later=_ROWS)
         summary = summary_of(self._line)
-        return _bound(observe_compact, model.terms, model.calendar, parts.chargers, parts.batch, parts.cars, summary)
+        fixed = (model.terms, model.tables, parts.chargers, parts.batch, parts.cars, summary)
+        return bound(observe_compact, *fixed, later=_ROWS)
 
     @cached_property
     def _fill_connectors(self) -> Callable[[Array], None]:
         parts = self._parts
         scaled_kw = (parts.model.wiring.kw / CAR_KW_SCALE).astype(np.float32)
         seen = None if parts.fleet is None else parts.fleet.seen
-        return _bound(observe_connectors, parts.model.terms, scaled_kw, parts.batch, seen)
-
-
-def _bound(kernel: Any, *fixed: Any) -> Callable[[Array], None]:
-    """A kernel whose last argument is the rows of float32 that it fills."""
-    return partial(specialised(kernel, *fixed, np.empty((1, 1), np.float32)), *fixed)
+        return bound(observe_connectors, parts.model.terms, scaled_kw, parts.batch, seen, later=_ROWS)

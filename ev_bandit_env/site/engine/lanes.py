@@ -11,14 +11,16 @@ from ev_bandit_env.data.clock import period_named
 from ev_bandit_env.data.reading.common.notes import DataWarning
 from ev_bandit_env.site.engine import rules
 from ev_bandit_env.site.engine.arrays import empty_batch, empty_fleet, model_of
-from ev_bandit_env.site.engine.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.engine.encoding import flat_size
 from ev_bandit_env.site.engine.forms import Forms, Observer, Parts, Stepper, action_space, observation_space
-from ev_bandit_env.site.engine.knowledge import Knowledge, Layout
-from ev_bandit_env.site.engine.snapshot import EV, Describe, chargers_of, describe_all, describer
+from ev_bandit_env.site.engine.knowledge import Informer
+from ev_bandit_env.site.engine.snapshot import chargers_of
 from ev_bandit_env.site.engine.sources import Drawn, Recorded, drawn_start, span_for_drawing
 from ev_bandit_env.site.facility import NO_PROFIT
 from ev_bandit_env.site.generation.generated_log import checked_growth
+from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
+from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, owned
@@ -48,11 +50,11 @@ class Lanes:
 
         self._source = Recorded(dates, self.days) if growth is None else Drawn(dates, self.days, self.lanes, growth)
         self.model = owned(model_of(dates.timeline, self._source.sessions()))
-        self._chargers = chargers_of(site)
-        self.layout = Layout(site, self.model.terms.window_minutes, self._chargers.most_kw)
-        self.batch = empty_batch(self.lanes, self.layout.connectors, dates.timeline.charges)
+        self._chargers = chargers_of(site.facility)
+        self.layout = Layout(site.facility)
+        self.batch = empty_batch(self.lanes, self.layout.connectors, dates.timeline.calendar.charges)
         self.fleet = None if site.facility.is_ideal else empty_fleet(self.lanes, site.wiring)
-        self._blank = empty_batch(1, self.layout.connectors, dates.timeline.charges)
+        self._blank = empty_batch(1, self.layout.connectors, dates.timeline.calendar.charges)
         self._starts = len(dates.dates) - self.days + 1  # the days on which an episode may start
         self._generators: dict[int, np.random.Generator] = {}
 
@@ -78,11 +80,11 @@ class Lanes:
         return Observer(self.forms.observation_form, self.parts, self.dates.timeline)
 
     @cached_property
-    def _describe(self) -> Describe:
-        return describer(self._chargers, self.batch, self.parts.cars)
+    def _informer(self) -> Informer:
+        return Informer(self.layout, self.dates.timeline, self._chargers, self.batch, self.parts.cars)
 
     def __getstate__(self) -> dict[str, Any]:
-        bound = ("parts", "step", "observe", "_describe")
+        bound = ("parts", "step", "observe", "_informer")
         return {name: value for name, value in vars(self).items() if name not in bound}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -134,12 +136,10 @@ class Lanes:
         return int(day)
 
     def knowledge(self, lane: int) -> Knowledge:
-        return Knowledge(self.layout, self.dates.timeline, self._source.log_of(lane), self._describe, lane)
+        return self._informer.of_lane(lane, self._source.departures(lane))
 
     def batch_knowledge(self) -> BatchKnowledge:
-        evs = np.empty(self.batch.power.shape, EV)
-        describe_all(self._chargers, self.batch, self.parts.cars, evs)
-        return BatchKnowledge(self.layout, self.dates.timeline, self.batch, evs)
+        return self._informer.of_all()
 
 
 def lanes_for(

@@ -19,7 +19,7 @@ from ev_bandit_env.support.compiled import inlined
 def pay(model: Model, batch: Batch, lane: int, ev_kw: float) -> None:
     """Book the sales, and what the EVs add to the bill of the building alone."""
     terms = model.terms
-    now = model.calendar.slots[batch.clock[lane]["slot"]]
+    now = model.tables.slots[batch.clock[lane]["slot"]]
     imported = max(now["net_kw"] + ev_kw, 0.0)
     imported_without = max(now["net_kw"], 0.0)
     bought_kw = imported - imported_without
@@ -42,7 +42,7 @@ def _meter(model: Model, batch: Batch, lane: int, meter: int, imported_kw: float
     terms = model.terms
     clock = batch.clock[lane]
     peaks = batch.peaks[lane, meter]
-    now = model.calendar.slots[clock["slot"]]
+    now = model.tables.slots[clock["slot"]]
     minute = now["tariff_minute"]
     window = now["window"]
     slot_end = minute + terms.slot_minutes
@@ -71,10 +71,10 @@ def _meter(model: Model, batch: Batch, lane: int, meter: int, imported_kw: float
 def open_bill_if_due(model: Model, batch: Batch, lane: int) -> None:
     """At the start of an episode, and of each month within its days."""
     clock = batch.clock[lane]
-    today = model.calendar.slots[clock["slot"]]["day"]
+    today = model.tables.slots[clock["slot"]]["day"]
     if not clock["month_end"] <= today < clock["end_day"]:
         return
-    day = model.calendar.days[today]
+    day = model.tables.days[today]
     clock["month"] = day["month"]
     clock["month_end"] = min(day["month_end"], clock["end_day"])
     clock["month_share"] = (clock["month_end"] - today) / day["month_days"]

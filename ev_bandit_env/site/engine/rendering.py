@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ev_bandit_env.site.engine.knowledge import Knowledge
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.text import plot_text, printable

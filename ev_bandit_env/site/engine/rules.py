@@ -92,7 +92,7 @@ def _offer_to_ideal_cars(model: Model, batch: Batch, lane: int, shares: Array) -
         asked = min(np.float64(shares[i]), 1.0) * kw[i]
         is_on = (asked >= least[i] * (1 - SHARE_ERROR)) & (wants[i] > 0)
         power[i] = max(asked, least[i]) if is_on else 0.0
-    keep_ideal_limits(model.wiring, model.calendar.slots[batch.clock[lane]["slot"]], power)
+    keep_ideal_limits(model.wiring, model.tables.slots[batch.clock[lane]["slot"]], power)
 
 
 @inlined
@@ -111,7 +111,7 @@ def _offer(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array, 
         if not wiring.offers[i]["pauses"]:
             power[i] = max(power[i], car["min_kw"])
             any_unpaused = True
-    now = model.calendar.slots[batch.clock[lane]["slot"]]
+    now = model.tables.slots[batch.clock[lane]["slot"]]
     if any_unpaused:
         fit_unpaused(wiring, now, waiting, power, cars, fleet.loading)
     keep_limits(wiring, now, waiting, power, cars, fleet)

@@ -1,35 +1,14 @@
 """Copying what a controller may know out of a lane, and nothing more."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ev_bandit_env.site.engine.arrays import WITH_EVS, Batch
-from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.support.arrays import Array, Record, records
-from ev_bandit_env.support.compiled import inlined, lean_kernel, specialised, unsigned_range
+from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
 
-# `Knowledge` explains the fields. The last six are also what `charging.offer_below` needs of a car.
-EV = np.dtype(
-    [
-        ("hours_parked", float),
-        ("delivered_kwh", float),
-        ("hours_left", float),
-        ("kwh_left", float),
-        ("last_kw", float),
-        ("parked", bool),
-        ("takes_more", bool),
-        ("pauses", bool),
-        ("phases", np.int64),
-        ("charger_kw", float),
-        ("max_kw", float),
-        ("min_kw", float),
-        ("step_kw", float),
-    ],
-    align=True,
-)
 _RATING = np.dtype([("kw", float), ("min_kw", float), ("pauses", bool)], align=True)
 
 
@@ -42,36 +21,25 @@ class Chargers(NamedTuple):
     most_kw: float  # that all of them can draw together
 
 
-def chargers_of(site: Site) -> Chargers:
-    wiring = site.wiring
+def chargers_of(facility: Facility) -> Chargers:
+    wiring = facility.wiring
     ratings = records(_RATING, kw=wiring.kw, min_kw=wiring.min_kw, pauses=wiring.offers["pauses"])
-    return Chargers(ratings, site.slot_minutes / 60, site.knows == "truth", site.facility.most_kw)
-
-
-# Given a lane, it fills EV [connector] and the peaks [charge]. It returns the slot, the day after the span's last, the
-# bill's month, the day after that bill's last, its shares of month and year, and the open demand window's kW.
-Describe = Callable[[int, Array, Array], tuple[int, int, int, int, float, float, float]]
-
-
-def describer(chargers: Chargers, batch: Batch, cars: Array | None) -> Describe:
-    """What `Knowledge` reads a lane of this batch with."""
-    fixed = (chargers, batch, cars)
-    return partial(specialised(_describe, *fixed, 0, np.empty(1, EV), np.empty(1)), *fixed)
+    return Chargers(ratings, facility.slot_minutes / 60, facility.knows == "truth", facility.most_kw)
 
 
 @lean_kernel
-def _describe(
-    chargers: Chargers, batch: Batch, cars: Array | None, lane: int, evs: Array, peaks: Array
-) -> tuple[int, int, int, int, float, float, float]:
+def describe_lane(
+    chargers: Chargers, batch: Batch, cars: Array | None, lane: int, evs: Array, peaks_kw: Array
+) -> tuple[int, tuple[int, int, int, float, float, float]]:
+    """Fill EV [connector] and the peaks [charge]. It returns the slot, and the fields of an `OpenBill`."""
     clock = batch.clock[lane]
     for i in unsigned_range(0, len(evs)):
         describe_ev(chargers, batch, cars, lane, i, evs[i])
-    for charge in range(len(peaks)):
-        peaks[charge] = batch.peaks[lane, WITH_EVS, charge]
+    for charge in range(len(peaks_kw)):
+        peaks_kw[charge] = batch.peaks[lane, WITH_EVS, charge]
     window_kw = batch.window_kw[lane, WITH_EVS]
-    month_share = clock["month_share"]
-    year_share = clock["year_share"]
-    return clock["slot"], clock["end_day"], clock["month"], clock["month_end"], month_share, year_share, window_kw
+    bill = (clock["month"], clock["month_end"], clock["end_day"], clock["month_share"], clock["year_share"], window_kw)
+    return clock["slot"], bill
 
 
 @lean_kernel

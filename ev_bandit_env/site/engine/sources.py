@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ev_bandit_env.site.engine.arrays import CLOCK, SESSION
+from ev_bandit_env.site.engine.knowledge import Departures
 from ev_bandit_env.site.generation.drawing import charge_of, days_of, draw_and_park, drawn_drivers, most_drivers
 from ev_bandit_env.site.generation.drivers import DRIVER, HOUR_SECONDS, STAY, TURNED_AWAY, DriverModel
 from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS, episode_keys, past_drivers
 from ev_bandit_env.site.model import Site, driver_fit
 from ev_bandit_env.site.records.stays import Stays, most_slots
 from ev_bandit_env.site.span import Span
-from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array, owned, records
 from ev_bandit_env.support.compiled import kernel
 from ev_bandit_env.support.errors import InputError
@@ -60,8 +60,12 @@ class Recorded:
         """These lanes' clocks, for episodes from these days of the span."""
         return self._clocks[starts]
 
-    def log_of(self, lane: int) -> Timeline:
-        return self._line
+    def departures(self, lane: int) -> Departures:
+        return self._departures
+
+    @cached_property
+    def _departures(self) -> Departures:
+        return Departures(self._line.stays)
 
 
 class Telling(NamedTuple):
@@ -91,7 +95,7 @@ def span_for_drawing(site: Site, start: Any, end: Any) -> Span:
     line = dates.timeline
     model = driver_fit(site).model
     longest_slots = int(model.tables[STAY]["values"].max() * HOUR_SECONDS / model.slot_seconds) + 1
-    last_stop = dates.end + min(longest_slots, telling_of(site).most_slots) + line.closing_slots
+    last_stop = dates.end + min(longest_slots, telling_of(site).most_slots) + line.calendar.closing_slots
     if last_stop > line.slots.day_starts[dates.last_day + HISTORY_DAYS]:
         raise InputError(f"The log has stays of over {HISTORY_DAYS} days, which cannot be drawn. Set cap_hours.")
     dates.check_series_last_until(last_stop)
@@ -104,7 +108,9 @@ class Drawn:
     def __init__(self, dates: Span, days: int, lanes: int, growth: float) -> None:
         line = dates.timeline
         model = driver_fit(dates.site).model
-        self._setting = _Setting(model, days_of(line.slots), days, growth, telling_of(dates.site), line.closing_slots)
+        self._setting = _Setting(
+            model, days_of(line.slots), days, growth, telling_of(dates.site), line.calendar.closing_slots
+        )
         self._room = most_drivers(model, days, growth)  # for each lane
         if lanes * self._room > MAX_DRAWN:
             raise InputError(
@@ -131,20 +137,20 @@ class Drawn:
             self._setting, lanes, first_days, np.array(keys, np.uint64), self._drivers, sessions, self.turned_away
         )
 
-    def log_of(self, lane: int) -> "_Episode":
-        return self._episodes[lane]
+    def departures(self, lane: int) -> Departures:
+        return self._episodes[lane].departures
 
 
 @dataclass
 class _Episode:
-    """Its sessions and their past are drawn again from the key, and only if a policy asks for them."""
+    """Its sessions and their past are drawn again from the key, and only once its knowledge is asked for."""
 
     setting: _Setting
     first_day: int
     key: int
 
     @cached_property
-    def stays(self) -> Stays:
+    def departures(self) -> Departures:
         setting = self.setting
         own_key, past_key = episode_keys(self.key)
         own_days = setting.days[self.first_day : self.first_day + setting.episode_days]
@@ -153,7 +159,7 @@ class _Episode:
         drivers = np.concatenate([past_drivers(setting.model, past_days, past_key, setting.growth), own])
         sessions = np.zeros(len(drivers), SESSION)
         sessions = sessions[: fill_sessions(setting.model, drivers, setting.telling, sessions)]
-        return Stays(*(sessions[name].copy() for name in Stays._fields))
+        return Departures(Stays(*(sessions[name] for name in Stays._fields)))
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from ev_bandit_env.site.engine.arrays import TINY, Batch, Fleet, Loading, Model, empty_loading
 from ev_bandit_env.site.engine.loading import any_overloaded, take, unload
 from ev_bandit_env.site.engine.rules import charge, deliver, end_slot, is_running, observe
-from ev_bandit_env.site.engine.snapshot import EV, Chargers, describe_ev
+from ev_bandit_env.site.engine.snapshot import Chargers, describe_ev
 from ev_bandit_env.site.engine.urgency import (
     ask_of,
     believed_hours,
@@ -16,6 +16,7 @@ from ev_bandit_env.site.engine.urgency import (
     raise_offer,
 )
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
+from ev_bandit_env.site.known.evs import EV
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
 
@@ -96,7 +97,7 @@ def _offer(
 ) -> None:
     """Give each of the `count` EVs that take more a power that its charger can offer, within the limits."""
     wiring = model.wiring
-    now = model.calendar.slots[batch.clock[lane]["slot"]]
+    now = model.tables.slots[batch.clock[lane]["slot"]]
     total_kw = total_of(chargers, action[0], now)
     asked_kw = 0.0
     for at in range(count):

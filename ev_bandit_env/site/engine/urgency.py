@@ -1,6 +1,6 @@
 """How urgent an EV is if its driver is taken at their word, and serving EVs in turn.
 
-The simple rules and the env's forms for learners share this. An `ev` is a `snapshot.EV` record that takes more.
+The simple rules and the env's forms for learners share this. An `ev` is a `evs.EV` record that takes more.
 """
 
 import numpy as np

@@ -1,0 +1,54 @@
+"""`Knowledge` for all lanes of a vector env at once."""
+
+import numpy as np
+
+from ev_bandit_env.site.calendar import Calendar
+from ev_bandit_env.site.hardware.wiring import GRID
+from ev_bandit_env.site.known.billing import Ahead, OpenBill, ahead_in, demand_prices_of, slots_ahead
+from ev_bandit_env.site.known.evs import ByConnector
+from ev_bandit_env.site.known.layout import Layout
+from ev_bandit_env.site.known.seen import BASE_KW, SOLAR_KW
+from ev_bandit_env.support.arrays import Array
+
+
+class BatchKnowledge(ByConnector):
+    """A snapshot with the names of `Knowledge`, whose arrays and numbers gain a leading lane axis.
+
+    `layout` is the same for all lanes. For the past, which differs in length, use each lane's own `Knowledge`.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        calendar: Calendar,
+        slot: Array,
+        evs: Array,
+        peaks_kw: Array,
+        bill: OpenBill,
+        readings: Array,
+        published: Array,
+    ) -> None:
+        """`readings` are the latest. `published` [lane, slot] are the wholesale prices from now, or NaN."""
+        self.layout = layout
+        self._calendar = calendar
+        self._evs = evs
+        self._bill = bill
+        self._published = published
+        self._slot = slot
+        self.slot = slot.copy()
+        self.week_minute = calendar.slots.week_minute[slot]
+        self.price = calendar.tariff_price[slot] + published[:, 0]
+        self.base_kw = readings[:, BASE_KW]
+        self.solar_kw = readings[:, SOLAR_KW]
+        self.net_kw = self.base_kw - self.solar_kw
+        self.room_kw = np.maximum(layout.wiring.limit_kw[GRID] - self.net_kw, 0)
+        self.peaks_kw = peaks_kw
+        self.window_kw = bill.window_kw
+        self.demand_prices = demand_prices_of(calendar, bill)
+        self.days_left = np.maximum(bill.month_end - calendar.slots.day[slot], 0)
+
+    def ahead(self, slots: int) -> Ahead:
+        """The tariff and the published prices of this many `slots`, for up to eight days, as [lane, slot]."""
+        run = self._slot[:, None] + np.arange(slots_ahead(self._calendar, slots))
+        bill = self._bill
+        return ahead_in(self._calendar, run, self._published, bill.end_day[:, None], bill.month_end[:, None])
