@@ -7,12 +7,12 @@ from ev_bandit_env.site.hardware.circuits import Circuit
 from ev_bandit_env.site.hardware.lines import LINES
 from ev_bandit_env.site.hardware.wiring import building_amps_on, members_of
 from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.sharing.limits import exceeds, reach
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiled import kernel
 
-ROUNDING_AMPS = 1e-9
 NOTED_AMPS = 0.01  # less over a limit is not worth a note
-_BISECTIONS = 40
 
 
 def limited_circuits(site: Site) -> dict[int, Circuit]:
@@ -69,17 +69,12 @@ def within_lines(span: Span, entries: Entries, kw: Array) -> Array:
     return kw * factor[entries.slot]
 
 
+@kernel
 def _largest_factor(building: Array, amps: Array, limit: float) -> Array:
     """[slot]: the largest f up to 1 with |building + f amps| <= limit on every line."""
-
-    def fits(factor: Array) -> Array:
-        return (np.abs(building[:, None] + factor[:, None] * amps) <= limit + ROUNDING_AMPS).all(axis=1)
-
-    high = np.ones(len(building))
-    low = np.where(fits(high), 1.0, 0.0)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        middle_fits = fits(middle)
-        low = np.where(middle_fits, middle, low)
-        high = np.where(middle_fits, high, middle)
-    return low
+    factor = np.ones(len(building))
+    for slot in range(len(building)):
+        for of_evs in amps[slot]:
+            if exceeds(building[slot] + of_evs, limit):
+                factor[slot] = min(factor[slot], reach(complex(building[slot]), of_evs, limit))
+    return factor

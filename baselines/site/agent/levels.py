@@ -1,22 +1,21 @@
 """From eagerness to power: every EV's eagerness is lowered by one level, the least at which a limit is kept.
 
-This is the water filling of `policies.filling`, for all lanes at once. It need not be exact, as the env has the last
-word on every limit.
+This is `sharing.by_level` for 64 lanes at once, which is what makes training quick. It is coarser, and rounds to steps
+within the search. Saved agents were trained on just that, and the env has the last word on every limit.
 """
 
 import numpy as np
 
 from baselines.site.agent.features import HALF, ZERO, single, within_unit
 from baselines.site.agent.records import LANES, Scene
-from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at
 from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.sharing.limits import KW, LINE_COUNT, Limit, Room, limit_of, load_per_kw, room_beside
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, lean_helper
 
 BISECTIONS = 13
 FINE_STEP_KW = 1e-3  # of a charger that has no steps
 ROUNDS = 2  # power that an inner limit frees is handed out once more
-KW = -1  # in place of a line
 
 
 @inlined
@@ -36,7 +35,7 @@ def share_out(
             _fit_total(scene, count, surplus_kw)
             for ev in evs:
                 _set_floor(ev)
-        if not _fit_circuits(wiring, scene, count, building_amps_at(wiring, slot["net_kw"])):
+        if not _fit_circuits(wiring, scene, count, room_beside(wiring, np.inf, slot["net_kw"])):
             return
 
 
@@ -86,31 +85,31 @@ def _fit_total(scene: Scene, count: int, surplus_kw: np.float32) -> None:
 
 
 @inlined
-def _fit_circuits(wiring: Wiring, scene: Scene, count: int, building_amps: float) -> bool:
+def _fit_circuits(wiring: Wiring, scene: Scene, count: int, room: Room) -> bool:
     """Say whether any of their limits cut an offer. Such an EV asks for no more than that from then on."""
     work = scene.work[0]
     was_cut = False
     for circuit, outer in enumerate(wiring.parent):
         for line in range(KW, LINE_COUNT):
-            limit = wiring.limit_kw[circuit] if line == KW else wiring.limit_amps[circuit]
-            if limit == np.inf or (line == KW and outer < 0):
+            limit = limit_of(wiring, circuit, line, room)
+            if limit.most == np.inf or (line == KW and outer < 0):
                 continue
-            members = _list_members(wiring, scene, count, circuit, line)
+            members = _list_members(wiring, scene, count, limit)
             for lane in range(LANES):
-                work["cap"][lane] = limit
-            was_cut |= _fit(scene, members, single(building_amps if outer < 0 else 0.0), ZERO, True)
+                work["cap"][lane] = limit.most
+            was_cut |= _fit(scene, members, single(limit.idle_load.real), ZERO, True)
     return was_cut
 
 
 @inlined
-def _list_members(wiring: Wiring, scene: Scene, count: int, circuit: int, line: int) -> int:
+def _list_members(wiring: Wiring, scene: Scene, count: int, limit: Limit) -> int:
     members = 0
     for at, ev in enumerate(scene.evs[:count]):
         own = wiring.circuit[ev["connector"]]
-        while 0 <= own < circuit:
+        while 0 <= own < limit.circuit:
             own = wiring.parent[own]
-        per_kw = complex(1) if line == KW else wiring.amps_per_kw[ev["connector"], ev["phases"], line]
-        if own == circuit and per_kw.real != 0:
+        per_kw = load_per_kw(wiring, limit, ev["connector"], ev["phases"])
+        if own == limit.circuit and per_kw.real != 0:
             scene.members[members] = at
             scene.per_kw[members] = per_kw
             members += 1

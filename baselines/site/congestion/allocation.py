@@ -7,11 +7,12 @@ import numpy as np
 from baselines.site.congestion.market import Market
 from baselines.site.congestion.tolls import Gains
 from baselines.site.congestion.tuning import Tuning
-from baselines.site.policies.filling import Ramps, by_level
-from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
 from ev_bandit_env.site.cars.taper import drawn_kwh
-from ev_bandit_env.site.engine.charging import offer_above
 from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.sharing.by_level import Ramps, share_out
+from ev_bandit_env.site.sharing.in_turn import unpaused
+from ev_bandit_env.site.sharing.limits import room_beside
+from ev_bandit_env.site.sharing.offers import offer_above
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, kernel
 
@@ -75,44 +76,16 @@ def _let_finish(evs: Array, bids: Bids, worth: float) -> None:
 def allocate(wiring: Wiring, evs: Array, bids: Bids, market: Market, capped_kw: float, grid_kw: float) -> Array:
     """kW by connector. The EVs get `capped_kw` at most, unless chargers that never pause take more of `grid_kw`."""
     order = np.argsort(-bids.rank)
-    floor = unpaused(wiring, evs, order, Room(grid_kw, market.net_kw[0]))
-    ask = floor.copy()
-    least = floor.copy()
-    asked_kw = 0.0
-    floor_kw = 0.0
-    has_least_powers = False
-    has_steps = False
-    start = floor.copy()
+    floor = unpaused(wiring, evs, order, room_beside(wiring, grid_kw, market.net_kw[0]))
+    ramps = Ramps(start=floor.copy(), slope=bids.slope, low=floor, high=floor.copy())
     worth_buying_kw = 0.0  # what gains more than the grid's power costs over the solar surplus
     for i, ev in enumerate(evs):
         if bids.ask_kw[i] > 0 and (ev["pauses"] or floor[i] >= ev["min_kw"]):
-            ask[i] = bids.ask_kw[i]
-            least[i] = ev["min_kw"]
-        asked_kw += ask[i]
-        worth_buying_kw += ask[i] if bids.gain[i] > market.premium[0] else floor[i]
-        floor_kw += floor[i]
-        has_least_powers |= least[i] > floor[i]
-        has_steps |= ev["step_kw"] > 0
-        start[i] = bids.slope[i] * bids.gain[i] + ask[i] / 2
+            ramps.high[i] = bids.ask_kw[i]
+        ramps.start[i] = bids.slope[i] * bids.gain[i] + ramps.high[i] / 2
+        worth_buying_kw += ramps.high[i] if bids.gain[i] > market.premium[0] else floor[i]
     room_kw = min(capped_kw, max(worth_buying_kw, market.surplus_kw[0]))
-    room = Room(max(room_kw, floor_kw), market.net_kw[0])
-
-    given = by_level(wiring, evs, Ramps(start, bids.slope, floor, ask), room)
-    if has_least_powers and given.sum() < asked_kw:
-        # Some may have less than their least power. Switch on as many as fit, and share again among those.
-        wanted = given.copy()
-        for i in range(len(evs)):
-            wanted[i] = max(given[i], least[i])
-        switched_on = in_turn(wiring, evs, order, floor, wanted, room)
-        ramps = Ramps(start, bids.slope, least, ask.copy())
-        for i in range(len(evs)):
-            if switched_on[i] == 0:
-                ramps.low[i] = 0.0
-                ramps.high[i] = 0.0
-        given = by_level(wiring, evs, ramps, room)
-    if has_steps:
-        given = in_turn(wiring, evs, order, in_steps(wiring, evs, order, given, room), ask, room)
-    return given
+    return share_out(wiring, evs, order, ramps, room_beside(wiring, max(room_kw, floor.sum()), market.net_kw[0]))
 
 
 @kernel

@@ -15,12 +15,12 @@ from baselines.site.congestion.taper import mean_kwh, with_taper
 from baselines.site.congestion.tolls import Gains, Tolls, gains, settle
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.policies.forecast import Forecast
-from ev_bandit_env.site.engine.arrays import TINY
 from ev_bandit_env.site.known.billing import Ahead
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.records.slots import DAY_MINUTES
+from ev_bandit_env.site.sharing.limits import TINY
 from ev_bandit_env.support.arrays import Array
 
 STEP_MINUTES = 30  # of the tolls, at least

@@ -10,9 +10,9 @@ import numpy as np
 
 from baselines.site.congestion.outcomes import KNOWN_CAR
 from baselines.site.planning.inputs import Supply
-from ev_bandit_env.site.engine.arrays import TINY, Loading
-from ev_bandit_env.site.engine.loading import LINE_COUNT, building_amps_at, spare_for, take, unload
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
+from ev_bandit_env.site.sharing.limits import TINY, room_beside
+from ev_bandit_env.site.sharing.loading import Loading, empty_loading, spare_for, take, unload
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined, kernel
 
@@ -111,7 +111,7 @@ def _earnings(wiring: Wiring, days: _Days, rules: Rules, caps: Array) -> float:
     sessions = days.sessions
     supply = days.supply
     circuits = len(wiring.limit_kw)
-    loading = Loading(np.empty(circuits), np.empty((circuits, LINE_COUNT), np.complex128))
+    loading = empty_loading(circuits)
     has_floors = False
     kwh_left = np.empty(len(sessions))
     hours_left = np.empty(len(sessions))
@@ -141,7 +141,7 @@ def _earnings(wiring: Wiring, days: _Days, rules: Rules, caps: Array) -> float:
         if asked_kw > room_kw or circuits > 1 or wiring.has_amp_limits:
             _sort(waiting, laxity, count)
 
-        unload(wiring, loading, capped_kw if has_floors else room_kw, building_amps_at(wiring, supply.net_kw[t]))
+        unload(wiring, loading, room_beside(wiring, capped_kw if has_floors else room_kw, supply.net_kw[t]))
         if has_floors:
             _give_floors(wiring, loading, sessions, waiting[:count], kwh_left, offers)
             loading.spare_kw[GRID] -= capped_kw - room_kw if capped_kw > room_kw else 0.0

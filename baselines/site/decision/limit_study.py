@@ -14,7 +14,6 @@ from baselines.site.decision.outcome import Decision
 from baselines.site.decision.runs import BacktestRun
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs
 from baselines.site.scores import Scores, hindsight_warnings, slack_notes
-from baselines.site.uncontrolled import built_in_circuits
 from baselines.workers.runs import Runner
 from ev_bandit_env.site.facility import KNOWS
 from ev_bandit_env.site.model import Site, as_known_before
@@ -130,7 +129,7 @@ class LimitStudy(Study):
     def _deliverable(self, period: str) -> float:
         """Uncontrolled charging delivers all that can be, unless a built-in limit makes EVs compete."""
         run = self._backtests[period, self._limits[0]][UNCONTROLLED]
-        if not built_in_circuits(run.site):
+        if not any(circuit.built_in for circuit in run.site.facility.hardware.circuits):
             return self._met(run)
         span = Span(run.site, *run.dates)
         return 1 - span.undeliverable_kwh / span.stays.kwh.sum()

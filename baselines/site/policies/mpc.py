@@ -6,14 +6,15 @@ from baselines.site.planning.inputs import Demand, Peaks
 from baselines.site.planning.limit_rows import WITHIN
 from baselines.site.planning.plan import best_plan
 from baselines.site.policies.forecast import Forecast
-from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
-from baselines.site.policies.simple import Believed, believed, room_of
+from baselines.site.policies.simple import Believed, believed
 from baselines.site.schedules import Entries
 from ev_bandit_env.site.bill import demand_windows
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.known.billing import Ahead
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.sharing.in_turn import in_steps, in_turn, unpaused
+from ev_bandit_env.site.sharing.limits import room_beside
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import kernel
 
@@ -86,11 +87,13 @@ def _offers(now: Knowledge, belief: Believed, planned: Array) -> Array:
     # An EV that is about to fill up draws only a part of the least offer, so the rest takes no room.
     undrawn_kw = (now.min_kw - least_drawn)[is_on].sum()
     total_kw = planned.sum() + undrawn_kw + wiring.min_kw.max() / 2 + SOLVER_KW
-    return _within(wiring, evs, order, ask, room_of(now), total_kw)
+    return _within(wiring, evs, order, ask, now.room_kw, now.net_kw, total_kw)
 
 
 @kernel
-def _within(wiring: Wiring, evs: Array, order: Array, ask: Array, grid: Room, total_kw: float) -> Array:
-    given = unpaused(wiring, evs, order, grid)
-    room = Room(min(grid.kw, max(total_kw, given.sum())), grid.net_kw)
+def _within(
+    wiring: Wiring, evs: Array, order: Array, ask: Array, grid_kw: float, net_kw: float, total_kw: float
+) -> Array:
+    given = unpaused(wiring, evs, order, room_beside(wiring, grid_kw, net_kw))
+    room = room_beside(wiring, min(grid_kw, max(total_kw, given.sum())), net_kw)
     return in_steps(wiring, evs, order, in_turn(wiring, evs, order, given, ask, room), room)

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.site.policies.filling import Ramps, by_level
-from baselines.site.policies.sharing import Room, in_steps, in_turn, unpaused
-from ev_bandit_env.site.engine.urgency import ask_of, believed_hours, believed_kwh
-from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
+from ev_bandit_env.site.known.urgency import ask_of, believed_hours, believed_kwh
+from ev_bandit_env.site.sharing.by_level import Ramps, by_level
+from ev_bandit_env.site.sharing.in_turn import in_steps, in_turn, unpaused
+from ev_bandit_env.site.sharing.limits import room_beside
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import bound, kernel, lean_kernel
 
@@ -27,11 +28,6 @@ class Believed(NamedTuple):
 
 def believed(now: Knowledge) -> Believed:
     return _believed(evs_of(now), now.layout.slot_hours, now.layout.knows == "truth")
-
-
-def room_of(now: Knowledge) -> Room:
-    """Under the grid's limits."""
-    return Room(now.room_kw, now.net_kw)
 
 
 @kernel
@@ -62,7 +58,7 @@ class Urgency:
         if now.layout is not self._layout:
             self._bind(now.layout, evs)
         net_kw = now.net_kw
-        room_kw = now.room_kw if self._cap_kw == np.inf else min(now.room_kw, max(self._cap_kw - net_kw, 0.0))
+        room_kw = max(self._limit_kw - net_kw, 0.0)
         if self._has_one_limit:
             ask_kw = np.empty(len(evs))
             if self._all_fit(evs, room_kw, ask_kw):
@@ -77,6 +73,7 @@ class Urgency:
         self._all_fit = bound(_all_fit, *belief, later=(evs, 0.0, np.empty(1)))
         self._by_urgency = bound(_by_urgency, *fixed, later=(evs, 0.0, 0.0))
         self._has_one_limit = len(wiring.limit_kw) == 1 and not wiring.has_amp_limits
+        self._limit_kw = min(float(wiring.limit_kw[GRID]), self._cap_kw)
         self._layout = layout
 
 
@@ -114,7 +111,7 @@ def _by_urgency(
     order = np.argsort(ranks[:count])
     for turn in range(count):
         order[turn] = waiting[order[turn]]
-    room = Room(room_kw, net_kw)
+    room = room_beside(wiring, room_kw, net_kw)
     return in_turn(wiring, evs, order, unpaused(wiring, evs, order, room), ask_kw, room)
 
 
@@ -128,11 +125,12 @@ class EqualShare:
         if not now.takes_more.any():
             return np.zeros(now.layout.connectors)
         order = np.argsort(now.delivered_kwh, kind="stable")
-        return _equal_shares(now.layout.wiring, evs_of(now), order, room_of(now))
+        return _equal_shares(now.layout.wiring, evs_of(now), order, now.room_kw, now.net_kw)
 
 
 @kernel
-def _equal_shares(wiring: Wiring, evs: Array, order: Array, room: Room) -> Array:
+def _equal_shares(wiring: Wiring, evs: Array, order: Array, room_kw: float, net_kw: float) -> Array:
+    room = room_beside(wiring, room_kw, net_kw)
     least = np.zeros(len(evs))
     for i, ev in enumerate(evs):
         least[i] = ev["min_kw"]

@@ -7,14 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.hardware.lines import LINES
 from ev_bandit_env.site.hardware.wiring import Wiring, building_amps
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.site.records.stays import Stays
+from ev_bandit_env.site.sharing.loading import Loading, empty_loading
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array, records
-
-TINY = 1e-9  # kW, kWh or amps that are rounding error
 
 # The columns of `Batch.outcome`. The first seven go into an env's `info`.
 INFO = ("revenue", "penalty", "energy_cost", "demand_charge", "unmet_kwh", "ev_kw", "site_kw")
@@ -121,13 +119,6 @@ class Batch(NamedTuple):
     outcome: Array  # [lane, DONE + 1]
 
 
-class Loading(NamedTuple):
-    """How far the circuits are loaded, while one slot's power is handed out."""
-
-    spare_kw: Array  # [circuit]
-    amps: Array  # complex [circuit, line]
-
-
 class Fleet(NamedTuple):
     """What else changes at a site with real cars, steps, no pauses or limits in amps.
 
@@ -161,17 +152,12 @@ def empty_batch(lanes: int, connectors: int, charges: Array) -> Batch:
     )
 
 
-def empty_loading(wiring: Wiring) -> Loading:
-    circuits = len(wiring.limit_kw)
-    return Loading(np.zeros(circuits), np.zeros((circuits, len(LINES)), complex))
-
-
 def empty_fleet(lanes: int, wiring: Wiring) -> Fleet:
     connectors = len(wiring.kw)
     return Fleet(
         cars=np.zeros((lanes, connectors), CAR),
         seen=np.zeros((lanes, 2 * connectors), np.float32),
-        loading=empty_loading(wiring),
+        loading=empty_loading(len(wiring.limit_kw)),
         waiting=np.zeros(connectors, np.uint64),  # unsigned, which spares the compiler a check for negative indices
         inside=np.zeros(connectors, np.uint64),
     )

@@ -1,11 +1,8 @@
-"""What a charger may offer a parked car, and what the car draws of it."""
-
-import math
+"""A parked car: the powers that it can take, and what it draws of an offer."""
 
 from ev_bandit_env.site.cars.taper import drawn_kwh
-from ev_bandit_env.site.engine.arrays import TINY
 from ev_bandit_env.site.hardware.wiring import Wiring
-from ev_bandit_env.support.arrays import Record
+from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined
 
 
@@ -36,29 +33,21 @@ def update_range(car: Record, wants_kwh: float) -> None:
 
 
 @inlined
-def offer_below(car: Record, kw: float, tolerance: float) -> float:
-    """The highest power up to `kw` that the car can be made to draw: nothing, `min_kw` and whole steps, or `max_kw`."""
-    if kw + tolerance >= car["max_kw"]:
-        return car["max_kw"]
-    if kw + tolerance < car["min_kw"]:
-        return 0.0
-    if car["step_kw"] == 0:
-        return max(kw, car["min_kw"])
-    return car["min_kw"] + math.floor((kw + tolerance - car["min_kw"]) / car["step_kw"]) * car["step_kw"]
-
-
-@inlined
-def offer_above(car: Record, kw: float) -> float:
-    """The lowest such power that is on, and is `kw` or more as far as the car goes."""
-    kw = max(kw, car["min_kw"])
-    if car["step_kw"] > 0:
-        kw = car["min_kw"] + math.ceil((kw - car["min_kw"]) / car["step_kw"] - TINY) * car["step_kw"]
-    return min(kw, car["max_kw"])
-
-
-@inlined
 def mean_kw(car: Record, offer_kw: float, hours: float) -> float:
     """Over a slot under this offer, with taper."""
     if offer_kw * (hours + car["taper_hours"]) <= car["room_kwh"]:
         return offer_kw
     return min(drawn_kwh(offer_kw, hours, car["taper_hours"], car["room_kwh"]) / hours, offer_kw)
+
+
+@inlined
+def list_waiting(wants: Array, waiting: Array) -> int:
+    """Write the connectors whose EV takes more into `waiting`, and return their number.
+
+    Each is written, and kept only if it takes more: a branch here would often be mispredicted.
+    """
+    count = 0
+    for i in range(len(wants)):
+        waiting[count] = i
+        count += wants[i] > 0
+    return count

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ev_bandit_env.site.engine.arrays import EV_KW, WITH_EVS, Batch, SlotTables, Terms, squashed_series
+from ev_bandit_env.site.engine.charging import list_waiting
 from ev_bandit_env.site.engine.encoding import (
     CAR_FEATURES,
     CHARGE_FEATURES,
@@ -17,9 +18,9 @@ from ev_bandit_env.site.engine.encoding import (
     squashed,
 )
 from ev_bandit_env.site.engine.snapshot import Chargers, describe_ev
-from ev_bandit_env.site.engine.urgency import believed_hours, believed_kwh, list_waiting
 from ev_bandit_env.site.hardware.lines import MOST_PHASES
 from ev_bandit_env.site.known.evs import EV
+from ev_bandit_env.site.known.urgency import believed_hours, believed_kwh
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, lean_kernel

@@ -121,6 +121,13 @@ class Lanes:
         for part in (*self.batch, *fleet):
             part[1:] = part[0]
 
+    def lift_limits(self, kept: Sequence[bool]) -> None:
+        """Let the kernel pass the grid's limits, and those of each circuit that is not `kept`."""
+        is_lifted = ~np.array(kept)
+        self.model.wiring.limit_kw[is_lifted] = np.inf
+        self.model.wiring.limit_amps[is_lifted] = np.inf
+        self.model.tables.slots["room_kw"] = np.inf
+
     def _chosen_start(self, options: Mapping[str, Any]) -> int | None:
         check_keys("reset option", options, [], ["start"])
         if "start" not in options:

@@ -12,17 +12,17 @@ from ev_bandit_env.site.engine.arrays import (
     PENALTY,
     REVENUE,
     REWARD,
-    TINY,
     UNMET_KWH,
     Batch,
     Fleet,
     Model,
 )
-from ev_bandit_env.site.engine.charging import mean_kw, offer_below, plug_in, update_range
+from ev_bandit_env.site.engine.charging import list_waiting, mean_kw, plug_in, update_range
 from ev_bandit_env.site.engine.encoding import encode, encode_car
-from ev_bandit_env.site.engine.limits import fit_unpaused, keep_ideal_limits, keep_limits
 from ev_bandit_env.site.engine.metering import open_bill_if_due, pay
-from ev_bandit_env.site.engine.urgency import list_waiting
+from ev_bandit_env.site.engine.scaling import fit_unpaused, keep_ideal_limits, keep_limits
+from ev_bandit_env.site.sharing.limits import TINY, Room
+from ev_bandit_env.site.sharing.offers import offer_below
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, lean_kernel
 
@@ -73,6 +73,12 @@ def is_running(batch: Batch, lane: int) -> bool:
 
 
 @inlined
+def room_now(model: Model, batch: Batch, lane: int) -> Room:
+    now = model.tables.slots[batch.clock[lane]["slot"]]
+    return Room(now["room_kw"], now["building_amps"])
+
+
+@inlined
 def end_slot(model: Model, batch: Batch, fleet: Fleet | None, lane: int, ev_kw: float) -> None:
     """Pay for what the EVs drew, and move on to the next slot."""
     pay(model, batch, lane, ev_kw)
@@ -92,7 +98,7 @@ def _offer_to_ideal_cars(model: Model, batch: Batch, lane: int, shares: Array) -
         asked = min(np.float64(shares[i]), 1.0) * kw[i]
         is_on = (asked >= least[i] * (1 - SHARE_ERROR)) & (wants[i] > 0)
         power[i] = max(asked, least[i]) if is_on else 0.0
-    keep_ideal_limits(model.wiring, model.tables.slots[batch.clock[lane]["slot"]], power)
+    keep_ideal_limits(model.wiring, room_now(model, batch, lane), power)
 
 
 @inlined
@@ -111,10 +117,10 @@ def _offer(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array, 
         if not wiring.offers[i]["pauses"]:
             power[i] = max(power[i], car["min_kw"])
             any_unpaused = True
-    now = model.tables.slots[batch.clock[lane]["slot"]]
+    room = room_now(model, batch, lane)
     if any_unpaused:
-        fit_unpaused(wiring, now, waiting, power, cars, fleet.loading)
-    keep_limits(wiring, now, waiting, power, cars, fleet)
+        fit_unpaused(wiring, room, waiting, power, cars, fleet.loading)
+    keep_limits(wiring, room, waiting, power, cars, fleet)
 
 
 @inlined

@@ -4,20 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import TINY, Batch, Fleet, Loading, Model, empty_loading
-from ev_bandit_env.site.engine.loading import any_overloaded, take, unload
-from ev_bandit_env.site.engine.rules import charge, deliver, end_slot, is_running, observe
+from ev_bandit_env.site.engine.arrays import Batch, Fleet, Model
+from ev_bandit_env.site.engine.charging import list_waiting
+from ev_bandit_env.site.engine.rules import charge, deliver, end_slot, is_running, observe, room_now
 from ev_bandit_env.site.engine.snapshot import Chargers, describe_ev
-from ev_bandit_env.site.engine.urgency import (
-    ask_of,
-    believed_hours,
-    believed_kwh,
-    list_waiting,
-    raise_offer,
-)
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.known.evs import EV
-from ev_bandit_env.support.arrays import Array, Record
+from ev_bandit_env.site.known.urgency import ask_of, believed_hours, believed_kwh
+from ev_bandit_env.site.sharing.in_turn import give_floors, raise_offers
+from ev_bandit_env.site.sharing.limits import Room
+from ev_bandit_env.site.sharing.loading import Loading, any_overloaded, empty_loading, take, unload
+from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
 
 ACTION_ERROR = 1e-6  # of an action that has passed through float32
@@ -28,29 +25,28 @@ BLOCK = 32  # places that are compared at once
 
 
 class Queue(NamedTuple):
-    """Scratch for one lane. Arrays go by the EVs that take more, in the order of their connectors."""
+    """Scratch for one lane."""
 
+    evs: Array  # EV [connector]
+    ask_kw: Array  # [connector]
+    loading: Loading
+    # For the EVs that take more
     connectors: Array
-    evs: Array  # EV
-    ask_kw: Array
-    given_kw: Array
     place: Array  # float32: the lowest is served first
     ties: Array  # by the number of EVs with a lower place: how many have had that number so far
-    order: Array  # of serving
-    loading: Loading
+    order: Array  # their connectors, as they are served
 
 
 def empty_queue(wiring: Wiring) -> Queue:
     count = len(wiring.kw)
     return Queue(
-        connectors=np.zeros(count, np.uint64),
         evs=np.zeros(count, EV),
         ask_kw=np.zeros(count),
-        given_kw=np.zeros(count),
+        loading=empty_loading(len(wiring.limit_kw)),
+        connectors=np.zeros(count, np.uint64),
         place=np.zeros(count + BLOCK, np.float32),
         ties=np.zeros(count, np.uint64),
         order=np.zeros(count, np.uint64),
-        loading=empty_loading(wiring),
     )
 
 
@@ -69,7 +65,7 @@ def step_by_total(
 
     If it holds anything outside [-1, 1], nothing changes and the answer is False.
     """
-    if not is_in_range(action):
+    if not _is_in_range(action):
         return False
     for lane in range(len(action)):
         if is_running(batch, lane):
@@ -97,35 +93,32 @@ def _offer(
 ) -> None:
     """Give each of the `count` EVs that take more a power that its charger can offer, within the limits."""
     wiring = model.wiring
-    now = model.tables.slots[batch.clock[lane]["slot"]]
-    total_kw = total_of(chargers, action[0], now)
-    asked_kw = 0.0
-    for at in range(count):
-        ev = queue.evs[at]
-        connector = queue.connectors[at]
-        describe_ev(chargers, batch, cars, lane, connector, ev)
-        kwh = believed_kwh(ev, chargers.hours, chargers.are_sure)
-        priority = action[np.uint64(1) + connector] if len(action) > 1 else 0.0
-        laxity = believed_hours(ev, chargers.hours) - (1 + LAXITY_OF_AN_HOUR) * kwh / ev["max_kw"]
-        queue.place[at] = PRIORITY_OF_AN_HOUR * laxity - priority
-        queue.ask_kw[at] = ask_of(ev, kwh, chargers.hours)
-        queue.given_kw[at] = queue.ask_kw[at]
-        asked_kw += queue.ask_kw[at]
-
-    has_more_limits = len(wiring.limit_kw) > 1 or wiring.has_amp_limits
-    if asked_kw > total_kw or (has_more_limits and _overloads(wiring, queue, count, now)):
-        _line_up(queue, count)
-        _serve_in_turn(wiring, queue, count, now, total_kw)
-
+    room = room_now(model, batch, lane)
     power = batch.power[lane]
     for i in range(len(power)):
         power[i] = 0.0
+    asked_kw = 0.0
     for at in range(count):
-        power[queue.connectors[at]] = queue.given_kw[at]
+        i = queue.connectors[at]
+        ev = queue.evs[i]
+        describe_ev(chargers, batch, cars, lane, i, ev)
+        kwh = believed_kwh(ev, chargers.hours, chargers.are_sure)
+        priority = action[np.uint64(1) + i] if len(action) > 1 else 0.0
+        laxity = believed_hours(ev, chargers.hours) - (1 + LAXITY_OF_AN_HOUR) * kwh / ev["max_kw"]
+        queue.place[at] = PRIORITY_OF_AN_HOUR * laxity - priority
+        queue.ask_kw[i] = ask_of(ev, kwh, chargers.hours)
+        power[i] = queue.ask_kw[i]
+        asked_kw += power[i]
+
+    total_kw = _total_of(chargers, action[0], room)
+    has_more_limits = len(wiring.limit_kw) > 1 or wiring.has_amp_limits
+    if asked_kw > total_kw or (has_more_limits and _overloads(wiring, queue, count, room)):
+        _line_up(queue, count)
+        _serve_in_turn(wiring, queue, count, room, total_kw, power)
 
 
 @inlined
-def is_in_range(action: Array) -> bool:
+def _is_in_range(action: Array) -> bool:
     valid = True
     for entry in action.flat:
         valid &= abs(entry) <= 1 + ACTION_ERROR
@@ -133,10 +126,10 @@ def is_in_range(action: Array) -> bool:
 
 
 @inlined
-def total_of(chargers: Chargers, level: float, now: Record) -> float:
+def _total_of(chargers: Chargers, level: float, room: Room) -> float:
     """In kW. The highest level asks for all that the limits allow."""
     asked_kw = chargers.most_kw * (np.float64(level) + 1) / 2 if level < 1 else np.inf
-    return min(max(asked_kw, 0.0), now["room_kw"])
+    return min(max(asked_kw, 0.0), room.kw)
 
 
 @inlined
@@ -150,7 +143,7 @@ def _line_up(queue: Queue, count: np.uint64) -> None:
         queue.ties[at] = 0
     for at in range(count):
         before = _count_below(padded, padded[at])
-        queue.order[before + queue.ties[before]] = at
+        queue.order[before + queue.ties[before]] = queue.connectors[at]
         queue.ties[before] += np.uint64(1)
 
 
@@ -164,31 +157,22 @@ def _count_below(places: Array, place: float) -> np.uint32:
 
 
 @inlined
-def _overloads(wiring: Wiring, queue: Queue, count: np.uint64, now: Record) -> bool:
-    unload(wiring, queue.loading, now["room_kw"], now["building_amps"])
-    for at in range(count):
-        if queue.given_kw[at] > 0:
-            take(wiring, queue.loading, queue.connectors[at], queue.evs[at]["phases"], queue.given_kw[at])
+def _overloads(wiring: Wiring, queue: Queue, count: np.uint64, room: Room) -> bool:
+    unload(wiring, queue.loading, room)
+    for i in queue.connectors[:count]:
+        if queue.ask_kw[i] > 0:
+            take(wiring, queue.loading, i, queue.evs[i]["phases"], queue.ask_kw[i])
     return any_overloaded(wiring, queue.loading)
 
 
 @inlined
-def _serve_in_turn(wiring: Wiring, queue: Queue, count: np.uint64, now: Record, total_kw: float) -> None:
+def _serve_in_turn(wiring: Wiring, queue: Queue, count: np.uint64, room: Room, total_kw: float, power: Array) -> None:
     """Chargers that never pause get their least power whatever the total. What is left of it then goes in turn."""
-    loading = queue.loading
-    unload(wiring, loading, now["room_kw"], now["building_amps"])
+    order = queue.order[:count]
+    unload(wiring, queue.loading, room)
+    give_floors(wiring, queue.loading, queue.evs, order, power)
     spare_kw = total_kw
-    for at in queue.order[:count]:
-        ev = queue.evs[at]
-        least_kw = 0.0 if ev["pauses"] else ev["min_kw"]
-        queue.given_kw[at] = raise_offer(wiring, loading, queue.connectors[at], ev, 0.0, least_kw)
-        spare_kw -= queue.given_kw[at]
-    loading.spare_kw[GRID] = spare_kw
-    for at in queue.order[:count]:
-        ev = queue.evs[at]
-        given_kw = queue.given_kw[at]
-        if loading.spare_kw[GRID] <= 0:
-            break
-        can_reach_least_power = given_kw + loading.spare_kw[GRID] + TINY >= ev["min_kw"]
-        if can_reach_least_power:
-            queue.given_kw[at] = raise_offer(wiring, loading, queue.connectors[at], ev, given_kw, queue.ask_kw[at])
+    for i in order:
+        spare_kw -= power[i]
+    queue.loading.spare_kw[GRID] = spare_kw
+    raise_offers(wiring, queue.loading, queue.evs, order, power, queue.ask_kw)

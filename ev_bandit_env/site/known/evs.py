@@ -8,7 +8,7 @@ import numpy as np
 
 from ev_bandit_env.support.arrays import Array
 
-# `Knowledge` explains the fields. The last six are also what `charging.offer_below` needs of a car.
+# `Knowledge` explains the fields. The last six are also what `sharing.offers` needs of a car.
 EV = np.dtype(
     [
         ("hours_parked", float),

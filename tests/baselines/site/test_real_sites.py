@@ -24,7 +24,7 @@ from sites_for_tests import (
 
 from baselines import backtest, make_site_policy
 from baselines.site.schedules import Entries
-from baselines.site.uncontrolled import at_full_power, in_the_kernel
+from baselines.site.uncontrolled import uncontrolled
 from ev_bandit_env import Site
 from ev_bandit_env.data import DataWarning
 from ev_bandit_env.site.span import Span
@@ -180,10 +180,13 @@ def test_a_battery_shows_only_once_it_tapers_and_a_car_only_once_it_comes(knows,
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_closed_form_of_uncontrolled_charging_is_the_kernels(seed):
+def test_uncontrolled_charging_of_ideal_cars_is_its_closed_form(seed):
     span = Span(random_site(seed))
     entries = Entries.of(span.stays.arrives, span.stays.leaves)
-    assert at_full_power(span, entries) == pytest.approx(in_the_kernel(span, entries), abs=1e-8)
+    max_kw = span.stays.max_kw[entries.ev]
+    slots_before = entries.slot - span.stays.arrives[entries.ev]
+    wanted_kw = span.stays.kwh[entries.ev] / span.timeline.hours - max_kw * slots_before
+    assert uncontrolled(span, entries) == pytest.approx(np.clip(wanted_kw, 0, max_kw), abs=1e-8)
 
 
 def test_a_users_kw_count_on_the_phases_that_the_car_uses():

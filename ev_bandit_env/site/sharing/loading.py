@@ -1,35 +1,39 @@
-"""Keeping account of the circuits' kW and the lines' amps. The kernel and our policies share this."""
+"""Keeping account of the circuits' kW and the lines' amps, as EVs are given power one by one."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
-from ev_bandit_env.site.engine.arrays import TINY, Loading
-from ev_bandit_env.site.hardware.lines import LINES
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
+from ev_bandit_env.site.sharing.limits import LINE_COUNT, TINY, Room, exceeds, reach, scaled
+from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiled import inlined
 
-LINE_COUNT = len(LINES)
+
+class Loading(NamedTuple):
+    """How far the circuits are loaded, while one slot's power is handed out."""
+
+    spare_kw: Array  # [circuit]
+    amps: Array  # complex [circuit, line]
+
+
+@register_jitable
+def empty_loading(circuits: int) -> Loading:
+    return Loading(np.empty(circuits), np.empty((circuits, LINE_COUNT), np.complex128))
 
 
 @inlined
-def unload(wiring: Wiring, loading: Loading, room_kw: float, building_amps: float) -> None:
-    """Start with no EV on. `room_kw` is what all of them may draw together."""
+def unload(wiring: Wiring, loading: Loading, room: Room) -> None:
+    """Start with no EV on."""
     for circuit in range(len(wiring.limit_kw)):
         loading.spare_kw[circuit] = wiring.limit_kw[circuit]
-    loading.spare_kw[GRID] = room_kw
+    loading.spare_kw[GRID] = room.kw
     if wiring.has_amp_limits:
         for line in range(LINE_COUNT):
             for circuit in range(len(wiring.limit_kw)):
                 loading.amps[circuit, line] = 0
-            loading.amps[GRID, line] = building_amps
-
-
-@inlined
-def building_amps_at(wiring: Wiring, net_kw: float) -> float:
-    """`wiring.building_amps`, for one number in compiled code."""
-    limit = wiring.limit_amps[GRID]
-    return min(max(net_kw * wiring.building_amps_per_kw, -limit), limit)
+            loading.amps[GRID, line] = room.building_amps
 
 
 @inlined
@@ -84,27 +88,3 @@ def any_overloaded(wiring: Wiring, loading: Loading) -> bool:
     for circuit in range(len(wiring.limit_kw)):
         overloaded |= is_overloaded(wiring, loading, circuit)
     return overloaded
-
-
-@inlined
-def exceeds(amps: complex, limit: float) -> bool:
-    return _dot(amps, amps) > (limit + TINY) ** 2
-
-
-@inlined
-def reach(amps: complex, step: complex, limit: float) -> float:
-    """The most steps that keep a line within its limit: the larger root t of |amps + t step| = limit, or 0."""
-    along = _dot(amps, step)
-    discriminant = along**2 + _dot(step, step) * (limit**2 - _dot(amps, amps))
-    return max((math.sqrt(max(discriminant, 0.0)) - along) / _dot(step, step), 0.0)
-
-
-@inlined
-def scaled(amps_per_kw: complex, kw: float) -> complex:
-    """Their product. Numba's own would first make `kw` complex, and multiply twice as often."""
-    return complex(amps_per_kw.real * kw, amps_per_kw.imag * kw)
-
-
-@inlined
-def _dot(one: complex, other: complex) -> float:
-    return one.real * other.real + one.imag * other.imag
