@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from scipy import sparse
 
 from baselines.site.schedules import Entries
@@ -18,6 +19,28 @@ class Demand(NamedTuple):
     max_kw: Array
     phases: Array
     plug: Array  # a number that those EVs share which follow one another at a plug in their first slot, or -1
+
+
+DRAWS = 1
+GIVES = -1
+
+
+class Flow(NamedTuple):
+    """The power that some units, such as EVs, exchange with the site in one direction."""
+
+    direction: int  # DRAWS or GIVES
+    # [entry]: one for each unit and slot in which it can
+    kw: Array  # the variables, which are never negative
+    unit: Array
+    slot: Array
+    # [unit]
+    most_kw: Array
+    circuit: Array  # the innermost that holds it
+    amps_per_kw: Array  # complex [unit, line]
+
+    def most_by_slot(self, slots: int, entries: Array | slice = slice(None)) -> Array:
+        """kW"""
+        return np.bincount(self.slot[entries], self.most_kw[self.unit[entries]], slots)
 
 
 class Supply(NamedTuple):

@@ -1,13 +1,14 @@
-"""The rows that keep a plan within the circuits' kW, the lines' amps and each plug's power."""
+"""The rows that keep a plan within the circuits' kW and the lines' amps."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.planning.inputs import Demand, Supply
+from baselines.site.planning.inputs import Flow
 from baselines.site.planning.program import Cut, Program, Term
 from ev_bandit_env.site.hardware.lines import LINES
-from ev_bandit_env.site.hardware.wiring import GRID, Wiring, building_amps_on, members_of
+from ev_bandit_env.site.hardware.wiring import GRID, Wiring, building_amps_on
 from ev_bandit_env.support.arrays import Array
 
 
@@ -22,9 +23,16 @@ AROUND = Fit(1.0, 1e-5)  # for a bound
 WITHIN = Fit(0.998, 0.002)  # for a plan
 
 
-def _entries_in(circuit: int, demand: Demand, wiring: Wiring) -> Array:
-    is_inside = np.isin(demand.connector, members_of(wiring, circuit))
-    return np.flatnonzero(is_inside[demand.entries.ev])
+def _entries_in(circuit: int, flow: Flow, wiring: Wiring) -> Array:
+    is_within = np.arange(len(wiring.parent)) == circuit  # [circuit]
+    for inner in reversed(range(circuit)):
+        is_within[inner] = is_within[wiring.parent[inner]]
+    return np.flatnonzero(is_within[flow.circuit][flow.unit])
+
+
+def _by_direction(flows: Sequence[Flow]) -> list[list[Flow]]:
+    """Wiring must carry what is drawn and what is given, each summed apart, since either may stop at any time."""
+    return [[flow for flow in flows if flow.direction == way] for way in sorted({flow.direction for flow in flows})]
 
 
 def _sums(slot: Array, variable: Array, coefficient: Array, has_row: Array) -> Term:
@@ -33,16 +41,14 @@ def _sums(slot: Array, variable: Array, coefficient: Array, has_row: Array) -> T
     return Term(np.cumsum(has_row)[slot[kept]] - 1, variable[kept], coefficient[kept])
 
 
-def add_circuit_rows(program: Program, charge_kw: Array, demand: Demand, wiring: Wiring, slots: int) -> None:
-    """A row for each circuit and slot in which the EVs there could pass its limit in kW.
-
-    `charge_kw` [entry] are the variables. The grid's own limit is not here, but in the bounds of the supply.
-    """
+def add_circuit_rows(program: Program, flows: Sequence[Flow], wiring: Wiring, slots: int) -> None:
+    """A row for each circuit and slot in which the flows could pass its limit in kW. The grid's own is the meter's."""
     for circuit, limit_kw in enumerate(wiring.limit_kw[:GRID]):
-        inside = _entries_in(circuit, demand, wiring)
-        slot = demand.entries.slot[inside]
-        binds = np.bincount(slot, demand.max_kw[demand.entries.ev[inside]], slots) > limit_kw
-        program.at_most(np.full(binds.sum(), limit_kw), _sums(slot, charge_kw[inside], np.ones(len(slot)), binds))
+        for alike in _by_direction(flows):
+            inside = [(flow, _entries_in(circuit, flow, wiring)) for flow in alike]
+            binds = np.sum([flow.most_by_slot(slots, entries) for flow, entries in inside], axis=0) > limit_kw
+            terms = [_sums(flow.slot[own], flow.kw[own], np.ones(len(own)), binds) for flow, own in inside]
+            program.at_most(np.full(binds.sum(), limit_kw), *terms)
 
 
 class _Line(NamedTuple):
@@ -55,25 +61,30 @@ class _Line(NamedTuple):
     limit_amps: float
 
 
+def _on_line(flow: Flow, wiring: Wiring, circuit: int, line: int) -> tuple[Array, Array, Array]:
+    """The first three fields of a `_Line`, for one flow."""
+    inside = _entries_in(circuit, flow, wiring)
+    per_kw = flow.direction * flow.amps_per_kw[flow.unit[inside], line]
+    entry = inside[per_kw != 0]
+    return flow.kw[entry], flow.slot[entry], per_kw[per_kw != 0]
+
+
 class Tangents:
     """Cutting planes for the limits in amps: where a plan passes one, the tangent to its circle at that angle.
 
     Few lines bind in any slot, so adding rows only as they are needed is many times faster than laying out all.
     """
 
-    def __init__(self, charge_kw: Array, demand: Demand, wiring: Wiring, supply: Supply, fit: Fit) -> None:
+    def __init__(self, flows: Sequence[Flow], wiring: Wiring, net_kw: Array, fit: Fit) -> None:
         self._fit = fit
         self._lines = []
         for circuit in np.flatnonzero(np.isfinite(wiring.limit_amps)).tolist():
-            building = building_amps_on(wiring, circuit, supply.net_kw)
-            inside = _entries_in(circuit, demand, wiring)
-            ev = demand.entries.ev[inside]
-            for line in range(len(LINES)):
-                per_kw = wiring.amps_per_kw[demand.connector[ev], demand.phases[ev], line]
-                entry = inside[per_kw != 0]
-                slot = demand.entries.slot[entry]
-                limit = wiring.limit_amps[circuit]
-                self._lines.append(_Line(charge_kw[entry], slot, per_kw[per_kw != 0], building, limit))
+            building = building_amps_on(wiring, circuit, net_kw)
+            for alike in _by_direction(flows):
+                for line in range(len(LINES)):
+                    loads = zip(*(_on_line(flow, wiring, circuit, line) for flow in alike), strict=True)
+                    variable, slot, amps_per_kw = map(np.concatenate, loads)
+                    self._lines.append(_Line(variable, slot, amps_per_kw, building, wiring.limit_amps[circuit]))
 
     def __call__(self, values: Array) -> list[Cut]:
         cuts = (self._cut(line, values) for line in self._lines)
@@ -88,13 +99,3 @@ class Tangents:
         turn = np.exp(-1j * np.angle(amps))
         room = radius - (line.building_amps * turn).real
         return Cut(room[passes], _sums(line.slot, line.variable, (line.amps_per_kw * turn[line.slot]).real, passes))
-
-
-def add_plug_rows(program: Program, charge_kw: Array, demand: Demand, wiring: Wiring) -> None:
-    """EVs that follow one another at a plug within a slot share its current, as in the kernel."""
-    sharing = np.flatnonzero(demand.plug >= 0)
-    _, leader, row = np.unique(demand.plug[sharing], return_index=True, return_inverse=True)
-    connector = demand.connector[sharing[leader]]
-    first_entry = np.searchsorted(demand.entries.ev, sharing)
-    kw_on_a_phase = wiring.kw[connector] / wiring.offers["phases"][connector]
-    program.at_most(kw_on_a_phase, Term(row, charge_kw[first_entry], 1 / demand.phases[sharing]))
