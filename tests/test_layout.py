@@ -14,7 +14,7 @@ LAYERS = {
     "ev_bandit_env.data": "reading clock fitting|sample",
     "ev_bandit_env.data.reading": "common spelling tables columns series|logs",
     "ev_bandit_env.site": "hardware records|sharing tariff|cars facility|car_parks|digest|site_file arguments|assembly "
-    "generation|calendar model|template|known starter timeline span bill|engine env|vector",
+    "generation|calendar model|template|known starter timeline money|span bill|engine env|vector",
     "baselines.rl": "archive|extra|features|residual|settings|transfer defaults|nets|saved|seeds agent learning",
     "baselines.site": "schedules accounts|currents|planning|uncontrolled hindsight|policies congestion|head_start "
     "agent|causal controller|forms registry rollout|scores backtesting|generated_play comparison|decision",

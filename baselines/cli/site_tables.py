@@ -12,20 +12,10 @@ if TYPE_CHECKING:
     from baselines.site.scores import Scores
     from ev_bandit_env.site.model import Site
 
-_COLUMNS = {
-    "profit": Column("profit", ",.2f"),
-    "revenue": Column("sales", ",.0f"),
-    "penalty": Column("penalty", ",.0f"),
-    "energy_cost": Column("energy\ncost", ",.0f"),
-    "demand_charge": Column("demand\ncharge", ",.0f"),
-    "demand_met": Column("demand\nmet", ".1%"),
-    "peak_kw": Column("peak\nkW", ",.1f"),
-    "gap_share": Column("gap to\nhindsight", ".1%"),
-    "starts_per_session": Column("starts/\nsession", ".2f"),
-}
-_PARTS_OF_PROFIT = ("revenue", "penalty", "energy_cost", "demand_charge")
-_SMALL_SUM = 1000  # below which those are shown to the cent too
-_SERVICE = {name: _COLUMNS[name] for name in ("demand_met", "peak_kw")}
+_PROFIT = {"profit": Column("profit", ",.2f")}
+_SERVICE = {"demand_met": Column("demand\nmet", ".1%"), "peak_kw": Column("peak\nkW", ",.1f")}
+_LAST = {"gap_share": Column("gap to\nhindsight", ".1%"), "starts_per_session": Column("starts/\nsession", ".2f")}
+_SMALL_SUM = 1000  # below which the terms of the profit are shown to the cent too
 _COSTS = "Costs are what the EVs add to the site's bill. uncontrolled keeps no limit but built-in ones."
 
 
@@ -51,12 +41,18 @@ def show_totals(results: "list[Scores]") -> None:
     """The money of several car parks together."""
     if not results:
         return
-    money = {name: _COLUMNS[name] for name in ("profit", *_PARTS_OF_PROFIT)}
+    money = _PROFIT | _terms(decimals=0)
     totals: Any = sum(result.table[list(money)] for result in results)
     show("", f"All {len(results):,} car parks together")
     show_table(
         ["policy", *headers_of(money)], [[str(label), *cells_of(row, money)] for label, row in totals.iterrows()]
     )
+
+
+def _terms(decimals: int) -> dict[str, Column]:
+    from ev_bandit_env.site.money import TERMS
+
+    return {term.name: Column(term.label.replace(" ", "\n"), f",.{decimals}f") for term in TERMS}
 
 
 def _grid_limit(site: "Site") -> str:
@@ -108,14 +104,15 @@ def _interval(mean: float, ci95: float) -> str:
 
 
 def _show_rows(table: "pd.DataFrame", labels: list[str]) -> None:
-    columns = _COLUMNS
-    if table[list(_PARTS_OF_PROFIT)].abs().to_numpy().max() < _SMALL_SUM:
-        columns = columns | {name: Column(columns[name].header, ",.2f") for name in _PARTS_OF_PROFIT}
+    terms = _terms(decimals=0)
+    if table[list(terms)].abs().to_numpy().max() < _SMALL_SUM:
+        terms = _terms(decimals=2)
+    columns = _PROFIT | terms | _SERVICE | _LAST
     rows = []
     for row in table.reset_index().to_dict("records"):
         names = [str(row[label]) for label in labels]
         rows.append([*names, *cells_of(row, columns)])
-    show_table([*labels, *headers_of(_COLUMNS)], rows, len(labels))
+    show_table([*labels, *headers_of(columns)], rows, len(labels))
 
 
 def show_decision(decision: "Decision") -> None:

@@ -14,7 +14,9 @@ from baselines.site.planning.plan import Plan, best_plan
 from baselines.site.planning.program import LARGE
 from baselines.site.schedules import Entries
 from ev_bandit_env.site.bill import billed_windows, links_of
+from ev_bandit_env.site.money import DELIVERED_KWH, IMPORTED_KWH, UNMET_KWH, earned_by
 from ev_bandit_env.site.span import Span
+from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -161,10 +163,13 @@ def _piece(span: Span, first: int, end: int) -> _Piece:
 
 def _demand(span: Span, piece: _Piece, wanted_kwh: Array) -> Demand:
     stays = span.stays.take(piece.evs).shifted(-piece.first)
+    entries = Entries.of(np.maximum(stays.arrives, 0), stays.leaves)
+    delivered, unmet = (span.during(earned_by(own, span.timeline))[piece.first :] for own in (DELIVERED_KWH, UNMET_KWH))
+    worth = delivered[entries.slot] - unmet[stays.leaves - 1][entries.ev]
     return Demand(
-        entries=Entries.of(np.maximum(stays.arrives, 0), stays.leaves),
+        entries=entries,
         kwh=wanted_kwh[piece.evs],
-        worth=_worth_of_any_kwh(span) if span.site.is_free else span.site.worth,
+        worth=_worth_of_any_kwh(span) if span.site.is_free else worth,
         connector=stays.connector,
         max_kw=stays.max_kw,
         phases=stays.phases,
@@ -175,7 +180,12 @@ def _demand(span: Span, piece: _Piece, wanted_kwh: Array) -> Demand:
 def _worth_of_any_kwh(span: Span) -> float:
     """More than a kWh can cost, even if it raises every peak. The plan then delivers all that it can, most cheaply."""
     line = span.timeline
-    return float(np.abs(span.during(line.price)).max() + span.demand_prices.sum() / line.hours + 1)
+    return float(np.abs(span.during(_import_price(line))).max() + span.demand_prices.sum() / line.hours + 1)
+
+
+def _import_price(line: Timeline) -> Array:
+    """[slot]: the bill's, with any other term on each kWh imported."""
+    return line.price - earned_by(IMPORTED_KWH, line)
 
 
 def _plugs(follows: Array) -> Array:
@@ -191,7 +201,7 @@ def _plugs(follows: Array) -> Array:
 
 def _supply(span: Span, piece: _Piece) -> Supply:
     line = span.timeline
-    whole = Supply(line.price, line.export_price, line.net_kw, line.room_kw)
+    whole = Supply(_import_price(line), line.export_price, line.net_kw, line.room_kw)
     return whole.take(slice(span.first + piece.first, span.first + piece.stop))
 
 

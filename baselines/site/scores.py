@@ -12,6 +12,7 @@ from baselines.output.export import Exported, records
 from baselines.site.accounts import SUMS, TURNED_AWAY
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED
 from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.money import TERM_NAMES
 from ev_bandit_env.support.version import __version__
 
 if TYPE_CHECKING:
@@ -23,17 +24,7 @@ NEAR_ZERO = 0.02  # of what all the energy is worth: a share of a smaller optimu
 _ROUNDING = 1e-9
 _SOLVER_TOLERANCE = 1e-6  # a policy may pass the hindsight optimum by this share of its revenue, and this much money
 _LEAST_NOTED_SLACK = 0.005  # less would be printed as 0.00
-_MAIN_COLUMNS = [
-    "profit",
-    "revenue",
-    "penalty",
-    "energy_cost",
-    "demand_charge",
-    "demand_met",
-    "peak_kw",
-    "gap_share",
-    "starts_per_session",
-]
+_MAIN_COLUMNS = ["profit", *TERM_NAMES, "demand_met", "peak_kw", "gap_share", "starts_per_session"]
 COLUMNS = [*_MAIN_COLUMNS, "site_bill", "sessions", "left_short", "wanted_kwh", "delivered_kwh"]
 
 
@@ -53,11 +44,10 @@ def with_ratios(sums: pd.DataFrame, best: Any, site: Site) -> pd.DataFrame:
     return table.filter([*COLUMNS, TURNED_AWAY])
 
 
-def totals_of(months: pd.DataFrame) -> pd.Series:
-    """One row's accounts over the whole span."""
-    totals = months.filter([*SUMS, TURNED_AWAY]).sum()
-    totals["peak_kw"] = months["peak_kw"].max()
-    return totals
+def totals_of(months: pd.DataFrame) -> pd.DataFrame:
+    """A policy's accounts over the whole span, as one row."""
+    sums = {name: [months[name].sum()] for name in (*SUMS, TURNED_AWAY) if name in months}
+    return pd.DataFrame(sums).assign(peak_kw=months["peak_kw"].max())
 
 
 def hindsight_warnings(accounts: Mapping[str, pd.DataFrame], site: Site) -> list[str]:
@@ -121,9 +111,8 @@ class Scores(Exported):
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each policy, and for `uncontrolled` and `hindsight`, over the whole span."""
-        months = pd.concat(self._accounts, names=["policy"])
-        by_row = months.groupby("policy", sort=False)
-        sums = by_row[months.filter([*SUMS, TURNED_AWAY]).columns].sum().assign(peak_kw=by_row["peak_kw"].max())
+        sums = pd.concat({label: totals_of(own) for label, own in self._accounts.items()}, names=["policy", None])
+        sums = sums.droplevel(1)
         best = sums["profit"].get(HINDSIGHT, np.nan)
         return with_ratios(sums, best, self.site)
 

@@ -109,5 +109,5 @@ class EVChargingSiteVectorEnv(BatchEnv):
 
     def _observe(self) -> tuple[Array, dict[str, Array]]:
         batch = self._lanes.batch
-        info = dict(zip(INFO, batch.outcome.T.copy(), strict=False), power=batch.power.copy())
+        info = dict(zip(INFO, batch.outcome.T[: len(INFO)].copy(), strict=True), power=batch.power.copy())
         return self._lanes.observe(), info

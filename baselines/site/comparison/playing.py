@@ -40,7 +40,7 @@ def play(task: Task) -> Played:
         entries = checked_entries(span, HINDSIGHT in task.bounds)
 
         def totals(spec: PolicySpec) -> pd.Series:
-            return totals_of(score(spec, span, entries, advance=lambda share: None).accounts)
+            return totals_of(score(spec, span, entries, advance=lambda share: None).accounts).iloc[0]
 
         accounts = {spec.label: totals(spec) for spec in task.policies}
         bounds = {}

@@ -7,6 +7,7 @@ import pandas as pd
 from baselines.site.decision.candidates import CHOOSE, CONFIRM
 from baselines.site.decision.choice import NEARLY_BEST, ORDINARY, Aim, best_row, policy_rows
 from baselines.site.registry import UNCONTROLLED
+from ev_bandit_env.site.money import cash_of, notional_of
 
 NOTABLY_SHORT = 0.02  # of the energy, beyond what no policy can deliver
 GOOD_SERVICE = 0.99  # of the energy, whose cost is given where the choice leaves more than that short
@@ -71,16 +72,13 @@ class Advice:
         good = Aim(GOOD_SERVICE)
         earlier = policy_rows(self._curve, CHOOSE)
         later = policy_rows(self._curve, CONFIRM)  # in the same order
-        serving = best_row(earlier, good)
+        serves_both = earlier["demand_met"].map(good.is_met_by) & later["demand_met"].map(good.is_met_by)
+        if not serves_both.any():
+            return f"Nothing that was tried serves {GOOD_SERVICE:.0%} in both periods."
+        holds_up = serves_both[best_row(earlier, good).name]
+        serving = best_row(earlier if holds_up else earlier[serves_both], good)
         row = self._row(CONFIRM, serving["limit_kw"], serving["policy"])
-        when = ""
-        if not (good.is_met_by(serving["demand_met"]) and good.is_met_by(row["demand_met"])):
-            serves_both = earlier["demand_met"].map(good.is_met_by) & later["demand_met"].map(good.is_met_by)
-            if not serves_both.any():
-                return f"Nothing that was tried serves {GOOD_SERVICE:.0%} in both periods."
-            serving = best_row(earlier[serves_both], good)
-            row = self._row(CONFIRM, serving["limit_kw"], serving["policy"])
-            when = " in both periods"
+        when = "" if holds_up else " in both periods"
         cost = cash_of(self._later) - cash_of(row)
         return (
             f"Serving {GOOD_SERVICE:.0%}{when} takes {serving['policy']} at {serving['limit_kw']:g} kW, and "
@@ -102,7 +100,9 @@ class Advice:
         )
         if min(later["profit"], self._later["profit"]) <= 0:
             return f"{sentence}."
-        counted = "With the notional penalty counted, that" if later["penalty"] or self._later["penalty"] else "That"
+        counted = (
+            "With the notional penalty counted, that" if notional_of(later) or notional_of(self._later) else "That"
+        )
         sentence += f". {counted} is {later['profit'] / self._later['profit']:.0%} of {decision.policy}'s profit"
         if cash_of(later) > cash_of(self._later) and later["profit"] < self._later["profit"]:
             return f"{sentence}, whose lead is in energy delivered, and not in cash."
@@ -153,9 +153,9 @@ class Advice:
             f"{chosen['peak_kw']:,.0f} kW against {uncontrolled['peak_kw']:,.0f}, and delivers "
             f"{chosen['demand_met']:.1%} of the energy{shortfall}."
         )
-        if round(chosen["penalty"]):
+        if round(notional_of(chosen)):
             sentence += (
-                f" The penalty on the rest, {self._money(chosen['penalty'])}, is notional and not in those sums."
+                f" The penalty on the rest, {self._money(notional_of(chosen))}, is notional and not in those sums."
             )
         return sentence + self._with_earlier_peaks()
 
@@ -180,7 +180,7 @@ class Advice:
             return self._service_by_knows(policy, rows)
         gain = rows["profit"] - rows.loc["nothing", "profit"]
         worth = {knows: self._money(amount) if round(amount) > 0 else "nothing" for knows, amount in gain.items()}
-        counted = ", with the penalty counted" if by_knows["penalty"].round().any() else ""
+        counted = ", with the penalty counted" if notional_of(by_knows).round().any() else ""
         where = f"to {policy} over the whole span{counted}"
         if "stated" not in gain:
             return f"The log holds no drivers' plans; exact ones would be worth {worth['truth']} {where}."
@@ -207,7 +207,7 @@ class Advice:
         best = later_rows.loc[later_rows["profit"].idxmax()]
         missed = best["profit"] - self._later["profit"]
         if self._aim.share is None and missed > _NOTABLE_LOSS * abs(best["profit"]):
-            counted = ", with the penalty counted" if round(best["penalty"] - self._later["penalty"]) else ""
+            counted = ", with the penalty counted" if round(notional_of(best) - notional_of(self._later)) else ""
             found.append(
                 f"On the later days, {best['policy']} at {best['limit_kw']:g} kW would have earned "
                 f"{self._money(missed)} more{counted}."
@@ -235,8 +235,3 @@ class Advice:
         if max(self._earlier["peak_kw"], self._later["peak_kw"]) > limit_kw + _ROUNDING:
             found.append("The building alone passes this limit at times. The EVs then get nothing.")
         return found
-
-
-def cash_of(rows: Any) -> Any:
-    """Sales less what the EVs add to the bill, for one row of a backtest's table or for many."""
-    return rows["profit"] + rows["penalty"]

@@ -14,6 +14,7 @@ from baselines.site.backtesting import Backtest
 from baselines.site.decision.candidates import CHOOSE, CONFIRM
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED
 from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.money import BILLED
 from ev_bandit_env.support.figures import new_figure
 from ev_bandit_env.support.text import plot_text
 
@@ -25,6 +26,7 @@ _PRICE_COLOUR = "#b8860b"
 _UNCONTROLLED_COLOUR = "#666666"
 _BUILDING_COLOUR = "#0072b2"
 _BAR_WIDTH = 0.38  # months
+_FADE = 0.45  # of each part of a stacked bar, against the one below
 _BAR_SHIFT = 0.2  # months, to either side
 _MOST_MONTH_LABELS = 5
 
@@ -93,10 +95,10 @@ def monthly_bills(result: Backtest, policy: str) -> Figure:
         places = np.arange(len(months)) + shift
         text = plot_text(label)
         style = {"width": _BAR_WIDTH, "color": _colour(label)}
-        axes.bar(places, rows["energy_cost"], label=f"{text}: energy", **style)
-        if result.site.tariff.demand:
-            below = rows["energy_cost"].clip(lower=0)
-            axes.bar(places, rows["demand_charge"], bottom=below, alpha=0.45, label=f"{text}: demand", **style)
+        below = 0
+        for place, term in enumerate(term for term in BILLED if result.months[term.name].any()):
+            axes.bar(places, rows[term.name], bottom=below, alpha=_FADE**place, label=f"{text}: {term.label}", **style)
+            below += rows[term.name].clip(lower=0)
     stride = math.ceil(len(months) / _MOST_MONTH_LABELS)
     axes.set_xticks(range(0, len(months), stride), [str(month) for month in months[::stride]], fontsize=9)
     axes.set(ylabel=plot_text(f"added to the bill ({result.site.currency or 'money'})"))

@@ -11,13 +11,14 @@ import pandas as pd
 from baselines.calling.specs import PolicySpec
 from baselines.output.export import Exported, records
 from baselines.site.backtesting import Backtest, backtest
-from baselines.site.decision.advice import Advice, cash_of
+from baselines.site.decision.advice import Advice
 from baselines.site.decision.candidates import CHOOSE, CONFIRM, PERIODS
 from baselines.site.decision.choice import Aim, best_by_policy
 from baselines.site.decision.runs import fresh
 from baselines.site.registry import UNCONTROLLED
 from baselines.site.scores import PROJECTION, described, drawing_of
 from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.money import cash_of
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.files import PathLike, check_writable, write_text
 from ev_bandit_env.support.version import __version__

@@ -16,6 +16,7 @@ from baselines.site.backtesting import Backtest
 from baselines.site.decision.assumptions import assumptions
 from baselines.site.decision.charts import limit_curves, monthly_bills, one_day
 from baselines.site.registry import UNCONTROLLED
+from ev_bandit_env.site.money import billed_of, cash_of
 from ev_bandit_env.support.text import printable
 from ev_bandit_env.support.version import __version__
 
@@ -73,7 +74,13 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"picture": _picture, "number": _number, "text": printable}
+    environment.filters |= {
+        "picture": _picture,
+        "number": _number,
+        "text": printable,
+        "billed": billed_of,
+        "cash": cash_of,
+    }
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     return environment.from_string(source)
 

@@ -8,15 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ev_bandit_env.site.hardware.wiring import Wiring, building_amps
+from ev_bandit_env.site.money import MEASURES, TERM_NAMES, TERMS, prices_of
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.site.sharing.loading import Loading, empty_loading
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array, records
 
-# The columns of `Batch.outcome`. The first seven go into an env's `info`.
-INFO = ("revenue", "penalty", "energy_cost", "demand_charge", "unmet_kwh", "ev_kw", "site_kw")
-REVENUE, PENALTY, ENERGY_COST, DEMAND_CHARGE, UNMET_KWH, EV_KW, SITE_KW, REWARD, DONE = range(9)
+# The columns of `Batch.outcome`. Those that go into an env's `info` come first, and the terms of money first of all.
+INFO = (*TERM_NAMES, "unmet_kwh", "ev_kw", "site_kw")
+LEFT_UNMET_KWH, EV_KW, SITE_KW, REWARD, DONE = range(len(TERMS), len(INFO) + 2)
+FIRST_MEASURE = DONE + 1  # from which those of `money` follow
+OUTCOMES = FIRST_MEASURE + MEASURES
 
 # The two meters. The EVs pay the difference between their bills.
 WITH_EVS = 0
@@ -50,6 +53,7 @@ SLOT = np.dtype(
         ("net_kw", np.float64),  # base load less solar
         ("room_kw", np.float64),  # what the grid limit leaves the EVs
         ("building_amps", np.float64),  # on each line of the grid connection
+        ("money_prices", np.float64, len(TERMS)),
     ]
 )
 _WHOLE = ("arrives", "leaves", "connector", "phases", "follows")
@@ -76,8 +80,6 @@ class Terms(NamedTuple):
     slot_minutes: int
     window_minutes: int
     hours: float  # in a slot
-    sell_price: float
-    unmet_penalty: float
     worth: float
     kw_scale: float  # of the observation: the grid limit, or else all connectors' power
     shows_cars: bool  # whether the observation has each car's power and phases
@@ -116,7 +118,7 @@ class Batch(NamedTuple):
     peaks: Array  # [lane, meter, charge]: the kW that are billed so far
     measured: Array  # [lane, meter, charge, month]: the peaks of as many months as a ratchet looks back, as a ring
     window_kw: Array  # [lane, meter]: what the open demand window has added to its mean
-    outcome: Array  # [lane, DONE + 1]
+    outcome: Array  # [lane, OUTCOMES]
 
 
 class Fleet(NamedTuple):
@@ -148,7 +150,7 @@ def empty_batch(lanes: int, connectors: int, charges: Array) -> Batch:
         peaks=np.zeros((lanes, 2, len(charges))),
         measured=np.zeros((lanes, 2, len(charges), remembered_months)),
         window_kw=np.zeros((lanes, 2)),
-        outcome=np.zeros((lanes, DONE + 1)),
+        outcome=np.zeros((lanes, OUTCOMES)),
     )
 
 
@@ -169,8 +171,6 @@ def model_of(line: Timeline, sessions: Array) -> Model:
         slot_minutes=site.slot_minutes,
         window_minutes=line.calendar.window_minutes,
         hours=line.hours,
-        sell_price=site.sell_price,
-        unmet_penalty=site.unmet_penalty,
         worth=site.worth,
         kw_scale=site.limit_kw or float(site.wiring.kw.sum()),
         shows_cars=site.has_cars,
@@ -194,6 +194,7 @@ def _tables_of(line: Timeline, terms: Terms) -> SlotTables:
             net_kw=line.net_kw,
             room_kw=line.room_kw,
             building_amps=building_amps(line.site.wiring, line.net_kw),
+            money_prices=np.column_stack([prices_of(term, line) for term in TERMS]),
         ),
         days=line.calendar.days,
         seen_price=squashed_series(line.price / line.site.worth),

@@ -1,23 +1,29 @@
 """The bill, slot by slot. `site.bill` works out the same from a whole schedule, and a test holds the two together."""
 
+import numpy as np
+
 from ev_bandit_env.site.engine.arrays import (
-    DEMAND_CHARGE,
-    ENERGY_COST,
     EV_KW,
-    REVENUE,
+    FIRST_MEASURE,
+    LEFT_UNMET_KWH,
+    REWARD,
     SITE_KW,
     WITH_EVS,
     WITHOUT_EVS,
     Batch,
     Model,
 )
+from ev_bandit_env.site.money import DELIVERED_KWH, DEMAND_BILL, ENERGY_BILL, IMPORTED_KWH, TERMS, UNMET_KWH
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiled import inlined
 
+_SIGNS = np.array([term.sign for term in TERMS], float)
+_MEASURED = np.array([term.measure for term in TERMS], np.uint64)
+
 
 @inlined
-def pay(model: Model, batch: Batch, lane: int, ev_kw: float) -> None:
-    """Book the sales, and what the EVs add to the bill of the building alone."""
+def pay(model: Model, batch: Batch, lane: int, ev_kw: float, unmet_kwh: float) -> None:
+    """Measure the slot against the building alone, and book each term of money and the reward."""
     terms = model.terms
     now = model.tables.slots[batch.clock[lane]["slot"]]
     imported = max(now["net_kw"] + ev_kw, 0.0)
@@ -30,10 +36,20 @@ def pay(model: Model, batch: Batch, lane: int, ev_kw: float) -> None:
     outcome = batch.outcome[lane]
     outcome[EV_KW] = ev_kw
     outcome[SITE_KW] = now["net_kw"] + ev_kw
-    outcome[REVENUE] = ev_kw * terms.hours * terms.sell_price
-    outcome[ENERGY_COST] = (bought_kw * now["price"] + solar_kw * now["export_price"]) * terms.hours
-    outcome[DEMAND_CHARGE] = demand_charge - demand_charge_without + batch.clock[lane]["due"]
+    outcome[LEFT_UNMET_KWH] = unmet_kwh
+    measured = outcome[FIRST_MEASURE:]
+    measured[DELIVERED_KWH] = ev_kw * terms.hours
+    measured[UNMET_KWH] = unmet_kwh
+    measured[IMPORTED_KWH] = bought_kw * terms.hours
+    measured[ENERGY_BILL] = (bought_kw * now["price"] + solar_kw * now["export_price"]) * terms.hours
+    measured[DEMAND_BILL] = demand_charge - demand_charge_without + batch.clock[lane]["due"]
     batch.clock[lane]["due"] = 0.0
+
+    reward = 0.0
+    for term in range(len(_SIGNS)):
+        outcome[term] = measured[_MEASURED[term]] * now["money_prices"][term]
+        reward += _SIGNS[term] * outcome[term]
+    outcome[REWARD] = reward
 
 
 @inlined

@@ -5,18 +5,7 @@
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import (
-    DEMAND_CHARGE,
-    DONE,
-    ENERGY_COST,
-    PENALTY,
-    REVENUE,
-    REWARD,
-    UNMET_KWH,
-    Batch,
-    Fleet,
-    Model,
-)
+from ev_bandit_env.site.engine.arrays import DONE, Batch, Fleet, Model
 from ev_bandit_env.site.engine.charging import list_waiting, mean_kw, plug_in, update_range
 from ev_bandit_env.site.engine.encoding import encode, encode_car
 from ev_bandit_env.site.engine.metering import open_bill_if_due, pay
@@ -81,9 +70,11 @@ def room_now(model: Model, batch: Batch, lane: int) -> Room:
 @inlined
 def end_slot(model: Model, batch: Batch, fleet: Fleet | None, lane: int, ev_kw: float) -> None:
     """Pay for what the EVs drew, and move on to the next slot."""
-    pay(model, batch, lane, ev_kw)
-    batch.clock[lane]["slot"] += 1
-    _let_leave(model, batch, fleet, lane)
+    unmet_kwh = _let_leave(model, batch, fleet, lane)
+    pay(model, batch, lane, ev_kw, unmet_kwh)
+    clock = batch.clock[lane]
+    clock["slot"] += 1
+    batch.outcome[lane, DONE] = clock["slot"] >= clock["stop"]
     _begin_slot(model, batch, fleet, lane)
 
 
@@ -177,13 +168,13 @@ def _share_plugs(model: Model, batch: Batch, lane: int) -> None:
 
 
 @inlined
-def _let_leave(model: Model, batch: Batch, fleet: Fleet | None, lane: int) -> None:
-    """Free the connectors of the EVs that leave, pay for what they still wanted, and close the step's account."""
-    slot = batch.clock[lane]["slot"]
+def _let_leave(model: Model, batch: Batch, fleet: Fleet | None, lane: int) -> float:
+    """Free the connectors of the EVs that leave after this slot, and return the kWh that they still wanted."""
+    next_slot = batch.clock[lane]["slot"] + 1
     leaves = batch.leaves[lane]
     unmet_kwh = 0.0
     for i in range(len(leaves)):
-        if leaves[i] == slot:
+        if leaves[i] == next_slot:
             unmet_kwh += batch.wants[lane, i]
             leaves[i] = 0
             batch.arrived[lane, i] = 0
@@ -195,11 +186,7 @@ def _let_leave(model: Model, batch: Batch, fleet: Fleet | None, lane: int) -> No
                 fleet.cars[lane, i]["phases"] = 0
                 update_range(fleet.cars[lane, i], 0.0)
                 encode_car(model, fleet, lane, i)
-    outcome = batch.outcome[lane]
-    outcome[UNMET_KWH] = unmet_kwh
-    outcome[PENALTY] = unmet_kwh * model.terms.unmet_penalty
-    outcome[REWARD] = outcome[REVENUE] - outcome[PENALTY] - outcome[ENERGY_COST] - outcome[DEMAND_CHARGE]
-    outcome[DONE] = slot >= batch.clock[lane]["stop"]
+    return unmet_kwh
 
 
 @inlined

@@ -1,0 +1,72 @@
+"""The terms of a site's profit, from which the reward, `info`, the accounts, hindsight, tables and reports follow.
+
+Each term is a price times something that is measured. The kernel measures those slot by slot, and a backtest's
+accounts measure them from a whole schedule. A test holds the two together.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ev_bandit_env.site.timeline import Timeline
+from ev_bandit_env.support.arrays import Array
+
+# What is measured. The last three are what the EVs add, over the building and solar alone.
+DELIVERED_KWH, UNMET_KWH, IMPORTED_KWH, ENERGY_BILL, DEMAND_BILL = range(5)
+MEASURES = 5
+
+INCOME = 1
+COST = -1
+
+
+class MoneyTerm(NamedTuple):
+    name: str  # in `info` and in tables
+    label: str  # for people
+    sign: int  # INCOME or COST
+    measure: int
+    price: Callable[[Timeline], Array | float]  # of a unit of that, for all slots or for each
+    is_notional: bool = False  # whether it counts in profit, but nobody pays it
+
+
+TERMS = (
+    MoneyTerm("revenue", "sales", INCOME, DELIVERED_KWH, lambda line: line.site.sell_price),
+    MoneyTerm("penalty", "penalty", COST, UNMET_KWH, lambda line: line.site.unmet_penalty, is_notional=True),
+    MoneyTerm("energy_cost", "energy cost", COST, ENERGY_BILL, lambda line: 1.0),
+    MoneyTerm("demand_charge", "demand charge", COST, DEMAND_BILL, lambda line: 1.0),
+)
+TERM_NAMES = tuple(term.name for term in TERMS)
+BILLED = tuple(term for term in TERMS if term.measure in (ENERGY_BILL, DEMAND_BILL))
+
+
+def prices_of(term: MoneyTerm, line: Timeline) -> Array:
+    """[slot]"""
+    return np.broadcast_to(term.price(line), len(line.slots))
+
+
+def earned_by(measure: int, line: Timeline) -> Array:
+    """[slot]: what one more unit of a measure adds to the profit."""
+    own = [term.sign * prices_of(term, line) for term in TERMS if term.measure == measure]
+    return sum(own, np.zeros(len(line.slots)))
+
+
+# Below, `sums` has each term by name: one row of a backtest's table, or many.
+
+
+def profit_of(sums: Any) -> Any:
+    return sum(term.sign * sums[term.name] for term in TERMS)
+
+
+def notional_of(sums: Any) -> Any:
+    """The costs that nobody pays."""
+    return -sum(term.sign * sums[term.name] for term in TERMS if term.is_notional)
+
+
+def cash_of(sums: Any) -> Any:
+    """The profit without those."""
+    return sums["profit"] + notional_of(sums)
+
+
+def billed_of(sums: Any) -> Any:
+    """What the EVs add to the utility's bill."""
+    return sum(sums[term.name] for term in BILLED)
