@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from baselines.rl.learning.vec_env import EVChargingVecEnv as EVChargingVecEnv
     from baselines.rl.settings import TrainSettings
     from baselines.site.backtesting import backtest
-    from baselines.site.controller import KnowledgePolicy
     from baselines.site.decision.studies import backtest_sites, choose_limit
+    from baselines.site.policies.controller import KnowledgePolicy
     from baselines.site.registry import make_site_policy
     from baselines.suite.results import load_benchmark
     from baselines.suite.run_suite import benchmark
@@ -65,7 +65,7 @@ __all__ = [
 _HOMES = {
     "EVChargingSiteVecEnv": "rl.learning.site_vec_env",
     "EVChargingVecEnv": "rl.learning.vec_env",
-    "KnowledgePolicy": "site.controller",
+    "KnowledgePolicy": "site.policies.controller",
     "ObservationPolicy": "calling.asking",
     "TrainSettings": "rl.settings",
     "Wrapped": "calling.wrapped",

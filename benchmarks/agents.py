@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from baselines import TrainSettings, compare, load_agent, make_policy, train
 from baselines.output.export import write_figure
-from baselines.rl.learning.learner import Learner
+from baselines.rl.learning.learner import ScenarioLearner
 from baselines.training.scenario_course import validation_score
 from ev_bandit_env import Scenario
 from ev_bandit_env.support.files import write_text
@@ -69,7 +69,7 @@ def print_time_to_pass(scenario: Scenario, settings: TrainSettings) -> None:
     """Score a run after each update, off the clock, until its interval on the curve's days is above the reference's."""
     reference = validation_score(scenario, make_policy(REFERENCE, scenario))
     started = time.process_time()
-    learner = Learner(scenario, settings)
+    learner = ScenarioLearner(scenario, settings)
 
     def check(steps: int) -> None:
         nonlocal started

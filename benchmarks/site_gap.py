@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from baselines.calling.specs import PolicySpec
+from baselines.site.accounting.schedules import Entries
 from baselines.site.backtesting import score
 from baselines.site.causal import bound
 from baselines.site.causal.hidden import latents_of, outcomes_at, real_places
 from baselines.site.causal.plans import best_offers
 from baselines.site.comparison.episodes import Episode, Setting
 from baselines.site.congestion import policy
-from baselines.site.congestion.beliefs import SAMPLES, Beliefs
 from baselines.site.congestion.caps import Caps
-from baselines.site.congestion.outcomes import Outcomes
-from baselines.site.schedules import Entries
+from baselines.site.forecasting.beliefs import SAMPLES, Beliefs, Weighting
+from baselines.site.forecasting.outcomes import Outcomes
 from baselines.workers.pool import run_all
 from ev_bandit_env import Site
 from ev_bandit_env.site.engine.sources import telling_of
@@ -39,9 +39,9 @@ class Cheats(NamedTuple):
 
 
 class TrueBeliefs(Beliefs):
-    def __init__(self, episode: Episode, tuning) -> None:
+    def __init__(self, episode: Episode) -> None:
         span = episode.span
-        super().__init__(len(span.site.wiring.kw), tuning._replace(prior=1e-3))
+        super().__init__(len(span.site.wiring.kw), Weighting(prior=1e-3))
         model = driver_fit(episode.setting.site).model
         drivers = episode.drawn.drivers
         latents = latents_of(model, drivers, span.site.knows, 256, np.random.default_rng(episode.seed))
@@ -81,7 +81,7 @@ class Cheating(policy.Congestion):
     def _begin_episode(self, now):
         state = super()._begin_episode(now)
         if self._cheats.true_model:
-            state._beliefs = TrueBeliefs(self._drawn, self._tuning)
+            state._beliefs = TrueBeliefs(self._drawn)
         if self._cheats.cap_kw is not None:
             state._caps = FixedCaps(self._cheats.cap_kw, self._tuning)
         if self._cheats.no_undrawn_power:

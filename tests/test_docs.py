@@ -11,7 +11,7 @@ import surface
 
 from baselines.cli import main
 from ev_bandit_env import __version__
-from ev_bandit_env.site.site_file import read_site_file
+from ev_bandit_env.site.file.site_file import read_site_file
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

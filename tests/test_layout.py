@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -13,11 +14,13 @@ LAYERS = {
     "ev_bandit_env": "support scenario engine env|vector|multiagent|data site",
     "ev_bandit_env.data": "reading clock fitting|sample",
     "ev_bandit_env.data.reading": "common spelling tables columns series|logs",
-    "ev_bandit_env.site": "hardware records|sharing tariff|cars facility|car_parks|digest|site_file arguments|assembly "
-    "generation|calendar model|template|known starter timeline money|span bill|engine env|vector",
+    "ev_bandit_env.support": "errors|text|threads|version|compiling|offsets|figures arrays|files contracts batch_env",
+    "ev_bandit_env.site": "hardware records|sharing tariff|cars facility|car_parks|digest|file arguments|assembly "
+    "generation|calendar model|known starter timeline money|span bill|engine env|vector",
     "baselines.rl": "archive|extra|features|residual|settings|transfer defaults|nets|saved|seeds agent learning",
-    "baselines.site": "schedules accounts|currents|planning|uncontrolled hindsight|policies congestion|head_start "
-    "agent|causal controller|forms registry rollout|scores backtesting|generated_play comparison|decision",
+    "baselines.site": "accounting planning references|forecasting policies congestion|agent|causal registry "
+    "playing|scores backtesting comparison|decision",
+    "baselines.cli": "display flags commands",
     "baselines": "calling|output workers cache index bounds policies|rl registry evaluation sweeps "
     "figures|site comparing training suite cli",
 }
@@ -48,7 +51,7 @@ def own_imports(path):
 
 
 def ranks(folder):
-    levels = [*LAYERS[".".join(folder)].split(), "__init__"]
+    levels = [*LAYERS[".".join(folder)].split(), "__init__", "__main__"]
     return {part: rank for rank, level in enumerate(levels) for part in level.split("|")}
 
 
@@ -57,7 +60,7 @@ def test_every_folder_has_a_place_in_the_layers():
     assert {".".join(folder) for folder in parents} == set(LAYERS)
     for folder in parents:
         parts = {name[len(folder)] for name in MODULES if name[: len(folder)] == folder}
-        assert parts | {"__init__"} == set(ranks(folder))
+        assert parts | {"__init__", "__main__"} == set(ranks(folder))
 
 
 def test_imports_run_one_way_between_folders():
@@ -75,6 +78,12 @@ def test_no_files_import_each_other_in_a_circle():
     while free := [name for name, needs in waiting.items() if not needs & waiting.keys()]:
         waiting = {name: needs for name, needs in waiting.items() if name not in free}
     assert not list(waiting)
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES)
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_rl_touches_torch():

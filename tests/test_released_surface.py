@@ -11,6 +11,8 @@ def breaks(released, now):
     """The ways in which a call that fitted the released parameters could now fail or mean something else."""
     current = {name: (place, kind, default) for place, (name, kind, default) in enumerate(now)}
     for place, (name, kind, default) in enumerate(released):
+        if name.startswith("_"):
+            continue
         if name not in current:
             yield f"{name} is gone"
             continue

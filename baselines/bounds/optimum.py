@@ -77,7 +77,7 @@ class Multisets:
         return lots[np.argsort(self.number(lots))]
 
 
-class Solution(NamedTuple):
+class ExactSolution(NamedTuple):
     value: float
     multisets: Multisets
     actions: Array  # int8 [action, place]
@@ -185,7 +185,7 @@ class _Bellman:
 
 
 @lru_cache(maxsize=2)
-def solve(scenario: Scenario) -> Solution:
+def solve(scenario: Scenario) -> ExactSolution:
     """Sweep whole days until MacQueen's bounds on the remaining error meet.
 
     If a day's sweep changes every value by between a and b, all later sweeps add between tail * a and tail * b.
@@ -208,4 +208,4 @@ def solve(scenario: Scenario) -> Solution:
             break
     at_reset = bellman.before_arrivals(periods - 1, limit)[-1]  # the last lot has every charger undrawn
     initial = scenario.prices.initial
-    return Solution(float(at_reset @ initial / initial.sum()), bellman.multisets, bellman.actions, best)
+    return ExactSolution(float(at_reset @ initial / initial.sum()), bellman.multisets, bellman.actions, best)

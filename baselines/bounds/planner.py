@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.bounds.paths import EVs
-from baselines.bounds.regret import Ledger
+from baselines.bounds.regret import RegretTables
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
 
 # The search's settings. Whatever they are, the floor is valid: they decide only how high it gets in its iterations.
 HOT = 0.1  # the first temperature of the smoothed choice, in units of the selling price; a hotter one moves faster
@@ -64,7 +64,7 @@ class _Plan(NamedTuple):
     by_ev: Array  # [EV of the block]: the slot's surcharge on the way back, and its load on the way forward
 
 
-def least_regret(books: Ledger, window: Window, iterations: int, occupancy: Array) -> float:
+def least_regret(books: RegretTables, window: Window, iterations: int, occupancy: Array) -> float:
     """The floor, discounted to the window's start.
 
     `occupancy`, unless it is empty, gets how many EVs end each slot in each (T, B) under the last smoothed plan.

@@ -21,7 +21,7 @@ from baselines.index.values import tolled
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 from ev_bandit_env.support.errors import InputError, whole_number
 
 TAIL = 1e-4  # simulate until discount^t falls to this
@@ -65,7 +65,7 @@ def horizon(scenario: Scenario) -> int:
     return slots
 
 
-class Ledger(NamedTuple):
+class RegretTables(NamedTuple):
     """What it takes to work out regrets in one scenario."""
 
     bound: float  # the congestion bound
@@ -75,17 +75,17 @@ class Ledger(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def ledger(scenario: Scenario) -> Ledger:
+def ledger(scenario: Scenario) -> RegretTables:
     bound, tolls = congestion_relaxation(scenario)
     by_lead_time = tolled(scenario, tolls).gain - tolls[:, :, None]  # [T, period, price state, B]
     excess = np.ascontiguousarray(by_lead_time.transpose(1, 2, 0, 3))
     excess[:, :, 0, :] = 0
     excess[:, :, :, 0] = 0
-    return Ledger(bound, scenario.max_active, tolls, excess)
+    return RegretTables(bound, scenario.max_active, tolls, excess)
 
 
 @inlined
-def lane_regret(ledger: Ledger, before: State, active: Array, lane: int) -> float:
+def lane_regret(ledger: RegretTables, before: State, active: Array, lane: int) -> float:
     """The regret of switching on `active` in the state `before`."""
     period = before.period[lane]
     price_state = before.price_state[lane]

@@ -13,18 +13,18 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.cli.backtest import backtest
-from baselines.cli.benchmark import benchmark
-from baselines.cli.compare import compare
-from baselines.cli.fit import fit
-from baselines.cli.generate import generate
-from baselines.cli.index import index
-from baselines.cli.init import init, sample_data
-from baselines.cli.options import ListingCommand
-from baselines.cli.paper import paper
-from baselines.cli.printing import BAD_INPUT, OUTPUT_LOST, discard_output, safe_console, say, show, warn
-from baselines.cli.sweep import sweep
-from baselines.cli.train import train
+from baselines.cli.commands.backtest import backtest
+from baselines.cli.commands.benchmark import benchmark
+from baselines.cli.commands.compare import compare
+from baselines.cli.commands.fit import fit
+from baselines.cli.commands.generate import generate
+from baselines.cli.commands.index import index
+from baselines.cli.commands.init import init, sample_data
+from baselines.cli.commands.paper import paper
+from baselines.cli.commands.sweep import sweep
+from baselines.cli.commands.train import train
+from baselines.cli.display.printing import BAD_INPUT, OUTPUT_LOST, discard_output, safe_console, say, show, warn
+from baselines.cli.flags.options import ListingCommand
 
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000  # far above Python's default: less time collecting, for a little memory
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.regret import Ledger, lane_regret, ledger
+from baselines.bounds.regret import RegretTables, lane_regret, ledger
 from baselines.evaluation.control_variates import CONTROLS, DEMAND_CONTROL, PRICE_CONTROLS, controls_of
 from ev_bandit_env.engine.dynamics import LOAD, MARGIN, OUTCOMES, PENALTY
 from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import lean_kernel, specialised
+from ev_bandit_env.support.compiling.kernels import lean_kernel, specialised
 
 
 class Totals(NamedTuple):
@@ -50,7 +50,7 @@ class Tally:
             price_controls = controls_of(lots.scenario).by_state
         else:  # a replay has no discount, regret or controls, so the kernel gets empty tables
             self._discount = 1.0
-            books = Ledger(bound=0.0, max_active=0, tolls=np.zeros((0, 0)), excess=np.zeros((0, 0, 0, 0)))
+            books = RegretTables(bound=0.0, max_active=0, tolls=np.zeros((0, 0)), excess=np.zeros((0, 0, 0, 0)))
             price_controls = np.zeros((0, 0, 0))
 
         batch = lots.batch
@@ -86,7 +86,7 @@ class Tally:
 
 @lean_kernel
 def _add_slot(
-    books: Ledger,
+    books: RegretTables,
     price_controls: Array,
     before: State,
     after: State,

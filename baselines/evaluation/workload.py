@@ -29,7 +29,7 @@ _MOST_CHARGERS_PLANNED = 1000  # up to this many chargers
 _PATH_SECONDS = 5e-8  # and this for every charger
 
 
-class Forecast(NamedTuple):
+class TimeEstimate(NamedTuple):
     """Of a whole comparison."""
 
     seconds: float
@@ -43,7 +43,7 @@ class Job(NamedTuple):
     compiled: bool  # whether it may run beside the others: it is ours, and seldom holds the global interpreter lock
 
 
-def forecast_of(trial: Trial, specs: Iterable[PolicySpec], bound_names: list[str]) -> Forecast:
+def forecast_of(trial: Trial, specs: Iterable[PolicySpec], bound_names: list[str]) -> TimeEstimate:
     by_policy = {spec.label: policy_seconds(trial, spec) for spec in specs}
     seconds = sum(by_policy.values()) + sum(bound_seconds(trial, name) for name in bound_names)
 
@@ -54,7 +54,7 @@ def forecast_of(trial: Trial, specs: Iterable[PolicySpec], bound_names: list[str
         ways.append(f"fewer policies (-p; the slowest is {slowest})")
     if "information" in bound_names:
         ways.append("--bounds lp congestion")
-    return Forecast(seconds, f"To shorten it, use {', '.join(ways)}, or fewer chargers (-N).")
+    return TimeEstimate(seconds, f"To shorten it, use {', '.join(ways)}, or fewer chargers (-N).")
 
 
 def policy_seconds(trial: Trial, spec: PolicySpec) -> float:

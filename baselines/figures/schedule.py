@@ -24,7 +24,7 @@ _SLOTS_WITHOUT_A_CYCLE = 24  # the length of a day in a scenario of one period
 _LAST_DAY = 10_000  # every earlier day has to be played first
 
 
-class _Day(NamedTuple):
+class _PlayedDay(NamedTuple):
     status: Array  # [slot, charger]: a position in _STATUS_COLOURS
     unmet_demand: Array  # [slot, charger]: the demand with which an EV leaves
     cost: Array  # [slot]
@@ -73,7 +73,7 @@ def plot_schedule(
     return figure
 
 
-def _draw_day(axes: Axes, day: _Day, label: str) -> None:
+def _draw_day(axes: Axes, day: _PlayedDay, label: str) -> None:
     slots, chargers = day.status.shape
     slot_edges = np.arange(slots + 1)
     charger_edges = np.arange(chargers + 1) - 0.5
@@ -87,11 +87,11 @@ def _draw_day(axes: Axes, day: _Day, label: str) -> None:
     axes.set_title(plot_text(f"{label}: reward {day.reward.sum():.1f}"), fontsize=10, loc="left")
 
 
-def _play(lots: Lots, act: Caller, slots: int) -> _Day:
+def _play(lots: Lots, act: Caller, slots: int) -> _PlayedDay:
     """Step the one lane of `lots`, and note what happens in each slot."""
     batch = lots.batch
     shape = (slots, batch.active.shape[1])
-    day = _Day(
+    day = _PlayedDay(
         status=np.zeros(shape, int), unmet_demand=np.zeros(shape, int), cost=np.zeros(slots), reward=np.zeros(slots)
     )
     for slot in range(slots):

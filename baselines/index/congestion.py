@@ -17,7 +17,7 @@ from ev_bandit_env.engine.lots import Lots
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel, lean_kernel
+from ev_bandit_env.support.compiling.kernels import kernel, lean_kernel
 
 # The table's detail. More tells situations apart more finely, and leaves fewer simulated slots for each.
 LEVELS = 5  # of the backlog

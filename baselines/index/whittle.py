@@ -16,7 +16,7 @@ import numpy as np
 from baselines.cache import kept
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.arrays import Array, frozen
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.threads import run_together, usable_cores
 

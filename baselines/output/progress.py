@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rich.console import Console
 
-from ev_bandit_env.support.compiled import is_compiling, when_compiling
+from ev_bandit_env.support.compiling.kernels import is_compiling, when_compiling
 from ev_bandit_env.support.text import printable
 
 Advance = Callable[[str | None, float], None]

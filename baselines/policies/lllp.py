@@ -6,7 +6,7 @@ from baselines.policies.table import TablePolicy
 from ev_bandit_env.engine.selection import CHARGER_MASK, laxity_rank, ticket
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
 
 _LEAD_TIME, _DEMAND, _PARKED, _ON = range(4)  # the columns that describe a group of EVs with equal (T, B)
 _COLUMNS = 4

@@ -13,7 +13,7 @@ from ev_bandit_env.engine.selection import CHARGER_MASK, move_best_first, ticket
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiling.kernels import kernel
 
 
 class Ranking(NamedTuple):

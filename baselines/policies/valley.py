@@ -14,7 +14,7 @@ from ev_bandit_env.engine.selection import CHARGER_MASK, laxity_rank, ticket
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
 
 _OUT = 1 << 62  # a bid that is worse than every ticket
 _WORD_SHIFT = 6  # an EV is in the word `ev >> _WORD_SHIFT` of a mask

@@ -11,15 +11,15 @@ import pandas as pd
 
 from baselines.calling.specs import PolicySpec
 from baselines.output.progress import progress_bar
-from baselines.site import hindsight as optimum
-from baselines.site.accounts import accounts, ev_power, service
-from baselines.site.currents import limited_circuits, line_amps, overload_notes
-from baselines.site.head_start import head_start
+from baselines.site.accounting.accounts import accounts, ev_power, service
+from baselines.site.accounting.currents import limited_circuits, line_amps, overload_notes
+from baselines.site.accounting.schedules import Entries
+from baselines.site.playing.rollout import run_policy
+from baselines.site.references import hindsight as optimum
+from baselines.site.references.head_start import head_start
+from baselines.site.references.uncontrolled import uncontrolled
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs, site_policy_specs
-from baselines.site.rollout import run_policy
-from baselines.site.schedules import Entries
 from baselines.site.scores import Scores, hindsight_warnings, slack_notes
-from baselines.site.uncontrolled import uncontrolled
 from ev_bandit_env.site.hardware.lines import LINES
 from ev_bandit_env.site.model import DEFAULT_SITE, Site, SiteLike
 from ev_bandit_env.site.span import Span
@@ -50,7 +50,7 @@ class Backtest(Scores):
 
     def _with_row(self, label: str, kw: Array) -> "Backtest":
         """With a first row for a policy that has already made this schedule."""
-        earned = accounts(self._span, self._entries, kw).assign(slack=0.0)
+        earned = _scored(self._span, self._entries, kw).accounts
         return replace(self, _accounts={label: earned, **self._accounts}, _schedules={label: kw, **self._schedules})
 
     @cached_property
@@ -156,12 +156,14 @@ def backtest(
     slow_rows = len(specs) - 1  # uncontrolled charging takes no time
     with (
         progress_bar(slow_rows, progress, SHORTEN) as advance,
-        head_start(span, entries, partial(advance, None)) if hindsight else nullcontext() as wait_for_try,
+        head_start(span, entries, partial(advance, None)) if hindsight else nullcontext() as solve,
     ):
         for label, spec in specs.items():
             advance(label, 0)
-            tried = wait_for_try() if wait_for_try and spec.name == HINDSIGHT else None
-            scored = score(spec, span, entries, partial(advance, label), tried)
+            if solve and spec.name == HINDSIGHT:
+                scored = _scored(span, entries, *solve())
+            else:
+                scored = score(spec, span, entries, partial(advance, label))
             schedules[label] = scored.schedule
             monthly[label] = scored.accounts
             notes += scored.notes
@@ -198,25 +200,17 @@ class Scored(NamedTuple):
     notes: tuple[str, ...]
 
 
-def score(
-    spec: PolicySpec,
-    span: Span,
-    entries: Entries,
-    advance: Callable[[float], None],
-    tried: optimum.Hindsight | None = None,
-) -> Scored:
-    """Run a policy or a reference.
-
-    The hindsight profit is an upper bound, which may lie above what its schedule earns. The column `slack` has the
-    difference, and is 0 for all others.
-    """
-    slack: Any = 0.0
+def score(spec: PolicySpec, span: Span, entries: Entries, advance: Callable[[float], None]) -> Scored:
+    """Run a policy or a reference."""
     if spec.name == HINDSIGHT:
-        kw, slack = optimum.hindsight(span, entries, advance, tried)
-    elif spec.name == UNCONTROLLED:
+        return _scored(span, entries, *optimum.hindsight(span, entries, advance))
+    if spec.name == UNCONTROLLED:
         kw = uncontrolled(span, entries)
-    else:
-        kw = run_policy(spec, span, entries, advance)
+        return _scored(span, entries, kw)._replace(notes=overload_notes(span, entries, kw, UNCONTROLLED))
+    return _scored(span, entries, run_policy(spec, span, entries, advance))
+
+
+def _scored(span: Span, entries: Entries, kw: Array, slack: Array | float = 0.0) -> Scored:
+    """The hindsight profit is an upper bound, which lies above what its schedule earns by `slack` [month]."""
     earned = accounts(span, entries, kw)
-    notes = overload_notes(span, entries, kw, UNCONTROLLED) if spec.name == UNCONTROLLED else ()
-    return Scored(kw, earned.assign(profit=earned["profit"] + slack, slack=slack), notes)
+    return Scored(kw, earned.assign(profit=earned["profit"] + slack, slack=slack), notes=())

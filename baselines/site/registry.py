@@ -6,7 +6,7 @@ from typing import Any
 from baselines.calling.specs import DECIDE, PREDICT, PolicySpec, Resolver, labelled
 from baselines.site.agent.trained import bundled_agent
 from baselines.site.congestion.policy import Congestion
-from baselines.site.controller import Controller, KnowledgePolicy
+from baselines.site.policies.controller import Controller, KnowledgePolicy
 from baselines.site.policies.mpc import ModelPredictive
 from baselines.site.policies.simple import EqualShare, Urgency
 from ev_bandit_env.site.env import EVChargingSiteEnv

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.output.export import Exported, records
-from baselines.site.accounts import SUMS, TURNED_AWAY
+from baselines.site.accounting.accounts import SUMS, TURNED_AWAY
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.money import TERM_NAMES

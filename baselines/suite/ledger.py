@@ -27,7 +27,7 @@ _TERMS = "terms.json"
 _open_here: dict[tuple[str, int], "Ledger"] = {}  # by folder and process
 
 
-class Terms(NamedTuple):
+class Allowance(NamedTuple):
     seed: int  # of the training
     steps: int | None  # the budget, if there is one
 
@@ -48,7 +48,7 @@ class Ledger:
         self._calls = 0
         self._others_steps = 0
         if self.is_open:
-            self.terms = Terms(*json.loads(Path(folder, _TERMS).read_text()))
+            self.terms = Allowance(*json.loads(Path(folder, _TERMS).read_text()))
             self._own_file.write_bytes(bytes(_TALLY.itemsize))
             with self._own_file.open("r+b") as file:
                 self._own = memoryview(mmap.mmap(file.fileno(), _TALLY.itemsize)).cast("q")
@@ -107,7 +107,7 @@ class Ledger:
 
 
 @contextmanager
-def new_ledger(terms: Terms) -> Iterator[Ledger]:
+def new_ledger(terms: Allowance) -> Iterator[Ledger]:
     with tempfile.TemporaryDirectory(prefix="ev-bandit-", ignore_cleanup_errors=True) as folder:
         Path(folder, _TERMS).write_text(json.dumps(terms))
         try:

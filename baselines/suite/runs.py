@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from baselines.calling.specs import DECIDE, PREDICT, check_policy
-from baselines.site.controller import Controller
+from baselines.site.policies.controller import Controller
 from baselines.suite.budget import TrainingEnvs
 from baselines.suite.learners import LEARNERS
-from baselines.suite.ledger import Ledger, Terms, new_ledger
+from baselines.suite.ledger import Allowance, Ledger, new_ledger
 from baselines.suite.suites import BUDGET, DEFAULT_SUITE, OPEN, TEST, VALIDATION, suite_named
 from baselines.workers.runs import Run, collecting_warnings
 from baselines.workers.store import Row
@@ -56,7 +56,7 @@ class BenchmarkRun(Run):
 
     def perform(self) -> Row:
         task = suite_named(self.suite).tasks[self.task]
-        terms = Terms(self.seed, self.steps if self.track == BUDGET else None)
+        terms = Allowance(self.seed, self.steps if self.track == BUDGET else None)
         with collecting_warnings() as messages, new_ledger(terms) as ledger:
             trained = self._trained(ledger)
             ledger.is_open = False

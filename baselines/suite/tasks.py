@@ -15,13 +15,13 @@ from baselines.evaluation.comparison import default_policies
 from baselines.evaluation.policy_specs import DEFAULT_PROJECTION, as_policy, policy_specs, trained_projection
 from baselines.evaluation.rollout import Trial
 from baselines.site.backtesting import backtest
-from baselines.site.generated_play import episode_profits, wanted_kwh
+from baselines.site.playing.generated_play import episode_profits, wanted_kwh
 from baselines.site.registry import HINDSIGHT
 from baselines.site.scores import PROJECTION
 from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
 from ev_bandit_env.scenario import Scenario
+from ev_bandit_env.site.file.site_file import SERIES
 from ev_bandit_env.site.model import Site
-from ev_bandit_env.site.site_file import SERIES
 from ev_bandit_env.vector import TIME_LIMIT
 
 KINDS = ("scenarios", "sites")

@@ -15,7 +15,7 @@ from baselines.site.agent.settings import site_settings
 from baselines.site.agent.trained import SiteAgent, TrainedOn, site_agent
 from baselines.site.comparison.episodes import Setting
 from baselines.site.comparison.playing import Task, play
-from baselines.site.generated_play import episode_profits
+from baselines.site.playing.generated_play import episode_profits
 from baselines.site.registry import HINDSIGHT
 from baselines.training.course import Captions, Learner
 from ev_bandit_env.site.engine.lanes import episode_days

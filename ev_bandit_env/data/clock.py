@@ -103,7 +103,7 @@ def slots_of_days(days: pd.DatetimeIndex, site: SiteUnits) -> pd.DatetimeIndex:
     return slots[day_of(slots).isin(days)]
 
 
-class Span(NamedTuple):
+class DateRange(NamedTuple):
     """Local dates from `start` to `end`, both included. Each is a year, a month, a day or None."""
 
     start: Any = None

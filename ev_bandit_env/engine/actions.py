@@ -8,7 +8,7 @@ from gymnasium import spaces
 from ev_bandit_env.engine.selection import CHARGER_MASK, laxity_rank, move_best_first, ticket
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel, lean_kernel
+from ev_bandit_env.support.compiling.kernels import kernel, lean_kernel
 from ev_bandit_env.support.errors import InputError, unknown
 
 INT8 = np.dtype(np.int8)

@@ -29,14 +29,14 @@ from ev_bandit_env.engine.layout import (
     UNMET,
     Batch,
     Model,
+    Outputs,
     ReplayArrays,
-    Report,
 )
 from ev_bandit_env.engine.observation import encode, encode_cost
 from ev_bandit_env.engine.sampling import ARRIVAL, PRICE, PROJECTION, draw, fork
 from ev_bandit_env.engine.selection import CHARGER_BITS, CHARGER_MASK, laxity_rank, move_best_first, ticket
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel, unsigned_range
 
 BLOCK = 4096  # chargers stepped together: enough for vector instructions, few enough to stay in the cache
 FEW = 6  # up to this many requests too many are dropped one by one, which is quicker than selecting the best
@@ -45,7 +45,7 @@ _UNRANKED_BITS = 22  # of a key, dropped so that a random rank and a charger's n
 
 
 @lean_kernel
-def step(model: Model, recorded: ReplayArrays, batch: Batch, out: Report, first: int, last: int) -> None:
+def step(model: Model, recorded: ReplayArrays, batch: Batch, out: Outputs, first: int, last: int) -> None:
     """Advance lanes [first, last) by one slot."""
     _step(model, recorded, batch, out, first, last)
 
@@ -63,7 +63,7 @@ def step_single(model: Model, recorded: ReplayArrays, batch: Batch, action: Arra
         return 0.0, 0.0, REFUSED
     for i in range(len(action)):
         batch.active[0, i] = action[i]
-    observation_only = Report(batch.observation, batch.outcome[:0], batch.slot[:0])
+    observation_only = Outputs(batch.observation, batch.outcome[:0], batch.slot[:0])
     _step(model, recorded, batch, observation_only, 0, 1)
     return batch.outcome[0, MARGIN], batch.outcome[0, PENALTY], int(batch.outcome[0, UNMET])
 
@@ -89,13 +89,13 @@ def reset(model: Model, recorded: ReplayArrays, batch: Batch, lanes: Array) -> N
 
 
 @lean_kernel
-def report(model: Model, recorded: ReplayArrays, batch: Batch, out: Report) -> None:
+def report(model: Model, recorded: ReplayArrays, batch: Batch, out: Outputs) -> None:
     """Give every lane's results as they stand."""
     _report(model, recorded, batch, out, 0, len(batch.active))
 
 
 @inlined
-def _step(model: Model, recorded: ReplayArrays, batch: Batch, out: Report, first: int, last: int) -> None:
+def _step(model: Model, recorded: ReplayArrays, batch: Batch, out: Outputs, first: int, last: int) -> None:
     n_chargers = batch.active.shape[1]
     scratch = batch.scratch[first * (n_chargers + 1) :]  # apart from that of other threads
     lanes_per_block = max(1, BLOCK // n_chargers)
@@ -263,7 +263,7 @@ def _place(batch: Batch, at: int) -> tuple[Any, Any]:
 
 
 @inlined
-def _report(model: Model, recorded: ReplayArrays, batch: Batch, out: Report, start: int, stop: int) -> None:
+def _report(model: Model, recorded: ReplayArrays, batch: Batch, out: Outputs, start: int, stop: int) -> None:
     encode(model.coding, batch.state, out.observation, start, stop)
     if len(recorded.cost):
         for lane in range(start, stop):

@@ -20,13 +20,13 @@ FINISHED = 5  # how many of those had all their charge
 OUTCOMES = 6
 DEPARTURE_OUTCOMES = OUTCOMES - PENALTY  # the last four, to which a departure adds
 
-REWARD_ROW, MARGIN_ROW, PENALTY_ROW = range(3)  # the rows of Report.money
+REWARD_ROW, MARGIN_ROW, PENALTY_ROW = range(3)  # the rows of Outputs.money
 MONEY_ROWS = 3
 PERIOD, PRICE_STATE = range(2)  # the columns of ReplayArrays.calendar
 LEAD_TIME, DEMAND = range(2)  # the last axis of Model.cells and of ReplayArrays.arrivals
 
 
-class Report(NamedTuple):
+class Outputs(NamedTuple):
     """Where the kernel writes its results. If `unmet` has no lanes, it writes only the observations."""
 
     observation: Array  # float32 [lane, 2N + 5]

@@ -9,13 +9,13 @@ import numpy as np
 
 from ev_bandit_env.engine import dynamics
 from ev_bandit_env.engine.actions import checked_action, copy_if_usual
-from ev_bandit_env.engine.layout import MONEY_ROWS, Report, new_batch, new_model
+from ev_bandit_env.engine.layout import MONEY_ROWS, Outputs, new_batch, new_model
 from ev_bandit_env.engine.replays import ReplayLike, ReplayStart, checked_replay, replay_arrays, start_slots
 from ev_bandit_env.engine.sampling import draw_starts, seed_key
 from ev_bandit_env.engine.state import State, checked_fields
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array, frozen, owned
-from ev_bandit_env.support.compiled import bound
+from ev_bandit_env.support.compiling.kernels import bound
 from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
 from ev_bandit_env.support.threads import run_together, usable_cores
 
@@ -85,7 +85,7 @@ class Lots:
         self._next_keys[lanes] = [seed_key(whole_number("seed", seed, 0)) for seed in seeds]
 
     def reset(
-        self, mask: Array | None = None, options: Mapping[str, Any] | None = None, out: Report | None = None
+        self, mask: Array | None = None, options: Mapping[str, Any] | None = None, out: Outputs | None = None
     ) -> None:
         """Start a new episode in the lanes where `mask` is true, or in all. `options` are those of the env's reset."""
         fields, starts = self._checked_options(options)
@@ -120,32 +120,32 @@ class Lots:
                 starts = np.array([whole_number("start", options["start"], 0, len(self.replay) - 1)])
         return fields, starts
 
-    def step(self, action: Any, out: Report | None = None) -> None:
+    def step(self, action: Any, out: Outputs | None = None) -> None:
         """Advance every lane by one slot, given requests as [lane, charger]."""
         if self.projection != "raise" and copy_if_usual(action, self.batch.active):
             self._run(out or self._own_report)
         else:
             self.advance(checked_action(action, self.batch.active.shape), out)
 
-    def advance(self, request: Array, out: Report | None = None) -> None:
+    def advance(self, request: Array, out: Outputs | None = None) -> None:
         """`step`, for requests that `checked_action` or `to_requests` has returned."""
         if self.projection == "raise":
             self._refuse_overload(request)
         self.batch.active[...] = request
         self._run(out or self._own_report)
 
-    def _run(self, out: Report) -> None:
+    def _run(self, out: Outputs) -> None:
         if len(self._spans) == 1:
             self._step(out, 0, self.lanes)
         else:
             run_together([partial(self._step, out, *span) for span in self._spans])
 
-    def new_report(self) -> Report:
+    def new_report(self) -> Outputs:
         """Arrays for `reset` or `step` to fill in place of `batch.observation`, which saves copying results."""
         observation = np.empty(self.batch.observation.shape, np.float32)
         money = np.empty((MONEY_ROWS, self.lanes))
         unmet = np.empty(self.lanes, np.int64)
-        return Report(observation, money, unmet)
+        return Outputs(observation, money, unmet)
 
     def single_stepper(self) -> Callable[[Array], tuple[float, float, int]]:
         """`dynamics.step_single` for these lots, which must be one lane. Give it only int8 arrays of one dimension."""
@@ -153,11 +153,11 @@ class Lots:
         return self._bound(dynamics.step_single, any_action)
 
     @cached_property
-    def _own_report(self) -> Report:
-        return Report(self.batch.observation, money=np.empty((MONEY_ROWS, 0)), unmet=np.empty(0, np.int64))
+    def _own_report(self) -> Outputs:
+        return Outputs(self.batch.observation, money=np.empty((MONEY_ROWS, 0)), unmet=np.empty(0, np.int64))
 
     @cached_property
-    def _step(self) -> Callable[[Report, int, int], None]:
+    def _step(self) -> Callable[[Outputs, int, int], None]:
         return self._bound(dynamics.step, self._own_report, 0, 0)
 
     @cached_property
@@ -165,7 +165,7 @@ class Lots:
         return self._bound(dynamics.reset, np.arange(1))
 
     @cached_property
-    def _report(self) -> Callable[[Report], None]:
+    def _report(self) -> Callable[[Outputs], None]:
         return self._bound(dynamics.report, self._own_report)
 
     def _bound(self, kernel: Callable[..., Any], *examples: Any) -> Callable[..., Any]:

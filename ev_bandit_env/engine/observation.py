@@ -18,7 +18,7 @@ from gymnasium import spaces
 from ev_bandit_env.engine.state import State, one_lane
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel, unsigned_range
 from ev_bandit_env.support.errors import InputError
 
 COST, FORECAST, PRICE_STATE, SINE, COSINE = range(5)  # offsets from 2N

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, kernel, wraps_around
+from ev_bandit_env.support.compiling.kernels import inlined, kernel, wraps_around
 
 PRICE, ARRIVAL, PROJECTION = range(3)  # independent streams within a slot
 START = 2**62  # the stream of a replay's start, beyond those of all slots

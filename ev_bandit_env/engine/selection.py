@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 
 CHARGER_BITS = 20  # holds scenario.MAX_CHARGERS
 CHARGER_MASK = (1 << CHARGER_BITS) - 1  # `ticket & CHARGER_MASK` is the charger

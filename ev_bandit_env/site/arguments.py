@@ -5,8 +5,8 @@ from typing import Any
 from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.site.facility import KNOWS
+from ev_bandit_env.site.file.site_file import READERS, SERIES
 from ev_bandit_env.site.records.slots import SLOT_MINUTES
-from ev_bandit_env.site.site_file import READERS, SERIES
 from ev_bandit_env.site.tariff.rules import Tariff, minute_of_day
 from ev_bandit_env.support.errors import InputError, finite_number, not_negative, unknown, whole_number
 

@@ -19,12 +19,12 @@ from ev_bandit_env.site.car_parks import split_arguments
 from ev_bandit_env.site.cars.settings import CAR_KEYS, car_settings
 from ev_bandit_env.site.digest import digest_of
 from ev_bandit_env.site.facility import KNOWS, Facility
-from ev_bandit_env.site.generation.fitting import Fit, fit_of
+from ev_bandit_env.site.file.site_file import read_site_file
+from ev_bandit_env.site.generation.fitting import DriverFit, fit_of
 from ev_bandit_env.site.generation.generated_log import Drawing, Generated, checked_growth, generated_arguments, key_of
 from ev_bandit_env.site.generation.observations import observations_of
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.records.slots import DAY, asked_dates, first_slot
-from ev_bandit_env.site.site_file import read_site_file
 from ev_bandit_env.site.tariff.rules import Tariff
 from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
 from ev_bandit_env.support.files import PathLike
@@ -229,7 +229,7 @@ class Site:
         return plot_fit(self.name, self.sessions, self.generate(first, first + PLOTTED_DAYS * DAY).sessions)
 
     @cached_property
-    def _fit(self) -> Fit:
+    def _fit(self) -> DriverFit:
         if self.generated:
             raise InputError("This site's sessions are already generated. Give the site with the recorded log instead.")
         fit = fit_of(observations_of(self.sessions, self.facility, self.records))
@@ -349,7 +349,7 @@ def as_known_before(site: Site, date: str) -> Site:
         return site._copy({"_origin": Origin(estimated_before=first_slot(pd.Timestamp(date), site.zone))})
 
 
-def driver_fit(site: Site) -> Fit:
+def driver_fit(site: Site) -> DriverFit:
     """The model of the site's drivers. It is fitted once, and then goes with the site to any worker."""
     return site._fit
 

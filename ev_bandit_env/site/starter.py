@@ -12,8 +12,8 @@ import pandas as pd
 from ev_bandit_env.data.reading import DataWarning
 from ev_bandit_env.data.reading.common.vocabulary import SOLAR, says
 from ev_bandit_env.data.reading.spelling.zones import site_zone
-from ev_bandit_env.site.site_file import READERS
-from ev_bandit_env.site.template import Choices, Draft
+from ev_bandit_env.site.file.site_file import READERS
+from ev_bandit_env.site.file.template import Choices, Draft
 from ev_bandit_env.support.errors import InputError, check_keys
 from ev_bandit_env.support.files import PathLike, check_writable, write_text
 

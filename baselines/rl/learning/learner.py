@@ -16,7 +16,7 @@ from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.errors import InputError
 
 
-class Learner(StagedPPO):
+class ScenarioLearner(StagedPPO):
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
         self._derived = derived(scenario, settings)
         self.scenario = scenario

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.site.agent.records import SLOT_FEATURES
-from baselines.site.congestion.arrivals import slots_since_midnight
+from baselines.site.forecasting.arrivals import slots_since_midnight
+from baselines.site.forecasting.series import DAYS as PAST_DAYS
+from baselines.site.forecasting.series import Forecast
 from baselines.site.planning.inputs import Supply
-from baselines.site.policies.forecast import DAYS as PAST_DAYS
-from baselines.site.policies.forecast import Forecast
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.records.slots import DAY_MINUTES, SATURDAY
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
 
 PRICE_GAIN = 5.0  # brings differences of price to about 1
 BUSY_HOURS = 10.0  # the usual power is a busy day's energy over this time
@@ -59,7 +59,7 @@ class Conditions(NamedTuple):
     building_peaks_kw: Array  # float32 [slot, charge]
 
 
-class Bill(NamedTuple):
+class BillFeatures(NamedTuple):
     """What differs from one episode to the next."""
 
     usual_kw: float
@@ -177,7 +177,7 @@ class Use:
         return np.minimum(np.maximum(EXTRA_USE_GAIN * share, -MOST_EXTRA_USE), MOST_EXTRA_USE)
 
 
-def bill_of(now: Knowledge, usual: float) -> Bill:
+def bill_of(now: Knowledge, usual: float) -> BillFeatures:
     """A kW of peak pays back by the hours of each day left for which it must be used to earn its price."""
     weekdays = (now.week_minute // DAY_MINUTES + np.arange(max(now.days_left, 1))) % 7
     days = np.where(weekdays >= SATURDAY, WEEKEND_USE, 1).sum()
@@ -189,4 +189,4 @@ def bill_of(now: Knowledge, usual: float) -> Bill:
     features[:, 0] = np.log(np.clip(hours_a_day, *PAYBACK_RANGE) / USUAL_PAYBACK)
     features[:, 1] = prices / (total_price or 1)
     features[:, 2] = np.log(max(days, 1) / MIDWEEK_DAYS)
-    return Bill(usual, float(np.sqrt(MIDWEEK_DAYS / max(days, MIDWEEK_DAYS))), features)
+    return BillFeatures(usual, float(np.sqrt(MIDWEEK_DAYS / max(days, MIDWEEK_DAYS))), features)

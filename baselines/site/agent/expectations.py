@@ -1,4 +1,4 @@
-"""What the agent expects of an EV: the congestion policy's beliefs on its arrival, boiled down to a small table.
+"""What the agent expects of an EV: the beliefs of `forecasting` on its arrival, boiled down to a small table.
 
 The table has bands of energy, which are finer for large ones. Each band has a few equally likely stays.
 """
@@ -7,13 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from baselines.site.congestion.beliefs import MOST_SESSIONS, History, Traits, history_of, latest_sessions, on_arrival
-from baselines.site.congestion.outcomes import Outcomes
-from baselines.site.congestion.tuning import Tuning
+from baselines.site.forecasting.beliefs import (
+    MOST_SESSIONS,
+    History,
+    Traits,
+    Weighting,
+    history_of,
+    latest_sessions,
+    on_arrival,
+)
+from baselines.site.forecasting.outcomes import Outcomes
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiling.kernels import kernel
 
 _EDGES = np.array([0, 0.15, 0.33, 0.52, 0.69, 0.83, 0.93, 0.98, 1])  # of the bands, as quantiles of the energy
 BANDS = len(_EDGES) - 1
@@ -40,7 +47,7 @@ def arrival_kw(sessions: Any) -> Array:
 def history_for(now: Knowledge, most: int = MOST_SESSIONS) -> History:
     """Of the latest `most` sessions. They stand for the whole past, and so outweigh the guesses as it would."""
     past = latest_sessions(now)
-    whole = history_of(now, past._replace(max_kw=arrival_kw(past._asdict())), Tuning())
+    whole = history_of(now, past._replace(max_kw=arrival_kw(past._asdict())), Weighting())
     if len(past.kwh) <= most:
         return whole
     traits = Traits(*(trait[-most:] for trait in whole.traits))
@@ -59,7 +66,7 @@ def expected_of(history: History, evs: Array, connectors: Array, week_minutes: A
         expected["kwh"][:, 0] = evs["kwh_left"]
         expected["hours"][:, 0] = evs["hours_left"][:, None]
     elif len(evs):
-        _fill(on_arrival(history, evs, connectors, week_minutes, layout.slot_hours, Tuning()), expected)
+        _fill(on_arrival(history, evs, connectors, week_minutes, layout.slot_hours, Weighting()), expected)
     return expected
 
 

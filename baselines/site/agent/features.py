@@ -7,7 +7,7 @@ from baselines.site.agent.conditions import PRICE_GAIN
 from baselines.site.agent.expectations import BANDS, STAYS
 from baselines.site.agent.records import LANES, SUM_FEATURES
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 
 single = np.float32
 ZERO = single(0)

@@ -11,7 +11,7 @@ from baselines.site.agent.records import LANES, Scene
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.sharing.limits import KW, LINE_COUNT, Limit, Room, limit_of, load_per_kw, room_beside
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import inlined, lean_helper
+from ev_bandit_env.support.compiling.kernels import inlined, lean_helper
 
 BISECTIONS = 13
 FINE_STEP_KW = 1e-3  # of a charger that has no steps

@@ -3,7 +3,7 @@
 A month is billed on the highest that a cap ever went, so every wiggle of it costs money. A net there had many.
 """
 
-from baselines.site.agent.conditions import PRICE_GAIN, Bill, Conditions
+from baselines.site.agent.conditions import PRICE_GAIN, BillFeatures, Conditions
 from baselines.site.agent.features import WHOLE, ZERO, fill_by_stay, fill_ev, fill_site, single
 from baselines.site.agent.levels import share_out
 from baselines.site.agent.records import (
@@ -18,7 +18,7 @@ from baselines.site.agent.records import (
 )
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
 
 CAP_GAIN = single(0.3)  # of the usual power, for each unit of the rule's output
 OVERBOOKING_GAIN = single(0.3)  # of the power of the EVs that taper
@@ -34,7 +34,7 @@ def decide(
     scene: Scene,
     conditions: Conditions,
     expectations: Array,
-    bill: Bill,
+    bill: BillFeatures,
     extra_use: float,
     row: int,
     count: int,
@@ -88,7 +88,9 @@ def _eagerness(weights: Weights, evs: Array, work: Record, context: Array) -> No
 
 
 @inlined
-def _keep_cap(weights: Weights, scene: Scene, slot: Record, bill: Bill, charge: int, building_peak_kw: float) -> None:
+def _keep_cap(
+    weights: Weights, scene: Scene, slot: Record, bill: BillFeatures, charge: int, building_peak_kw: float
+) -> None:
     """Lower the EVs' room to one demand charge's cap, which is never below the peak that is already paid for.
 
     The agent may overbook it, since EVs that taper are sure to leave part of their offers undrawn.

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from baselines.site.agent.conditions import Bill, Day, Use, bill_of, empty_conditions
+from baselines.site.agent.conditions import BillFeatures, Day, Use, bill_of, empty_conditions
 from baselines.site.agent.expectations import EXPECTATION, expected_of, history_for, mean_kwh
 from baselines.site.agent.net import decide
 from baselines.site.agent.records import empty_scene
 from baselines.site.agent.weights import as_vector, empty_weights, set_lanes
-from baselines.site.congestion.arrivals import slots_since_midnight
-from baselines.site.congestion.beliefs import History
+from baselines.site.forecasting.arrivals import slots_since_midnight
+from baselines.site.forecasting.beliefs import History
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
@@ -20,14 +20,14 @@ from ev_bandit_env.support.arrays import Array
 _SAME_IN_EVERY_LANE = ("phases", "pauses", "hours_parked", "charger_kw", "min_kw", "step_kw")
 
 
-class Episode:
+class AgentMemory:
     """What the agent keeps from slot to slot: what it has made of the past, and of each EV when it came."""
 
     # Made anew each day
     _day: Day
     _history: History
     _use: Use
-    _bill: Bill
+    _bill: BillFeatures
     _kwh_today: float  # that the EVs which have come were expected to want
 
     def __init__(self, layout: Layout, named_weights: Mapping[str, Array]) -> None:

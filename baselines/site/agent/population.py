@@ -7,13 +7,13 @@ from baselines.site.agent.expectations import arrival_kw, expected_of, history_f
 from baselines.site.agent.net import decide
 from baselines.site.agent.records import LANES, Scene, empty_scene
 from baselines.site.agent.weights import empty_weights, set_lanes
-from ev_bandit_env.site.engine.arrays import REWARD, WITH_EVS, Batch
+from ev_bandit_env.site.engine.arrays import REWARD, WITH_EVS, SiteBatch
 from ev_bandit_env.site.engine.lanes import Lanes
 from ev_bandit_env.site.engine.snapshot import Chargers, describe_ev
 from ev_bandit_env.site.known.evs import EV
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import bound, lean_kernel, unsigned_range
+from ev_bandit_env.support.compiling.kernels import bound, lean_kernel, unsigned_range
 
 PAST_SESSIONS = 2000  # on which beliefs rest in training. More would take longer than playing the episode.
 
@@ -122,7 +122,7 @@ def _conditions_of(lanes: Lanes) -> Conditions:
 @lean_kernel
 def _look(
     chargers: Chargers,
-    batch: Batch,
+    batch: SiteBatch,
     cars: Array | None,
     sessions: Array,
     first_session: int,

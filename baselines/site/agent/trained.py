@@ -12,7 +12,7 @@ from baselines.rl.archive import check_arrays
 from baselines.rl.nets import mlp_logits, mlp_shapes
 from baselines.rl.saved import Saved, read_saved, write_saved
 from baselines.rl.settings import TrainSettings
-from baselines.site.agent.policy import Episode
+from baselines.site.agent.policy import AgentMemory
 from baselines.site.agent.weights import shapes_of
 from ev_bandit_env.site.engine.compact import compact_size
 from ev_bandit_env.site.known.knowledge import Knowledge
@@ -80,7 +80,7 @@ class SiteAgent:
 class SharedSiteAgent(SiteAgent):
     """The net that is shared over connectors, as a `KnowledgePolicy`. It runs at any site."""
 
-    _episodes: list[Episode] = field(default_factory=list, repr=False)  # the present one, if any
+    _episodes: list[AgentMemory] = field(default_factory=list, repr=False)  # the present one, if any
 
     def decide(self, knowledge: Knowledge) -> Array:
         """The kW of each connector. It starts afresh whenever the slots that it is shown do not follow on.
@@ -89,7 +89,7 @@ class SharedSiteAgent(SiteAgent):
             knowledge: What is known at the slot's start.
         """
         if not any(episode.goes_on_with(knowledge) for episode in self._episodes):
-            self._episodes[:] = [Episode(knowledge.layout, self._weights)]
+            self._episodes[:] = [AgentMemory(knowledge.layout, self._weights)]
         return self._episodes[0].decide(knowledge)
 
     def reset(self) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines.site.causal.hidden import latents_of, likely_places, outcomes_at, real_places
 from baselines.site.causal.plans import arrival_slots, best_offers, tables_of
-from baselines.site.causal.relaxation import Relaxation, fixed_part, routes_of
+from baselines.site.causal.relaxation import SpanRelaxation, fixed_part, routes_of
 from baselines.site.causal.search import best_tolls
-from baselines.site.congestion.outcomes import Outcomes
+from baselines.site.forecasting.outcomes import Outcomes
 from ev_bandit_env.site.engine.sources import telling_of
 from ev_bandit_env.site.generation.drivers import DriverModel
 from ev_bandit_env.site.generation.generated_log import Draw
@@ -60,9 +60,9 @@ def sampled(span: Span, model: DriverModel, drawn: Draw, seed: int, samples: int
     return revealed, parked
 
 
-def tolls_of(span: Span, revealed: Revealed) -> tuple[Relaxation, Array]:
+def tolls_of(span: Span, revealed: Revealed) -> tuple[SpanRelaxation, Array]:
     horizon = span.until(span.first + _slots_needed(span, revealed.evs))
-    relaxation = Relaxation(horizon)
+    relaxation = SpanRelaxation(horizon)
     slot = np.arange(relaxation.slots)
     may_be_running = (slot[:, None] < np.maximum(revealed.last_leaves, span.end - span.first)).mean(axis=1)
     routes = routes_taken(relaxation, revealed.evs)
@@ -103,7 +103,7 @@ def _slots_needed(span: Span, evs: Outcomes) -> int:
     )
 
 
-def routes_taken(relaxation: Relaxation, evs: Outcomes) -> Array:
+def routes_taken(relaxation: SpanRelaxation, evs: Outcomes) -> Array:
     return relaxation.routes.of[evs.cars["connector"], evs.cars["phases"]]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 from scipy.stats import qmc
 
-from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes
+from baselines.site.forecasting.outcomes import KNOWN_CAR, Outcomes
 from ev_bandit_env.site.engine.arrays import SESSION
 from ev_bandit_env.site.engine.sources import Telling, fill_sessions
 from ev_bandit_env.site.generation.drawing import park, set_outcome
@@ -25,7 +25,7 @@ from ev_bandit_env.site.generation.drivers import (
     DriverModel,
 )
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiling.kernels import kernel
 
 PARKINGS = 32  # tried, to see where each driver is likely to park
 KEPT_PLACES = 2  # the likeliest kinds of connector that stand for all

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.outcomes import Outcomes
-from baselines.site.congestion.single_ev import chances
+from baselines.site.forecasting.chances import chances
+from baselines.site.forecasting.outcomes import Outcomes
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel, unsigned_range
+from ev_bandit_env.support.compiling.kernels import kernel, unsigned_range
 
 NOTHING = 1e-12  # a share of an EV's weight
 

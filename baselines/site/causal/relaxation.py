@@ -46,7 +46,7 @@ class _Parts(NamedTuple):
     demand: Array  # [pair of a window and a charge that applies in it]
 
 
-class Relaxation:
+class SpanRelaxation:
     """Over `horizon`, a span that has been run on until any of its EVs could have left."""
 
     def __init__(self, horizon: Span) -> None:

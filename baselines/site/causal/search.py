@@ -6,7 +6,7 @@ It is an accelerated proximal gradient method (FISTA) with restarts, on a bound 
 import numpy as np
 
 from baselines.site.causal.plans import Tables, present_kw, soft_load_kw
-from baselines.site.causal.relaxation import Relaxation
+from baselines.site.causal.relaxation import SpanRelaxation
 from ev_bandit_env.support.arrays import Array
 
 # Each stage's softness, as a share of what a kWh is worth, and its rounds. More rounds trade time for tightness.
@@ -16,7 +16,7 @@ GROWTH = 1.05  # of the step in each round, as far as the bound's curvature allo
 CAUTION = 0.8  # the share of that allowance which is used
 
 
-def best_tolls(relaxation: Relaxation, tables: Tables, running: Array, worth: float) -> Array:
+def best_tolls(relaxation: SpanRelaxation, tables: Tables, running: Array, worth: float) -> Array:
     present = present_kw(tables, len(relaxation.routes.connector), relaxation.slots)
     exposure = relaxation.exposure(present) + LEAST_EXPOSURE * tables.max_kw.mean()
     tolls = np.zeros(relaxation.size)
@@ -26,7 +26,13 @@ def best_tolls(relaxation: Relaxation, tables: Tables, running: Array, worth: fl
 
 
 def _descend(
-    relaxation: Relaxation, tables: Tables, running: Array, exposure: Array, tolls: Array, softness: float, rounds: int
+    relaxation: SpanRelaxation,
+    tables: Tables,
+    running: Array,
+    exposure: Array,
+    tolls: Array,
+    softness: float,
+    rounds: int,
 ) -> Array:
     def excess_at(point: Array) -> Array:
         return relaxation.excess(soft_load_kw(tables, relaxation.margins(point), softness), running)

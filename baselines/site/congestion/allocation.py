@@ -14,7 +14,7 @@ from ev_bandit_env.site.sharing.in_turn import unpaused
 from ev_bandit_env.site.sharing.limits import room_beside
 from ev_bandit_env.site.sharing.offers import offer_above
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, kernel
+from ev_bandit_env.support.compiling.kernels import inlined, kernel
 
 TIE = 1e-12  # an EV that neither gains nor loses by charging now does so
 

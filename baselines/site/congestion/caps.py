@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.arrivals import RecentDays
 from baselines.site.congestion.first_days import FAST_KW, FirstDay, has_enough
 from baselines.site.congestion.outlook import Outlook, Today
 from baselines.site.congestion.tuning import Tuning
-from baselines.site.policies.forecast import Forecast
+from baselines.site.forecasting.arrivals import RecentDays
+from baselines.site.forecasting.series import Forecast
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.support.arrays import Array
 

@@ -7,7 +7,7 @@ floor by as much peak as that loss would pay for if it came back every day. That
 
 import numpy as np
 
-from baselines.site.congestion.arrivals import RecentDays
+from baselines.site.forecasting.arrivals import RecentDays
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.support.arrays import Array
 

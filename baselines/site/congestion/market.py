@@ -8,7 +8,7 @@ from baselines.site.planning.inputs import Supply
 from ev_bandit_env.site.known.billing import Ahead
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiling.kernels import kernel
 
 
 class Market(NamedTuple):

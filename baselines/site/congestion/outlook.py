@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.arrivals import RecentDays, slots_since_midnight
-from baselines.site.congestion.outcomes import Outcomes, cars_like
 from baselines.site.congestion.simulation import SIMULATED, Rules, Simulation
-from baselines.site.congestion.taper import Tails
 from baselines.site.congestion.tuning import Tuning
+from baselines.site.forecasting.arrivals import RecentDays, slots_since_midnight
+from baselines.site.forecasting.outcomes import Outcomes, cars_like
+from baselines.site.forecasting.series import Forecast, supply_of
+from baselines.site.forecasting.taper import Tails
 from baselines.site.planning.inputs import Supply
-from baselines.site.policies.forecast import Forecast, supply_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array, records

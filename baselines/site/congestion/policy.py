@@ -5,16 +5,16 @@ import copy
 import numpy as np
 
 from baselines.site.congestion.allocation import Bids, allocate, bids_of, sure_undrawn_kw
-from baselines.site.congestion.arrivals import RecentDays, expected, joined, slots_since_midnight
-from baselines.site.congestion.beliefs import Beliefs
 from baselines.site.congestion.caps import Caps
 from baselines.site.congestion.market import Market, market_of, room_now
-from baselines.site.congestion.outcomes import Outcomes
 from baselines.site.congestion.outlook import Today
-from baselines.site.congestion.taper import mean_kwh, with_taper
 from baselines.site.congestion.tolls import Gains, Tolls, gains, settle
 from baselines.site.congestion.tuning import Tuning
-from baselines.site.policies.forecast import Forecast
+from baselines.site.forecasting.arrivals import RecentDays, expected, joined, slots_since_midnight
+from baselines.site.forecasting.beliefs import Beliefs, Weighting
+from baselines.site.forecasting.outcomes import Outcomes
+from baselines.site.forecasting.series import Forecast
+from baselines.site.forecasting.taper import mean_kwh, with_taper
 from ev_bandit_env.site.known.billing import Ahead
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
@@ -36,7 +36,7 @@ class Congestion:
         """`worth` is what it takes a kWh to be worth, in place of the site's. More makes it serve more."""
         self._tuning = tuning
         self._worth = worth
-        self._episode: Episode | None = None
+        self._episode: Planner | None = None
 
     def decide(self, now: Knowledge) -> Array:
         if self._worth is not None:
@@ -50,8 +50,8 @@ class Congestion:
             return np.zeros(now.layout.connectors)
         return self._episode.decide(now)
 
-    def _begin_episode(self, now: Knowledge) -> "Episode":
-        return Episode(now.layout, self._tuning)
+    def _begin_episode(self, now: Knowledge) -> "Planner":
+        return Planner(now.layout, self._tuning)
 
 
 class _Steps:
@@ -73,7 +73,7 @@ class _Steps:
         return self._first_slot_of_step[now.slot % self.slots]
 
 
-class Episode:
+class Planner:
     """What the policy keeps from slot to slot."""
 
     # Made anew each day
@@ -86,7 +86,7 @@ class Episode:
         self._is_sure = layout.knows == "truth"
         self._least_kw = float(layout.wiring.min_kw.min())
         self._steps = _Steps(layout)
-        self._beliefs = Beliefs(layout.connectors, tuning)
+        self._beliefs = Beliefs(layout.connectors, Weighting())
         self._caps = Caps(layout.charges, tuning)
         self._tolls = Tolls.none(len(layout.wiring.limit_kw), self._steps.count)
         self._tolls_step = -1  # in which they were last improved

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.outcomes import KNOWN_CAR
+from baselines.site.forecasting.outcomes import KNOWN_CAR
 from baselines.site.planning.inputs import Supply
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.sharing.limits import TINY, room_beside
 from ev_bandit_env.site.sharing.loading import Loading, empty_loading, spare_for, take, unload
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import inlined, kernel
+from ev_bandit_env.support.compiling.kernels import inlined, kernel
 
 SIMULATED = np.dtype(
     [

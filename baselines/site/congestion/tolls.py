@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.site.congestion.market import Market
-from baselines.site.congestion.outcomes import Outcomes
 from baselines.site.congestion.single_ev import Sheet, draws_of, empty_sheet, fill_gains, fill_units
 from baselines.site.congestion.tuning import Tuning
+from baselines.site.forecasting.outcomes import Outcomes
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.sharing.limits import LINE_COUNT, building_amps_at, scaled
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import helper, inlined, kernel
+from ev_bandit_env.support.compiling.kernels import helper, inlined, kernel
 
 # A circuit's limits: its kW, and then the amps of each line
 KW = 0

@@ -1,4 +1,4 @@
-"""The policy's settings.
+"""The policy's settings. Its beliefs have their own, in `forecasting.beliefs`.
 
 They were chosen on August 2018 and on May and June 2019 at JPL and Caltech, on made-up sites, and on generated weeks
 of `workplace` with seeds from 1,000 up.
@@ -9,17 +9,6 @@ from typing import NamedTuple
 
 class Tuning(NamedTuple):
     """Sums of money are shares of what a delivered kWh is worth: its price plus the penalty saved."""
-
-    # Beliefs. A past session counts for a new one by 1 / (1 + squared distance) ** 1.75.
-    hour_width: float = 0.55  # a unit of distance in the time of arrival
-    stay_width: float = 0.14  # in the logarithm of the stated stay
-    kwh_width: float = 0.18  # in that of the stated energy
-    same_connector: float = 4.0  # a factor, squared where nothing is stated, if drivers keep to their places
-    clear_habit: float = 0.025  # the share of the variance between connectors from which that factor counts in full
-    half_life_days: float = 60.0  # of a past session's weight
-    stay_follows: float = 0.3  # how far a past stay is moved by the difference in what was stated
-    kwh_follows: float = 0.9  # and a past energy
-    prior: float = 0.05  # the weight of guesses that need no history
 
     # The search for tolls
     like_days: int = 8  # whose arrivals stand for those to come

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.site.accounts import ev_power
+from baselines.site.accounting.accounts import ev_power
 from baselines.site.backtesting import checked_entries
-from baselines.site.uncontrolled import uncontrolled
+from baselines.site.references.uncontrolled import uncontrolled
 from ev_bandit_env.data.clock import period_named
 from ev_bandit_env.site.records.slots import logged_dates
 from ev_bandit_env.site.span import Span

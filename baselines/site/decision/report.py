@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from baselines.site.accounts import SHORT_KWH
+from baselines.site.accounting.accounts import SHORT_KWH
 from baselines.site.backtesting import Backtest
 from baselines.site.decision.assumptions import assumptions
 from baselines.site.decision.charts import limit_curves, monthly_bills, one_day
@@ -30,7 +30,7 @@ _BANDS = {
 _NOTABLY_SHORT_KWH = 1  # if no day leaves this much undelivered, the busiest is shown as the worst
 
 
-class _Line(NamedTuple):
+class _TableRow(NamedTuple):
     """One row of a table that sets the chosen policy beside uncontrolled charging."""
 
     name: str
@@ -38,7 +38,7 @@ class _Line(NamedTuple):
     uncontrolled: Any
 
 
-class _Day(NamedTuple):
+class _ShownDay(NamedTuple):
     title: str
     date: Any
     figure: Figure
@@ -99,16 +99,16 @@ def _number(value: float, spec: str = ",.0f") -> str:
     return "\N{EN DASH}" if pd.isna(value) else format(value, "z" + spec)
 
 
-def _months(result: Backtest, policy: str) -> list[_Line]:
+def _months(result: Backtest, policy: str) -> list[_TableRow]:
     """The accounts of each month, and then of the whole span."""
     lines = [
-        _Line(str(month), row, result.months.loc[(UNCONTROLLED, month)])
+        _TableRow(str(month), row, result.months.loc[(UNCONTROLLED, month)])
         for month, row in result.months.loc[policy].iterrows()
     ]
-    return [*lines, _Line("all", result.table.loc[policy], result.table.loc[UNCONTROLLED])]
+    return [*lines, _TableRow("all", result.table.loc[policy], result.table.loc[UNCONTROLLED])]
 
 
-def _days(result: Backtest, policy: str, sessions: pd.DataFrame) -> list[_Day]:
+def _days(result: Backtest, policy: str, sessions: pd.DataFrame) -> list[_ShownDay]:
     """The day of the median kWh, and the one that leaves the most energy undelivered, or else the busiest."""
     daily = sessions.groupby(sessions["arrival"].dt.date)[["energy_kwh", "short_kwh"]].sum()
     if daily.empty:
@@ -122,14 +122,14 @@ def _days(result: Backtest, policy: str, sessions: pd.DataFrame) -> list[_Day]:
         dates[f"The worst day ({most_short:,.0f} kWh not delivered)"] = daily["short_kwh"].idxmax()
     else:
         dates["The worst day (the most energy wanted)"] = daily["energy_kwh"].idxmax()
-    return [_Day(title, date, one_day(result, policy, date)) for title, date in dates.items()]
+    return [_ShownDay(title, date, one_day(result, policy, date)) for title, date in dates.items()]
 
 
-def _bands(chosen: pd.DataFrame, uncontrolled: pd.DataFrame) -> list[_Line]:
+def _bands(chosen: pd.DataFrame, uncontrolled: pd.DataFrame) -> list[_TableRow]:
     """How many sessions left short by each of `_BANDS`."""
 
     def counts(sessions: pd.DataFrame) -> pd.Series:
         bands = pd.cut(sessions["short_kwh"], [*_BANDS.values(), np.inf], right=False)
         return bands.value_counts(sort=False)
 
-    return [_Line(*cells) for cells in zip(_BANDS, counts(chosen), counts(uncontrolled), strict=True)]
+    return [_TableRow(*cells) for cells in zip(_BANDS, counts(chosen), counts(uncontrolled), strict=True)]

@@ -13,7 +13,7 @@ import pandas as pd
 from baselines.calling.specs import PolicySpec
 from baselines.calling.training_env import is_sb3
 from baselines.calling.wrapped import Wrapped
-from baselines.site.accounts import SUMS
+from baselines.site.accounting.accounts import SUMS
 from baselines.site.backtesting import checked_entries, score
 from baselines.site.congestion.policy import Congestion
 from baselines.site.registry import HINDSIGHT

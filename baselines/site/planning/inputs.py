@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from baselines.site.schedules import Entries
+from baselines.site.accounting.schedules import Entries
 from ev_bandit_env.support.arrays import Array
 
 

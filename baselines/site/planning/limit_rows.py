@@ -12,15 +12,15 @@ from ev_bandit_env.site.hardware.wiring import GRID, Wiring, building_amps_on
 from ev_bandit_env.support.arrays import Array
 
 
-class Fit(NamedTuple):
+class Tangency(NamedTuple):
     """How the tangents meet the circle |amps| <= limit. Both are shares of the limit."""
 
     radius: float  # of the circle that they touch
     tolerance: float  # by which a plan may pass that circle
 
 
-AROUND = Fit(1.0, 1e-5)  # for a bound
-WITHIN = Fit(0.998, 0.002)  # for a plan
+AROUND = Tangency(1.0, 1e-5)  # for a bound
+WITHIN = Tangency(0.998, 0.002)  # for a plan
 
 
 def _entries_in(circuit: int, flow: Flow, wiring: Wiring) -> Array:
@@ -75,7 +75,7 @@ class Tangents:
     Few lines bind in any slot, so adding rows only as they are needed is many times faster than laying out all.
     """
 
-    def __init__(self, flows: Sequence[Flow], wiring: Wiring, net_kw: Array, fit: Fit) -> None:
+    def __init__(self, flows: Sequence[Flow], wiring: Wiring, net_kw: Array, fit: Tangency) -> None:
         self._fit = fit
         self._lines = []
         for circuit in np.flatnonzero(np.isfinite(wiring.limit_amps)).tolist():

@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.site.planning.evs import add_ev_rows, charging_of
 from baselines.site.planning.inputs import Demand, Peaks, Supply
-from baselines.site.planning.limit_rows import Fit, Tangents, add_circuit_rows
+from baselines.site.planning.limit_rows import Tangency, Tangents, add_circuit_rows
 from baselines.site.planning.meter import add_meter
 from baselines.site.planning.program import Program
 from ev_bandit_env.site.hardware.wiring import Wiring
@@ -18,7 +18,7 @@ class Plan(NamedTuple):
     margin: Array  # [entry]: what one more kW would earn at the optimal dual prices, if its EV wanted more
 
 
-def best_plan(demand: Demand, wiring: Wiring, supply: Supply, peaks: Peaks, hours: float, fit: Fit) -> Plan:
+def best_plan(demand: Demand, wiring: Wiring, supply: Supply, peaks: Peaks, hours: float, fit: Tangency) -> Plan:
     """A slot lasts `hours`."""
     if not len(demand.entries.ev):
         return Plan(np.zeros(0), np.zeros(0))

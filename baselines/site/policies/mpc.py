@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from baselines.site.accounting.schedules import Entries
+from baselines.site.forecasting.series import Forecast
 from baselines.site.planning.inputs import Demand, Peaks
 from baselines.site.planning.limit_rows import WITHIN
 from baselines.site.planning.plan import best_plan
-from baselines.site.policies.forecast import Forecast
 from baselines.site.policies.simple import Believed, believed
-from baselines.site.schedules import Entries
 from ev_bandit_env.site.bill import demand_windows
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.known.billing import Ahead
@@ -16,7 +16,7 @@ from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.sharing.in_turn import in_steps, in_turn, unpaused
 from ev_bandit_env.site.sharing.limits import room_beside
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiling.kernels import kernel
 
 HORIZON_HOURS = 48
 SILENT_HOURS = 2  # for an EV that states no departure: a plan that counts on a whole stay puts off far too much

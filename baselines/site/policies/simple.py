@@ -13,7 +13,7 @@ from ev_bandit_env.site.sharing.by_level import Ramps, by_level
 from ev_bandit_env.site.sharing.in_turn import in_steps, in_turn, unpaused
 from ev_bandit_env.site.sharing.limits import room_beside
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import bound, kernel, lean_kernel
+from ev_bandit_env.support.compiling.kernels import bound, kernel, lean_kernel
 
 TICKS_AN_HOUR = 1e5  # urgencies that are equal to within one of these count as a tie
 

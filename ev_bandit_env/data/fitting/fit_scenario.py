@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.clock import (
-    Span,
+    DateRange,
     date_range_text,
     in_years,
     period_of,
@@ -23,7 +23,7 @@ from ev_bandit_env.data.fitting.costs import KWH_PER_UNIT, costs_of, fit_solar
 from ev_bandit_env.data.fitting.fit_report import Fit
 from ev_bandit_env.data.fitting.fit_settings import FitSettings
 from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
-from ev_bandit_env.data.fitting.parking import Room, charger_count, logged_days, park
+from ev_bandit_env.data.fitting.parking import Capacity, charger_count, logged_days, park
 from ev_bandit_env.data.fitting.price_chain import fit_price_chain
 from ev_bandit_env.data.fitting.profiles import Profile, logged_profile
 from ev_bandit_env.data.reading import DataWarning, read_prices, read_sessions, read_solar
@@ -101,7 +101,7 @@ def fit_scenario(prices: Any = None, sessions: Any = None, *, solar: Any = None,
     return _Fitter(chosen, price_series, log, solar_series).fit()
 
 
-class _Lot(NamedTuple):
+class _FittedLot(NamedTuple):
     """The chargers and what comes to them."""
 
     n_chargers: int
@@ -119,7 +119,7 @@ class _Fitter:
         self.prices = prices
         self.log = log
         self.solar = solar
-        self.span = Span(settings.start, settings.end)
+        self.span = DateRange(settings.start, settings.end)
         self.notes: list[str] = []
         self.price_note = ""
         file_currency = None if prices is None else prices.attrs.get("currency")
@@ -183,7 +183,7 @@ class _Fitter:
             return DEFAULT_CHARGER_KW
         return settings.charger_kw
 
-    def _paper_lot(self) -> _Lot:
+    def _paper_lot(self) -> _FittedLot:
         """The paper's distribution, with its stays, demands and idle times kept in hours."""
         self.notes.append("There is no log, so arrivals follow the paper's distribution.")
         slots_per_hour = 60 // self.settings.slot_minutes
@@ -194,9 +194,9 @@ class _Fitter:
             max_lead_time=_PAPER_LONGEST_STAY_HOURS * slots_per_hour,
             max_demand=_PAPER_LARGEST_DEMAND_HOURS * slots_per_hour,
         )
-        return _Lot(self.settings.n_chargers or _PAPER_CHARGERS, arrivals, logged=None)
+        return _FittedLot(self.settings.n_chargers or _PAPER_CHARGERS, arrivals, logged=None)
 
-    def _fit_lot(self, log: pd.DataFrame) -> _Lot:
+    def _fit_lot(self, log: pd.DataFrame) -> _FittedLot:
         settings = self.settings
         site = self.site
         log = localised(log, site.zone)
@@ -210,7 +210,7 @@ class _Fitter:
         slots = slots_of_days(days, site)
         n_chargers = settings.n_chargers or charger_count(log)
         cap_slots = int(settings.cap_hours / settings.slot_hours)
-        parked = park(log, slots, site, Room(n_chargers, max_lead_time=cap_slots, max_demand=cap_slots))
+        parked = park(log, slots, site, Capacity(n_chargers, max_lead_time=cap_slots, max_demand=cap_slots))
         kind_of_day = "weekdays" if settings.weekdays else "days"
         self.notes.append(
             f"Arrivals: {len(parked.sessions):,} sessions and {parked.sessions['energy_kwh'].sum():,.0f} kWh at "
@@ -220,7 +220,7 @@ class _Fitter:
 
         period = period_of(slots, site.slot_minutes)
         arrivals = fit_arrivals(period, parked.lead_time, parked.demand, slots_per_day(site.slot_minutes))
-        return _Lot(n_chargers, arrivals, logged=logged_profile(log, parked.sessions, slots, site))
+        return _FittedLot(n_chargers, arrivals, logged=logged_profile(log, parked.sessions, slots, site))
 
     def _max_active(self, n_chargers: int) -> int:
         limit_kw = self.settings.power_limit_kw

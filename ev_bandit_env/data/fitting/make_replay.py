@@ -7,7 +7,7 @@ import pandas as pd
 
 from ev_bandit_env.data.clock import (
     MINUTES_PER_DAY,
-    Span,
+    DateRange,
     date_range_text,
     day_of,
     period_of,
@@ -17,7 +17,7 @@ from ev_bandit_env.data.clock import (
 )
 from ev_bandit_env.data.fitting.costs import KWH_PER_UNIT, costs_of, same_currency
 from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
-from ev_bandit_env.data.fitting.parking import Room, logged_days, park
+from ev_bandit_env.data.fitting.parking import Capacity, logged_days, park
 from ev_bandit_env.data.reading import DataWarning, read_prices, read_solar
 from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.scenario.replay import Replay
@@ -73,7 +73,7 @@ def make_replay(
     if log is not None:
         log = localised(log, site.zone)
 
-    days = _covered_days(filled_prices, log, site, Span(start, end))
+    days = _covered_days(filled_prices, log, site, DateRange(start, end))
     slots = slots_of_days(days, site)
     notes = [_days_note(days, site)]
     recorded: dict[str, Any] = {}  # the fields of the Replay that the files give
@@ -88,7 +88,7 @@ def make_replay(
         notes += _price_notes(recorded_prices, n_filled, cost, fitted)
 
     if log is not None:
-        room = Room(fitted.n_chargers, fitted.max_lead_time, fitted.max_demand)
+        room = Capacity(fitted.n_chargers, fitted.max_lead_time, fitted.max_demand)
         parked = park(log, slots, site, room)
         logged_kwh = float(parked.sessions["energy_kwh"].sum())
         recorded["lead_time"] = parked.lead_time
@@ -156,7 +156,9 @@ def _carried_forward(prices: pd.Series, site: SiteUnits) -> pd.Series:
     return prices.reindex(every_slot).ffill(limit=carry_slots)
 
 
-def _covered_days(prices: pd.Series | None, log: pd.DataFrame | None, site: SiteUnits, span: Span) -> pd.DatetimeIndex:
+def _covered_days(
+    prices: pd.Series | None, log: pd.DataFrame | None, site: SiteUnits, span: DateRange
+) -> pd.DatetimeIndex:
     """The days in the span that have a price for every slot, and that lie in no gap of the log."""
     days_of = {}
     if prices is not None:

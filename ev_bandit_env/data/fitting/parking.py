@@ -19,7 +19,7 @@ WARN_SHARE = 0.1  # a rule that changes the energy or the occupancy by more than
 _TURNED_AWAY = -1  # in place of a charger's number
 
 
-class Room(NamedTuple):
+class Capacity(NamedTuple):
     """What a scenario has room for. Lead times and demands are in slots."""
 
     n_chargers: int
@@ -57,7 +57,7 @@ def charger_count(sessions: pd.DataFrame) -> int:
     return int(max(most_parked, named))
 
 
-def park(sessions: pd.DataFrame, slots: pd.DatetimeIndex, site: SiteUnits, room: Room) -> Parked:
+def park(sessions: pd.DataFrame, slots: pd.DatetimeIndex, site: SiteUnits, room: Capacity) -> Parked:
     """Round each session to whole slots, cap it, and give it the lowest free charger or turn it away."""
     if len(slots) * room.n_chargers > MAX_BATCH_CHARGERS:
         raise InputError(

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 
 END_SOC = 0.98  # the state of charge at which a session ends, where the log has none and its stay allows it
 _BISECTIONS = 40

@@ -15,7 +15,7 @@ from ev_bandit_env.site.sharing.loading import Loading, empty_loading
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array, records
 
-# The columns of `Batch.outcome`. Those that go into an env's `info` come first, and the terms of money first of all.
+# The columns of `SiteBatch.outcome`. Those of an env's `info` come first, led by the terms of money.
 INFO = (*TERM_NAMES, "unmet_kwh", "ev_kw", "site_kw")
 LEFT_UNMET_KWH, EV_KW, SITE_KW, REWARD, DONE = range(len(TERMS), len(INFO) + 2)
 FIRST_MEASURE = DONE + 1  # from which those of `money` follow
@@ -95,7 +95,7 @@ class SlotTables(NamedTuple):
     seen_now: Array  # float32 [slot, feature]: the part of the observation that depends on the slot alone
 
 
-class Model(NamedTuple):
+class SiteModel(NamedTuple):
     """All that stays the same through an episode."""
 
     terms: Terms
@@ -104,7 +104,7 @@ class Model(NamedTuple):
     sessions: Array  # SESSION
 
 
-class Batch(NamedTuple):
+class SiteBatch(NamedTuple):
     """What changes at any site, with a leading lane axis."""
 
     clock: Array  # CLOCK
@@ -135,10 +135,10 @@ class Fleet(NamedTuple):
     inside: Array  # those of one circuit that are on
 
 
-def empty_batch(lanes: int, connectors: int, charges: Array) -> Batch:
+def empty_batch(lanes: int, connectors: int, charges: Array) -> SiteBatch:
     remembered_months = 1 + charges["ratchet_months"].max(initial=0)
     shape = (lanes, connectors)
-    return Batch(
+    return SiteBatch(
         clock=np.zeros(lanes, CLOCK),
         arrived=np.zeros(shape, np.int32),
         leaves=np.zeros(shape, np.int32),
@@ -165,7 +165,7 @@ def empty_fleet(lanes: int, wiring: Wiring) -> Fleet:
     )
 
 
-def model_of(line: Timeline, sessions: Array) -> Model:
+def model_of(line: Timeline, sessions: Array) -> SiteModel:
     site = line.site
     terms = Terms(
         slot_minutes=site.slot_minutes,
@@ -177,7 +177,7 @@ def model_of(line: Timeline, sessions: Array) -> Model:
         charges=line.calendar.charges,
         windows=line.calendar.windows,
     )
-    return Model(terms, site.wiring, _tables_of(line, terms), sessions)
+    return SiteModel(terms, site.wiring, _tables_of(line, terms), sessions)
 
 
 def _tables_of(line: Timeline, terms: Terms) -> SlotTables:

@@ -3,7 +3,7 @@
 from ev_bandit_env.site.cars.taper import drawn_kwh
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 
 
 @inlined

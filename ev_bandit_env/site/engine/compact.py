@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import EV_KW, WITH_EVS, Batch, SlotTables, Terms, squashed_series
+from ev_bandit_env.site.engine.arrays import EV_KW, WITH_EVS, SiteBatch, SlotTables, Terms, squashed_series
 from ev_bandit_env.site.engine.charging import list_waiting
 from ev_bandit_env.site.engine.encoding import (
     CAR_FEATURES,
@@ -23,7 +23,7 @@ from ev_bandit_env.site.known.evs import EV
 from ev_bandit_env.site.known.urgency import believed_hours, believed_kwh
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
 
 HOURS_AHEAD = (0, 1, 2, 4, 8, 16, 24)  # the edges of the stretches whose mean prices are shown
 PRICE_FEATURES = 2 + len(HOURS_AHEAD) - 1
@@ -74,7 +74,13 @@ def _seen_prices(line: Timeline) -> Array:
 
 @lean_kernel
 def observe_compact(
-    terms: Terms, tables: SlotTables, chargers: Chargers, batch: Batch, cars: Array | None, summary: Summary, out: Array
+    terms: Terms,
+    tables: SlotTables,
+    chargers: Chargers,
+    batch: SiteBatch,
+    cars: Array | None,
+    summary: Summary,
+    out: Array,
 ) -> None:
     """`out` is [lane, feature]. The sums over the EVs are left out if it has no room for them."""
     prices_at = SITE_FEATURES + CHARGE_FEATURES * len(terms.charges)
@@ -90,7 +96,7 @@ def observe_compact(
 
 
 @inlined
-def _totals(terms: Terms, tables: SlotTables, most_kw: float, batch: Batch, lane: int, out: Array) -> None:
+def _totals(terms: Terms, tables: SlotTables, most_kw: float, batch: SiteBatch, lane: int, out: Array) -> None:
     """Each as the action "total" that would ask for it: the grid's room, what raises no peak, and the last slot's."""
     clock = batch.clock[lane]
     now = tables.slots[clock["slot"]]
@@ -103,7 +109,7 @@ def _totals(terms: Terms, tables: SlotTables, most_kw: float, batch: Batch, lane
 
 
 @inlined
-def _waiting(chargers: Chargers, batch: Batch, cars: Array | None, summary: Summary, lane: int, out: Array) -> None:
+def _waiting(chargers: Chargers, batch: SiteBatch, cars: Array | None, summary: Summary, lane: int, out: Array) -> None:
     """Sums over the EVs that take more, with drivers taken at their word."""
     count = list_waiting(batch.wants[lane], summary.waiting)
     ev = summary.ev[0]
@@ -142,7 +148,7 @@ def _waiting(chargers: Chargers, batch: Batch, cars: Array | None, summary: Summ
 
 
 @lean_kernel
-def observe_connectors(terms: Terms, scaled_kw: Array, batch: Batch, seen: Array | None, out: Array) -> None:
+def observe_connectors(terms: Terms, scaled_kw: Array, batch: SiteBatch, seen: Array | None, out: Array) -> None:
     """`out` is [lane, feature x connector], `scaled_kw` the connectors' power, and `seen` is `Fleet.seen`."""
     count = len(scaled_kw)
     for lane in range(len(out)):

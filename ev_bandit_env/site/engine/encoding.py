@@ -6,13 +6,13 @@ never from its records.
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import WITH_EVS, Batch, Fleet, Model, SlotTables, Terms
+from ev_bandit_env.site.engine.arrays import WITH_EVS, Fleet, SiteBatch, SiteModel, SlotTables, Terms
 from ev_bandit_env.site.engine.metering import cost_of
 from ev_bandit_env.site.hardware.lines import MOST_PHASES
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 
 CONNECTOR_FEATURES = 7
 SITE_FEATURES = 10
@@ -38,7 +38,7 @@ def squashed(value: float | np.floating) -> np.float32:
 
 
 @inlined
-def encode(model: Model, batch: Batch, fleet: Fleet | None, lane: int, out: Array) -> None:
+def encode(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: int, out: Array) -> None:
     terms = model.terms
     connectors = len(model.wiring.kw)
     site_at = CONNECTOR_FEATURES * connectors
@@ -56,7 +56,7 @@ def encode(model: Model, batch: Batch, fleet: Fleet | None, lane: int, out: Arra
 
 
 @inlined
-def encode_connectors(terms: Terms, batch: Batch, lane: int, out: Array) -> None:
+def encode_connectors(terms: Terms, batch: SiteBatch, lane: int, out: Array) -> None:
     """One short loop for each feature, which the compiler turns into vector instructions."""
     arrived = batch.arrived[lane]
     wants = batch.wants[lane]
@@ -94,7 +94,7 @@ def encode_connectors(terms: Terms, batch: Batch, lane: int, out: Array) -> None
 
 
 @inlined
-def encode_site(terms: Terms, tables: SlotTables, batch: Batch, lane: int, out: Array) -> None:
+def encode_site(terms: Terms, tables: SlotTables, batch: SiteBatch, lane: int, out: Array) -> None:
     """The time, the building, and the month's bill so far."""
     clock = batch.clock[lane]
     now = tables.slots[clock["slot"]]
@@ -130,7 +130,7 @@ def _prices(tables: SlotTables, slot: int, out: Array) -> None:
 
 
 @inlined
-def encode_car(model: Model, fleet: Fleet, lane: int, connector: int) -> None:
+def encode_car(model: SiteModel, fleet: Fleet, lane: int, connector: int) -> None:
     """Call this whenever the car at a connector has changed."""
     car = fleet.cars[lane, connector]
     power = fleet.seen[lane, : len(model.wiring.kw)]

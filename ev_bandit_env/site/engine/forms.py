@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ev_bandit_env.site.engine import rules
-from ev_bandit_env.site.engine.arrays import Batch, Fleet, Model
+from ev_bandit_env.site.engine.arrays import Fleet, SiteBatch, SiteModel
 from ev_bandit_env.site.engine.compact import (
     CAR_KW_SCALE,
     DICT_FEATURES,
@@ -24,7 +24,7 @@ from ev_bandit_env.site.engine.totals import empty_queue, step_by_total
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import bound
+from ev_bandit_env.support.compiling.kernels import bound
 from ev_bandit_env.support.errors import InputError, unknown
 
 ACTION_FORMS = ("share", "total", "priority")
@@ -77,9 +77,9 @@ def observation_space(form: str, site: Site) -> spaces.Space[Any]:
 class Parts(NamedTuple):
     """The arrays of one batch, none of which is ever replaced."""
 
-    model: Model
+    model: SiteModel
     chargers: Chargers
-    batch: Batch
+    batch: SiteBatch
     fleet: Fleet | None
 
     @property

@@ -5,7 +5,7 @@ from bisect import bisect_right
 import numpy as np
 
 from ev_bandit_env.site.calendar import OUTLOOK_DAYS
-from ev_bandit_env.site.engine.arrays import WITH_EVS, Batch
+from ev_bandit_env.site.engine.arrays import WITH_EVS, SiteBatch
 from ev_bandit_env.site.engine.snapshot import Chargers, describe_all, describe_lane
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.known.billing import OpenBill
@@ -16,7 +16,7 @@ from ev_bandit_env.site.known.seen import Seen, by_departure
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array, frozen
-from ev_bandit_env.support.compiled import bound
+from ev_bandit_env.support.compiling.kernels import bound
 
 
 class Departures:
@@ -34,7 +34,9 @@ class Departures:
 class Informer:
     """Tells what may be known in the lanes of one batch."""
 
-    def __init__(self, layout: Layout, line: Timeline, chargers: Chargers, batch: Batch, cars: Array | None) -> None:
+    def __init__(
+        self, layout: Layout, line: Timeline, chargers: Chargers, batch: SiteBatch, cars: Array | None
+    ) -> None:
         self._layout = layout
         self._line = line
         self._lane_state = (chargers, batch, cars)

@@ -10,19 +10,19 @@ from ev_bandit_env.site.engine.arrays import (
     SITE_KW,
     WITH_EVS,
     WITHOUT_EVS,
-    Batch,
-    Model,
+    SiteBatch,
+    SiteModel,
 )
 from ev_bandit_env.site.money import DELIVERED_KWH, DEMAND_BILL, ENERGY_BILL, IMPORTED_KWH, TERMS, UNMET_KWH
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 
 _SIGNS = np.array([term.sign for term in TERMS], float)
 _MEASURED = np.array([term.measure for term in TERMS], np.uint64)
 
 
 @inlined
-def pay(model: Model, batch: Batch, lane: int, ev_kw: float, unmet_kwh: float) -> None:
+def pay(model: SiteModel, batch: SiteBatch, lane: int, ev_kw: float, unmet_kwh: float) -> None:
     """Measure the slot against the building alone, and book each term of money and the reward."""
     terms = model.terms
     now = model.tables.slots[batch.clock[lane]["slot"]]
@@ -53,7 +53,7 @@ def pay(model: Model, batch: Batch, lane: int, ev_kw: float, unmet_kwh: float) -
 
 
 @inlined
-def _meter(model: Model, batch: Batch, lane: int, meter: int, imported_kw: float) -> float:
+def _meter(model: SiteModel, batch: SiteBatch, lane: int, meter: int, imported_kw: float) -> float:
     """Add a slot to the demand windows that it lies in, and return what the rise of the peaks costs."""
     terms = model.terms
     clock = batch.clock[lane]
@@ -84,7 +84,7 @@ def _meter(model: Model, batch: Batch, lane: int, meter: int, imported_kw: float
 
 
 @inlined
-def open_bill_if_due(model: Model, batch: Batch, lane: int) -> None:
+def open_bill_if_due(model: SiteModel, batch: SiteBatch, lane: int) -> None:
     """At the start of an episode, and of each month within its days."""
     clock = batch.clock[lane]
     today = model.tables.slots[clock["slot"]]["day"]

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import DONE, Batch, Fleet, Model
+from ev_bandit_env.site.engine.arrays import DONE, Fleet, SiteBatch, SiteModel
 from ev_bandit_env.site.engine.charging import list_waiting, mean_kw, plug_in, update_range
 from ev_bandit_env.site.engine.encoding import encode, encode_car
 from ev_bandit_env.site.engine.metering import open_bill_if_due, pay
@@ -13,13 +13,13 @@ from ev_bandit_env.site.engine.scaling import fit_unpaused, keep_ideal_limits, k
 from ev_bandit_env.site.sharing.limits import TINY, Room
 from ev_bandit_env.site.sharing.offers import offer_below
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
 
 SHARE_ERROR = 1e-6  # of a share that has passed through float32
 
 
 @lean_kernel
-def step(model: Model, batch: Batch, fleet: Fleet | None, action: Array, observation: Array) -> bool:
+def step(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, action: Array, observation: Array) -> bool:
     """Advance the lanes that have not ended, and fill the rows that `observation` has, which may be none.
 
     `action` is [lane, connector]. If it holds anything but shares, nothing changes and the answer is False.
@@ -44,31 +44,31 @@ def step(model: Model, batch: Batch, fleet: Fleet | None, action: Array, observa
 
 
 @lean_kernel
-def reset(model: Model, batch: Batch, fleet: Fleet | None, lanes: Array) -> None:
+def reset(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lanes: Array) -> None:
     """Start these lanes, which are empty and have their span set."""
     for lane in lanes:
         _begin_slot(model, batch, fleet, lane)
 
 
 @lean_kernel
-def observe(model: Model, batch: Batch, fleet: Fleet | None, observation: Array) -> None:
+def observe(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, observation: Array) -> None:
     for lane in range(len(observation)):
         encode(model, batch, fleet, lane, observation[lane])
 
 
 @inlined
-def is_running(batch: Batch, lane: int) -> bool:
+def is_running(batch: SiteBatch, lane: int) -> bool:
     return batch.clock[lane]["slot"] < batch.clock[lane]["stop"]
 
 
 @inlined
-def room_now(model: Model, batch: Batch, lane: int) -> Room:
+def room_now(model: SiteModel, batch: SiteBatch, lane: int) -> Room:
     now = model.tables.slots[batch.clock[lane]["slot"]]
     return Room(now["room_kw"], now["building_amps"])
 
 
 @inlined
-def end_slot(model: Model, batch: Batch, fleet: Fleet | None, lane: int, ev_kw: float) -> None:
+def end_slot(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: int, ev_kw: float) -> None:
     """Pay for what the EVs drew, and move on to the next slot."""
     unmet_kwh = _let_leave(model, batch, fleet, lane)
     pay(model, batch, lane, ev_kw, unmet_kwh)
@@ -79,7 +79,7 @@ def end_slot(model: Model, batch: Batch, fleet: Fleet | None, lane: int, ev_kw: 
 
 
 @inlined
-def _offer_to_ideal_cars(model: Model, batch: Batch, lane: int, shares: Array) -> None:
+def _offer_to_ideal_cars(model: SiteModel, batch: SiteBatch, lane: int, shares: Array) -> None:
     """`_offer`, where that comes down to a loop that is vectorised. A test holds the two together."""
     kw = model.wiring.kw
     least = model.wiring.min_kw
@@ -93,7 +93,7 @@ def _offer_to_ideal_cars(model: Model, batch: Batch, lane: int, shares: Array) -
 
 
 @inlined
-def _offer(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array, shares: Array) -> None:
+def _offer(model: SiteModel, batch: SiteBatch, fleet: Fleet, lane: int, waiting: Array, shares: Array) -> None:
     """Turn each request into a power that its charger can offer and its car can take, within the limits."""
     wiring = model.wiring
     power = batch.power[lane]
@@ -115,7 +115,7 @@ def _offer(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array, 
 
 
 @inlined
-def charge(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array) -> float:
+def charge(model: SiteModel, batch: SiteBatch, fleet: Fleet, lane: int, waiting: Array) -> float:
     """`deliver`, to cars that may taper."""
     hours = model.terms.hours
     power = batch.power[lane]
@@ -131,7 +131,7 @@ def charge(model: Model, batch: Batch, fleet: Fleet, lane: int, waiting: Array) 
 
 
 @inlined
-def deliver(model: Model, batch: Batch, lane: int) -> float:
+def deliver(model: SiteModel, batch: SiteBatch, lane: int) -> float:
     """Turn the offers into what the EVs draw, which is no more than they want, and return their total kW."""
     hours = model.terms.hours
     power = batch.power[lane]
@@ -151,7 +151,7 @@ def deliver(model: Model, batch: Batch, lane: int) -> float:
 
 
 @inlined
-def _share_plugs(model: Model, batch: Batch, lane: int) -> None:
+def _share_plugs(model: SiteModel, batch: SiteBatch, lane: int) -> None:
     """An EV that took over a plug within this slot gets only the current that those before it left."""
     clock = batch.clock[lane]
     sessions = model.sessions
@@ -168,7 +168,7 @@ def _share_plugs(model: Model, batch: Batch, lane: int) -> None:
 
 
 @inlined
-def _let_leave(model: Model, batch: Batch, fleet: Fleet | None, lane: int) -> float:
+def _let_leave(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: int) -> float:
     """Free the connectors of the EVs that leave after this slot, and return the kWh that they still wanted."""
     next_slot = batch.clock[lane]["slot"] + 1
     leaves = batch.leaves[lane]
@@ -190,7 +190,7 @@ def _let_leave(model: Model, batch: Batch, fleet: Fleet | None, lane: int) -> fl
 
 
 @inlined
-def _begin_slot(model: Model, batch: Batch, fleet: Fleet | None, lane: int) -> None:
+def _begin_slot(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: int) -> None:
     """Open a new month's bill if one begins, and admit the EVs that arrive."""
     open_bill_if_due(model, batch, lane)
     clock = batch.clock[lane]

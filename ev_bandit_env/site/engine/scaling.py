@@ -28,7 +28,7 @@ from ev_bandit_env.site.sharing.limits import (
 from ev_bandit_env.site.sharing.loading import Loading, any_overloaded, is_overloaded, spare_for, take, unload
 from ev_bandit_env.site.sharing.offers import offer_below
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, unsigned_range
+from ev_bandit_env.support.compiling.kernels import inlined, unsigned_range
 
 _SERVED = -1.0  # in place of the claim of a car that needs no further look
 

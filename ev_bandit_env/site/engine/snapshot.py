@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import WITH_EVS, Batch
+from ev_bandit_env.site.engine.arrays import WITH_EVS, SiteBatch
 from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.support.arrays import Array, Record, records
-from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel, unsigned_range
 
 _RATING = np.dtype([("kw", float), ("min_kw", float), ("pauses", bool)], align=True)
 
@@ -29,7 +29,7 @@ def chargers_of(facility: Facility) -> Chargers:
 
 @lean_kernel
 def describe_lane(
-    chargers: Chargers, batch: Batch, cars: Array | None, lane: int, evs: Array, peaks_kw: Array
+    chargers: Chargers, batch: SiteBatch, cars: Array | None, lane: int, evs: Array, peaks_kw: Array
 ) -> tuple[int, tuple[int, int, int, float, float, float]]:
     """Fill EV [connector] and the peaks [charge]. It returns the slot, and the fields of an `OpenBill`."""
     clock = batch.clock[lane]
@@ -43,7 +43,7 @@ def describe_lane(
 
 
 @lean_kernel
-def describe_all(chargers: Chargers, batch: Batch, cars: Array | None, evs: Array) -> None:
+def describe_all(chargers: Chargers, batch: SiteBatch, cars: Array | None, evs: Array) -> None:
     """Fill EV [lane, connector]."""
     for lane in range(len(evs)):
         for i in unsigned_range(0, evs.shape[1]):
@@ -51,7 +51,7 @@ def describe_all(chargers: Chargers, batch: Batch, cars: Array | None, evs: Arra
 
 
 @inlined
-def describe_ev(chargers: Chargers, batch: Batch, cars: Array | None, lane: int, i: int, ev: Record) -> None:
+def describe_ev(chargers: Chargers, batch: SiteBatch, cars: Array | None, lane: int, i: int, ev: Record) -> None:
     """Fill the record `ev` with what is known of connector `i`."""
     slot = batch.clock[lane]["slot"]
     rating = chargers.ratings[i]

@@ -15,7 +15,7 @@ from ev_bandit_env.site.model import Site, driver_fit
 from ev_bandit_env.site.records.stays import Stays, most_slots
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, owned, records
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiling.kernels import kernel
 from ev_bandit_env.support.errors import InputError
 
 MAX_DRAWN = 20_000_000  # sessions that all lanes together keep room for

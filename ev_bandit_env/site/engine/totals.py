@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import Batch, Fleet, Model
+from ev_bandit_env.site.engine.arrays import Fleet, SiteBatch, SiteModel
 from ev_bandit_env.site.engine.charging import list_waiting
 from ev_bandit_env.site.engine.rules import charge, deliver, end_slot, is_running, observe, room_now
 from ev_bandit_env.site.engine.snapshot import Chargers, describe_ev
@@ -15,7 +15,7 @@ from ev_bandit_env.site.sharing.in_turn import give_floors, raise_offers
 from ev_bandit_env.site.sharing.limits import Room
 from ev_bandit_env.site.sharing.loading import Loading, any_overloaded, empty_loading, take, unload
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined, lean_kernel, unsigned_range
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel, unsigned_range
 
 ACTION_ERROR = 1e-6  # of an action that has passed through float32
 # An EV's place in the queue is one number, in which laxity and then demand only break ties.
@@ -52,8 +52,8 @@ def empty_queue(wiring: Wiring) -> Queue:
 
 @lean_kernel
 def step_by_total(
-    model: Model,
-    batch: Batch,
+    model: SiteModel,
+    batch: SiteBatch,
     fleet: Fleet | None,
     chargers: Chargers,
     cars: Array | None,
@@ -82,8 +82,8 @@ def step_by_total(
 
 @inlined
 def _offer(
-    model: Model,
-    batch: Batch,
+    model: SiteModel,
+    batch: SiteBatch,
     chargers: Chargers,
     cars: Array | None,
     queue: Queue,

@@ -27,7 +27,7 @@ from ev_bandit_env.site.generation.drivers import (
 )
 from ev_bandit_env.site.records.slots import DAY_MINUTES, SATURDAY, Slots
 from ev_bandit_env.support.arrays import Array, Record, records
-from ev_bandit_env.support.compiled import inlined, kernel
+from ev_bandit_env.support.compiling.kernels import inlined, kernel
 from ev_bandit_env.support.errors import InputError
 
 MAX_DRIVERS = 2_000_000  # in one draw

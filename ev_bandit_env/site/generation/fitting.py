@@ -33,15 +33,15 @@ TREND_SHARE = 0.2  # by which the recent days' use may differ from the whole log
 KEPT_FITS = 8
 
 
-class Fit(NamedTuple):
+class DriverFit(NamedTuple):
     model: DriverModel
     report: Report
 
 
-_kept: dict[str, Fit] = {}  # by the hash of the observations, since variants of a site mostly share theirs
+_kept: dict[str, DriverFit] = {}  # by the hash of the observations, since variants of a site mostly share theirs
 
 
-def fit_of(seen: Observations) -> Fit:
+def fit_of(seen: Observations) -> DriverFit:
     key = joblib.hash(seen)
     if key not in _kept:
         if len(_kept) >= KEPT_FITS:
@@ -50,7 +50,7 @@ def fit_of(seen: Observations) -> Fit:
     return _kept[key]
 
 
-def _fit(seen: Observations) -> Fit:
+def _fit(seen: Observations) -> DriverFit:
     report = Report()
     counts = seen.daily_counts
     report.note(
@@ -87,7 +87,7 @@ def _fit(seen: Observations) -> Fit:
         taper_from=seen.taper_from,
         slot_seconds=seen.slot_seconds,
     )
-    return Fit(_matched_to_log(model, seen, report), report)
+    return DriverFit(_matched_to_log(model, seen, report), report)
 
 
 def _cdf(shares: Array) -> Array:

@@ -10,7 +10,7 @@ from ev_bandit_env.engine.sampling import seed_key
 from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.generation.drawing import charges_of, days_of, drawn_drivers, most_drivers
 from ev_bandit_env.site.generation.drivers import TURNED_AWAY, DriverModel
-from ev_bandit_env.site.generation.fitting import Fit
+from ev_bandit_env.site.generation.fitting import DriverFit
 from ev_bandit_env.site.records.slots import DAY, Slots
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, finite_number, whole_number
@@ -90,7 +90,7 @@ def key_of(seed: Any) -> np.uint64:
     return seed_key(whole_number("seed", seed, 0))
 
 
-def generated_arguments(facility: Facility, fit: Fit, drawing: Drawing, seed: int) -> dict[str, Any]:
+def generated_arguments(facility: Facility, fit: DriverFit, drawing: Drawing, seed: int) -> dict[str, Any]:
     """Those in which a generated site differs from the recorded one."""
     first = drawing.first
     last = drawing.last

@@ -7,7 +7,7 @@ import numpy as np
 
 from ev_bandit_env.site.sharing.offers import offer_above
 from ev_bandit_env.support.arrays import Record
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 
 ASSUMED_HOURS = 8.0  # the stay of an EV that states none
 ASSUMED_KWH = 13.0  # and its energy

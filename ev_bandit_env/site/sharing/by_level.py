@@ -22,7 +22,7 @@ from ev_bandit_env.site.sharing.limits import (
     scaled,
 )
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import helper, inlined
+from ev_bandit_env.support.compiling.kernels import helper, inlined
 
 BISECTIONS = 48
 

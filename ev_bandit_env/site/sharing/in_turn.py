@@ -7,7 +7,7 @@ from ev_bandit_env.site.sharing.limits import TINY, Room
 from ev_bandit_env.site.sharing.loading import Loading, empty_loading, spare_up_to, take, unload
 from ev_bandit_env.site.sharing.offers import offer_above, offer_below
 from ev_bandit_env.support.arrays import Array, Record
-from ev_bandit_env.support.compiled import helper, inlined
+from ev_bandit_env.support.compiling.kernels import helper, inlined
 
 
 @inlined

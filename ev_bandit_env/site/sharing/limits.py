@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ev_bandit_env.site.hardware.lines import LINES
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 
 TINY = 1e-9  # kW, kWh or amps that are rounding error
 LINE_COUNT = len(LINES)

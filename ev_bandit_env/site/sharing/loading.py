@@ -8,7 +8,7 @@ from numba.extending import register_jitable
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.sharing.limits import LINE_COUNT, TINY, Room, exceeds, reach, scaled
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 
 
 class Loading(NamedTuple):

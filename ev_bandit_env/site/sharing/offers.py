@@ -4,7 +4,7 @@ import math
 
 from ev_bandit_env.site.sharing.limits import TINY
 from ev_bandit_env.support.arrays import Record
-from ev_bandit_env.support.compiled import inlined
+from ev_bandit_env.support.compiling.kernels import inlined
 
 
 @inlined

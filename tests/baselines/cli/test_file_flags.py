@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from baselines.cli import main
-from baselines.cli.file_flags import FileFlags
+from baselines.cli.flags.file_flags import FileFlags
 from ev_bandit_env import InputError
 from ev_bandit_env.data import write_sample_files
 

@@ -11,7 +11,7 @@ import torch
 
 from baselines import TrainSettings, compare, load_agent, make_policy
 from baselines.rl import train_agent
-from baselines.rl.learning.learner import Learner
+from baselines.rl.learning.learner import ScenarioLearner
 from ev_bandit_env import Replay, Scenario
 
 HERE = Path(__file__).parent
@@ -35,7 +35,7 @@ def test_with_no_correction_it_earns_what_the_congestion_policy_does(replayed, t
 
 
 def test_the_agent_and_the_training_env_both_serve_the_torch_policys_best_priorities(brief):
-    learner = Learner(Scenario.load(), replace(brief, net="residual", learning_rate=0.2))
+    learner = ScenarioLearner(Scenario.load(), replace(brief, net="residual", learning_rate=0.2))
     learner.run_stage()
     env = learner.env
     agent = learner.agent()

@@ -3,7 +3,7 @@ from dataclasses import fields
 import pytest
 
 from baselines import TrainSettings
-from baselines.cli.train import SettingFlags
+from baselines.cli.commands.train import SettingFlags
 from ev_bandit_env import InputError
 
 

@@ -17,7 +17,7 @@ from sites_for_tests import (
 )
 
 from baselines import Wrapped, backtest, compare, make_site_policy
-from baselines.site import hindsight
+from baselines.site.references import hindsight
 from ev_bandit_env import InputError, Replay, Scenario, Site
 from ev_bandit_env.site.span import Span
 

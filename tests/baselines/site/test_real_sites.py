@@ -23,8 +23,8 @@ from sites_for_tests import (
 )
 
 from baselines import backtest, make_site_policy
-from baselines.site.schedules import Entries
-from baselines.site.uncontrolled import uncontrolled
+from baselines.site.accounting.schedules import Entries
+from baselines.site.references.uncontrolled import uncontrolled
 from ev_bandit_env import Site
 from ev_bandit_env.data import DataWarning
 from ev_bandit_env.site.span import Span

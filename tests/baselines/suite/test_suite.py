@@ -10,7 +10,7 @@ import pytest
 from baselines import backtest, benchmark, compare, load_benchmark, make_policy
 from baselines.cli import main
 from baselines.suite.budget import TrainingEnvs
-from baselines.suite.ledger import Terms, new_ledger
+from baselines.suite.ledger import Allowance, new_ledger
 from baselines.suite.statistics import iqm_with_interval
 from baselines.suite.suites import SUITES
 from baselines.suite.tasks import FIRST_TEST_SEED, seeds_of
@@ -61,7 +61,7 @@ def test_the_plain_return_is_what_a_gymnasium_loop_logs():
 @pytest.mark.parametrize("name", ["workplace-stated", "office-truth"])
 def test_a_sites_training_env_holds_no_test_day_and_has_the_same_spaces(name):
     task = FIRST[name]
-    with new_ledger(Terms(0, 10)) as ledger:
+    with new_ledger(Allowance(0, 10)) as ledger:
         env = TrainingEnvs("ev-bandit-1", name, ledger.folder).make_env().unwrapped
     first = pd.Timestamp(task.test_month, tz=task.site.zone)
     assert env.site.sessions["arrival"].max() < first and (

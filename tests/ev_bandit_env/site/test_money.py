@@ -17,7 +17,7 @@ exec(Path("ev_bandit_env/site/money.py").read_text().replace({LAST_TERM!r}, {LAS
 
 from sites_for_tests import episode, small_site
 from baselines import backtest
-from baselines.cli.site_tables import show_scores
+from baselines.cli.display.site_tables import show_scores
 site = small_site((0, 2, 15, "a"))
 _, _, rewards, infos = episode(site, lambda env: lambda: [1.0])
 result = backtest(site, [])

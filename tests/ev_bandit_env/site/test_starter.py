@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from ev_bandit_env import InputError, write_site_file
-from ev_bandit_env.site.site_file import read_site_file
+from ev_bandit_env.site.file.site_file import read_site_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:Placeholders")
 EXPORTS = Path(__file__).parents[1] / "data" / "reading" / "exports"

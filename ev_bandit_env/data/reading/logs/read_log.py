@@ -18,7 +18,7 @@ from ev_bandit_env.data.reading.logs.energy import check_energy, delivered_kwh, 
 from ev_bandit_env.data.reading.logs.log_columns import charger_columns, check_connectors
 from ev_bandit_env.data.reading.logs.statements import KEYWORDS, blank_unusable, read_statements
 from ev_bandit_env.data.reading.logs.stays import (
-    Arrivals,
+    ArrivalTimes,
     arrival_columns,
     check_swapped_dates,
     departure_columns,
@@ -145,7 +145,7 @@ class _Wanted:
     max_stay_hours: float
 
 
-class _Piece(NamedTuple):
+class _LogPiece(NamedTuple):
     """The part of a log that one table holds."""
 
     rows: pd.DataFrame
@@ -187,7 +187,7 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
     return log
 
 
-def _read_piece(table: Table, wanted: _Wanted, request: Request) -> _Piece:
+def _read_piece(table: Table, wanted: _Wanted, request: Request) -> _LogPiece:
     starts, departures, energy, chargers = find_columns(
         table,
         request,
@@ -197,7 +197,7 @@ def _read_piece(table: Table, wanted: _Wanted, request: Request) -> _Piece:
         lambda: charger_columns(table, wanted.charger, request),
     )
     taken = [*starts, *departures, *energy, *chargers]
-    arrivals = Arrivals(table, starts, request)
+    arrivals = ArrivalTimes(table, starts, request)
     rows = read_stays(table, arrivals, departures, request)
     energy_kwh, energy_unit = delivered_kwh(table, energy, wanted.energy_unit, request)
     rows["energy_kwh"] = energy_kwh
@@ -207,7 +207,7 @@ def _read_piece(table: Table, wanted: _Wanted, request: Request) -> _Piece:
     park_columns = [str(labels.name) for labels in parks.values()]
     check_connectors(table, rows["charger"], [*taken, *park_columns], is_sure, request)
     stated = read_statements(table, arrivals, taken, energy_unit, wanted.stated, request)
-    return _Piece(rows.join(stated).join(read_cars(table, taken, wanted.cars, request)), arrivals.zone, parks)
+    return _LogPiece(rows.join(stated).join(read_cars(table, taken, wanted.cars, request)), arrivals.zone, parks)
 
 
 def _chargers(table: Table, names: list[str], request: Request) -> pd.Series:

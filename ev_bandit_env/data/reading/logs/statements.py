@@ -16,7 +16,7 @@ from ev_bandit_env.data.reading.common.notes import Report, listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.logs.energy import MOST_KWH, in_kwh
 from ev_bandit_env.data.reading.logs.optional import optional
-from ev_bandit_env.data.reading.logs.stays import Arrivals
+from ev_bandit_env.data.reading.logs.stays import ArrivalTimes
 from ev_bandit_env.data.reading.spelling.dates import HOUR
 from ev_bandit_env.data.reading.spelling.numerals import MISSING
 from ev_bandit_env.data.reading.tables.table import Table
@@ -40,7 +40,7 @@ _SAME_KWH = 1e-6  # energies that differ by no more are equal
 
 
 def read_statements(
-    table: Table, arrivals: Arrivals, taken: list[str], unit: str, given: dict[str, Names | None], request: Request
+    table: Table, arrivals: ArrivalTimes, taken: list[str], unit: str, given: dict[str, Names | None], request: Request
 ) -> pd.DataFrame:
     """Those columns of `KEYWORDS` that the table has, with times in UTC.
 

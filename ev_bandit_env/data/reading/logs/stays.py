@@ -38,7 +38,7 @@ class Event(NamedTuple):
     written: pd.Series  # on the file's clock; NaT if the file gives a duration
 
 
-class Arrivals:
+class ArrivalTimes:
     """When each row's EV came, and the later events that are read from there."""
 
     def __init__(self, table: Table, names: list[str], request: Request) -> None:
@@ -78,7 +78,7 @@ def departure_columns(table: Table, given: Names | None, request: Request) -> li
     return event_columns(table, "departure", given, request) or [duration_column(table, request)]
 
 
-def read_stays(table: Table, arrivals: Arrivals, departures: list[str], request: Request) -> pd.DataFrame:
+def read_stays(table: Table, arrivals: ArrivalTimes, departures: list[str], request: Request) -> pd.DataFrame:
     """Each row's `arrival` and `departure` in UTC.
 
     `skipped` marks a time that a clock change skips. `written` is the arrival on the file's clock, and

@@ -53,7 +53,7 @@ class Wanted:
 
 
 @dataclass(frozen=True)
-class _Piece:
+class _SeriesPiece:
     """What one table holds of a series, or of one part of a sum."""
 
     part: str
@@ -136,7 +136,7 @@ def _long_tables(sources: Sources, where: Where | None, wanted: Wanted, request:
     return [in_long_form(table, wanted.column, request) for table in wanted_channels(tables, chosen_by, request)]
 
 
-def _read_pieces(table: Table, wanted: Wanted, request: Request) -> list[_Piece]:
+def _read_pieces(table: Table, wanted: Wanted, request: Request) -> list[_SeriesPiece]:
     times: list[str] = []  # The search for values goes on even if that for times fails, and leaves this empty.
 
     def find_times() -> list[str]:
@@ -152,7 +152,7 @@ def _read_pieces(table: Table, wanted: Wanted, request: Request) -> list[_Piece]
     return [_read_piece(part, times, wanted, request) for part in parts_of(table, times, columns)]
 
 
-def _read_piece(part: Part, times: list[str], wanted: Wanted, request: Request) -> _Piece:
+def _read_piece(part: Part, times: list[str], wanted: Wanted, request: Request) -> _SeriesPiece:
     table = part.table
     column = part.column
     request.report.note(f"Values come from {quoted(column)}.")
@@ -165,10 +165,10 @@ def _read_piece(part: Part, times: list[str], wanted: Wanted, request: Request) 
     else:
         unit = unit_names.Unit(unit_names.measure(clues))
     rows, zone = read_intervals(table, times, numbers.values / unit.divisor, wanted.marks, request)
-    return _Piece(part.name, table, column, times, rows.assign(unreadable=numbers.unreadable), unit, zone)
+    return _SeriesPiece(part.name, table, column, times, rows.assign(unreadable=numbers.unreadable), unit, zone)
 
 
-def _without_turns_off(pieces: list[_Piece], request: Request) -> list[_Piece]:
+def _without_turns_off(pieces: list[_SeriesPiece], request: Request) -> list[_SeriesPiece]:
     """A register is blank while another has its turn, and those rows do not count as dropped."""
     filled = pd.concat([piece.rows["start"][piece.rows["value"].notna()] for piece in pieces]).dropna()
     kept = []
@@ -183,29 +183,31 @@ def _without_turns_off(pieces: list[_Piece], request: Request) -> list[_Piece]:
     return kept
 
 
-def _by_part(pieces: list[_Piece]) -> list[list[_Piece]]:
+def _by_part(pieces: list[_SeriesPiece]) -> list[list[_SeriesPiece]]:
     parts = defaultdict(list)
     for piece in pieces:
         parts[piece.part].append(piece)
     return list(parts.values())
 
 
-def _first_columns(parts: list[list[_Piece]]) -> list[str]:
+def _first_columns(parts: list[list[_SeriesPiece]]) -> list[str]:
     return list(dict.fromkeys(part[0].column for part in parts))
 
 
-def _is_running_total(rows: pd.DataFrame, piece: _Piece, unit: str | None, wanted: Wanted, request: Request) -> bool:
+def _is_running_total(
+    rows: pd.DataFrame, piece: _SeriesPiece, unit: str | None, wanted: Wanted, request: Request
+) -> bool:
     is_stated_per_interval = piece.table.channel is not None and not says(piece.column, READING)
     if request.subject == "prices" or (is_stated_per_interval and wanted.cumulative is None):
         return False
     return is_cumulative(rows, piece.column, unit, wanted.cumulative, request)
 
 
-def _is_named_register(rows: pd.DataFrame, piece: _Piece) -> bool:
+def _is_named_register(rows: pd.DataFrame, piece: _SeriesPiece) -> bool:
     return says(piece.column, READING) and rows["value"].is_monotonic_increasing
 
 
-def _common_unit(pieces: list[_Piece]) -> unit_names.Unit:
+def _common_unit(pieces: list[_SeriesPiece]) -> unit_names.Unit:
     names = {piece.unit.name for piece in pieces} - {None}
     currencies = {piece.unit.currency for piece in pieces} - {None}
     for found in (names, currencies):
@@ -214,7 +216,7 @@ def _common_unit(pieces: list[_Piece]) -> unit_names.Unit:
     return unit_names.Unit(name=next(iter(names), None), currency=next(iter(currencies), None))
 
 
-def _usable_rows(pieces: list[_Piece], request: Request) -> pd.DataFrame:
+def _usable_rows(pieces: list[_SeriesPiece], request: Request) -> pd.DataFrame:
     """The rows of all pieces that have a time and a value, one for each interval, in order."""
     report = request.report
     tables = [piece.table for piece in pieces]

@@ -14,7 +14,7 @@ import torch
 from baselines import TrainSettings, compare
 from baselines.rl import train_agent
 from baselines.rl.learning.experience import TrainingEnv
-from baselines.rl.learning.learner import Learner
+from baselines.rl.learning.learner import ScenarioLearner
 from baselines.rl.seeds import training_seeds, validation_seeds
 from ev_bandit_env import InputError, Scenario, decode_observation
 
@@ -43,7 +43,7 @@ def test_both_nets_learn_to_wait_for_the_cheap_slot(net):
 
 @pytest.mark.parametrize("net", ["shared", "mlp"])
 def test_the_agent_decides_as_the_torch_policy_does(net, brief, observations):
-    learner = Learner(Scenario.load(), replace(brief, net=net))
+    learner = ScenarioLearner(Scenario.load(), replace(brief, net=net))
     learner.run_stage()
     seen = observations(learner.scenario)
     wanting = decode_observation(learner.scenario, seen).demand > 0
@@ -56,7 +56,7 @@ def test_the_agent_decides_as_the_torch_policy_does(net, brief, observations):
 
 
 def test_ppo_gets_the_derived_settings_and_the_agent_records_them():
-    learner = Learner(Scenario.load(), TrainSettings(steps=1, lanes=8, batch_size=256))
+    learner = ScenarioLearner(Scenario.load(), TrainSettings(steps=1, lanes=8, batch_size=256))
     learner.run_stage()
     model = learner.model
     kept = learner.agent().settings

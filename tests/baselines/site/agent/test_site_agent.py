@@ -12,8 +12,8 @@ from baselines.site.agent.expectations import EXPECTATION, _fill, mean_kwh
 from baselines.site.agent.records import LANES
 from baselines.site.agent.trained import bundled_agent
 from baselines.site.agent.weights import as_named, as_vector, first_weights
-from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes
-from baselines.site.controller import Controller
+from baselines.site.forecasting.outcomes import KNOWN_CAR, Outcomes
+from baselines.site.policies.controller import Controller
 from ev_bandit_env import Site
 from ev_bandit_env.site.span import Span
 

@@ -12,7 +12,7 @@ from baselines.site.causal import bound
 from baselines.site.causal.bound import Revealed, bound_of, episode_bound
 from baselines.site.causal.hidden import latents_of
 from baselines.site.comparison.episodes import Episode, Setting
-from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes
+from baselines.site.forecasting.outcomes import KNOWN_CAR, Outcomes
 from ev_bandit_env import Site
 from ev_bandit_env.site.generation.drivers import ENERGY, STAY
 from ev_bandit_env.site.model import driver_fit

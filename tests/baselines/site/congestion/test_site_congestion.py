@@ -6,9 +6,9 @@ from sites_for_tests import fault, real_site, series_of, small_site
 
 from baselines import backtest
 from baselines.site.congestion.market import Market
-from baselines.site.congestion.outcomes import KNOWN_CAR, Outcomes
-from baselines.site.congestion.taper import Tails, with_taper
 from baselines.site.congestion.tolls import KW, Tolls, gains
+from baselines.site.forecasting.outcomes import KNOWN_CAR, Outcomes
+from baselines.site.forecasting.taper import Tails, with_taper
 from ev_bandit_env import Site
 from ev_bandit_env.site.cars.taper import deliverable_kwh
 

@@ -8,7 +8,7 @@ from sites_for_tests import fault, log_of, small_site
 
 from baselines import backtest, backtest_sites, choose_limit, compare
 from baselines.cli import main
-from baselines.site import hindsight
+from baselines.site.references import hindsight
 from ev_bandit_env import InputError
 from ev_bandit_env.data import DataWarning
 
@@ -116,9 +116,9 @@ def test_a_policys_memory_does_not_carry_from_run_to_run_and_its_warnings_reach_
 
 def test_hindsights_notes_and_warnings_reach_every_entry_point(monkeypatch):
     def too_low(span, entries, *_):
-        return np.zeros(len(entries.ev)), np.full(len(span.months), 5.0)
+        return hindsight.Hindsight(np.zeros(len(entries.ev)), np.full(len(span.months), 5.0))
 
-    monkeypatch.setattr(hindsight, "hindsight", too_low)
+    monkeypatch.setattr(hindsight, "_near_enough", too_low)
     for call in (
         lambda: backtest(daily(), ["llf"]),
         lambda: backtest_sites([daily()], ["llf"], jobs=1)[0],

@@ -1,3 +1,4 @@
+import io
 import pickle
 
 import gymnasium as gym
@@ -48,6 +49,14 @@ def test_made_from_plain_data_it_gives_a_policy_what_the_env_does(name):
     assert kw.sum() > 0 and kw == pytest.approx(MAKERS[name]().decide(own))
 
 
+class ByValue(pickle.Pickler):
+    """It leaves out the bytes between the fields of records, which hold anything."""
+
+    def reducer_override(self, value):
+        is_records = isinstance(value, np.ndarray) and value.dtype.names
+        return (list, ([value[name].tolist() for name in value.dtype.names],)) if is_records else NotImplemented
+
+
 def test_it_holds_nothing_of_the_future():
     site = random_site(2)  # in slots of 10 minutes, with prices that are not published ahead
     now = pd.Timestamp("2025-03-29 12:00", tz=site.zone)
@@ -61,8 +70,9 @@ def test_it_holds_nothing_of_the_future():
     )
 
     def stored(slots, own):
-        knowledge = after(slots, own).unwrapped.knowledge
-        return pickle.dumps(vars(knowledge) | {"_evs": knowledge._evs.tolist()})  # records have padding between fields
+        file = io.BytesIO()
+        ByValue(file).dump(after(slots, own).unwrapped.knowledge)
+        return file.getvalue()
 
     slots = 6 * (2 * 24 + 12)
     assert stored(slots, site) == stored(slots, changed)

@@ -6,7 +6,7 @@ from sites_for_tests import small_site
 from ev_bandit_env.site.known.evs import EV
 from ev_bandit_env.site.sharing.by_level import Ramps, by_level
 from ev_bandit_env.site.sharing.limits import Room
-from ev_bandit_env.support.compiled import kernel
+from ev_bandit_env.support.compiling.kernels import kernel
 
 NAMES = "abcdef"
 LINES = ["L1", "L1", "L2", "L2 L3 L1", "L3 L1 L2", "L3"]

@@ -1,0 +1,247 @@
+"""`ev-bandit backtest`."""
+
+import json
+import math
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from baselines.cli.display.printing import BAD_INPUT, deliver, is_printed, say, say_notes, show
+from baselines.cli.display.site_tables import show_decision, show_scores, show_totals
+from baselines.cli.flags.options import WorkerFlags, check_outputs, name_list, with_flag_groups, with_site_agents
+
+_MOST_LIMIT_STEPS = 10_000  # in LOW:HIGH:STEP; more is surely a slip
+_LIMIT_DECIMALS = 9  # so that steps such as 0.1 give round limits, and reach HIGH
+
+
+@dataclass
+class OutputFlags:
+    json_file: Annotated[Path | None, Option("--json", help="Write the result as JSON; - prints it instead.")] = None
+    csv_file: Annotated[Path | None, Option("--csv", help="Write the table as CSV; - prints it instead.")] = None
+    plot: Annotated[Path | None, Option(help="Draw the result in this picture file.")] = None
+    report: Annotated[Path | None, Option(help="Choose a policy and a limit, and write this HTML page on it.")] = None
+    months: Annotated[bool, Option("--months", help="Also print the table by month.")] = False
+
+
+@with_flag_groups
+def backtest(
+    *,
+    sites: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[SITE]...", help="Site files, or the made-up workplace (the default), office, garage or campus."
+        ),
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        Option(
+            "--policies",
+            "-p",
+            metavar="NAME...",
+            help="From equal-share, edf, llf, congestion (the default four), mpc and agent, or module:Name.",
+        ),
+    ] = None,
+    agent: Annotated[
+        list[Path] | None, Option(metavar="PATH", help="Add an agent from `ev-bandit train --site`.")
+    ] = None,
+    start: Annotated[str | None, Option(help="First local date: 2019, 2019-09 or 2019-09-02.")] = None,
+    end: Annotated[str | None, Option(help="Last local date, included.")] = None,
+    knows: Annotated[str | None, Option(help="What policies know of each EV: truth, stated or nothing.")] = None,
+    limit_kw: Annotated[
+        float | None, Option("--limit-kw", "--limit", help="The grid limit, in place of the site's.")
+    ] = None,
+    limits: Annotated[
+        str | None, Option(help="Choose among these limits in kW: 40:160:20, or 50,80,120, or auto.")
+    ] = None,
+    meet: Annotated[float | None, Option(help="Choose the smallest limit that delivers this share, as 0.98.")] = None,
+    confirm_from: Annotated[str | None, Option(help="Choose before this date, and confirm from it.")] = None,
+    split: Annotated[
+        bool, Option("--split", help="Give each car park that the log names a meter and a result of its own.")
+    ] = False,
+    no_hindsight: Annotated[
+        bool, Option("--no-hindsight", help="Leave out the hindsight optimum, to save time.")
+    ] = False,
+    growth: Annotated[
+        float | None, Option(help="Run on generated sessions, with this many times as many drivers as in the log.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="Seed of the sessions that --growth draws; by default 0.")] = None,
+    outputs: OutputFlags,
+    workers: WorkerFlags,
+) -> None:
+    """Run policies on a site's own records and tariff, and give the result in money.
+
+    With --limits, --meet or --report, it recommends a policy and a grid limit. Several limits or sites run
+    side by side, and --store, --jobs and --scheduler are for those. Each site's plot and report get its number.
+
+    \b
+    ev-bandit backtest site.toml --start 2025-03 --knows nothing -p llf congestion
+    ev-bandit backtest site.toml --limits 40:160:20 --report report.html
+    ev-bandit backtest site.toml --growth 1.5 --limits auto
+    """
+    from baselines.site import backtesting
+    from baselines.site.decision.studies import backtest_sites
+    from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS
+    from ev_bandit_env.site.model import DEFAULT_SITE, load_site_with
+    from ev_bandit_env.support.errors import InputError
+
+    # -p takes all the words after it, so a site file may be among them.
+    trailing_sites = [word for word in policies or [] if word.endswith(".toml")]
+    policy_names = name_list([word for word in policies or [] if word not in trailing_sites])
+    sources = [*(sites or []), *trailing_sites] or [DEFAULT_SITE]
+    deciding = any(flag is not None for flag in (limits, meet, confirm_from, outputs.report))
+    if deciding and outputs.months:
+        raise InputError("--months is for a backtest at one limit. The report has the chosen limit's months.")
+    limits_to_try = _limits_to_try(limits, limit_kw)
+    if growth is None and seed is not None:
+        raise InputError("--seed is for the sessions that --growth draws. Add --growth 1 for the log's own use.")
+
+    def load(source: str) -> list[Any]:
+        with warnings.catch_warnings():
+            if split:  # which is what that warning asks for
+                warnings.filterwarnings("ignore", "The log's column .* car parks")
+            site = load_site_with(source, knows=knows, limit_kw=limit_kw)
+        parts = list(site.split().values()) if split else [site]
+        if growth is None:
+            return parts
+        return [part.generate(start, end, seed=seed or 0, growth=growth, past_days=HISTORY_DAYS) for part in parts]
+
+    sources, loaded = _load_sites(sources, load)
+    _check_outputs(outputs, [*sources, *map(str, agent or [])], loaded)
+    specs = with_site_agents(policy_names, agent, list(_successes(loaded).values()))
+
+    options: dict[str, Any] = {"hindsight": not no_hindsight, "progress": True}
+    if deciding:
+        options |= {"limits": limits_to_try, "meet": meet, "confirm_from": confirm_from}
+    if deciding or len(sources) > 1:
+        results = backtest_sites(loaded, specs, start, end, **options, **asdict(workers))
+    else:
+        results = [backtesting.backtest(loaded[0], specs, start, end, **options)]
+    if len(results) == 1 and isinstance(results[0], InputError):
+        raise results[0]
+    _write(sources, results, outputs)
+    _print(results, outputs, deciding)
+    if split and not deciding and not is_printed(outputs.json_file, outputs.csv_file):
+        show_totals(list(_successes(results).values()))
+    _exit_on_failures(sources, results)
+
+
+def _limits_to_try(limits: str | None, limit_kw: float | None) -> list[float] | str:
+    if limits is not None:
+        return _parse_limits(limits)
+    if limit_kw is not None:
+        return [limit_kw]
+    return "auto"
+
+
+def _parse_limits(text: str) -> list[float] | str:
+    from ev_bandit_env.support.errors import InputError
+
+    if text == "auto":
+        return text
+    with suppress(ValueError):
+        if ":" not in text:
+            return [float(part) for part in text.split(",")]
+        low, high, step = map(float, text.split(":"))
+        if step > 0:
+            steps = (high - low) / step
+            if 0 <= steps < _MOST_LIMIT_STEPS:
+                whole_steps = math.floor(steps + 10**-_LIMIT_DECIMALS)
+                return [round(low + step * taken, _LIMIT_DECIMALS) for taken in range(whole_steps + 1)]
+    raise InputError(f"--limits takes kW as LOW:HIGH:STEP, as numbers with commas between, or auto, not {text!r}.")
+
+
+def _load_sites(sources: list[str], load: Callable[[str], list[Any]]) -> tuple[list[str], list[Any]]:
+    """Each site's source, and the site. Among several, one that cannot be loaded is replaced by its error."""
+    from ev_bandit_env.support.errors import InputError
+
+    loaded: list[tuple[str, Any]] = []
+    for source in sources:
+        try:
+            loaded += [(source, site) for site in load(source)]
+        except InputError as error:
+            if len(sources) == 1:
+                raise
+            loaded.append((source, error))
+    return [source for source, _ in loaded], [site for _, site in loaded]
+
+
+def _numbered(path: Path | None, position: int, n_sites: int) -> Path | None:
+    """One site's own file: among several sites, report.html becomes report-1.html, report-2.html and so on."""
+    if path is None or n_sites == 1:
+        return path
+    return path.with_stem(f"{path.stem}-{position + 1}")
+
+
+def _check_outputs(outputs: OutputFlags, sources: list[str], loaded: list[Any]) -> None:
+    data_files = [path for site in loaded if not isinstance(site, Exception) for path in site.paths]
+    for position in range(len(loaded)):
+        report = _numbered(outputs.report, position, len(loaded))
+        plot = _numbered(outputs.plot, position, len(loaded))
+        check_outputs(outputs.json_file, outputs.csv_file, report, figure=plot, inputs=[*data_files, *sources])
+
+
+def _successes(results: list[Any]) -> dict[int, Any]:
+    """The results that are no errors, by their site's position."""
+    return {position: result for position, result in enumerate(results) if not isinstance(result, Exception)}
+
+
+def _write(sources: list[str], results: list[Any], outputs: OutputFlags) -> None:
+    import pandas as pd
+
+    from baselines.output.export import csv_of, write_figure
+
+    successes = _successes(results)
+    if outputs.json_file:
+        deliver(_json_of(sources, results), outputs.json_file)
+    if outputs.csv_file and successes:
+        table = pd.concat([result.flat() for result in successes.values()])
+        deliver(csv_of(table), outputs.csv_file)
+    for position, result in successes.items():
+        if plot := _numbered(outputs.plot, position, len(results)):
+            write_figure(result.plot(), plot)
+        if report := _numbered(outputs.report, position, len(results)):
+            deliver(result.report(), report)
+            say(f"Wrote {report}")
+
+
+def _json_of(sources: list[str], results: list[Any]) -> str:
+    from baselines.site.scores import FORMAT
+
+    if len(results) == 1:
+        return results[0].to_json()
+    sites = []
+    for source, result in zip(sources, results, strict=True):
+        content = {"error": str(result)} if isinstance(result, Exception) else result.to_dict()
+        sites.append({"file": source, **content})
+    return json.dumps({"format": FORMAT, "sites": sites}, indent=1) + "\n"
+
+
+def _print(results: list[Any], outputs: OutputFlags, deciding: bool) -> None:
+    for position, result in _successes(results).items():
+        say_notes(result.notes)
+        if is_printed(outputs.json_file, outputs.csv_file, outputs.report):
+            continue
+        if position > 0:
+            show("")
+        if deciding:
+            show_decision(result)
+        else:
+            show_scores(result, outputs.months)
+
+
+def _exit_on_failures(sources: list[str], results: list[Any]) -> None:
+    failed = False
+    for source, result in zip(sources, results, strict=True):
+        if isinstance(result, Exception):
+            message = str(result)
+            if not message.startswith(source):
+                message = f"{source}: {message}"
+            say(f"Error: {message}")
+            failed = True
+    if failed:
+        raise Exit(BAD_INPUT)

@@ -1,0 +1,1 @@
+"""Messages and tables for the terminal."""

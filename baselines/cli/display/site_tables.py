@@ -1,0 +1,147 @@
+"""A site's backtest, comparison and decision, as tables for the terminal."""
+
+from typing import TYPE_CHECKING, Any
+
+from baselines.cli.display.printing import Column, cells_of, headers_of, interval, number, say_notes, show, show_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from baselines.site.comparison.result import SiteComparison
+    from baselines.site.decision.outcome import Decision
+    from baselines.site.scores import Scores
+    from ev_bandit_env.site.model import Site
+
+_PROFIT = {"profit": Column("profit", ",.2f")}
+_SERVICE = {"demand_met": Column("demand\nmet", ".1%"), "peak_kw": Column("peak\nkW", ",.1f")}
+_LAST = {"gap_share": Column("gap to\nhindsight", ".1%"), "starts_per_session": Column("starts/\nsession", ".2f")}
+_SMALL_SUM = 1000  # below which the terms of the profit are shown to the cent too
+_COSTS = "Costs are what the EVs add to the site's bill. uncontrolled keeps no limit but built-in ones."
+
+
+def show_scores(result: "Scores", by_month: bool) -> None:
+    site = result.site
+    any_row = result.table.iloc[0]  # the sessions and what they want are the same for every policy
+    show(
+        f"{site.name}, {result.start} to {result.end}: {any_row['sessions']:,.0f} sessions want "
+        f"{any_row['wanted_kwh']:,.0f} kWh at {len(site.wiring.kw):,} connectors, with {_grid_limit(site)}",
+        *_sessions_label(site, any_row),
+        f"{site.knew} Money is in {site.currency or 'the currency of the site file'}.",
+        "",
+    )
+    _show_rows(result.table, ["policy"])
+    if by_month:
+        show("")
+        months = result.months.swaplevel().sort_index(level="month", sort_remaining=False)
+        _show_rows(months, ["month", "policy"])
+    show("", _COSTS, site.assumed_cars)
+
+
+def show_totals(results: "list[Scores]") -> None:
+    """The money of several car parks together."""
+    if not results:
+        return
+    money = _PROFIT | _terms(decimals=0)
+    totals: Any = sum(result.table[list(money)] for result in results)
+    show("", f"All {len(results):,} car parks together")
+    show_table(
+        ["policy", *headers_of(money)], [[str(label), *cells_of(row, money)] for label, row in totals.iterrows()]
+    )
+
+
+def _terms(decimals: int) -> dict[str, Column]:
+    from ev_bandit_env.site.money import TERMS
+
+    return {term.name: Column(term.label.replace(" ", "\n"), f",.{decimals}f") for term in TERMS}
+
+
+def _grid_limit(site: "Site") -> str:
+    limits = [
+        f"{value:g} {unit}" for value, unit in ((site.limit_kw, "kW"), (site.limit_amps, "A")) if value is not None
+    ]
+    return f"a grid limit of {' and '.join(limits)}" if limits else "no grid limit"
+
+
+def _sessions_label(site: "Site", any_row: "pd.Series") -> list[str]:
+    if site.generated is None:
+        return []
+    return [f"{site.generated.label} Drivers turned away: {any_row['turned_away']:,.0f}."]
+
+
+def show_site_comparison(result: "SiteComparison", with_table: bool) -> None:
+    from baselines.site.comparison.result import CAVEAT
+
+    say_notes(note for note in result.notes if note != CAVEAT or not with_table)
+    if not with_table:
+        return
+    site = result.site
+    any_row = result.table.iloc[0]
+    show(
+        f"{result.headline}, with {_grid_limit(site)}",
+        f"An episode has {any_row['sessions']:,.0f} sessions on average, and {any_row['turned_away']:,.1f} drivers are "
+        "turned away.",
+        f"{site.knew} Profit is in {result.unit}, and ± is a 95% interval.",
+        "",
+    )
+    gap_headers = [header for name in result.bounds for header in (f"gap to\n{name}", "")]
+    rows = []
+    for label, row in result.table.iterrows():
+        gaps = []
+        for name in result.bounds:
+            gaps += [_interval(row[f"{name}_gap"], row[f"{name}_gap_ci95"]), number(row[f"{name}_gap_share"], ".1%")]
+        rows.append([str(label), _interval(row["profit"], row["ci95"]), *gaps, *cells_of(row, _SERVICE)])
+    blanks = [""] * (len(gap_headers) + len(_SERVICE))
+    for name, value in result.bounds.items():
+        rows.append([f"{name} bound", _interval(value, result.bounds_ci95[name]), *blanks])
+    show_table(["policy", "profit", *gap_headers, *headers_of(_SERVICE)], rows)
+    show("", _COSTS, site.assumed_cars)
+    if "causal" in result.bounds:
+        show(CAVEAT)
+
+
+def _interval(mean: float, ci95: float) -> str:
+    return interval(mean, ci95, ",.1f")
+
+
+def _show_rows(table: "pd.DataFrame", labels: list[str]) -> None:
+    terms = _terms(decimals=0)
+    if table[list(terms)].abs().to_numpy().max() < _SMALL_SUM:
+        terms = _terms(decimals=2)
+    columns = _PROFIT | terms | _SERVICE | _LAST
+    rows = []
+    for row in table.reset_index().to_dict("records"):
+        names = [str(row[label]) for label in labels]
+        rows.append([*names, *cells_of(row, columns)])
+    show_table([*labels, *headers_of(columns)], rows, len(labels))
+
+
+def show_decision(decision: "Decision") -> None:
+    site = decision.site
+    show(f"{site.name}: profit in {site.currency or 'money'}, and demand met, by grid limit. {site.knew}")
+    for period, (first_day, last_day) in decision.periods.items():
+        show("", f"To {period}: {first_day} to {last_day}")
+        _show_curve(decision.curve.loc[period])
+    show("", "Each policy at the limit chosen for it. Cash is the profit without the notional penalty.")
+    _show_choices(decision)
+    show("", *decision.recommendation, *decision.cautions, site.assumed_cars)
+
+
+def _show_curve(curve: "pd.DataFrame") -> None:
+    """A row for each limit, and a column for each policy."""
+    rows = []
+    for limit in curve.index.unique("limit_kw"):
+        cells = [_cell(row["profit"], row["demand_met"]) for _, row in curve.loc[limit].iterrows()]
+        rows.append([f"{limit:g}", *cells])
+    show_table(["kW", *curve.index.unique("policy")], rows, labels=0)
+
+
+def _show_choices(decision: "Decision") -> None:
+    rows = []
+    for name, row in decision.table.iterrows():
+        cells = [_cell(row[f"{period}_profit"], row[f"{period}_demand_met"]) for period in decision.periods]
+        rows.append([str(name), number(row["limit_kw"], "g"), *cells, number(row["confirm_cash"], ",.0f")])
+    show_table(["policy", "kW", "earlier days", "later days", "their cash"], rows)
+
+
+def _cell(profit: float, met: float) -> str:
+    return f"{number(profit, ',.0f')} {number(met, '.1%'):>6}"

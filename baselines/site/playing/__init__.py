@@ -1,0 +1,1 @@
+"""Running anybody's policy through a site's env."""

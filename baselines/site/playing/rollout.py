@@ -1,0 +1,112 @@
+"""Running anybody's policy through a span of a site's days, as one episode of the env."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+
+from baselines.calling.asking import Asker
+from baselines.calling.specs import PolicySpec
+from baselines.calling.training_env import check_observations, is_sb3
+from baselines.calling.wrapped import Wrapped, as_trained
+from baselines.site.accounting.schedules import Entries, Recorder
+from baselines.site.agent.trained import SiteAgent
+from baselines.site.playing.forms import forms_of
+from baselines.site.policies.controller import Controller
+from baselines.site.registry import MAKERS, RESOLVER
+from ev_bandit_env.data import DataWarning
+from ev_bandit_env.site.span import Span
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, warn_caller
+
+ENDED_EARLY = "A wrapper ended the episode before the span's end. Leave wrappers such as TimeLimit out."
+_REPORT_SLOTS = 96  # between reports of progress
+
+
+def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable[[float], None]) -> Array:
+    """The schedule that a policy makes: the kW of each of `entries`."""
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the caller has given the span's warnings
+        bare: Any = gymnasium.make(
+            "EVChargingSite-v0", site=span.site, start=span.dates[0], end=span.dates[-1], days="all"
+        )
+    if isinstance(spec.given, SiteAgent):
+        spec.given._warn_of(span)
+    meter = _Meter(bare, span, entries, advance)
+    policy, env = predictor_and_env(_made(spec, bare), meter)
+    steps_before = bare.unwrapped.total_steps
+
+    ask = Asker(policy)
+    observation, _ = env.reset(seed=0)
+    while not meter.is_finished:
+        observation, _, terminated, truncated, _ = env.step(ask(observation))
+        if (terminated or truncated) and not meter.is_finished:
+            raise InputError(ENDED_EARLY)
+
+    steps = bare.unwrapped.total_steps - steps_before
+    if steps != len(span) or bare.unwrapped.knowledge.time != span.timeline.slots.starts[span.stop]:
+        raise InputError(
+            "The policy or its wrappers stepped or reset the env while it was scored. Leave that to backtest."
+        )
+    return meter.recorder.kw
+
+
+def _made(spec: PolicySpec, env: Any) -> Any:
+    """An object with `decide` or `predict`."""
+    if spec.name is not None:
+        return MAKERS[spec.name]()
+    if not spec.is_factory:
+        return spec.given
+    policy = RESOLVER.build(spec, env)
+    if env.unwrapped.total_steps:
+        warn_caller(
+            f"{spec.factory_name:.60} stepped the env on which it is scored, so it has seen these very days. Train it "
+            "in an env of earlier dates."
+        )
+    return policy
+
+
+def predictor_and_env(policy: Any, env: Any) -> tuple[Any, gymnasium.Env]:
+    """An object with `predict`, and the env in the forms and inside the wrappers that it expects."""
+    if isinstance(policy, Controller) and policy.env is not env.unwrapped:
+        raise InputError("A policy from make_site_policy reads the env that it was made for. Give backtest its name.")
+    if callable(getattr(policy, "decide", None)):
+        return Controller(policy, env), env
+
+    forms = forms_of(policy, env.unwrapped.site)
+    env.unwrapped._use(forms)
+    # The spaces that count are those outside the wrappers, which may fit a model to a site of another size.
+    policy = as_trained(policy, env.observation_space, action_form_of=lambda space: forms.action_form)
+    if isinstance(policy, Wrapped):
+        env = policy.wrap(env)
+        policy = policy.policy
+        check_observations(policy, env.observation_space)
+    if is_sb3(policy) and policy.action_space != env.action_space:
+        raise InputError(
+            f"This model acts in {policy.action_space}, and the site in {env.action_space}. Give it with its "
+            "wrappers: baselines.Wrapped(model, lambda env: YourWrapper(env))."
+        )
+    return policy, env
+
+
+class _Meter(gymnasium.Wrapper):
+    """Beneath any wrappers of the policy's, it writes down the schedule."""
+
+    def __init__(self, env: gymnasium.Env, span: Span, entries: Entries, advance: Callable[[float], None]) -> None:
+        super().__init__(env)
+        self.recorder = Recorder(span, entries)
+        self._advance = advance
+        self._slots = len(span)
+        self._slot = 0
+
+    @property
+    def is_finished(self) -> bool:
+        return self._slot == self._slots
+
+    def step(self, action: Any) -> Any:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        self.recorder.record(self._slot, info["power"])
+        self._slot += 1
+        if (self._slots - self._slot) % _REPORT_SLOTS == 0:
+            self._advance(_REPORT_SLOTS / max(self._slots + 1, _REPORT_SLOTS))
+        return observation, reward, terminated, truncated, info

@@ -1,0 +1,1 @@
+"""The two rows that every backtest adds: uncontrolled charging, and the hindsight optimum."""

@@ -1,0 +1,1 @@
+"""The site file: reading one, and the text of a new one."""
