@@ -1,11 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
-DATA ?= ../shared/data
+DATA = $(or $(EV_BANDIT_DATA),$(error Set EV_BANDIT_DATA to the folder of the publishers' files: see docs/development.md))
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # The tests start many processes, each of which would otherwise compile the sources again.
-PYTEST = PYTHONDONTWRITEBYTECODE= EV_BANDIT_QUICK=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
-EVERYTHING = --nbmake --nbmake-timeout 900 tests notebooks
+PYTEST = PYTHONDONTWRITEBYTECODE= EV_BANDIT_QUICK=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 PACIFIC = --timezone America/Los_Angeles
 EIA_2024 = --prices $(DATA)/prices/eia_caiso_rt15min_2024Q*.csv --column "SP-15 LMP"
 EIA_CREDIT = CAISO real-time prices at SP-15 in 2024, published by the US EIA
@@ -24,13 +23,13 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 check: lint
-	$(PYTEST) -m "not slow" tests
+	$(PYTEST) -m "not slow and not thorough" --hypothesis-profile few
 
 test: lint
-	$(PYTEST) -m "not thorough" $(EVERYTHING)
+	$(PYTEST) -m "not thorough" --hypothesis-profile few
 
 test-all: lint
-	$(PYTEST) $(EVERYTHING)
+	$(PYTEST) --nbmake --nbmake-timeout 900 tests notebooks
 
 bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py

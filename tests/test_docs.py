@@ -89,6 +89,8 @@ def run_page(page, capsys):
             assert whole_lines(output) in whole_lines(printed), f"{block.place} prints:\n{printed}"
 
 
+@pytest.mark.usefixtures("shared_cache")
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_a_pages_code_runs_from_top_to_bottom_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys):
@@ -129,6 +131,7 @@ def test_the_documented_site_file_has_only_known_keys(tmp_path, monkeypatch):
     assert read_site_file(tmp_path / "site.toml")["solar_kw"] == 30
 
 
+@pytest.mark.slow
 def test_the_site_builds_strictly_and_its_reference_has_every_public_name(tmp_path):
     built = subprocess.run(
         [sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, capture_output=True, text=True

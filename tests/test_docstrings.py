@@ -55,6 +55,7 @@ def test_each_public_parameter_is_described(label):
     assert {name: parameters for name, parameters in missing.items() if parameters} == {}
 
 
+@pytest.mark.usefixtures("shared_cache")
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("label", [label for label, value in PUBLIC.items() if ">>>" in (value.__doc__ or "")])
 def test_an_example_prints_what_it_says(label, tmp_path, monkeypatch):

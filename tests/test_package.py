@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -35,6 +37,7 @@ def test_light_uses_load_no_heavy_library(code, absent):
     assert not set(absent) & set(loaded)
 
 
+@pytest.mark.thorough
 def test_kernels_run_where_no_cache_can_be_written():
     code = (
         "import numba.core.caching as c; c.CacheImpl._locator_classes = []\n"

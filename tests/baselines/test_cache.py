@@ -57,6 +57,7 @@ def test_it_can_be_off_or_unwritable(folder, monkeypatch):
     assert cache.cache_folder() is None
 
 
+@pytest.mark.thorough
 def test_a_second_comparison_computes_no_table_bound_or_score_and_gives_the_same_numbers(folder, monkeypatch):
     def run(lot, seed=0):
         for held in (tolls.lp_relaxation, tolls.congestion_relaxation, congestion.congestion_index, regret.ledger):

@@ -220,6 +220,7 @@ def test_the_spec_survives_json():
     assert env.unwrapped.scenario == Scenario.load("constant-cost").replace(max_active=2)
 
 
+@pytest.mark.thorough
 def test_the_largest_sizes_still_decode_exactly():
     for scenario, state in [
         (Scenario.build(n_chargers=5, max_lead_time=1000, max_demand=1000), {"lead_time": [1, 333, 997, 999, 1000]}),

@@ -5,15 +5,25 @@ import copy
 import gymnasium as gym
 import numpy as np
 import pytest
+from cases import thorough
 
 from baselines import make_policy
 from ev_bandit_env import Scenario
 
+pytestmark = pytest.mark.slow
 
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("library", "algorithm", "policy", "form", "settings"),
     [
-        ("sb3_contrib", "RecurrentPPO", "MlpLstmPolicy", "discrete", {"n_steps": 100, "batch_size": 50, "n_epochs": 1}),
+        thorough(
+            "sb3_contrib",
+            "RecurrentPPO",
+            "MlpLstmPolicy",
+            "discrete",
+            {"n_steps": 100, "batch_size": 50, "n_epochs": 1},
+        ),
         ("stable_baselines3", "SAC", "MlpPolicy", "priority", {"buffer_size": 200, "batch_size": 16, "train_freq": 10}),
     ],
 )

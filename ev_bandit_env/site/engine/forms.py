@@ -94,6 +94,8 @@ class Stepper:
         """`width` is the length of one lane's action."""
         self._form = form
         self._parts = parts
+        # Each kind of float takes seconds to compile for. Only the quickest kernel would feel a conversion.
+        self._takes_doubles = form != "share" or parts.fleet is not None
         self._rows = (len(parts.batch.clock), width)
         self._no_observation = np.zeros((0, 1), np.float32)
         self._code: dict[Any, Callable[[Array, Array], bool]] = {}  # by the action's type
@@ -101,6 +103,8 @@ class Stepper:
     def __call__(self, action: Any, shape: tuple[int, ...], flat_observation: Array | None = None) -> None:
         """`action` has `shape`, with or without a lane axis. Any `flat_observation` is filled in the same call."""
         rows = self._numbers(action, shape).reshape(self._rows)
+        if self._takes_doubles:
+            rows = rows.astype(float, copy=False)
         step = self._code.get(rows.dtype)
         if step is None:
             step = self._code[rows.dtype] = self._bound(rows)

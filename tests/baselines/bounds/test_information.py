@@ -2,6 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from cases import first_few
 from lots_for_tests import random_scenario, reference
 
 from baselines import compare, congestion_bound, information_bound, optimum
@@ -13,8 +14,10 @@ from baselines.bounds.regret import estimate, ledger
 from ev_bandit_env import Scenario
 from ev_bandit_env.engine.lots import Lots
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.parametrize("seed", range(5))
+
+@pytest.mark.parametrize("seed", first_few(range(5), 2))
 def test_the_floor_is_just_under_the_least_regret_of_every_possible_plan(seed):
     scenario = random_scenario(seed, n_chargers=2)
     slots = 6
@@ -47,6 +50,7 @@ def test_penalties_cost_a_causal_policy_nothing_on_average():
     assert 0 < abs(paid.mean) < 1.5 * paid.ci95
 
 
+@pytest.mark.thorough
 def test_it_closes_most_of_the_distance_to_the_optimum():
     scenario = reference("tiny")[0]
     bound = information_bound(scenario, episodes=3000)
@@ -54,6 +58,7 @@ def test_it_closes_most_of_the_distance_to_the_optimum():
     assert best - bound.ci95 < bound.mean < best + 0.25 * (congestion_bound(scenario) - best)
 
 
+@pytest.mark.thorough
 def test_cutting_paths_into_windows_only_loosens_it(monkeypatch):
     scenario = reference("tiny")[0].replace(discount=0.98)
     whole = information_bound(scenario, episodes=400)
@@ -62,7 +67,7 @@ def test_cutting_paths_into_windows_only_loosens_it(monkeypatch):
     assert whole.mean < cut.mean < congestion_bound(scenario)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", first_few(range(8), 2))
 def test_it_stays_above_the_optimum_of_random_lots_with_short_windows(seed, monkeypatch):
     scenario = random_scenario(seed, n_chargers=2 + seed % 2, lead_time=3, demand=2, discount=0.6)
     monkeypatch.setattr(information, "WINDOW", 1 + seed % 4)
@@ -109,6 +114,7 @@ def test_it_is_exact_where_nothing_is_contested():
         assert information_bound(scenario) == pytest.approx((congestion_bound(scenario), 0), abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_the_best_policy_is_within_1_percent_at_100_chargers():
     scenario = Scenario.load().replace(n_chargers=100, max_active=50)
     assert compare(scenario, ["congestion"], 16).table.loc["congestion", "gap_share"] < 0.01

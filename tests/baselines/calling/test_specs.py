@@ -7,6 +7,7 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
+from cases import thorough
 from sites_for_tests import small_site
 
 from baselines import (
@@ -96,9 +97,10 @@ COMMANDS = {
     by_benchmark_on_a_scenario: lambda: gym.make("EVCharging-v0", scenario="constant-cost"),
     by_benchmark_on_a_site: lambda: gym.make("EVChargingSite-v0", site="office"),
 }
+COMMAND_CASES = [thorough(command) if command is by_benchmark_on_a_scenario else command for command in COMMANDS]
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", COMMAND_CASES)
 def test_each_form_of_one_policy_gives_the_same_result(my_rules, command):
     expected = command("my_rules:AskForAll")
     module = importlib.import_module("my_rules")
@@ -112,7 +114,7 @@ def test_a_name_gives_what_its_policy_does():
     assert by_plot_schedule("edf") == by_plot_schedule(make_policy("edf", LOT))
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", COMMAND_CASES)
 def test_each_command_refuses_the_same_mistakes(my_rules, command):
     class NoArgument: ...
 

@@ -39,6 +39,8 @@ def test_index_exports_the_whole_table(run):
     assert pd.read_csv("index.csv").groupby("period")["min_backlog"].min().tolist() == [0, 0]
 
 
+@pytest.mark.usefixtures("shared_cache")
+@pytest.mark.slow
 def test_from_two_files_to_a_power_limit(run):
     run("sample-data")
     units = "--timezone Europe/Berlin --charger-kw 7.4 --sell-price 0.3 --adder 0.12 --discount 0.98"

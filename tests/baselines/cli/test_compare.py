@@ -53,6 +53,7 @@ def test_an_agent_is_scored_under_the_projection_of_its_training(run, tmp_path):
     assert right["llf"]["a"] != right["random"]["a"]
 
 
+@pytest.mark.usefixtures("shared_cache")
 @pytest.mark.parametrize("encoding", ["ascii", "cp932", "cp1252"])
 @pytest.mark.parametrize("line", ["compare -s odd.json -p llf", "sweep -s odd.json -p llf --jobs 1"])
 def test_a_console_that_cannot_encode_still_gets_the_table(run, tmp_path, monkeypatch, encoding, line):

@@ -22,6 +22,7 @@ def test_backtest_prints_and_writes_what_the_library_gives(run, tmp_path):
     assert table[["knows", "limit_kw", "version"]].iloc[0].tolist() == ["nothing", 60, __version__]
 
 
+@pytest.mark.slow
 def test_from_two_files_to_a_report(run, tmp_path):
     run("sample-data")
     printed = run("init made-up-prices.csv made-up-sessions.csv --timezone Europe/Berlin --sell-price 0.39")
@@ -64,6 +65,7 @@ def test_bad_input_gets_one_message_and_status_2(run, line, message):
     assert message in run(line, status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Drivers who found no free connector")
 def test_compare_prints_a_sites_profits_and_both_gaps(run, tmp_path):
     flags = "--start 2025-03 --end 2025-03 --days 1 --episodes 5 --knows nothing --growth 1.2 --jobs 1"

@@ -5,6 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from cases import first_few
 from lots_for_tests import random_scenario, reference
 
 from baselines import compare, make_policy, optimum
@@ -16,6 +17,7 @@ TINY = reference("tiny")[0]
 FIVE = ["edf", "llf", "whittle", "whittle-lllp", "congestion"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "changes", "returns", "congestion_bound", "lp_bound"),
     [
@@ -32,6 +34,8 @@ def test_the_reference_returns(name, changes, returns, congestion_bound, lp_boun
     assert result.bounds == pytest.approx({"lp": lp_bound, "congestion": congestion_bound}, rel=0.005)
 
 
+@pytest.mark.usefixtures("shared_cache")
+@pytest.mark.slow
 def test_the_headline_holds_at_default_settings():
     table = (result := compare("caiso-2016", ["random", *FIVE])).table
     assert result.tightest == "information"
@@ -68,6 +72,8 @@ def test_plain_figures_equal_a_gymnasium_loop():
     assert compare(TINY, ["whittle"], 3, 7).table.loc["whittle", list(expected)].to_dict() == pytest.approx(expected)
 
 
+@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_estimate_is_unbiased_and_its_interval_covers():
     scenario = TINY.replace(discount=0.7)
     policy = make_policy("optimal", TINY.replace(discount=0.7))
@@ -83,7 +89,7 @@ def test_the_estimate_agrees_with_plain_rewards_for_poor_policies_too():
     assert ((table["discounted_return"] - table["plain_return"]).abs() < 1.5 * table["plain_return_ci95"]).all()
 
 
-@pytest.mark.parametrize("seed", range(0, 80, 8))
+@pytest.mark.parametrize("seed", first_few(range(0, 80, 8), 4))
 def test_noise_never_puts_a_policy_above_the_bound(seed):
     result = compare(Scenario.build(max_active=6, discount=0.9), ["llf", "congestion"], 8, seed)
     assert (result.table["gap"] >= 0).all()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cases import thorough
 from lots_for_tests import random_scenario, reference
 from scipy.stats import skew
 
@@ -13,6 +14,8 @@ from baselines.evaluation.control_variates import controls_of, with_control_vari
 from baselines.evaluation.rollout import Trial, _Player
 from baselines.training import scenario_course
 from ev_bandit_env import Replay, Scenario
+
+pytestmark = pytest.mark.slow
 
 TINY = reference("tiny")[0].replace(discount=0.5)
 
@@ -39,7 +42,7 @@ def figures(result, policy):
     }
 
 
-@pytest.mark.parametrize("episodes", [12, 32])
+@pytest.mark.parametrize("episodes", [12, thorough(32)])
 def test_the_intervals_of_a_comparison_cover(episodes, monkeypatch):
     monkeypatch.setattr(information, "ITERATIONS", 10)
     policies = {"edf": "edf", "best": make_policy("optimal", TINY)}
@@ -52,6 +55,7 @@ def test_the_intervals_of_a_comparison_cover(episodes, monkeypatch):
         assert_covers([figures(result, "best")[name] for result in runs], optimum(TINY))
 
 
+@pytest.mark.thorough
 def test_the_intervals_of_a_replay_cover():
     replay = Replay([0] * 30, np.random.default_rng(0).uniform(0.1, 1.2, 30))
     lot = Scenario.build(n_chargers=4, max_active=2, max_lead_time=4, max_demand=3)
@@ -62,6 +66,7 @@ def test_the_intervals_of_a_replay_cover():
         assert_covers(seen[name].tolist())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("window", [1024, 3])
 def test_the_information_bounds_interval_covers_on_a_large_lot_where_few_paths_are_planned(window, monkeypatch):
     monkeypatch.setattr(information, "WINDOW", window)

@@ -10,7 +10,7 @@ from ev_bandit_env import InputError, Scenario, decode_observation
 
 LOT = Scenario.load().replace(n_chargers=4, max_active=2, discount=0.8)
 SLOTS = 42  # 0.8^42 <= 1e-4
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::UserWarning")]
 
 
 def by_loop(act, wrap=lambda env: env, lot=LOT, slots=SLOTS, episodes=3, **options):

@@ -27,6 +27,7 @@ def test_equation_10_is_not_used_above_a_cost_of_1():
         closed_form_table(Scenario.build(cost=1.1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [

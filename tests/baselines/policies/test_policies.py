@@ -27,6 +27,7 @@ def decisions(name, scenario, count=8):
     return zip(*states, actions, strict=True)
 
 
+@pytest.mark.usefixtures("shared_cache")
 @given(lots, st.sampled_from(["edf", "llf", "whittle"]))
 def test_index_policies_equal_a_plain_sort(scenario, name):
     table = whittle_table(scenario).round(9)
@@ -66,6 +67,7 @@ def test_rounding_noise_does_not_break_ties():
     )
 
 
+@pytest.mark.usefixtures("shared_cache")
 @pytest.mark.parametrize("name", [*NAMES, "random"])
 @pytest.mark.parametrize(("n_chargers", "max_active"), [(1, 1), (4, 0), (4, 4), (9, 3)])
 def test_every_policy_keeps_the_limit_in_a_plain_loop(name, n_chargers, max_active):

@@ -11,6 +11,8 @@ import pytest
 
 pytest.importorskip("stable_baselines3")
 
+from cases import thorough
+
 from baselines import TrainSettings, compare, load_agent, make_policy
 from baselines.rl import BUNDLED_AGENT, bundled_agent_fits, train_agent
 from ev_bandit_env import InputError, Scenario
@@ -57,7 +59,9 @@ def test_renumbering_the_chargers_renumbers_the_decision(size, trained, observat
     np.testing.assert_array_equal(agent.predict(shuffled)[0], action[:, order])
 
 
-@pytest.mark.parametrize(("size", "factor"), [(10, 1.12), (50, 1), (100, 1)])
+@pytest.mark.usefixtures("shared_cache")
+@pytest.mark.slow
+@pytest.mark.parametrize(("size", "factor"), [(10, 1.12), (50, 1), thorough(100, 1)])
 def test_the_bundled_agent_beats_whittle_lllp(size, factor):
     lot = CAISO.replace(n_chargers=size, max_active=size // 2, discount=0.99)  # for episodes a tenth as long
     with pytest.warns(UserWarning, match="discount"):

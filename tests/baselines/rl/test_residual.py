@@ -53,6 +53,7 @@ def test_the_agent_and_the_training_env_both_serve_the_torch_policys_best_priori
     assert corrected
 
 
+@pytest.mark.thorough
 def test_it_runs_on_a_larger_lot_and_never_asks_for_more_than_the_limit(tiny, observations):
     large = tiny.replace(n_chargers=30, max_active=10)
     assert load_agent(HERE / "format-2-residual.npz", large).predict(observations(large))[0].sum(axis=1).max() == 10

@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from cases import first_few, thorough
 from sites_for_tests import (
     MADE_UP,
     Random,
@@ -81,7 +82,7 @@ def acting(policy):
     return lambda: policy.predict(None)[0]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first_few(range(12), 2))
 def test_schedules_keep_every_limit_balance_and_stay_under_hindsight(seed):
     site = random_site(seed)
     names = [name for name in NAMES if name != "mpc" or site.slot_minutes >= 30 or seed == 2]
@@ -116,7 +117,7 @@ def test_schedules_keep_every_limit_balance_and_stay_under_hindsight(seed):
     assert [rewards.sum(), *infos[parts].sum()] == pytest.approx(table.loc["random", ["profit", *parts]].tolist())
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", first_few(range(6), 3))
 @pytest.mark.parametrize("name", NAMES)
 def test_our_policies_ask_for_no_more_than_the_limits_allow(seed, name):
     site = random_site(seed, days=1 if name == "mpc" else 4)
@@ -144,7 +145,7 @@ def with_another_future(site, now):
     return site.replace(sessions=log, **changed)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", first_few(range(6), 3))
 @pytest.mark.parametrize("name", NAMES)
 def test_nothing_that_is_not_yet_known_changes_an_observation_or_an_action(seed, name):
     site = random_site(seed, days=4)
@@ -176,7 +177,7 @@ def test_a_span_with_no_sessions_earns_nothing():
     assert json.loads(result.to_json())["policies"]["llf"]["starts_per_session"] is None
 
 
-@pytest.mark.parametrize("tolerance", [1e-3, 0])
+@pytest.mark.parametrize("tolerance", [1e-3, thorough(0)])
 def test_a_long_span_in_pieces_is_an_upper_bound_close_to_the_exact_optimum(monkeypatch, tolerance):
     random = np.random.default_rng(0)
     came = np.sort(random.uniform(0, 24 * 140, 700))
@@ -214,7 +215,8 @@ def test_a_users_policy_is_scored_in_each_of_its_forms(tmp_path, monkeypatch):
     assert profit.tolist() == pytest.approx([profit["uncontrolled"]] * 4)
 
 
-@pytest.mark.parametrize("algorithm", ["PPO", "SAC"])
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["PPO", thorough("SAC")])
 def test_stable_baselines_trains_on_the_bare_env_and_its_model_is_scored(algorithm):
     import stable_baselines3
 

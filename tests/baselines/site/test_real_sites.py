@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from cases import first_few, thorough
 from scipy.optimize import minimize
 from sites_for_tests import (
     DELTA,
@@ -113,7 +114,7 @@ def replayed(result, name, lines):
     return {circuit: np.abs(own) for circuit, own in amps.items()}, stays
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first_few(range(12), 3))
 def test_no_car_passes_its_power_no_line_its_amps_and_no_policy_hindsight(seed):
     site = random_real_site(seed, days=4)
     lines = DELTA if seed % 2 else WYE
@@ -141,7 +142,7 @@ def test_no_car_passes_its_power_no_line_its_amps_and_no_policy_hindsight(seed):
     assert rewards.sum() == pytest.approx(result.table.loc["random", "profit"])
 
 
-@pytest.mark.parametrize("seed", [2, 3, 8, 9, 14])
+@pytest.mark.parametrize("seed", first_few([2, 3, 8, 9, 14], 3))
 @pytest.mark.parametrize("name", NAMES)
 def test_our_policies_ask_for_what_the_cars_chargers_and_limits_allow(seed, name):
     site = random_real_site(seed, days=1 if name == "mpc" else 3).replace(taper_from=None)
@@ -217,6 +218,7 @@ def test_the_uncontrolled_peak_follows_the_logged_charging_times():
     )
 
 
+@pytest.mark.thorough
 def test_stays_that_never_overlap_never_draw_more_than_their_plug():
     result = backtest(fault("one-plug"), NAMES)
     assert len(result.site.connectors) == 2
@@ -262,7 +264,7 @@ def test_congestion_serves_one_car_after_another_where_taking_turns_earns_no_mor
     assert table.loc["congestion", ["gap_share", "starts_per_session"]].tolist() == pytest.approx([0, 1], abs=1e-9)
 
 
-@pytest.mark.parametrize(("name", "month"), [("garage", "2025-06"), ("campus", "2025-04")])
+@pytest.mark.parametrize(("name", "month"), [thorough("garage", "2025-06"), ("campus", "2025-04")])
 def test_on_the_bundled_real_sites_congestion_beats_the_simple_rules_and_keeps_the_lines(name, month):
     site = Site.load(name)
     result = backtest(site, None, f"{month}-02", f"{month}-15", hindsight=False)

@@ -12,6 +12,8 @@ from baselines import benchmark
 from baselines.suite.tasks import FIRST_TEST_SEED, FIRST_VALIDATION_SEED
 from ev_bandit_env import InputError
 
+pytestmark = pytest.mark.slow
+
 
 class FullPower:
     def decide(self, now):

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from cases import thorough
 
 from baselines import backtest, benchmark, compare, load_benchmark, make_policy
 from baselines.cli import main
@@ -15,6 +16,8 @@ from baselines.suite.statistics import iqm_with_interval
 from baselines.suite.suites import SUITES
 from baselines.suite.tasks import FIRST_TEST_SEED, seeds_of
 from ev_bandit_env import InputError
+
+pytestmark = pytest.mark.slow
 
 FIRST = SUITES["ev-bandit-1"].tasks
 SECOND = SUITES["ev-bandit-2"].tasks
@@ -34,8 +37,9 @@ def test_the_reference_covers_every_baseline_on_todays_tasks(suite):
     assert (reference.table.loc["llf", "score"] == 0).all() and reference.runs["score"].max() < 100
 
 
+@pytest.mark.usefixtures("shared_cache")
 @pytest.mark.parametrize(
-    ("policy", "task"), [("edf", "congested"), ("llf", "workplace-nothing"), ("congestion", "office-stated")]
+    ("policy", "task"), [thorough("edf", "congested"), ("llf", "workplace-nothing"), ("congestion", "office-stated")]
 )
 def test_a_sample_of_the_reference_is_reproduced(policy, task):
     reference = load_benchmark()
@@ -44,6 +48,7 @@ def test_a_sample_of_the_reference_is_reproduced(policy, task):
     assert FIRST[task].bound() == pytest.approx(reference.anchors[task]["bound"], rel=1e-3)
 
 
+@pytest.mark.usefixtures("shared_cache")
 def test_the_plain_return_is_what_a_gymnasium_loop_logs():
     scenario = FIRST["caiso-2016"].scenario
     env = gym.make("EVCharging-v0")
@@ -85,6 +90,7 @@ class Learner:
         return now.layout.wiring.kw * self.share
 
 
+@pytest.mark.usefixtures("shared_cache")
 def test_a_learner_is_trained_for_each_seed_and_scored_between_llf_and_the_bound(tmp_path):
     result = benchmark({"mine": Learner}, ["office-nothing"], steps=20, seeds=2, jobs=1)
     site = FIRST["office-nothing"].site
@@ -112,6 +118,7 @@ def test_the_budget_counts_every_lane_and_a_trained_policy_cannot_read_its_train
             benchmark({"mine": maker}, ["office-truth"], steps=20, jobs=1)
 
 
+@pytest.mark.thorough
 def test_stock_ppo_depends_on_its_seed_alone():
     one, two = (benchmark(["stock-ppo"], ["office-truth"], steps=4096, seeds=seeds, jobs=1).runs for seeds in (1, 2))
     assert one.equals(two[:1]) and two["return"].nunique() == 2 and (two["steps"] == 4096).all()
@@ -221,6 +228,7 @@ def test_the_open_track_allows_any_steps_and_reports_processor_time(tmp_path):
     assert load_benchmark(tmp_path / "open.json").to_json() == result.to_json()
 
 
+@pytest.mark.thorough
 def test_capped_llf_finds_a_cap_that_beats_llf():
     result = benchmark(["capped-llf"], ["workplace-stated"], suite="ev-bandit-2", split="validation", seeds=1, jobs=1)
     assert result.runs["score"].item() > 40 and result.runs["steps"].item() <= result.steps

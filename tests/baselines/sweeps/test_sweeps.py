@@ -15,6 +15,8 @@ from baselines.sweeps import cells
 from ev_bandit_env import InputError, Scenario, __version__
 from ev_bandit_env.support.threads import usable_cores
 
+pytestmark = pytest.mark.slow
+
 TINY = reference("tiny")[0]
 SMALL = {"scenarios": TINY, "policies": ["llf", "edf"], "max_active": "all", "episodes": 30, "jobs": 1}
 LONG = {**SMALL, "scenarios": TINY.replace(discount=0.999), "n_chargers": [5, 6]}
@@ -116,6 +118,7 @@ def test_releases_in_one_store_are_told_apart(tmp_path):
     assert len(both.smallest_limit(0.01)) == len(both.plot().axes) == 2
 
 
+@pytest.mark.thorough
 def test_a_killed_sweep_resumes(cluster, long_table, tmp_path):
     LONG["scenarios"].save(tmp_path / "lot.json")
     flags = ["-s", tmp_path / "lot.json", "-p", "llf,edf", "-N", "5,6", "-M", "all", "--episodes", 30]
@@ -128,6 +131,7 @@ def test_a_killed_sweep_resumes(cluster, long_table, tmp_path):
     pd.testing.assert_frame_equal(resumed.table, long_table, check_exact=True)
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_identical_numbers_though_a_worker_is_killed(cluster, long_table, tmp_path):
     distributed = pytest.importorskip("distributed")
 

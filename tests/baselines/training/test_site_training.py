@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from cases import thorough
 
 from baselines import TrainSettings, backtest, compare, load_agent, train
 from baselines.cli import main
@@ -12,6 +13,8 @@ from baselines.site.agent.evolution import Evolution
 from baselines.site.agent.settings import site_settings
 from baselines.training import site_course
 from ev_bandit_env import InputError, Site
+
+pytestmark = pytest.mark.slow
 
 DATES = {"start": "2025-03-10", "end": "2025-03-30"}
 SETTINGS = {
@@ -42,7 +45,7 @@ def test_the_shared_net_learns_and_passes_llf(runs):
     assert "hindsight optimum" in repr(run) and (folder / "curve.png").exists()
 
 
-@pytest.mark.parametrize("net", SETTINGS)
+@pytest.mark.parametrize("net", [thorough("shared"), "mlp"])
 def test_a_broken_run_resumes_to_the_same_agent(net, runs, tmp_path, monkeypatch):
     def breaking(course, agent, score=site_course.SiteCourse.score):
         if getattr(agent, "steps", 0) >= SETTINGS[net].steps:
@@ -78,6 +81,7 @@ def test_ppos_agent_holds_its_total_until_the_next_episode(runs):
         backtest("workplace", {"mine": agent}, "2025-06-02", "2025-06-02")
 
 
+@pytest.mark.thorough
 def test_the_commands_run_the_agents_without_torch(runs):
     folders = [str(folder) for _, folder in runs.values()]
     arguments = ["backtest", "office", "--start", "2025-04-07", "--end", "2025-04-07", "-p", "llf", "--json", "-"]

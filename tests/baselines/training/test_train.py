@@ -9,11 +9,15 @@ import pytest
 
 pytest.importorskip("stable_baselines3")
 
+from cases import thorough
+
 from baselines import compare, load_agent, make_policy, train
 from baselines.cli import main
 from baselines.rl import train_agent
 from baselines.training.scenario_course import validation_score
 from ev_bandit_env import InputError, Scenario, __version__
+
+pytestmark = pytest.mark.slow
 
 STORED = Path(__file__).parents[2] / "stored"
 
@@ -116,7 +120,7 @@ def test_the_curves_short_episodes_agree_with_compare():
     assert abs(short.mean - full["discounted_return"]) < short.ci95 + full["ci95"] < 10
 
 
-@pytest.mark.parametrize("net", ["shared", "mlp", "residual"])
+@pytest.mark.parametrize("net", ["shared", thorough("mlp"), thorough("residual")])
 def test_ctrl_c_while_saving_keeps_the_last_checkpoint_and_resuming_gives_the_same_agent(
     net, tiny, brief, tmp_path, monkeypatch, capsys
 ):

@@ -42,6 +42,7 @@ def test_a_process_that_dies_is_reported(two_cores):
         list(run_all(os._exit, [1, 1], jobs=2))
 
 
+@pytest.mark.thorough
 def test_a_scheduler_without_our_package_passes_on_items_results_and_errors(dask, cluster, tmp_path):
     address = cluster.scheduler(ABSENT)
     cluster.worker()
@@ -53,6 +54,7 @@ def test_a_scheduler_without_our_package_passes_on_items_results_and_errors(dask
         list(run_all(Path.read_text, [tmp_path / "missing"], scheduler=address))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("worker", "cause"), [(ABSENT, "baselines"), (OLDER, "has version 0.0.7")])
 def test_a_worker_without_this_release_is_reported(dask, cluster, worker, cause):
     address = cluster.scheduler(ABSENT)
@@ -62,6 +64,7 @@ def test_a_worker_without_this_release_is_reported(dask, cluster, worker, cause)
     assert process.poll() is None
 
 
+@pytest.mark.thorough
 def test_a_cluster_with_no_worker_is_reported(dask, cluster, monkeypatch):
     monkeypatch.setattr(pool, "WORKER_SECONDS", 0.5)
     with pytest.raises(InputError, match="no worker"):

@@ -1,6 +1,7 @@
 import gymnasium as gym
 import imageio.v3 as imageio
 import numpy as np
+import pytest
 
 from ev_bandit_env import Scenario
 
@@ -30,6 +31,8 @@ def test_the_image_shows_which_chargers_are_on():
     assert green[0] > green[1] + 1000
 
 
+@pytest.mark.thorough
+@pytest.mark.slow
 def test_record_video_writes_a_frame_for_each_state(tmp_path):
     env = gym.make("EVCharging-v0", render_mode="rgb_array", max_episode_steps=3)
     with gym.wrappers.RecordVideo(env, str(tmp_path / "video")) as recorder:

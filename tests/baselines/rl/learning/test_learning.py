@@ -10,6 +10,7 @@ import pytest
 pytest.importorskip("stable_baselines3")
 
 import torch
+from cases import thorough
 
 from baselines import TrainSettings, compare
 from baselines.rl import train_agent
@@ -18,7 +19,10 @@ from baselines.rl.learning.learner import ScenarioLearner
 from baselines.rl.seeds import training_seeds, validation_seeds
 from ev_bandit_env import InputError, Scenario, decode_observation
 
+pytestmark = pytest.mark.slow
 
+
+@pytest.mark.thorough
 def test_the_shared_net_nears_the_known_optimum_and_beats_whittle(tiny):
     best = json.loads((Path(__file__).parents[3] / "reference" / "tiny.expected.json").read_text())["optimum"]
     agents = {str(steps): train_agent(tiny, TrainSettings(steps=steps)) for steps in (0, 150_000)}
@@ -111,7 +115,7 @@ def test_lanes_of_a_group_meet_the_same_days_whatever_they_do(brief):
 @pytest.mark.parametrize(
     "options", [{"max_active": 0}, {"n_chargers": 1, "max_active": 1}, {"arrival_probability": 0}, {"cost": 1e6}]
 )
-@pytest.mark.parametrize("net", ["shared", "residual"])
+@pytest.mark.parametrize("net", ["shared", thorough("residual")])
 def test_odd_lots_train_to_finite_weights(net, options, brief, tmp_path):
     train_agent(Scenario.build(**options), replace(brief, net=net)).save(tmp_path / "agent.npz")
     weights = np.load(tmp_path / "agent.npz")

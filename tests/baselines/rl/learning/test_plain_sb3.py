@@ -15,6 +15,8 @@ from stable_baselines3.common.evaluation import evaluate_policy
 
 from baselines import EVChargingVecEnv, compare, make_policy
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_checker_has_no_warning():
     with warnings.catch_warnings():

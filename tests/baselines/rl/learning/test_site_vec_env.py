@@ -6,6 +6,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from baselines import EVChargingSiteVecEnv, backtest
 
+pytestmark = pytest.mark.slow
+
 DAY = {"site": "office", "start": "2025-03-04", "end": "2025-03-04"}
 
 

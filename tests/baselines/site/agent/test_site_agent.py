@@ -17,7 +17,7 @@ from baselines.site.policies.controller import Controller
 from ev_bandit_env import Site
 from ev_bandit_env.site.span import Span
 
-pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")]
 
 
 def test_weights_keep_their_names_through_the_kernels_layout():
@@ -80,6 +80,7 @@ def test_each_lane_of_a_vector_env_and_each_copy_has_its_own_memory():
         assert envs.step(together.predict()[0])[1][1] == single.step(alone.predict()[0])[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["workplace", "campus"])
 def test_the_bundled_agent_beats_llf_at_sites_that_it_never_saw(name):
     profit = backtest(name, ["agent", "llf"], "2025-05-05", "2025-05-18").table["profit"]

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from cases import first_few, thorough
 from sites_for_tests import MADE_UP, MADE_UP_LINES, series_of, small_site
 
 from baselines import backtest
@@ -18,7 +19,7 @@ from ev_bandit_env.site.generation.drivers import ENERGY, STAY
 from ev_bandit_env.site.model import driver_fit
 from ev_bandit_env.site.span import Span
 
-pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")]
 SLOTS = 4
 WORTH = 0.7
 PENALTY = 0.2
@@ -97,13 +98,15 @@ class Tiny:
         return np.array([bound_of(span, Revealed(evs, np.array([SLOTS])), evs).value for span in self.spans()])
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", first_few(range(2), 1))
 def test_with_nothing_to_share_it_is_the_exact_causal_optimum(seed):
     tiny = Tiny(seed, limit_kw=None, demand_price=0)
     assert tiny.bounds().mean() == pytest.approx(tiny.optimum())
 
 
-@pytest.mark.parametrize(("seed", "limit_kw", "demand_price"), [(0, 10, 0), (1, 15, 0), (2, None, 0.4), (3, 20, 0.2)])
+@pytest.mark.parametrize(
+    ("seed", "limit_kw", "demand_price"), [thorough(0, 10, 0), thorough(1, 15, 0), thorough(2, None, 0.4), (3, 20, 0.2)]
+)
 def test_it_lies_above_the_exact_causal_optimum_and_below_the_bound_without_tolls(seed, limit_kw, demand_price):
     tiny = Tiny(seed, limit_kw, demand_price)
     optimum = tiny.optimum()
@@ -111,6 +114,7 @@ def test_it_lies_above_the_exact_causal_optimum_and_below_the_bound_without_toll
     assert optimum - 1e-9 <= tiny.bounds().mean() <= optimum + 0.7 * (unlimited - optimum)
 
 
+@pytest.mark.thorough
 def test_its_interval_covers_its_mean_as_often_as_it_says():
     values = Tiny(3, 20, 0.2).bounds()
     random = np.random.default_rng(0)
@@ -126,7 +130,11 @@ def bound_for(episode, **options):
     return episode_bound(episode.span, driver_fit(episode.setting.site).model, episode.drawn, episode.seed, **options)
 
 
-@pytest.mark.parametrize("source", ["workplace", "office", "garage", "campus", MADE_UP, MADE_UP_LINES], ids=str)
+@pytest.mark.parametrize(
+    "source",
+    [thorough("workplace"), thorough("office"), thorough("garage"), "campus", thorough(MADE_UP), MADE_UP_LINES],
+    ids=str,
+)
 def test_where_all_is_known_it_comes_down_to_hindsight(source):
     episode = episode_of(Site.load(source).replace(knows="truth"), days=7)
     best = backtest(episode.span.site, []).table.loc["hindsight", "profit"]
@@ -156,7 +164,7 @@ def test_with_no_limit_and_no_demand_charge_a_policy_that_follows_its_plans_meet
     assert profit["plans"] == pytest.approx(found.value) and found.value < 0.95 * profit["hindsight"]
 
 
-@pytest.mark.parametrize("name", ["workplace", "garage"])
+@pytest.mark.parametrize("name", [thorough("workplace"), "garage"])
 @pytest.mark.parametrize("knows", ["stated", "nothing"])
 def test_the_real_traits_rank_evenly_among_the_samples(name, knows):
     """They do so only if the samples come from the right distribution, given what is revealed."""

@@ -13,7 +13,10 @@ from baselines.site.comparison.episodes import Episode, Setting
 from ev_bandit_env import InputError, Site
 from ev_bandit_env.data import DataWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning", "error::UserWarning:baselines")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning", "error::UserWarning:baselines"),
+]
 DATES = {"start": "2025-03", "end": "2025-04", "days": 2}
 
 
@@ -70,6 +73,7 @@ def test_an_episode_is_the_one_that_the_env_plays_with_that_seed(name, knows):
     pd.testing.assert_frame_equal(pd.DataFrame(in_the_env._asdict()), pd.DataFrame(in_the_site._asdict()))
 
 
+@pytest.mark.thorough
 def test_workers_and_a_cluster_give_the_same_numbers(result, cluster, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     address = cluster.scheduler()

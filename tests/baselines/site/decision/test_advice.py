@@ -12,7 +12,7 @@ from baselines.site.references import hindsight
 from ev_bandit_env import InputError
 from ev_bandit_env.data import DataWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")]
 QUICK = {"hindsight": False, "jobs": 1}
 
 
@@ -84,6 +84,7 @@ def test_meet_says_when_no_policy_could():
     assert "No policy could deliver that much" in decision.recommendation[0] and "80.00%" in decision.recommendation[0]
 
 
+@pytest.mark.thorough
 def test_later_sessions_play_no_part_in_the_choice_through_the_estimate_of_power():
     site = daily(kw=None)
     log = site.sessions

@@ -11,7 +11,7 @@ from baselines import backtest, backtest_sites, choose_limit
 from baselines.site.decision.runs import BacktestRun
 from ev_bandit_env import InputError, Site
 
-pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")]
 DAYS = ("2025-03-29", "2025-04-02")
 TARIFF = {"energy": [{"price": 0.1}], "demand": [{"price": 40}]}
 
@@ -60,6 +60,7 @@ def test_each_figure_is_that_of_a_plain_backtest(decided):
     assert json.loads(decided.to_json())["limit_kw"] == decided.limit_kw
 
 
+@pytest.mark.thorough
 def test_the_report_is_the_same_from_the_kept_schedule_as_from_a_new_backtest():
     decision = choose_limit(Site.load(MADE_UP), [35], ["congestion"], *DAYS, hindsight=False, jobs=1)
     kept = decision._backtest()
@@ -69,6 +70,7 @@ def test_the_report_is_the_same_from_the_kept_schedule_as_from_a_new_backtest():
     assert kept.schedule("congestion").equals(anew.schedule("congestion"))
 
 
+@pytest.mark.thorough
 def test_processes_and_a_cluster_give_identical_numbers(decided, monkeypatch):
     import distributed
 
@@ -110,6 +112,7 @@ def test_one_bad_site_does_not_lose_the_others(tmp_path):
     pd.testing.assert_frame_equal(fine.months, backtest(steady(), {"mine": Picky()}).months)
 
 
+@pytest.mark.thorough
 def test_the_default_limits_lie_between_the_building_and_uncontrolled_charging():
     limits = choose_limit(steady(limit_kw=7.5), policies=["llf"], hindsight=False, jobs=1).curve.index.unique(
         "limit_kw"

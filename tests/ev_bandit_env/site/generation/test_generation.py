@@ -5,6 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from cases import thorough
 from gymnasium.utils.env_checker import check_env
 from scipy.stats import ks_2samp
 from sites_for_tests import log_of, real_site, small_site
@@ -15,7 +16,7 @@ from ev_bandit_env.data import DataWarning
 from ev_bandit_env.site.span import Span
 
 ID = "EVChargingSite-v0"
-pytestmark = pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")]
 
 
 def hours(log, start="arrival", end="departure"):
@@ -55,7 +56,9 @@ def fast_chargers(days=30):
     return small_site(*rows, slot_minutes=15, kw_by_name={"fast": 50})
 
 
-@pytest.mark.parametrize("make", [lambda: Site.load("workplace"), lambda: Site.load("office"), homes, fast_chargers])
+@pytest.mark.parametrize(
+    "make", [thorough(lambda: Site.load("workplace")), lambda: Site.load("office"), homes, thorough(fast_chargers)]
+)
 def test_generated_sessions_are_distributed_like_the_log(make):
     site = make()
     log = site.sessions
@@ -91,6 +94,7 @@ def test_the_hardware_stays_and_no_plug_has_two_evs_at_once():
     assert len(drawn.replace(slot_minutes=60).connectors) >= len(site.replace(slot_minutes=60).connectors)
 
 
+@pytest.mark.thorough
 def test_growth_adds_drivers_to_the_same_ones_and_counts_those_turned_away():
     site = Site.load("workplace")
     usual, more = (site.generate("2025-07", "2025-09", seed=3, growth=growth) for growth in (1, 1.5))

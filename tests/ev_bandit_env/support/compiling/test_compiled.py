@@ -11,6 +11,8 @@ import pytest
 from ev_bandit_env.support.compiling import kernels as compiled
 from ev_bandit_env.support.compiling.fingerprints import fingerprint
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[4]
 HELPERS = """
 from typing import NamedTuple
@@ -112,6 +114,7 @@ def test_the_key_sees_tables_defaults_and_inner_functions():
     assert len({key(), key(), key(table=(0, 2)), key(default=2), key(inner="-x")}) == 4
 
 
+@pytest.mark.thorough
 def test_every_kernel_has_the_same_key_in_another_process():
     code = """
 import importlib, pathlib
@@ -126,6 +129,7 @@ for path in sorted([*pathlib.Path("ev_bandit_env").rglob("*.py"), *pathlib.Path(
     assert first == second
 
 
+@pytest.mark.thorough
 def test_an_upgrade_by_pip_that_changes_only_a_helper_takes_effect(tmp_path):
     """pip leaves the cache in place. The two releases differ in one helper, in a file with no kernel of its own."""
     code = "from ev_bandit_env.probe import answer; print(answer())"
@@ -159,6 +163,7 @@ def test_an_upgrade_by_pip_that_changes_only_a_helper_takes_effect(tmp_path):
     assert answers == ["1023\n", "1000\n"]
 
 
+@pytest.mark.thorough
 def test_plain_python_gives_what_the_compiled_kernels_give():
     code = """
 import hashlib, gymnasium as gym, numpy as np
@@ -180,6 +185,7 @@ for scenario in (Scenario.load().replace(n_chargers=300, max_active=140), Scenar
     assert plain == native
 
 
+@pytest.mark.thorough
 def test_a_threaded_step_works_after_the_main_thread_has_ended():
     code = """
 import threading, gymnasium as gym, numpy as np, ev_bandit_env

@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[4]
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")]
 
 # Starting Numba's compiler takes longer than a case does. So one process starts it, and forks for each script.
 DRIVER = """
@@ -142,6 +142,7 @@ def test_a_change_in_the_internals_costs_one_warning_and_the_cache(tmp_path):
         assert not outcome.cached, name
 
 
+@pytest.mark.thorough
 def test_with_many_changes_at_once_the_env_warns_once_and_gives_the_same_episode(tmp_path):
     changes = [CHANGES[name] for name in ("the cache's base class", "the _nrt option", "the event listener")]
     all_at_once = "\n".join(change for change, _ in changes)
