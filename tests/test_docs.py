@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 import surface
+from cases import thorough
 
 from baselines.cli import main
 from ev_bandit_env import __version__
@@ -18,6 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # Every page's Python runs. Shell examples run only on these pages, since others need a user's own files or a cluster.
 SHELL_PAGES = {"README.md", "agents.md", "site.md"}
+SLOW_PAGES = {"agents.md", "backtest.md", "benchmark.md", "bounds.md", "generated.md", "site.md", "site-agents.md"}
 
 FENCED = re.compile(r"^(?P<not_run><!-- not run: .+ -->\n+)?```(?P<language>\w*)\n(?P<text>(?s:.*?))^```", re.M)
 
@@ -89,10 +91,13 @@ def run_page(page, capsys):
             assert whole_lines(output) in whole_lines(printed), f"{block.place} prints:\n{printed}"
 
 
+WITH_EXAMPLES = [thorough(page) if page.name in SLOW_PAGES else page for page in PAGES if examples(page)]
+
+
 @pytest.mark.usefixtures("shared_cache")
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_a_pages_code_runs_from_top_to_bottom_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     run_page(page, capsys)
@@ -131,7 +136,7 @@ def test_the_documented_site_file_has_only_known_keys(tmp_path, monkeypatch):
     assert read_site_file(tmp_path / "site.toml")["solar_kw"] == 30
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_site_builds_strictly_and_its_reference_has_every_public_name(tmp_path):
     built = subprocess.run(
         [sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, capture_output=True, text=True

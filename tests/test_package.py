@@ -46,6 +46,7 @@ def test_kernels_run_where_no_cache_can_be_written():
     assert python("-c", code) == "(24, 8, 13, 10)\n"
 
 
+@pytest.mark.thorough
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
     source, home = tmp_path / "source", tmp_path / "venv"
     for package in ("ev_bandit_env", "baselines"):

@@ -1,12 +1,13 @@
 """Running kernels, which release the GIL, on several cores."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
-from typing import TypeVar
+from functools import cache, lru_cache
+from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 _ALONE = ContextVar("alone", default=False)
@@ -15,14 +16,20 @@ _ALONE = ContextVar("alone", default=False)
 @contextmanager
 def one_core() -> Iterator[None]:
     """Keep our kernels and the linear algebra to the calling thread, as one job among many should."""
-    from threadpoolctl import threadpool_limits
-
     token = _ALONE.set(True)
     try:
-        with threadpool_limits(1):
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             yield
     finally:
         _ALONE.reset(token)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Those of the loaded libraries. Finding them is slow, so it is done again only once more `modules` are loaded."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def usable_cores() -> int:

@@ -5,7 +5,6 @@ import copy
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import thorough
 
 from baselines import make_policy
 from ev_bandit_env import Scenario
@@ -13,11 +12,11 @@ from ev_bandit_env import Scenario
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("library", "algorithm", "policy", "form", "settings"),
     [
-        thorough(
+        (
             "sb3_contrib",
             "RecurrentPPO",
             "MlpLstmPolicy",

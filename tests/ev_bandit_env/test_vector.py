@@ -87,7 +87,6 @@ def test_misuse_is_refused():
 
 
 @pytest.mark.thorough
-@pytest.mark.slow
 def test_an_env_carries_on_in_a_joblib_worker_which_gets_its_arrays_read_only():
     def play(envs):
         return [envs.step(np.ones((16_384, 10), np.int8))[:4] for _ in range(4)]

@@ -2,7 +2,6 @@ from itertools import product
 
 import numpy as np
 import pytest
-from cases import first_few
 from lots_for_tests import random_scenario, reference
 
 from baselines import compare, congestion_bound, information_bound, optimum
@@ -17,7 +16,8 @@ from ev_bandit_env.engine.lots import Lots
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seed", first_few(range(5), 2))
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", range(5))
 def test_the_floor_is_just_under_the_least_regret_of_every_possible_plan(seed):
     scenario = random_scenario(seed, n_chargers=2)
     slots = 6
@@ -40,6 +40,7 @@ def test_the_floor_is_just_under_the_least_regret_of_every_possible_plan(seed):
     assert totals.min() - 0.02 <= floor <= totals.min() + 1e-9
 
 
+@pytest.mark.thorough
 def test_penalties_cost_a_causal_policy_nothing_on_average():
     scenario = random_scenario(1, n_chargers=5, max_active=2, periods=3, distributions=2)
     penalties = fitted_penalties(scenario)
@@ -67,7 +68,8 @@ def test_cutting_paths_into_windows_only_loosens_it(monkeypatch):
     assert whole.mean < cut.mean < congestion_bound(scenario)
 
 
-@pytest.mark.parametrize("seed", first_few(range(8), 2))
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", range(8))
 def test_it_stays_above_the_optimum_of_random_lots_with_short_windows(seed, monkeypatch):
     scenario = random_scenario(seed, n_chargers=2 + seed % 2, lead_time=3, demand=2, discount=0.6)
     monkeypatch.setattr(information, "WINDOW", 1 + seed % 4)
@@ -75,6 +77,7 @@ def test_it_stays_above_the_optimum_of_random_lots_with_short_windows(seed, monk
     assert mean + 1.5 * ci95 >= optimum(scenario)
 
 
+@pytest.mark.thorough
 def test_an_ev_may_keep_its_demand_for_the_next_window(monkeypatch):
     """The congestion policy serves the first EV before the edge. The best policy may not, and then has more to sell."""
     cost = np.ones((10, 1))
@@ -95,6 +98,7 @@ def test_an_ev_may_keep_its_demand_for_the_next_window(monkeypatch):
     assert mean + ci95 >= optimum(lot)
 
 
+@pytest.mark.thorough
 def test_a_window_takes_over_each_ev_with_the_demand_that_it_arrived_with():
     scenario = random_scenario(2, n_chargers=5, lead_time=9)
     lots = Lots.started(scenario, [0])

@@ -97,7 +97,7 @@ COMMANDS = {
     by_benchmark_on_a_scenario: lambda: gym.make("EVCharging-v0", scenario="constant-cost"),
     by_benchmark_on_a_site: lambda: gym.make("EVChargingSite-v0", site="office"),
 }
-COMMAND_CASES = [thorough(command) if command is by_benchmark_on_a_scenario else command for command in COMMANDS]
+COMMAND_CASES = [thorough(command) if command not in (by_compare, by_backtest) else command for command in COMMANDS]
 
 
 @pytest.mark.parametrize("command", COMMAND_CASES)

@@ -5,7 +5,6 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from cases import first_few
 from lots_for_tests import random_scenario, reference
 
 from baselines import compare, make_policy, optimum
@@ -34,8 +33,8 @@ def test_the_reference_returns(name, changes, returns, congestion_bound, lp_boun
     assert result.bounds == pytest.approx({"lp": lp_bound, "congestion": congestion_bound}, rel=0.005)
 
 
+@pytest.mark.thorough
 @pytest.mark.usefixtures("shared_cache")
-@pytest.mark.slow
 def test_the_headline_holds_at_default_settings():
     table = (result := compare("caiso-2016", ["random", *FIVE])).table
     assert result.tightest == "information"
@@ -73,7 +72,6 @@ def test_plain_figures_equal_a_gymnasium_loop():
 
 
 @pytest.mark.thorough
-@pytest.mark.slow
 def test_the_estimate_is_unbiased_and_its_interval_covers():
     scenario = TINY.replace(discount=0.7)
     policy = make_policy("optimal", TINY.replace(discount=0.7))
@@ -84,12 +82,14 @@ def test_the_estimate_is_unbiased_and_its_interval_covers():
     assert runs["discounted_return"].std() < 0.5 * runs["plain_return"].std()
 
 
+@pytest.mark.thorough
 def test_the_estimate_agrees_with_plain_rewards_for_poor_policies_too():
     table = compare(random_scenario(3, distributions=2), ["random", "edf"], 20_000, bounds=["lp"]).table
     assert ((table["discounted_return"] - table["plain_return"]).abs() < 1.5 * table["plain_return_ci95"]).all()
 
 
-@pytest.mark.parametrize("seed", first_few(range(0, 80, 8), 4))
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", range(0, 80, 8))
 def test_noise_never_puts_a_policy_above_the_bound(seed):
     result = compare(Scenario.build(max_active=6, discount=0.9), ["llf", "congestion"], 8, seed)
     assert (result.table["gap"] >= 0).all()
@@ -187,6 +187,7 @@ def test_a_bad_comparison_is_refused(arguments, message):
         compare(**{"scenario": TINY, "episodes": 2, **arguments})
 
 
+@pytest.mark.thorough
 def test_a_label_stays_text_in_every_output(tmp_path):
     label = "=1+$\\frac$"
     result = compare(TINY.replace(name="$\\bad{$"), {label: "llf"}, 1)

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import thorough
 from lots_for_tests import random_scenario, reference
 from scipy.stats import skew
 
@@ -42,7 +41,8 @@ def figures(result, policy):
     }
 
 
-@pytest.mark.parametrize("episodes", [12, thorough(32)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("episodes", [12, (32)])
 def test_the_intervals_of_a_comparison_cover(episodes, monkeypatch):
     monkeypatch.setattr(information, "ITERATIONS", 10)
     policies = {"edf": "edf", "best": make_policy("optimal", TINY)}
@@ -107,6 +107,7 @@ def test_the_skewness_of_the_cost_is_that_of_a_simulation():
     assert controls_of(lot).cost_skewness == pytest.approx(skew(total), rel=0.06)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("policy", ["llf", "whittle"])
 @pytest.mark.parametrize("chance", [1e-4, 1e-3, 1e-2])
 def test_control_variates_add_no_noise_where_prices_spike_rarely(policy, chance):
@@ -126,6 +127,7 @@ def test_useless_controls_add_no_noise_and_good_ones_remove_it():
         assert np.std(means) < most * noise.mean(axis=1).std()
 
 
+@pytest.mark.thorough
 def test_too_few_episodes_for_rare_prices_draw_a_warning_and_enough_of_them_cover():
     lot = spiky(0.01)
     with pytest.warns(UserWarning, match="Rare prices") as caught:
@@ -137,6 +139,7 @@ def test_too_few_episodes_for_rare_prices_draw_a_warning_and_enough_of_them_cove
     assert_covers([result.table.loc["llf", ["discounted_return", "ci95"]] for result in runs])
 
 
+@pytest.mark.thorough
 def test_the_interval_of_a_learning_curve_covers(monkeypatch):
     policy = make_policy("optimal", TINY)
     pairs = []

@@ -53,6 +53,7 @@ def test_a_policy_that_mixes_up_a_batch_is_found_out_after_an_empty_night():
     assert score == pytest.approx(by_loop(lambda seen, _: Urgent(lot).predict(seen), lot=lot, slots=88, episodes=30))
 
 
+@pytest.mark.thorough
 def test_a_policy_that_proves_to_take_batches_gets_them():
     calls = []
 
@@ -180,6 +181,7 @@ def greedy(model, change=lambda seen: seen):
     return lambda seen, _: model.predict(change(seen), deterministic=True)[0]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("form", ["binary", "discrete", "priority"])
 def test_a_model_is_scored_in_its_own_action_form_and_projection(sb3, form):
     options = {"action_form": form, "projection": "random"}

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import first_few, thorough
+from cases import first_few
 from lots_for_tests import random_scenario
 
 from baselines import compare
@@ -17,14 +17,15 @@ def worst_loss(scenario, episodes):
     return max(lead.mean - lead.ci95 for lead in leads) / abs(result.bounds["congestion"])
 
 
+@pytest.mark.thorough
 def test_the_table_is_the_same_each_time_it_is_built():
     scenario = random_scenario(0, n_chargers=6, max_active=2)
     np.testing.assert_equal(congestion_index(scenario), congestion_index.__wrapped__(scenario))
 
 
+@pytest.mark.thorough
 @pytest.mark.usefixtures("shared_cache")
-@pytest.mark.slow
-@pytest.mark.parametrize(("name", "max_active"), [("constant-cost", 5), ("caiso-2016", 2), thorough("caiso-2024", 8)])
+@pytest.mark.parametrize(("name", "max_active"), [("constant-cost", 5), ("caiso-2016", 2), ("caiso-2024", 8)])
 def test_no_policy_of_the_paper_beats_it_on_the_bundled_scenarios(name, max_active):
     assert worst_loss(Scenario.load(name).replace(max_active=max_active, discount=0.98), 40) < 0.005
 

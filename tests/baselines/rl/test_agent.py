@@ -11,7 +11,6 @@ import pytest
 
 pytest.importorskip("stable_baselines3")
 
-from cases import thorough
 
 from baselines import TrainSettings, compare, load_agent, make_policy
 from baselines.rl import BUNDLED_AGENT, bundled_agent_fits, train_agent
@@ -34,6 +33,7 @@ def test_a_format_1_agent_keeps_its_release_when_saved_again(tmp_path):
     assert load_agent(tmp_path / "again.npz").version == "0.1.0"
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("net", ["shared", "mlp", "residual"])
 def test_an_agent_survives_saving(net, tiny, brief, observations, tmp_path):
     agent = train_agent(tiny, replace(brief, net=net, seed=4))
@@ -59,9 +59,9 @@ def test_renumbering_the_chargers_renumbers_the_decision(size, trained, observat
     np.testing.assert_array_equal(agent.predict(shuffled)[0], action[:, order])
 
 
+@pytest.mark.thorough
 @pytest.mark.usefixtures("shared_cache")
-@pytest.mark.slow
-@pytest.mark.parametrize(("size", "factor"), [(10, 1.12), (50, 1), thorough(100, 1)])
+@pytest.mark.parametrize(("size", "factor"), [(10, 1.12), (50, 1), (100, 1)])
 def test_the_bundled_agent_beats_whittle_lllp(size, factor):
     lot = CAISO.replace(n_chargers=size, max_active=size // 2, discount=0.99)  # for episodes a tenth as long
     with pytest.warns(UserWarning, match="discount"):
@@ -95,6 +95,7 @@ def test_the_mlp_is_tied_to_its_number_of_chargers(tiny):
         load_agent(HERE / "format-1-mlp.npz", tiny.replace(n_chargers=6, max_active=2))
 
 
+@pytest.mark.thorough
 def test_using_an_agent_does_not_import_torch():
     code = (
         "import sys, gymnasium, baselines; agent = baselines.make_policy('ppo', 'caiso-2016');"

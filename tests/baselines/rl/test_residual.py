@@ -34,6 +34,7 @@ def test_with_no_correction_it_earns_what_the_congestion_policy_does(replayed, t
     np.testing.assert_allclose(table["agent"], table["congestion"])
 
 
+@pytest.mark.thorough
 def test_the_agent_and_the_training_env_both_serve_the_torch_policys_best_priorities(brief):
     learner = ScenarioLearner(Scenario.load(), replace(brief, net="residual", learning_rate=0.2))
     learner.run_stage()

@@ -32,6 +32,7 @@ def test_asking_to_train_says_what_to_install(ask):
         ask()
 
 
+@pytest.mark.thorough
 def test_agents_load_save_and_are_compared(tmp_path):
     assert "ppo" in default_policies(Scenario.load())
     baselines.load_agent(BUNDLED_AGENT).save(tmp_path / "copy.npz")

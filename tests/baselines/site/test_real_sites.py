@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from cases import first_few, thorough
+from cases import first_few
 from scipy.optimize import minimize
 from sites_for_tests import (
     DELTA,
@@ -264,7 +264,8 @@ def test_congestion_serves_one_car_after_another_where_taking_turns_earns_no_mor
     assert table.loc["congestion", ["gap_share", "starts_per_session"]].tolist() == pytest.approx([0, 1], abs=1e-9)
 
 
-@pytest.mark.parametrize(("name", "month"), [thorough("garage", "2025-06"), ("campus", "2025-04")])
+@pytest.mark.thorough
+@pytest.mark.parametrize(("name", "month"), [("garage", "2025-06"), ("campus", "2025-04")])
 def test_on_the_bundled_real_sites_congestion_beats_the_simple_rules_and_keeps_the_lines(name, month):
     site = Site.load(name)
     result = backtest(site, None, f"{month}-02", f"{month}-15", hindsight=False)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from cases import first_few
 from sites_for_tests import fault, linked_site, log_of, small_site
 
 from baselines import backtest
@@ -62,8 +61,9 @@ def test_congestion_holds_back_a_peak_that_later_months_would_pay_for(linked):
     assert alone == pytest.approx(10, abs=0.1) and held_back < 3
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("error:.*passes the hindsight")
-@pytest.mark.parametrize("seed", first_few(range(2), 1))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_policy_passes_hindsight_and_congestion_leads(seed):
     profit = backtest(linked_site(seed), ["llf", "congestion"]).table["profit"]
     assert np.all(np.diff(profit[["llf", "congestion", "hindsight"]]) > 0)

@@ -69,6 +69,7 @@ def test_copies_count_their_steps_and_draw_episodes_of_their_own(task, copier):
     assert episodes[0] != episodes[1]
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_steps_in_other_processes_count_and_their_envs_differ():

@@ -6,7 +6,6 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from cases import thorough
 
 from baselines import backtest, benchmark, compare, load_benchmark, make_policy
 from baselines.cli import main
@@ -37,9 +36,10 @@ def test_the_reference_covers_every_baseline_on_todays_tasks(suite):
     assert (reference.table.loc["llf", "score"] == 0).all() and reference.runs["score"].max() < 100
 
 
+@pytest.mark.thorough
 @pytest.mark.usefixtures("shared_cache")
 @pytest.mark.parametrize(
-    ("policy", "task"), [thorough("edf", "congested"), ("llf", "workplace-nothing"), ("congestion", "office-stated")]
+    ("policy", "task"), [("edf", "congested"), ("llf", "workplace-nothing"), ("congestion", "office-stated")]
 )
 def test_a_sample_of_the_reference_is_reproduced(policy, task):
     reference = load_benchmark()
@@ -90,6 +90,7 @@ class Learner:
         return now.layout.wiring.kw * self.share
 
 
+@pytest.mark.thorough
 @pytest.mark.usefixtures("shared_cache")
 def test_a_learner_is_trained_for_each_seed_and_scored_between_llf_and_the_bound(tmp_path):
     result = benchmark({"mine": Learner}, ["office-nothing"], steps=20, seeds=2, jobs=1)
@@ -137,6 +138,7 @@ def test_the_command_scores_a_policy_from_the_working_folder_once_if_it_does_not
     assert "stock-ppo" in capsys.readouterr().out
 
 
+@pytest.mark.thorough
 def test_the_interquartile_mean_drops_the_outer_quarters_and_its_interval_covers():
     assert iqm_with_interval(np.array([[-900.0, 1, 2, 3], [4, 5, 6, 900]]))[0] == 3.5
     random = np.random.default_rng(0)

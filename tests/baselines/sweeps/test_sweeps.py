@@ -50,6 +50,7 @@ def test_the_smallest_limit_in_a_lot_where_it_is_known():
     )
 
 
+@pytest.mark.thorough
 def test_processes_give_identical_numbers(long_table):
     pd.testing.assert_frame_equal(sweep(**{**LONG, "jobs": 2}).table, long_table, check_exact=True)
 
@@ -67,6 +68,7 @@ def test_a_cell_keeps_to_one_core(monkeypatch):
     assert set(seen) == {1}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("change", [{"episodes": 31}, {"seed": 1}, {"scenarios": TINY.replace(penalty=0.3)}])
 def test_a_cell_is_reused_only_with_the_same_settings(change, tmp_path):
     first = sweep(**SMALL, store=tmp_path)

@@ -142,6 +142,7 @@ def test_ctrl_c_while_saving_keeps_the_last_checkpoint_and_resuming_gives_the_sa
     assert pd.read_csv(folder / "curve.csv")["steps"].tolist() == [0, 256, 512, 768]
 
 
+@pytest.mark.thorough
 def test_a_finished_run_can_be_extended(finished, brief, tmp_path):
     folder = shutil.copytree(finished[0], tmp_path / "run")
     longer = train(None, replace(brief, steps=1024), output=folder, resume=True)

@@ -32,7 +32,6 @@ def test_the_image_shows_which_chargers_are_on():
 
 
 @pytest.mark.thorough
-@pytest.mark.slow
 def test_record_video_writes_a_frame_for_each_state(tmp_path):
     env = gym.make("EVCharging-v0", render_mode="rgb_array", max_episode_steps=3)
     with gym.wrappers.RecordVideo(env, str(tmp_path / "video")) as recorder:

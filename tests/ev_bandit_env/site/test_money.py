@@ -27,7 +27,7 @@ print(json.dumps([rewards.sum(), infos["levy"].sum(), table[["profit", "levy", "
 """
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_one_more_entry_in_the_list_of_terms_reaches_the_reward_the_tables_and_hindsight():
     """A kWh earns 0.4, and the first hour has a levy of 0.5. Hindsight takes only the last 5 of the 15 kWh in it."""
     variables = {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(ROOT / "tests")}

@@ -216,7 +216,6 @@ def test_bad_dates_are_refused(options, message):
 
 
 @pytest.mark.thorough
-@pytest.mark.slow
 def test_the_kernels_give_the_same_without_compiling():
     code = (
         "import numpy as np, sites_for_tests as s; random = np.random.default_rng(0)\n"

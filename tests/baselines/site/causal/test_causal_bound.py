@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from cases import first_few, thorough
+from cases import thorough
 from sites_for_tests import MADE_UP, MADE_UP_LINES, series_of, small_site
 
 from baselines import backtest
@@ -98,7 +98,8 @@ class Tiny:
         return np.array([bound_of(span, Revealed(evs, np.array([SLOTS])), evs).value for span in self.spans()])
 
 
-@pytest.mark.parametrize("seed", first_few(range(2), 1))
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", range(2))
 def test_with_nothing_to_share_it_is_the_exact_causal_optimum(seed):
     tiny = Tiny(seed, limit_kw=None, demand_price=0)
     assert tiny.bounds().mean() == pytest.approx(tiny.optimum())
@@ -141,6 +142,7 @@ def test_where_all_is_known_it_comes_down_to_hindsight(source):
     assert best - 0.01 <= bound_for(episode).value <= 1.003 * best
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("knows", ["stated", "nothing"])
 def test_with_no_limit_and_no_demand_charge_a_policy_that_follows_its_plans_meets_it(knows):
     site = Site.load("workplace")
@@ -164,7 +166,8 @@ def test_with_no_limit_and_no_demand_charge_a_policy_that_follows_its_plans_meet
     assert profit["plans"] == pytest.approx(found.value) and found.value < 0.95 * profit["hindsight"]
 
 
-@pytest.mark.parametrize("name", [thorough("workplace"), "garage"])
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", [("workplace"), "garage"])
 @pytest.mark.parametrize("knows", ["stated", "nothing"])
 def test_the_real_traits_rank_evenly_among_the_samples(name, knows):
     """They do so only if the samples come from the right distribution, given what is revealed."""

@@ -51,6 +51,7 @@ def test_its_files_say_that_the_episodes_are_generated(result):
     assert "generated" in result.plot().axes[0].get_title()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("name", "knows"), [("office", "stated"), ("garage", "truth"), ("campus", "nothing")])
 def test_an_episode_is_the_one_that_the_env_plays_with_that_seed(name, knows):
     site = Site.load(name).replace(knows=knows, cap_hours=9)

@@ -2,7 +2,6 @@ from itertools import product
 
 import numpy as np
 import pytest
-from cases import thorough
 from sites_for_tests import fault, real_site, series_of, small_site
 
 from baselines import backtest
@@ -124,8 +123,8 @@ def test_it_keeps_a_cap_of_its_own_under_each_demand_charge():
     assert kw.between_time("08:00", "11:00").max() < 0.3 and kw.max() == pytest.approx(8, rel=0.05)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("knows", [thorough("truth"), "stated", thorough("nothing")])
+@pytest.mark.thorough
+@pytest.mark.parametrize("knows", [("truth"), "stated", ("nothing")])
 def test_on_the_office_it_beats_each_simple_rule_at_any_limit_with_few_starts(knows):
     site, month = Site.load("office").replace(knows=knows), ("2025-04", "2025-04")
     ours = backtest(site, ["congestion"], *month, hindsight=False).table.loc["congestion"]

@@ -108,6 +108,7 @@ class Creeping:
         return np.minimum(now.layout.wiring.kw, self.kw)
 
 
+@pytest.mark.thorough
 def test_a_policys_memory_does_not_carry_from_run_to_run_and_its_warnings_reach_the_caller():
     with pytest.warns(UserWarning, match="mine: creeping") as caught:
         alone, last = (choose_limit(daily(), tried, {"mine": Creeping()}, **QUICK) for tried in ([8], [2, 4, 8]))

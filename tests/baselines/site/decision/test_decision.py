@@ -22,6 +22,7 @@ def steady(july_kwh=32, **changes):
     return small_site(sessions=log_of(*rows, day="2025-06-01"), tariff=TARIFF, knows="truth", **changes)
 
 
+@pytest.mark.thorough
 def test_the_most_profitable_limit_is_chosen_on_june_and_confirmed_on_july():
     decision = choose_limit(steady(july_kwh=48), [2, 4, 6, 8], ["llf"], jobs=1)
     assert decision.periods == {"choose": ("2025-06-01", "2025-06-30"), "confirm": ("2025-07-01", "2025-07-31")}

@@ -144,6 +144,7 @@ def test_arrivals_keep_to_the_clock_on_the_day_that_it_changes(day):
     assert clock(site.generate(day, day).sessions["arrival"]).to_numpy() == pytest.approx(8, abs=0.3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["garage", "campus"])
 def test_generated_cars_are_like_the_sites(name):
     site = Site.load(name)
@@ -186,6 +187,7 @@ def test_a_log_whose_use_has_changed_draws_a_warning_and_a_gap_does_not_count():
     assert len(site([4] * 21 + [0] * 42 + [4] * 21).generate("2026-02", "2026-02").sessions) == 4 * 28
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("error::UserWarning:gymnasium")
 def test_each_reset_draws_new_sessions_by_the_seed_and_on_any_dates():
     env = gym.make(ID, sessions="generated", start="2030-07-01", end="2030-07-02", days=2)

@@ -131,6 +131,7 @@ def run(folder, code, changes):
     ]
 
 
+@pytest.mark.thorough
 def test_a_change_in_the_internals_costs_one_warning_and_the_cache(tmp_path):
     changes = [change for change, _ in CHANGES.values()]
     unchanged, *outcomes = run(tmp_path, SMALL_KERNEL, ["", *changes])
