@@ -14,7 +14,7 @@ from ev_bandit_env.data import DataWarning, read_prices
 from ev_bandit_env.site.facility import KNOWS
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from sites_for_tests import real_site
+from real_sites import real_site
 
 SIMPLE = ["equal-share", "edf", "llf"]
 SEPTEMBER = ("2018-09", "2018-09")

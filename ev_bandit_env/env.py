@@ -46,7 +46,8 @@ class EVChargingEnv(GymContracts, gymnasium.Env[Array, Array]):
     ## Start and end
     Period 0, a price state from `initial`, and an arrival drawn at every charger; `options={"state": {...}}`
     overrides any of these. Episodes never terminate. They are truncated by the time limit, 168 steps by default,
-    or by the end of a replay. Arrivals and prices depend on the seed alone.
+    or by the end of a replay. Arrivals and prices depend on the seed alone. Setting `np_random` seeds the later
+    episodes, and drawing from it changes nothing.
 
     Args:
         scenario: A `Scenario`, the name of a bundled one, or the path of a JSON file.

@@ -1,4 +1,3 @@
-import dataclasses
 from pathlib import Path
 
 import gymnasium as gym
@@ -155,20 +154,6 @@ def under(name):
         return lambda: policy.predict()[0]
 
     return act
-
-
-def real_site(data, name):
-    """ACN-Data under Southern California Edison's TOU-EV-4, as docs/site-results.md describes."""
-    if name.endswith("-real"):
-        return Site.load(data.parent / "reference" / "sites" / f"{name}.toml")
-    workplace = Site.load("workplace")
-    if name != "acn-2018":
-        return workplace.replace(sessions=sorted(data.glob(f"sessions/acn_sustaingym_{name}_*")), cap_hours=24)
-    log = data / "experiments" / "acn_caltech_2018-08_2018-09.csv"
-    tariff = dataclasses.replace(workplace.tariff, demand_minutes=5)
-    return workplace.replace(
-        sessions=log, tariff=tariff, slot_minutes=5, cap_hours=12, unmet_penalty=0, knows="truth", kw=6.656
-    )
 
 
 def linked_site(seed):

@@ -25,6 +25,9 @@ class ObservationPolicy(Protocol):
     - on a scenario, an attribute `batched`, which says whether `predict` takes a row for each of many episodes;
     - on a scenario, an attribute `action_form`, which is "binary" (the default), "discrete" or "priority";
     - on a site, attributes `action_form` and `observation_form`, which are the env's arguments of those names.
+
+    Without `batched`, a policy is first tried on single observations, and gets batches only if it answers them alike.
+    Memory that outlasts an episode draws a warning.
     """
 
     def predict(self, observation: Any, /) -> Any:

@@ -1,4 +1,4 @@
-"""Readers for prices, solar series, meter exports and charging logs. `docs/files.md` states their rules."""
+"""Readers for prices, solar series, meter exports and charging logs. `docs/files.md` gives their main rules."""
 
 from ev_bandit_env.data.reading.common.notes import DataWarning
 from ev_bandit_env.data.reading.logs.read_log import read_sessions

@@ -5,17 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import first_few, thorough
-from sites_for_tests import (
-    MADE_UP,
-    Random,
-    RandomPriorities,
-    episode,
-    log_of,
-    random_site,
-    real_site,
-    series_of,
-    small_site,
-)
+from real_sites import real_site
+from sites_for_tests import MADE_UP, Random, RandomPriorities, episode, log_of, random_site, series_of, small_site
 
 from baselines import Wrapped, backtest, compare, make_site_policy
 from baselines.site.references import hindsight

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import first_few
+from real_sites import real_site
 from scipy.optimize import minimize
 from sites_for_tests import (
     DELTA,
@@ -19,7 +20,6 @@ from sites_for_tests import (
     fault,
     random_real_site,
     random_site,
-    real_site,
     small_site,
 )
 

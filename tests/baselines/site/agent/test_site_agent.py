@@ -72,12 +72,17 @@ def test_each_lane_of_a_vector_env_and_each_copy_has_its_own_memory():
     single = gym.make("EVChargingSite-v0", **options)
     envs.reset(seed=0)
     single.reset(seed=1)
-    agent = bundled_agent()
-    alone = Controller(agent, single)
-    alone.predict()
-    together = Controller(copy.deepcopy(agent), envs)
-    for _ in range(60):
-        assert envs.step(together.predict()[0])[1][1] == single.step(alone.predict()[0])[1]
+    used = bundled_agent()
+    used.decide(single.unwrapped.knowledge)
+    alone = Controller(bundled_agent(), single)
+    together = Controller(copy.deepcopy(used), envs)
+    actions = []
+    for _ in range(90):
+        both, own = together.predict()[0], alone.predict()[0]
+        envs.step(both), single.step(own)
+        actions.append((both[1], own))
+    np.testing.assert_array_equal(*zip(*actions, strict=True))
+    assert np.sum(actions) > 100
 
 
 @pytest.mark.slow

@@ -2,7 +2,8 @@ from itertools import product
 
 import numpy as np
 import pytest
-from sites_for_tests import fault, real_site, series_of, small_site
+from real_sites import real_site
+from sites_for_tests import fault, series_of, small_site
 
 from baselines import backtest
 from baselines.site.congestion.market import Market
@@ -98,7 +99,8 @@ def test_it_makes_room_for_evs_that_have_not_yet_come():
 def test_it_uses_surplus_solar_before_the_grid():
     solar = series_of(([0] * 10 + [6] * 4 + [0] * 10) * 8)
     site = small_site(*daily(range(7), (7, 17, 24, "a")), knows="truth", solar=solar)
-    assert last_day(site).table.loc["congestion", "energy_cost"] <= 0.15 * 24 * 0.1
+    row = last_day(site).table.loc["congestion"]
+    assert row["energy_cost"] <= 0.15 * 24 * 0.1 and row["demand_met"] == pytest.approx(1)
 
 
 def test_it_finds_the_cap_of_a_steady_site_and_raises_it_only_when_that_pays():

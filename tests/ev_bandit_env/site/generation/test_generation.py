@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from cases import thorough
 from gymnasium.utils.env_checker import check_env
+from real_sites import real_site
 from scipy.stats import ks_2samp
-from sites_for_tests import log_of, real_site, small_site
+from sites_for_tests import log_of, small_site
 
 from baselines import backtest
 from ev_bandit_env import InputError, Site
