@@ -7,60 +7,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from baselines.bounds.hindsight import hindsight_optimum
-    from baselines.bounds.information import information_bound
-    from baselines.bounds.optimum import optimum
-    from baselines.bounds.relaxed import congestion_bound, lp_bound
-    from baselines.calling.asking import ObservationPolicy
-    from baselines.calling.wrapped import Wrapped
-    from baselines.comparing import compare
-    from baselines.figures.index_views import plot_index
-    from baselines.figures.paper import paper_figures
-    from baselines.figures.schedule import plot_schedule
-    from baselines.index.whittle import whittle_table
-    from baselines.registry import make_policy
+    from baselines.bounds.hindsight import hindsight_optimum as hindsight_optimum
+    from baselines.bounds.information import information_bound as information_bound
+    from baselines.bounds.optimum import optimum as optimum
+    from baselines.bounds.relaxed import congestion_bound as congestion_bound
+    from baselines.bounds.relaxed import lp_bound as lp_bound
+    from baselines.calling.asking import ObservationPolicy as ObservationPolicy
+    from baselines.calling.wrapped import Wrapped as Wrapped
+    from baselines.comparing import compare as compare
+    from baselines.figures.index_views import plot_index as plot_index
+    from baselines.figures.paper import paper_figures as paper_figures
+    from baselines.figures.schedule import plot_schedule as plot_schedule
+    from baselines.index.whittle import whittle_table as whittle_table
+    from baselines.registry import make_policy as make_policy
     from baselines.rl.learning.site_vec_env import EVChargingSiteVecEnv as EVChargingSiteVecEnv
     from baselines.rl.learning.vec_env import EVChargingVecEnv as EVChargingVecEnv
-    from baselines.rl.settings import TrainSettings
-    from baselines.site.backtesting import backtest
-    from baselines.site.decision.studies import backtest_sites, choose_limit
-    from baselines.site.policies.controller import KnowledgePolicy
-    from baselines.site.registry import make_site_policy
-    from baselines.suite.results import load_benchmark
-    from baselines.suite.run_suite import benchmark
-    from baselines.sweeps.run_sweep import sweep
-    from baselines.sweeps.sweep_result import load_sweep
-    from baselines.training.loading import load_agent
-    from baselines.training.run_training import train
-
-# The two VecEnvs are left out, so that `from baselines import *` works without the extra rl.
-__all__ = [
-    "KnowledgePolicy",
-    "ObservationPolicy",
-    "TrainSettings",
-    "Wrapped",
-    "backtest",
-    "backtest_sites",
-    "benchmark",
-    "choose_limit",
-    "compare",
-    "congestion_bound",
-    "hindsight_optimum",
-    "information_bound",
-    "load_agent",
-    "load_benchmark",
-    "load_sweep",
-    "lp_bound",
-    "make_policy",
-    "make_site_policy",
-    "optimum",
-    "paper_figures",
-    "plot_index",
-    "plot_schedule",
-    "sweep",
-    "train",
-    "whittle_table",
-]
+    from baselines.rl.settings import TrainSettings as TrainSettings
+    from baselines.site.backtesting import backtest as backtest
+    from baselines.site.decision.studies import backtest_sites as backtest_sites
+    from baselines.site.decision.studies import choose_limit as choose_limit
+    from baselines.site.policies.controller import KnowledgePolicy as KnowledgePolicy
+    from baselines.site.registry import make_site_policy as make_site_policy
+    from baselines.suite.results import load_benchmark as load_benchmark
+    from baselines.suite.run_suite import benchmark as benchmark
+    from baselines.sweeps.run_sweep import sweep as sweep
+    from baselines.sweeps.sweep_result import load_sweep as load_sweep
+    from baselines.training.loading import load_agent as load_agent
+    from baselines.training.run_training import train as train
 
 _HOMES = {
     "EVChargingSiteVecEnv": "rl.learning.site_vec_env",
@@ -91,6 +64,8 @@ _HOMES = {
     "train": "training.run_training",
     "whittle_table": "index.whittle",
 }
+# The VecEnvs are left out, so that `from baselines import *` works without the extra rl.
+__all__ = [name for name in _HOMES if not name.endswith("VecEnv")]
 
 
 def __getattr__(name: str) -> Any:

@@ -17,8 +17,29 @@ if TYPE_CHECKING:
 FORMAT = 1
 
 
+class Paired:
+    """A result whose policies played the same episodes."""
+
+    returns: pd.DataFrame  # [episode, policy]
+
+    def difference(self, first: str, second: str) -> Estimate:
+        """How much more one policy earns than another in the same episodes.
+
+        Args:
+            first: A policy's label.
+            second: The label of the policy whose score is subtracted.
+
+        Returns:
+            The `mean` difference, and `ci95`, the half-width of its 95% interval.
+        """
+        for label in (first, second):
+            if label not in self.returns:
+                raise unknown("policy", label, self.returns)
+        return estimate((self.returns[first] - self.returns[second]).to_numpy())
+
+
 @dataclass(frozen=True, repr=False)
-class Comparison(Exported):
+class Comparison(Paired, Exported):
     """The result of `compare`. Scores and bounds are in units of what one slot of charge sells for.
 
     Attributes:
@@ -63,18 +84,6 @@ class Comparison(Exported):
     @property
     def _score_column(self) -> str:
         return "total_reward" if self.is_replay else "discounted_return"
-
-    def difference(self, first: str, second: str) -> Estimate:
-        """How much more one policy earns than another on the same days.
-
-        Args:
-            first: A policy's label.
-            second: The label of the policy whose score is subtracted.
-
-        Returns:
-            The `mean` difference, and `ci95`, the half-width of its 95% interval.
-        """
-        return paired_difference(self.returns, first, second)
 
     def plot(self) -> "Figure":
         """Each policy's score with its interval, against the bounds."""
@@ -129,12 +138,3 @@ class Comparison(Exported):
             if projection != "llf":
                 lines.append(f"{label} runs under the {projection} projection")
         return "\n".join([*lines, *self.notes])
-
-
-def paired_difference(returns: pd.DataFrame, first: str, second: str) -> Estimate:
-    """`returns` are [episode, policy]."""
-    for label in (first, second):
-        if label not in returns:
-            raise unknown("policy", label, returns)
-    differences = returns[first] - returns[second]
-    return estimate(differences.to_numpy())

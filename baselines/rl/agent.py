@@ -10,7 +10,7 @@ from baselines.rl.archive import check_arrays
 from baselines.rl.features import features
 from baselines.rl.nets import actor_shapes, mlp_logits, shared_logits
 from baselines.rl.residual import index_priorities
-from baselines.rl.saved import Saved, write_saved
+from baselines.rl.saved import Saveable, Saved
 from baselines.rl.settings import TrainSettings
 from baselines.rl.transfer import check_transfer
 from ev_bandit_env.engine.actions import to_requests
@@ -18,11 +18,10 @@ from ev_bandit_env.engine.observation import decode
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
-from ev_bandit_env.support.files import PathLike
 
 
 @dataclass(frozen=True, eq=False)
-class Agent:
+class Agent(Saveable):
     """A trained net, as a policy.
 
     Attributes:
@@ -73,14 +72,6 @@ class Agent:
             requests = ((logits > 0) & has_demand).view(np.int8)
         action = requests[0] if decoded.single else requests
         return action, None
-
-    def save(self, path: PathLike) -> None:
-        """Write the agent as one file, whole or not at all.
-
-        Args:
-            path: The file to write, by custom named *.npz.
-        """
-        write_saved(path, self, extra_header={}, training={})
 
     @property
     def _problem(self) -> tuple[str, dict[str, Any]]:

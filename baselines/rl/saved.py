@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, fields
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from baselines.rl.archive import read_archive, write_archive
 from baselines.rl.settings import TrainSettings
@@ -17,22 +17,26 @@ CHECKPOINT_FILE = "checkpoint.npz"
 TRAINING_PREFIX = "training/"  # of the arrays that only a checkpoint holds
 
 
-class AnyAgent(Protocol):
-    @property
-    def settings(self) -> TrainSettings: ...
+class Saveable:
+    """Any trained agent."""
 
-    @property
-    def steps(self) -> int: ...
-
-    @property
-    def version(self) -> str: ...
-
-    @property
-    def _weights(self) -> Mapping[str, Array]: ...
+    settings: TrainSettings
+    steps: int
+    version: str
+    _weights: Mapping[str, Array]
 
     @property
     def _problem(self) -> tuple[str, dict[str, Any]]:
         """A key of `FORMATS`, and what the header holds under it."""
+        raise NotImplementedError
+
+    def save(self, path: PathLike) -> None:
+        """Write the agent as one file, whole or not at all.
+
+        Args:
+            path: The file to write, by custom named *.npz.
+        """
+        write_saved(path, self, extra_header={}, training={})
 
 
 class Saved(NamedTuple):
@@ -49,7 +53,7 @@ class Saved(NamedTuple):
 
 
 def write_saved(
-    path: PathLike, agent: AnyAgent, extra_header: Mapping[str, Any], training: Mapping[str, Array]
+    path: PathLike, agent: Saveable, extra_header: Mapping[str, Any], training: Mapping[str, Array]
 ) -> None:
     """`extra_header` and `training` are what a checkpoint adds to the header and to the arrays."""
     kind, problem = agent._problem

@@ -13,7 +13,14 @@ from typer import Argument, Exit, Option
 
 from baselines.cli.display.printing import BAD_INPUT, deliver, is_printed, say, say_notes, show
 from baselines.cli.display.site_tables import show_decision, show_scores, show_totals
-from baselines.cli.flags.options import WorkerFlags, check_outputs, name_list, with_flag_groups, with_site_agents
+from baselines.cli.flags.options import (
+    WorkerFlags,
+    check_outputs,
+    name_list,
+    policies_flag,
+    with_flag_groups,
+    with_site_agents,
+)
 
 _MOST_LIMIT_STEPS = 10_000  # in LOW:HIGH:STEP; more is surely a slip
 _LIMIT_DECIMALS = 9  # so that steps such as 0.1 give round limits, and reach HIGH
@@ -39,12 +46,7 @@ def backtest(
     ] = None,
     policies: Annotated[
         list[str] | None,
-        Option(
-            "--policies",
-            "-p",
-            metavar="NAME...",
-            help="From equal-share, edf, llf, congestion (the default four), mpc and agent, or module:Name.",
-        ),
+        policies_flag("From equal-share, edf, llf, congestion (the default four), mpc and agent, or module:Name."),
     ] = None,
     agent: Annotated[
         list[Path] | None, Option(metavar="PATH", help="Add an agent from `ev-bandit train --site`.")

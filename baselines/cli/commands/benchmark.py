@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from baselines.cli.display.printing import deliver, is_printed, number, show, show_table
-from baselines.cli.flags.options import WorkerFlags, check_outputs, given, name_list, with_flag_groups
+from baselines.cli.flags.options import WorkerFlags, check_outputs, given, name_list, policies_flag, with_flag_groups
 
 if TYPE_CHECKING:
     from baselines.suite.results import Benchmark
@@ -16,10 +16,7 @@ if TYPE_CHECKING:
 @with_flag_groups
 def benchmark(
     *,
-    policies: Annotated[
-        list[str] | None,
-        Option("--policies", "-p", metavar="NAME...", help="Your own as module:Name, baselines, or all."),
-    ] = None,
+    policies: Annotated[list[str] | None, policies_flag("Your own as module:Name, baselines, or all.")] = None,
     tasks: Annotated[
         list[str] | None, Option("--tasks", "-t", metavar="NAME...", help="Tasks, scenarios or sites; by default all.")
     ] = None,

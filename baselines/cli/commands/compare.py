@@ -14,6 +14,7 @@ from baselines.cli.flags.options import (
     ScenarioFlags,
     check_outputs,
     name_list,
+    policies_flag,
     with_agents,
     with_flag_groups,
     with_site_agents,
@@ -30,14 +31,11 @@ def compare(
     lot: ScenarioFlags,
     policies: Annotated[
         list[str] | None,
-        Option(
-            "--policies",
-            "-p",
-            metavar="NAME...",
-            help="From random, edf, llf, valley-filling, whittle, whittle-lllp, ppo, congestion and optimal. By "
+        policies_flag(
+            "From random, edf, llf, valley-filling, whittle, whittle-lllp, ppo, congestion and optimal. By "
             "default all but optimal, and ppo only where it fits. With --site, those of backtest. "
             "For your own, give module:Name: it is imported from "
-            "the working folder or the path, and called with the env.",
+            "the working folder or the path, and called with the env."
         ),
     ] = None,
     agent: Annotated[list[Path] | None, Option(metavar="PATH...", help="Add agents from `ev-bandit train`.")] = None,

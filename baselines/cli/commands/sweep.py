@@ -17,7 +17,15 @@ from baselines.cli.display.printing import (
     show_table,
     spec_for,
 )
-from baselines.cli.flags.options import RunFlags, ScenarioFlags, check_outputs, name_list, number_list, with_flag_groups
+from baselines.cli.flags.options import (
+    RunFlags,
+    ScenarioFlags,
+    check_outputs,
+    name_list,
+    number_list,
+    policies_flag,
+    with_flag_groups,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,12 +57,9 @@ def sweep(
     mean_cost: Annotated[str | None, Option(help="Price scales, as mean costs: 0.5,0.8.")] = None,
     policies: Annotated[
         list[str] | None,
-        Option(
-            "--policies",
-            "-p",
-            metavar="NAME...",
-            help="As for compare; by default the paper's five and congestion. ppo-shared and ppo-mlp are trained in "
-            "each cell.",
+        policies_flag(
+            "As for compare; by default the paper's five and congestion. ppo-shared and ppo-mlp are trained in "
+            "each cell."
         ),
     ] = None,
     training_seeds: Annotated[str, Option(help="Seeds for the policies that are trained, as 0:4.")] = "0",

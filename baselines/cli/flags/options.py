@@ -34,6 +34,10 @@ class ListingCommand(TyperCommand):
         return super().parse_args(ctx, spread)
 
 
+def policies_flag(help_text: str) -> Any:
+    return Option("--policies", "-p", metavar="NAME...", help=help_text)
+
+
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass as one argument, which the command line sees as a flag for each field."""
     groups = {}

@@ -6,26 +6,15 @@ import numpy as np
 import pandas as pd
 
 from baselines.site.accounting.schedules import Entries
+from ev_bandit_env.site import money
 from ev_bandit_env.site.bill import Bill, bill
-from ev_bandit_env.site.money import (
-    DELIVERED_KWH,
-    DEMAND_BILL,
-    ENERGY_BILL,
-    IMPORTED_KWH,
-    TERM_NAMES,
-    TERMS,
-    UNMET_KWH,
-    MoneyTerm,
-    prices_of,
-    profit_of,
-)
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 
 ON_KW = 1e-6  # less is rounding error
 SHORT_KWH = 0.1  # an EV that lacks less is taken as full
 TURNED_AWAY = "turned_away"  # a further sum, where the sessions are generated
-SUMS = ["profit", *TERM_NAMES, "site_bill", "sessions", "wanted_kwh", "delivered_kwh", "left_short", "starts"]
+SUMS = ["profit", *money.TERM_NAMES, "site_bill", "sessions", "wanted_kwh", "delivered_kwh", "left_short", "starts"]
 
 
 def ev_power(span: Span, entries: Entries, kw: Array) -> Array:
@@ -52,14 +41,14 @@ def accounts(span: Span, entries: Entries, kw: Array) -> pd.DataFrame:
     delivered, starts = service(span, entries, kw)
     with_evs = bill(span, ev_power(span, entries, kw))
     measures = _measures(span, entries, kw, np.maximum(wanted - delivered, 0), with_evs)
-    money = {term.name: _by_month(span, term, measures[term.measure]) for term in TERMS}
+    terms = {term.name: _by_month(span, term, measures[term.measure]) for term in money.TERMS}
 
     def monthly(by_session: Array) -> Array:
         return np.bincount(span.month[span.stays.arrives], by_session, len(span.months)).astype(float)
 
     columns = {
-        "profit": profit_of(money),
-        **money,
+        "profit": money.profit_of(terms),
+        **terms,
         "site_bill": with_evs.energy + with_evs.demand,
         "sessions": monthly(np.ones(len(wanted))).astype(int),
         "wanted_kwh": monthly(wanted),
@@ -90,14 +79,14 @@ def _measures(span: Span, entries: Entries, kw: Array, unmet_kwh: Array, with_ev
     months = np.arange(len(span.months))
     first_slots = np.searchsorted(span.month, months)
     return {
-        DELIVERED_KWH: _Measured(kw * hours, entries.slot, came_in[entries.ev]),
-        UNMET_KWH: _Measured(unmet_kwh, span.stays.leaves - 1, came_in),
-        IMPORTED_KWH: _Measured(imported_kw * hours, np.arange(len(span)), span.month),
-        ENERGY_BILL: _Measured(with_evs.energy - without_evs.energy, first_slots, months),
-        DEMAND_BILL: _Measured(with_evs.demand - without_evs.demand, first_slots, months),
+        money.DELIVERED_KWH: _Measured(kw * hours, entries.slot, came_in[entries.ev]),
+        money.UNMET_KWH: _Measured(unmet_kwh, span.stays.leaves - 1, came_in),
+        money.IMPORTED_KWH: _Measured(imported_kw * hours, np.arange(len(span)), span.month),
+        money.ENERGY_BILL: _Measured(with_evs.energy - without_evs.energy, first_slots, months),
+        money.DEMAND_BILL: _Measured(with_evs.demand - without_evs.demand, first_slots, months),
     }
 
 
-def _by_month(span: Span, term: MoneyTerm, measured: _Measured) -> Array:
-    prices = span.during(prices_of(term, span.timeline))[measured.slot]
+def _by_month(span: Span, term: money.MoneyTerm, measured: _Measured) -> Array:
+    prices = span.during(money.prices_of(term, span.timeline))[measured.slot]
     return np.bincount(measured.month, measured.amount * prices, len(span.months)).astype(float)

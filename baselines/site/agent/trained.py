@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.rl.archive import check_arrays
 from baselines.rl.nets import mlp_logits, mlp_shapes
-from baselines.rl.saved import Saved, read_saved, write_saved
+from baselines.rl.saved import Saveable, Saved, read_saved
 from baselines.rl.settings import TrainSettings
 from baselines.site.agent.policy import AgentMemory
 from baselines.site.agent.weights import shapes_of
@@ -19,7 +19,6 @@ from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, check_keys, warn_caller, whole_number
-from ev_bandit_env.support.files import PathLike
 
 BUNDLED_AGENT = Path(__file__).with_name("made-up-sites.npz")
 
@@ -38,7 +37,7 @@ class TrainedOn(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SiteAgent:
+class SiteAgent(Saveable):
     """What `train` gives for a site.
 
     Attributes:
@@ -66,14 +65,6 @@ class SiteAgent:
                 f"The agent was trained on this log's sessions up to {seen.log_end}, so a backtest of those days "
                 "flatters it. Train with an earlier end (--end) and backtest from the day after, or use compare."
             )
-
-    def save(self, path: PathLike) -> None:
-        """Write the agent as one file, whole or not at all.
-
-        Args:
-            path: The file to write, by custom named *.npz.
-        """
-        write_saved(path, self, extra_header={}, training={})
 
 
 @dataclass(frozen=True, eq=False)

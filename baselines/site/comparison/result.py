@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from baselines.bounds.regret import Estimate, estimate
+from baselines.bounds.regret import estimate
 from baselines.evaluation.checks import FEWEST_TO_JUDGE
-from baselines.evaluation.result import paired_difference
+from baselines.evaluation.result import Paired
 from baselines.output.export import Exported, nan_as_none, records
 from baselines.site.comparison.episodes import Setting
 from baselines.site.registry import HINDSIGHT
@@ -28,7 +28,7 @@ CAVEAT = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SiteComparison(Exported):
+class SiteComparison(Paired, Exported):
     """Policies on a site's generated episodes. Figures are means by episode, in the site's currency.
 
     Attributes:
@@ -85,18 +85,6 @@ class SiteComparison(Exported):
         bound = abs(self.bounds[name])
         is_clear_of_zero = bound > NEAR_ZERO * self.site.worth * self._accounts["wanted_kwh"].mean()
         return gaps.assign(gap_share=gaps["gap"] / bound if is_clear_of_zero else np.nan)
-
-    def difference(self, first: str, second: str) -> Estimate:
-        """How much more one policy earns than another in the same episodes.
-
-        Args:
-            first: A policy's label.
-            second: The label of the policy whose profit is subtracted.
-
-        Returns:
-            The `mean` difference, and `ci95`, the half-width of its 95% interval.
-        """
-        return paired_difference(self.returns, first, second)
 
     @property
     def headline(self) -> str:

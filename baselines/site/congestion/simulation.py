@@ -197,7 +197,7 @@ def _give_floors(
     """Chargers that never pause come first. They too keep the cap, or a low one would seem to cost nothing."""
     for at, ev in enumerate(waiting):
         session = sessions[ev]
-        spare_kw = max(spare_for(wiring, loading, session["connector"], session["phases"]), 0.0)
+        spare_kw = max(spare_for(wiring, loading, session["connector"], session["phases"], np.inf), 0.0)
         offers[at] = min(session["floor_kw"], _max_kw(session, kwh_left[ev]), spare_kw)
         take(wiring, loading, session["connector"], session["phases"], offers[at])
 
@@ -207,7 +207,7 @@ def _serve(wiring: Wiring, loading: Loading, session: Record, kwh_left: float, f
     """Offer an EV all that fits, on top of the `floor_kw` that it has, and return what it draws."""
     max_kw = _max_kw(session, kwh_left)
     min_kw = min(session["min_kw"], max_kw)
-    spare_kw = max(spare_for(wiring, loading, session["connector"], session["phases"]), 0.0)
+    spare_kw = max(spare_for(wiring, loading, session["connector"], session["phases"], np.inf), 0.0)
     offer = min(max_kw, floor_kw + spare_kw)
     if offer < min_kw - TINY and floor_kw == 0:
         return 0.0

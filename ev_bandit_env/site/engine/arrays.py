@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.hardware.wiring import Wiring, building_amps
+from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.money import MEASURES, TERM_NAMES, TERMS, prices_of
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.site.records.stays import Stays
@@ -52,7 +52,6 @@ SLOT = np.dtype(
         ("export_price", np.float64),
         ("net_kw", np.float64),  # base load less solar
         ("room_kw", np.float64),  # what the grid limit leaves the EVs
-        ("building_amps", np.float64),  # on each line of the grid connection
         ("money_prices", np.float64, len(TERMS)),
     ]
 )
@@ -67,11 +66,14 @@ CAR = np.dtype(
         ("step_kw", np.float64),
         ("top_kw", np.float64),  # the most that it takes before it tapers
         ("taper_hours", np.float64),
+        ("pauses", np.int64),
         # For the present slot
         ("room_kwh", np.float64),
         ("max_kw", np.float64),  # 0 if it takes no more
         ("min_kw", np.float64),  # what it draws of the least offer
-        ("claim", np.float64),  # scratch: what the policy asked for
+        # Scratch
+        ("place", np.float64),  # in the queue for least powers
+        ("floor_kw", np.float64),
     ]
 )
 
@@ -193,7 +195,6 @@ def _tables_of(line: Timeline, terms: Terms) -> SlotTables:
             export_price=line.export_price,
             net_kw=line.net_kw,
             room_kw=line.room_kw,
-            building_amps=building_amps(line.site.wiring, line.net_kw),
             money_prices=np.column_stack([prices_of(term, line) for term in TERMS]),
         ),
         days=line.calendar.days,

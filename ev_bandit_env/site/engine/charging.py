@@ -17,6 +17,7 @@ def plug_in(wiring: Wiring, session: Record, car: Record) -> None:
     car["charger_min_kw"] = wiring.min_kw[i] * share
     car["step_kw"] = charger["step_kw"] * share
     car["top_kw"] = min(charger["top_kw"] * share, session["max_kw"])
+    car["pauses"] = charger["pauses"]
     car["taper_hours"] = session["taper_hours"]
     car["room_kwh"] = session["room_kwh"]
     update_range(car, session["kwh"])

@@ -60,13 +60,9 @@ class Informer:
         describe_all(chargers, batch, cars, evs)
         clock = batch.clock
         slot = clock["slot"].copy()
+        of_the_clock = ("month", "month_end", "end_day", "month_share", "year_share")
         bill = OpenBill(
-            month=clock["month"].copy(),
-            month_end=clock["month_end"].copy(),
-            end_day=clock["end_day"].copy(),
-            month_share=clock["month_share"].copy(),
-            year_share=clock["year_share"].copy(),
-            window_kw=batch.window_kw[:, WITH_EVS].copy(),
+            **{name: clock[name].copy() for name in of_the_clock}, window_kw=batch.window_kw[:, WITH_EVS].copy()
         )
         peaks_kw = batch.peaks[:, WITH_EVS].copy()
         calendar = self._line.calendar

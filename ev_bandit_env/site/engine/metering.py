@@ -2,17 +2,8 @@
 
 import numpy as np
 
-from ev_bandit_env.site.engine.arrays import (
-    EV_KW,
-    FIRST_MEASURE,
-    LEFT_UNMET_KWH,
-    REWARD,
-    SITE_KW,
-    WITH_EVS,
-    WITHOUT_EVS,
-    SiteBatch,
-    SiteModel,
-)
+from ev_bandit_env.site.engine import arrays
+from ev_bandit_env.site.engine.arrays import WITH_EVS, WITHOUT_EVS, SiteBatch, SiteModel
 from ev_bandit_env.site.money import DELIVERED_KWH, DEMAND_BILL, ENERGY_BILL, IMPORTED_KWH, TERMS, UNMET_KWH
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiling.kernels import inlined
@@ -34,10 +25,10 @@ def pay(model: SiteModel, batch: SiteBatch, lane: int, ev_kw: float, unmet_kwh: 
     demand_charge_without = _meter(model, batch, lane, WITHOUT_EVS, imported_without)
 
     outcome = batch.outcome[lane]
-    outcome[EV_KW] = ev_kw
-    outcome[SITE_KW] = now["net_kw"] + ev_kw
-    outcome[LEFT_UNMET_KWH] = unmet_kwh
-    measured = outcome[FIRST_MEASURE:]
+    outcome[arrays.EV_KW] = ev_kw
+    outcome[arrays.SITE_KW] = now["net_kw"] + ev_kw
+    outcome[arrays.LEFT_UNMET_KWH] = unmet_kwh
+    measured = outcome[arrays.FIRST_MEASURE :]
     measured[DELIVERED_KWH] = ev_kw * terms.hours
     measured[UNMET_KWH] = unmet_kwh
     measured[IMPORTED_KWH] = bought_kw * terms.hours
@@ -49,7 +40,7 @@ def pay(model: SiteModel, batch: SiteBatch, lane: int, ev_kw: float, unmet_kwh: 
     for term in range(len(_SIGNS)):
         outcome[term] = measured[_MEASURED[term]] * now["money_prices"][term]
         reward += _SIGNS[term] * outcome[term]
-    outcome[REWARD] = reward
+    outcome[arrays.REWARD] = reward
 
 
 @inlined

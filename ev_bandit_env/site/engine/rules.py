@@ -10,7 +10,7 @@ from ev_bandit_env.site.engine.charging import list_waiting, mean_kw, plug_in, u
 from ev_bandit_env.site.engine.encoding import encode, encode_car
 from ev_bandit_env.site.engine.metering import open_bill_if_due, pay
 from ev_bandit_env.site.engine.scaling import fit_unpaused, keep_ideal_limits, keep_limits
-from ev_bandit_env.site.sharing.limits import TINY, Room
+from ev_bandit_env.site.sharing.limits import TINY, Room, room_beside
 from ev_bandit_env.site.sharing.offers import offer_below
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
@@ -64,7 +64,7 @@ def is_running(batch: SiteBatch, lane: int) -> bool:
 @inlined
 def room_now(model: SiteModel, batch: SiteBatch, lane: int) -> Room:
     now = model.tables.slots[batch.clock[lane]["slot"]]
-    return Room(now["room_kw"], now["building_amps"])
+    return room_beside(model.wiring, now["room_kw"], now["net_kw"])
 
 
 @inlined
@@ -103,14 +103,15 @@ def _offer(model: SiteModel, batch: SiteBatch, fleet: Fleet, lane: int, waiting:
     any_unpaused = False
     for i in waiting:
         car = cars[i]
-        car["claim"] = max(np.float64(shares[i]), 0.0) * car["charger_kw"]
-        power[i] = offer_below(car, car["claim"], SHARE_ERROR * car["max_kw"])
-        if not wiring.offers[i]["pauses"]:
+        asked_kw = max(np.float64(shares[i]), 0.0) * car["charger_kw"]
+        car["place"] = -asked_kw
+        power[i] = offer_below(car, asked_kw, SHARE_ERROR * car["max_kw"])
+        if not car["pauses"]:
             power[i] = max(power[i], car["min_kw"])
             any_unpaused = True
     room = room_now(model, batch, lane)
     if any_unpaused:
-        fit_unpaused(wiring, room, waiting, power, cars, fleet.loading)
+        fit_unpaused(wiring, room, waiting, power, cars, fleet)
     keep_limits(wiring, room, waiting, power, cars, fleet)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ev_bandit_env.site.engine.arrays import Fleet
 from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.sharing.in_turn import give_floors, line_up
 from ev_bandit_env.site.sharing.limits import (
     KW,
     LINE_COUNT,
@@ -25,12 +26,10 @@ from ev_bandit_env.site.sharing.limits import (
     scaled,
     steps_within,
 )
-from ev_bandit_env.site.sharing.loading import Loading, any_overloaded, is_overloaded, spare_for, take, unload
+from ev_bandit_env.site.sharing.loading import any_overloaded, is_overloaded, take, unload
 from ev_bandit_env.site.sharing.offers import offer_below
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiling.kernels import inlined, unsigned_range
-
-_SERVED = -1.0  # in place of the claim of a car that needs no further look
 
 
 @inlined
@@ -65,33 +64,18 @@ def keep_limits(wiring: Wiring, room: Room, waiting: Array, power: Array, cars: 
 
 
 @inlined
-def fit_unpaused(wiring: Wiring, room: Room, waiting: Array, power: Array, cars: Array, loading: Loading) -> None:
+def fit_unpaused(wiring: Wiring, room: Room, waiting: Array, power: Array, cars: Array, fleet: Fleet) -> None:
     """Where the least powers of the chargers that never pause do not all fit, keep those that were asked for most.
 
     Those that stay on then fit together, so nothing later has to switch them off.
     """
-    unload(wiring, loading, room)
+    order = fleet.inside[: len(waiting)]
+    line_up(waiting, cars["place"], order)
+    unload(wiring, fleet.loading, room)
+    give_floors(wiring, fleet.loading, cars, order, cars["floor_kw"])
     for i in waiting:
-        if wiring.offers[i]["pauses"]:
-            cars[i]["claim"] = _SERVED
-        else:
-            take(wiring, loading, i, cars[i]["phases"], cars[i]["min_kw"])
-    if not any_overloaded(wiring, loading):
-        return
-    unload(wiring, loading, room)
-    while True:
-        first = waiting[0]
-        for i in waiting:
-            if cars[i]["claim"] > cars[first]["claim"]:
-                first = i
-        car = cars[first]
-        if car["claim"] == _SERVED:
-            return
-        car["claim"] = _SERVED
-        if spare_for(wiring, loading, first, car["phases"]) + TINY >= car["min_kw"]:
-            take(wiring, loading, first, car["phases"], car["min_kw"])
-        else:
-            power[first] = 0.0
+        if not cars[i]["pauses"] and cars[i]["floor_kw"] == 0:
+            power[i] = 0.0
 
 
 @inlined

@@ -11,17 +11,16 @@ from ev_bandit_env.site.engine.snapshot import Chargers, describe_ev
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.known.evs import EV
 from ev_bandit_env.site.known.urgency import ask_of, believed_hours, believed_kwh
-from ev_bandit_env.site.sharing.in_turn import give_floors, raise_offers
+from ev_bandit_env.site.sharing.in_turn import give_floors, line_up, raise_offers
 from ev_bandit_env.site.sharing.limits import Room
 from ev_bandit_env.site.sharing.loading import Loading, any_overloaded, empty_loading, take, unload
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel, unsigned_range
+from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
 
 ACTION_ERROR = 1e-6  # of an action that has passed through float32
 # An EV's place in the queue is one number, in which laxity and then demand only break ties.
 PRIORITY_OF_AN_HOUR = 1e-5  # of laxity
 LAXITY_OF_AN_HOUR = 1e-4  # of charging that is still needed
-BLOCK = 32  # places that are compared at once
 
 
 class Queue(NamedTuple):
@@ -29,11 +28,10 @@ class Queue(NamedTuple):
 
     evs: Array  # EV [connector]
     ask_kw: Array  # [connector]
+    place: Array  # float32 [connector]: the lowest is served first
     loading: Loading
     # For the EVs that take more
     connectors: Array
-    place: Array  # float32: the lowest is served first
-    ties: Array  # by the number of EVs with a lower place: how many have had that number so far
     order: Array  # their connectors, as they are served
 
 
@@ -44,8 +42,7 @@ def empty_queue(wiring: Wiring) -> Queue:
         ask_kw=np.zeros(count),
         loading=empty_loading(len(wiring.limit_kw)),
         connectors=np.zeros(count, np.uint64),
-        place=np.zeros(count + BLOCK, np.float32),
-        ties=np.zeros(count, np.uint64),
+        place=np.zeros(count, np.float32),
         order=np.zeros(count, np.uint64),
     )
 
@@ -98,14 +95,13 @@ def _offer(
     for i in range(len(power)):
         power[i] = 0.0
     asked_kw = 0.0
-    for at in range(count):
-        i = queue.connectors[at]
+    for i in queue.connectors[:count]:
         ev = queue.evs[i]
         describe_ev(chargers, batch, cars, lane, i, ev)
         kwh = believed_kwh(ev, chargers.hours, chargers.are_sure)
         priority = action[np.uint64(1) + i] if len(action) > 1 else 0.0
         laxity = believed_hours(ev, chargers.hours) - (1 + LAXITY_OF_AN_HOUR) * kwh / ev["max_kw"]
-        queue.place[at] = PRIORITY_OF_AN_HOUR * laxity - priority
+        queue.place[i] = PRIORITY_OF_AN_HOUR * laxity - priority
         queue.ask_kw[i] = ask_of(ev, kwh, chargers.hours)
         power[i] = queue.ask_kw[i]
         asked_kw += power[i]
@@ -113,7 +109,7 @@ def _offer(
     total_kw = _total_of(chargers, action[0], room)
     has_more_limits = len(wiring.limit_kw) > 1 or wiring.has_amp_limits
     if asked_kw > total_kw or (has_more_limits and _overloads(wiring, queue, count, room)):
-        _line_up(queue, count)
+        line_up(queue.connectors[:count], queue.place, queue.order)
         _serve_in_turn(wiring, queue, count, room, total_kw, power)
 
 
@@ -130,30 +126,6 @@ def _total_of(chargers: Chargers, level: float, room: Room) -> float:
     """In kW. The highest level asks for all that the limits allow."""
     asked_kw = chargers.most_kw * (np.float64(level) + 1) / 2 if level < 1 else np.inf
     return min(max(asked_kw, 0.0), room.kw)
-
-
-@inlined
-def _line_up(queue: Queue, count: np.uint64) -> None:
-    """Each EV's turn is the number of those before it. Counting has no branches, so it beats sorting a few dozen."""
-    blocks = (np.int64(count) + BLOCK - 1) // BLOCK  # rounded up
-    padded = queue.place[: blocks * BLOCK]
-    for at in unsigned_range(int(count), len(padded)):
-        padded[at] = np.inf
-    for at in range(count):
-        queue.ties[at] = 0
-    for at in range(count):
-        before = _count_below(padded, padded[at])
-        queue.order[before + queue.ties[before]] = queue.connectors[at]
-        queue.ties[before] += np.uint64(1)
-
-
-@inlined
-def _count_below(places: Array, place: float) -> np.uint32:
-    """In 32 bits and over whole blocks, so that the loop is vectorised with no remainder."""
-    below = np.uint32(0)
-    for at in unsigned_range(0, len(places)):
-        below = np.uint32(below + np.uint32(places[at] < place))
-    return below
 
 
 @inlined

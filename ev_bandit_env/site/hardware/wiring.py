@@ -85,16 +85,10 @@ def wire(hardware: Hardware, has_building: bool) -> Wiring:
     )
 
 
-def building_amps(wiring: Wiring, net_kw: Array) -> Array:
-    """What the building's load less solar puts on each line of the grid connection, up to its limit either way."""
-    limit = wiring.limit_amps[GRID]
-    return np.clip(net_kw * wiring.building_amps_per_kw, -limit, limit)
-
-
 def building_amps_on(wiring: Wiring, circuit: int, net_kw: Array) -> Array:
-    """The same on any circuit. Only the grid connection carries the building."""
-    is_grid = wiring.parent[circuit] < 0
-    return building_amps(wiring, net_kw) if is_grid else np.zeros(len(net_kw))
+    """What the building's load less solar puts on each line, up to the limit either way. Only the grid carries it."""
+    limit = wiring.limit_amps[GRID] if wiring.parent[circuit] < 0 else 0.0
+    return np.clip(net_kw * wiring.building_amps_per_kw, -limit, limit)
 
 
 def members_of(wiring: Wiring, circuit: int) -> Array:

@@ -7,15 +7,8 @@ import pandas as pd
 
 from ev_bandit_env.site.calendar import Calendar
 from ev_bandit_env.site.hardware.wiring import GRID
-from ev_bandit_env.site.known.billing import (
-    Ahead,
-    Carryover,
-    OpenBill,
-    ahead_in,
-    carryover_of,
-    demand_prices_of,
-    slots_ahead,
-)
+from ev_bandit_env.site.known import billing
+from ev_bandit_env.site.known.billing import Ahead, Carryover, OpenBill
 from ev_bandit_env.site.known.evs import ByConnector
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.seen import BASE_KW, SOLAR_KW, Past, Seen, came_since
@@ -111,12 +104,12 @@ class Knowledge(ByConnector):
     @cached_property
     def demand_prices(self) -> Array:
         """[demand charge]: per kW of this month's peak, for the share of the month or year that the span covers."""
-        return demand_prices_of(self._calendar, self._bill)
+        return billing.demand_prices_of(self._calendar, self._bill)
 
     @property
     def carryover(self) -> Carryover:
         """How this month's peaks bear on the span's later bills, by a ratchet or a yearly charge."""
-        return carryover_of(self._calendar, self._bill)
+        return billing.carryover_of(self._calendar, self._bill)
 
     @property
     def days_left(self) -> int:
@@ -130,9 +123,9 @@ class Knowledge(ByConnector):
 
     def ahead(self, slots: int) -> Ahead:
         """The tariff and the published prices of this many `slots`, for up to eight days."""
-        run = slice(self._slot, self._slot + slots_ahead(self._calendar, slots))
+        run = slice(self._slot, self._slot + billing.slots_ahead(self._calendar, slots))
         published = self._seen.wholesale_price[run]
-        return ahead_in(self._calendar, run, published, self._bill.end_day, self._bill.month_end)
+        return billing.ahead_in(self._calendar, run, published, self._bill.end_day, self._bill.month_end)
 
     def bill_week(self) -> tuple[Array, Array]:
         """The tariff of this month's bill, from Monday: the price [slot], and which charges apply [slot, charge]."""

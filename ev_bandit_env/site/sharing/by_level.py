@@ -9,18 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.sharing import limits
 from ev_bandit_env.site.sharing.in_turn import in_steps, in_turn
-from ev_bandit_env.site.sharing.limits import (
-    KW,
-    LINE_COUNT,
-    TINY,
-    Limit,
-    Room,
-    limit_of,
-    load_per_kw,
-    passes,
-    scaled,
-)
+from ev_bandit_env.site.sharing.limits import KW, LINE_COUNT, TINY, Limit, Room
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiling.kernels import helper, inlined
 
@@ -100,11 +91,11 @@ def _first_met(wiring: Wiring, evs: Array, ramps: Ramps, room: Room, scratch: _M
 
     Limits in kW alone are nested, so they may be taken from the inside out instead, which is quicker.
     """
-    first = limit_of(wiring, 0, KW, room)
+    first = limits.limit_of(wiring, 0, KW, room)
     lowest = np.inf
     for circuit in range(len(wiring.limit_kw)):
         for line in range(KW, LINE_COUNT):
-            limit = limit_of(wiring, circuit, line, room)
+            limit = limits.limit_of(wiring, circuit, line, room)
             if limit.most < np.inf:
                 level = _highest_level(ramps, limit, _members_of(wiring, evs, ramps, limit, scratch))
                 if level < lowest:
@@ -119,7 +110,7 @@ def _first_met(wiring: Wiring, evs: Array, ramps: Ramps, room: Room, scratch: _M
 def _members_of(wiring: Wiring, evs: Array, ramps: Ramps, limit: Limit, scratch: _Members) -> _Members:
     count = 0
     for i in wiring.members[wiring.first_member[limit.circuit] : wiring.first_member[limit.circuit + 1]]:
-        per_kw = load_per_kw(wiring, limit, i, evs[i]["phases"])
+        per_kw = limits.load_per_kw(wiring, limit, i, evs[i]["phases"])
         if ramps.high[i] > 0 and per_kw != 0:
             scratch.connectors[count] = i
             scratch.load_per_kw[count] = per_kw
@@ -130,7 +121,7 @@ def _members_of(wiring: Wiring, evs: Array, ramps: Ramps, limit: Limit, scratch:
 @inlined
 def _highest_level(ramps: Ramps, limit: Limit, members: _Members) -> float:
     """At which one limit is kept, by bisection."""
-    if not passes(limit, _load_at(ramps, limit, members, np.inf), TINY):
+    if not limits.passes(limit, _load_at(ramps, limit, members, np.inf), TINY):
         return np.inf
     below = np.inf
     above = -np.inf
@@ -139,7 +130,7 @@ def _highest_level(ramps: Ramps, limit: Limit, members: _Members) -> float:
         above = max(above, (ramps.high[i] - ramps.start[i]) / ramps.slope[i])
     for _ in range(BISECTIONS):
         level = (below + above) / 2
-        if passes(limit, _load_at(ramps, limit, members, level), 0.0):
+        if limits.passes(limit, _load_at(ramps, limit, members, level), 0.0):
             above = level
         else:
             below = level
@@ -150,7 +141,7 @@ def _highest_level(ramps: Ramps, limit: Limit, members: _Members) -> float:
 def _load_at(ramps: Ramps, limit: Limit, members: _Members, level: float) -> complex:
     load = limit.idle_load
     for at, i in enumerate(members.connectors):
-        load += scaled(members.load_per_kw[at], _kw_at(ramps, i, level))
+        load += limits.scaled(members.load_per_kw[at], _kw_at(ramps, i, level))
     return load
 
 

@@ -4,10 +4,20 @@ import numpy as np
 
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.sharing.limits import TINY, Room
-from ev_bandit_env.site.sharing.loading import Loading, empty_loading, spare_up_to, take, unload
+from ev_bandit_env.site.sharing.loading import Loading, empty_loading, spare_for, take, unload
 from ev_bandit_env.site.sharing.offers import offer_above, offer_below
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiling.kernels import helper, inlined
+
+
+@inlined
+def line_up(connectors: Array, place: Array, order: Array) -> None:
+    """Write the connectors into `order`, from the lowest `place`. Counting has no branches, so it beats sorting."""
+    for i in connectors:
+        before = 0
+        for other in connectors:
+            before += (place[other] < place[i]) | ((place[other] == place[i]) & (other < i))
+        order[before] = i
 
 
 @inlined
@@ -15,7 +25,7 @@ def _raise_offer(wiring: Wiring, loading: Loading, connector: int, ev: Record, g
     """From what it is given to its ask, or to the highest offer that fits. The circuits are loaded with the rise."""
     if ask_kw <= given_kw:
         return given_kw
-    fits = given_kw + spare_up_to(wiring, loading, connector, ev["phases"], ask_kw - given_kw)
+    fits = given_kw + spare_for(wiring, loading, connector, ev["phases"], ask_kw - given_kw)
     offer = ask_kw if fits + TINY >= ask_kw else offer_below(ev, fits, 0.0)
     if offer < given_kw + TINY and offer != ask_kw:
         return given_kw

@@ -30,7 +30,7 @@ class Limit(NamedTuple):
 
 @inlined
 def building_amps_at(wiring: Wiring, net_kw: float) -> float:
-    """`wiring.building_amps`, for one number in compiled code."""
+    """`wiring.building_amps_on` the grid, for one number in compiled code."""
     limit = wiring.limit_amps[GRID]
     return min(max(net_kw * wiring.building_amps_per_kw, -limit), limit)
 

@@ -49,14 +49,8 @@ def take(wiring: Wiring, loading: Loading, connector: int, phases: int, kw: floa
 
 
 @inlined
-def spare_for(wiring: Wiring, loading: Loading, connector: int, phases: int) -> float:
-    """How many more kW the circuits allow a car on this connector."""
-    return spare_up_to(wiring, loading, connector, phases, np.inf)
-
-
-@inlined
-def spare_up_to(wiring: Wiring, loading: Loading, connector: int, phases: int, wanted_kw: float) -> float:
-    """The same, but no more than is wanted. A line that can carry that much is spared a square root."""
+def spare_for(wiring: Wiring, loading: Loading, connector: int, phases: int, wanted_kw: float) -> float:
+    """How many more of the kW that it wants the circuits allow a car. A line with room for all is spared a root."""
     circuit = wiring.circuit[connector]
     spare_kw = wanted_kw
     while circuit >= 0:

@@ -50,21 +50,17 @@ def lean_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper that allocates nothing into the kernels that call it. Python cannot call it."""
-    return _compile_helper(function, _INLINED_OPTIONS)
+    return numba.njit(function, **_INLINED_OPTIONS)
 
 
 def lean_helper(function: Function) -> Function:
     """The same for a long helper with several callers, which stays a function of its own."""
-    return _compile_helper(function, _LEAN_HELPER_OPTIONS)
+    return numba.njit(function, **_LEAN_HELPER_OPTIONS)
 
 
 def helper(function: Function) -> Function:
     """The same for one that may allocate arrays."""
-    return _compile_helper(function, _HELPER_OPTIONS)
-
-
-def _compile_helper(function: Any, options: dict[str, Any]) -> Any:
-    return numba.njit(function, **options)
+    return numba.njit(function, **_HELPER_OPTIONS)
 
 
 def _compile(function: Any, options: dict[str, bool]) -> Any:

@@ -61,7 +61,7 @@ def test_a_circuit_that_never_binds_changes_no_offer(knows):
 
 
 @pytest.mark.parametrize("changes", [{}, {"min_kw": 1}])
-def test_a_queue_of_many_blocks_is_served_in_order(changes):
+def test_a_long_queue_is_served_in_order(changes):
     hours = np.random.default_rng(0).permutation(np.arange(2, 102))
     site = small_site(*((0, stay, 15, f"c-{at}") for at, stay in enumerate(hours)), knows="truth", **changes)
     env = gym.make(ID, site=site, action_form="total")
