@@ -85,7 +85,9 @@ def allocate(wiring: Wiring, evs: Array, bids: Bids, market: Market, capped_kw: 
         ramps.start[i] = bids.slope[i] * bids.gain[i] + ramps.high[i] / 2
         worth_buying_kw += ramps.high[i] if bids.gain[i] > market.premium[0] else floor[i]
     room_kw = min(capped_kw, max(worth_buying_kw, market.surplus_kw[0]))
-    return share_out(wiring, evs, order, ramps, room_beside(wiring, max(room_kw, floor.sum()), market.net_kw[0]))
+    room = room_beside(wiring, max(room_kw, floor.sum()), market.net_kw[0])
+    given, _ = share_out(wiring, evs, order, ramps, room)
+    return given
 
 
 @kernel

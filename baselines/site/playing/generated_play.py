@@ -13,6 +13,7 @@ import numpy as np
 from baselines.calling.asking import Asker
 from baselines.calling.training_env import is_sb3
 from baselines.site.playing.rollout import ENDED_EARLY, predictor_and_env
+from baselines.site.policies.controller import Controller, takes_batches
 from baselines.site.registry import MAKERS
 from ev_bandit_env.data import DataWarning
 from ev_bandit_env.site.env import EVChargingSiteEnv
@@ -28,6 +29,9 @@ def episode_profits(
     till = _Till(_quietly(EVChargingSiteEnv, **options))
     show(till.unwrapped)
     predictor, env = predictor_and_env(MAKERS[policy]() if isinstance(policy, str) else policy, till)
+    if isinstance(predictor, Controller) and takes_batches(predictor.policy):
+        envs = _quietly(EVChargingSiteVectorEnv, len(seeds), **options, observation_form="compact")
+        return _side_by_side(Controller(predictor.policy, envs), envs, seeds)
     if env is till and (is_sb3(predictor) or getattr(predictor, "batched", False) is True):
         forms = {name: getattr(till.unwrapped, name) for name in ("action_form", "observation_form")}
         return _side_by_side(predictor, _quietly(EVChargingSiteVectorEnv, len(seeds), **options, **forms), seeds)

@@ -139,4 +139,5 @@ def _equal_shares(wiring: Wiring, evs: Array, order: Array, room_kw: float, net_
     for i, ev in enumerate(evs):
         ramps.slope[i] = 1.0
         ramps.high[i] = ev["max_kw"] if low[i] >= least[i] else 0.0
-    return in_steps(wiring, evs, order, by_level(wiring, evs, ramps, room), room)
+    given, _ = by_level(wiring, evs, ramps, room)
+    return in_steps(wiring, evs, order, given, room)

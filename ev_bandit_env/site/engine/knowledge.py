@@ -1,6 +1,8 @@
 """Making `Knowledge` from a batch. This is where the records are cut off at the present."""
 
 from bisect import bisect_right
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -50,11 +52,10 @@ class Informer:
         evs = np.empty(layout.connectors, EV)
         peaks_kw = np.empty(layout.charges)
         slot, bill = self._describe(lane, evs, peaks_kw)
-        published = self._wholesale[: self._known_until.item(slot)]
-        seen = Seen(self._readings[: slot + 1], published, departures.by(slot))
+        seen = self._seen(slot, departures)
         return Knowledge(layout, self._line.calendar, slot, evs, peaks_kw, OpenBill(*bill), seen)
 
-    def of_all(self) -> BatchKnowledge:
+    def of_all(self, departures_in: Callable[[int], Departures]) -> BatchKnowledge:
         chargers, batch, cars = self._lane_state
         evs = np.empty(batch.power.shape, EV)
         describe_all(chargers, batch, cars, evs)
@@ -67,8 +68,22 @@ class Informer:
         peaks_kw = batch.peaks[:, WITH_EVS].copy()
         calendar = self._line.calendar
         return BatchKnowledge(
-            self._layout, calendar, slot, evs, peaks_kw, bill, self._readings[slot], self._published(slot)
+            self._layout,
+            calendar,
+            slot,
+            evs,
+            peaks_kw,
+            bill,
+            self._readings[slot],
+            self._published(slot),
+            partial(self._seen_in, slot, departures_in),
         )
+
+    def _seen_in(self, slots: Array, departures_in: Callable[[int], Departures], lane: int) -> Seen:
+        return self._seen(int(slots[lane]), departures_in(lane))
+
+    def _seen(self, slot: int, departures: Departures) -> Seen:
+        return Seen(self._readings[: slot + 1], self._wholesale[: self._known_until.item(slot)], departures.by(slot))
 
     def _published(self, slot: Array) -> Array:
         """[lane, slot from now]: the wholesale prices, as far as any lane knows them."""

@@ -41,6 +41,7 @@ class Lanes:
         """With a `growth`, sessions are generated, and `dates` must be from `span_for_drawing`."""
         site = dates.site
         self.dates = dates
+        self._growth = growth
         self.lanes = whole_number("The number of lanes", lanes, 1)
         self.days = episode_days(days, dates)
         self.use(forms)
@@ -95,6 +96,12 @@ class Lanes:
         """[lane]: generated drivers, in the whole of its episode."""
         return self._source.turned_away if isinstance(self._source, Drawn) else np.zeros(self.lanes, np.int64)
 
+    @property
+    def mean_parked(self) -> float:
+        """EVs in one lane, over all hours, by the log."""
+        stays = self.dates.site.records.stays
+        return float((stays.leaves - stays.arrives).sum() / stays.leaves.max() * (self._growth or 1))
+
     def seed(self, seeds: Sequence[int], lanes: Sequence[int] | Array) -> None:
         """A lane's episodes after this depend on its seed alone."""
         self._generators |= {int(lane): np.random.default_rng(seed) for lane, seed in zip(lanes, seeds, strict=True)}
@@ -146,7 +153,7 @@ class Lanes:
         return self._informer.of_lane(lane, self._source.departures(lane))
 
     def batch_knowledge(self) -> BatchKnowledge:
-        return self._informer.of_all()
+        return self._informer.of_all(self._source.present_departures())
 
 
 def lanes_for(

@@ -1,7 +1,8 @@
 """Where a lane's sessions come from: the site's log, or a new draw for each episode."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +63,10 @@ class Recorded:
 
     def departures(self, lane: int) -> Departures:
         return self._departures
+
+    def present_departures(self) -> Callable[[int], Departures]:
+        """`departures`, for the episodes that are running now."""
+        return self.departures
 
     @cached_property
     def _departures(self) -> Departures:
@@ -139,6 +144,13 @@ class Drawn:
 
     def departures(self, lane: int) -> Departures:
         return self._episodes[lane].departures
+
+    def present_departures(self) -> Callable[[int], Departures]:
+        return partial(_departures_in, self._episodes.copy())
+
+
+def _departures_in(episodes: list["_Episode"], lane: int) -> Departures:
+    return episodes[lane].departures
 
 
 @dataclass

@@ -1,20 +1,24 @@
 """`Knowledge` for all lanes of a vector env at once."""
 
+from collections.abc import Callable
+from dataclasses import fields
+
 import numpy as np
 
 from ev_bandit_env.site.calendar import Calendar
 from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.known.billing import Ahead, OpenBill, ahead_in, demand_prices_of, slots_ahead
 from ev_bandit_env.site.known.evs import ByConnector
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
-from ev_bandit_env.site.known.seen import BASE_KW, SOLAR_KW
+from ev_bandit_env.site.known.seen import BASE_KW, SOLAR_KW, Seen
 from ev_bandit_env.support.arrays import Array
 
 
 class BatchKnowledge(ByConnector):
     """A snapshot with the names of `Knowledge`, whose arrays and numbers gain a leading lane axis.
 
-    `layout` is the same for all lanes. For the past, which differs in length, use each lane's own `Knowledge`.
+    `layout` is the same for all lanes. For the past, which differs in length, use `lane`.
     """
 
     def __init__(
@@ -27,13 +31,18 @@ class BatchKnowledge(ByConnector):
         bill: OpenBill,
         readings: Array,
         published: Array,
+        seen_in: Callable[[int], Seen],
     ) -> None:
-        """`readings` are the latest. `published` [lane, slot] are the wholesale prices from now, or NaN."""
+        """`readings` are the latest. `published` [lane, slot] are the wholesale prices from now, or NaN.
+
+        `seen_in` gives what one lane has seen. It is asked only on request, since a generated past takes time to draw.
+        """
         self.layout = layout
         self._calendar = calendar
         self._evs = evs
         self._bill = bill
         self._published = published
+        self._seen_in = seen_in
         self._slot = slot
         self.slot = slot.copy()
         self.week_minute = calendar.slots.week_minute[slot]
@@ -52,3 +61,11 @@ class BatchKnowledge(ByConnector):
         run = self._slot[:, None] + np.arange(slots_ahead(self._calendar, slots))
         bill = self._bill
         return ahead_in(self._calendar, run, self._published, bill.end_day[:, None], bill.month_end[:, None])
+
+    def lane(self, lane: int) -> Knowledge:
+        """That `lane`'s own knowledge, with its past."""
+        bill = OpenBill(*(getattr(self._bill, part.name)[lane].item() for part in fields(OpenBill)))
+        slot = int(self._slot[lane])
+        return Knowledge(
+            self.layout, self._calendar, slot, self._evs[lane], self.peaks_kw[lane], bill, self._seen_in(lane)
+        )

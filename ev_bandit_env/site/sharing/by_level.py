@@ -38,7 +38,7 @@ class _Members(NamedTuple):
 
 
 @helper
-def share_out(wiring: Wiring, evs: Array, order: Array, ramps: Ramps, room: Room) -> Array:
+def share_out(wiring: Wiring, evs: Array, order: Array, ramps: Ramps, room: Room) -> tuple[Array, Array]:
     """`by_level`, in offers that the chargers can make. Where not all can be on or go up a step, `order` says who."""
     floor = ramps.low
     ask = ramps.high
@@ -51,7 +51,7 @@ def share_out(wiring: Wiring, evs: Array, order: Array, ramps: Ramps, room: Room
         has_least_powers |= least[i] > floor[i]
         has_steps |= ev["step_kw"] > 0
 
-    given = by_level(wiring, evs, ramps, room)
+    given, levels = by_level(wiring, evs, ramps, room)
     if has_least_powers and given.sum() < ask.sum():
         # Some may have less than their least power. Switch on as many as fit, and share again among those.
         for i in range(len(evs)):
@@ -62,19 +62,20 @@ def share_out(wiring: Wiring, evs: Array, order: Array, ramps: Ramps, room: Room
             if switched_on[i] == 0:
                 among_those.low[i] = 0.0
                 among_those.high[i] = 0.0
-        given = by_level(wiring, evs, among_those, room)
+        given, _ = by_level(wiring, evs, among_those, room)
     if has_steps:
         given = in_turn(wiring, evs, order, in_steps(wiring, evs, order, given, room), ask, room)
-    return given
+    return given, levels
 
 
 @helper
-def by_level(wiring: Wiring, evs: Array, ramps: Ramps, room: Room) -> Array:
-    """Each EV's kW at the highest level that the limits on its way to the grid allow.
+def by_level(wiring: Wiring, evs: Array, ramps: Ramps, room: Room) -> tuple[Array, Array]:
+    """Each EV's kW at the highest level that the limits on its way to the grid allow, and that level.
 
     The EVs under the first limit to be met are held at that level, and the rest go on.
     """
     held = Ramps(ramps.start, ramps.slope, ramps.low, ramps.high.copy())
+    levels = np.full(len(evs), np.inf)
     scratch = _Members(np.empty(len(evs), np.int64), np.empty(len(evs), np.complex128))
     for _ in range(len(wiring.limit_kw) * (1 + LINE_COUNT)):
         limit, level = _first_met(wiring, evs, held, room, scratch)
@@ -82,7 +83,8 @@ def by_level(wiring: Wiring, evs: Array, ramps: Ramps, room: Room) -> Array:
             break
         for i in _members_of(wiring, evs, held, limit, scratch).connectors:
             held.high[i] = _kw_at(held, i, level)
-    return held.high
+            levels[i] = min(levels[i], level)
+    return held.high, levels
 
 
 @helper
@@ -97,10 +99,10 @@ def _first_met(wiring: Wiring, evs: Array, ramps: Ramps, room: Room, scratch: _M
         for line in range(KW, LINE_COUNT):
             limit = limits.limit_of(wiring, circuit, line, room)
             if limit.most < np.inf:
-                level = _highest_level(ramps, limit, _members_of(wiring, evs, ramps, limit, scratch))
-                if level < lowest:
+                members = _members_of(wiring, evs, ramps, limit, scratch)
+                if limits.passes(limit, _load_at(ramps, limit, members, lowest), TINY):
                     first = limit
-                    lowest = level
+                    lowest = _highest_level(ramps, limit, members)
         if lowest < np.inf and not wiring.has_amp_limits:
             break
     return first, lowest
@@ -121,8 +123,6 @@ def _members_of(wiring: Wiring, evs: Array, ramps: Ramps, limit: Limit, scratch:
 @inlined
 def _highest_level(ramps: Ramps, limit: Limit, members: _Members) -> float:
     """At which one limit is kept, by bisection."""
-    if not limits.passes(limit, _load_at(ramps, limit, members, np.inf), TINY):
-        return np.inf
     below = np.inf
     above = -np.inf
     for i in members.connectors:

@@ -65,6 +65,7 @@ def test_bad_input_gets_one_message_and_status_2(run, line, message):
     assert message in run(line, status=2).err
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Drivers who found no free connector")
 def test_compare_prints_a_sites_profits_and_both_gaps(run, tmp_path):

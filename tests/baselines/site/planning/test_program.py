@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import time
 
@@ -28,7 +29,15 @@ def test_a_large_program_is_solved_as_a_small_one_is(monkeypatch):
     np.testing.assert_allclose(lp.solve(rows).values, small.values, atol=1e-7)
 
 
-def test_ctrl_c_stops_a_large_program_before_it_is_solved(monkeypatch):
+@pytest.fixture
+def ctrl_c():
+    """A run that was started in the background ignores it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_stops_a_large_program_before_it_is_solved(monkeypatch, ctrl_c):
     cancelled = threading.Event()
     statuses = []
 

@@ -58,7 +58,8 @@ def fast_chargers(days=30):
 
 
 @pytest.mark.parametrize(
-    "make", [thorough(lambda: Site.load("workplace")), lambda: Site.load("office"), homes, thorough(fast_chargers)]
+    "make",
+    [thorough(lambda: Site.load("workplace")), lambda: Site.load("office"), thorough(homes), thorough(fast_chargers)],
 )
 def test_generated_sessions_are_distributed_like_the_log(make):
     site = make()

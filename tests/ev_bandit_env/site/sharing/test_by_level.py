@@ -14,7 +14,7 @@ LINES = ["L1", "L1", "L2", "L2 L3 L1", "L3 L1 L2", "L3"]
 
 @kernel
 def shared(wiring, evs, ramps, room):
-    return by_level(wiring, evs, ramps, room)
+    return by_level(wiring, evs, ramps, room)[0]
 
 
 def max_min_fair(rows, limits, high):
