@@ -228,7 +228,7 @@ def _size(chargers: int, months: int) -> dict[str, float]:
 
 
 def growth() -> None:
-    """Each size runs in a process of its own, so that its memory is its own."""
+    """Each size runs in a process of its own, which inherits this one's peak memory. So this row goes first."""
     sizes = [(50, 1), (50, 12), (500, 1), (500, 12)]
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         for row in pool.map(_size, *zip(*sizes, strict=True)):
@@ -237,7 +237,7 @@ def growth() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", default=["env", "cars", "generated", "forms", "month", "bound", "growth"])
+    parser.add_argument("rows", nargs="*", default=["growth", "env", "cars", "generated", "forms", "month", "bound"])
     parser.add_argument("--site", nargs=2, default=["workplace", "2025-06"])
     parser.add_argument("--before", type=Path)
     chosen = parser.parse_args()
