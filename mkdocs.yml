@@ -32,6 +32,7 @@ nav:
       - env.md
       - site-env.md
       - generated.md
+      - bids.md
       - site-agents.md
       - benchmark.md
       - compare.md

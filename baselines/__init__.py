@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from baselines.figures.schedule import plot_schedule as plot_schedule
     from baselines.index.whittle import whittle_table as whittle_table
     from baselines.registry import make_policy as make_policy
+    from baselines.rl.learning.bidding_vec_env import BiddingVecEnv as BiddingVecEnv
     from baselines.rl.learning.site_vec_env import EVChargingSiteVecEnv as EVChargingSiteVecEnv
     from baselines.rl.learning.vec_env import EVChargingVecEnv as EVChargingVecEnv
     from baselines.rl.settings import TrainSettings as TrainSettings
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from baselines.training.run_training import train as train
 
 _HOMES = {
+    "BiddingVecEnv": "rl.learning.bidding_vec_env",
     "EVChargingSiteVecEnv": "rl.learning.site_vec_env",
     "EVChargingVecEnv": "rl.learning.vec_env",
     "KnowledgePolicy": "site.policies.controller",

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from baselines import EVChargingVecEnv, TrainSettings
 from baselines.rl.defaults import derived
-from baselines.rl.learning.learner import ScenarioLearner
+from baselines.rl.learning.learner import scenario_learner
 from baselines.rl.settings import NETS
 from ev_bandit_env import Scenario
 
@@ -60,7 +60,7 @@ class Stopwatch:
 
 
 def time_train(net: str, steps: int) -> None:
-    learner = ScenarioLearner(Scenario.load(), TrainSettings(net=net, steps=steps))
+    learner = scenario_learner(Scenario.load(), TrainSettings(net=net, steps=steps))
     watch = Stopwatch(learner.env)
     while not learner.finished:
         learner.run_stage()

@@ -12,11 +12,21 @@ from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from ev_bandit_env.bidding.vector import BiddingVectorEnv
     from ev_bandit_env.site.model import Site
     from ev_bandit_env.site.starter import write_site_file
 
-__all__ = ["InputError", "Replay", "Scenario", "Site", "State", "decode_observation", "write_site_file"]
-_LAZY = {"Site": "site.model", "write_site_file": "site.starter"}  # these need pandas
+__all__ = [
+    "BiddingVectorEnv",
+    "InputError",
+    "Replay",
+    "Scenario",
+    "Site",
+    "State",
+    "decode_observation",
+    "write_site_file",
+]
+_LAZY = {"BiddingVectorEnv": "bidding.vector", "Site": "site.model", "write_site_file": "site.starter"}
 
 contracts.register(
     "EVCharging-v0",

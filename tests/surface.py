@@ -19,7 +19,7 @@ FRONTS = {
     "ev_bandit_env.site.vector": ["EVChargingSiteVectorEnv"],
     "ev_bandit_env.multiagent": ["parallel_env"],
     "ev_bandit_env.scenario": ["Scenario"],
-    "baselines": [*baselines.__all__, "EVChargingVecEnv", "EVChargingSiteVecEnv"],
+    "baselines": [*baselines.__all__, "EVChargingVecEnv", "EVChargingSiteVecEnv", "BiddingVecEnv"],
 }
 
 

@@ -19,7 +19,16 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # Every page's Python runs. Shell examples run only on these pages, since others need a user's own files or a cluster.
 SHELL_PAGES = {"README.md", "agents.md", "site.md"}
-SLOW_PAGES = {"agents.md", "backtest.md", "benchmark.md", "bounds.md", "generated.md", "site.md", "site-agents.md"}
+SLOW_PAGES = {
+    "bids.md",
+    "agents.md",
+    "backtest.md",
+    "benchmark.md",
+    "bounds.md",
+    "generated.md",
+    "site.md",
+    "site-agents.md",
+}
 
 FENCED = re.compile(r"^(?P<not_run><!-- not run: .+ -->\n+)?```(?P<language>\w*)\n(?P<text>(?s:.*?))^```", re.M)
 

@@ -11,13 +11,13 @@ SOURCES = sorted(path for package in ("ev_bandit_env", "baselines") for path in 
 # and not from those joined to it by "|". A folder's own __init__ stands above them all.
 LAYERS = {
     "": "ev_bandit_env baselines",
-    "ev_bandit_env": "support scenario engine env|vector|multiagent|data site",
+    "ev_bandit_env": "support scenario engine env|vector|multiagent|data site bidding",
     "ev_bandit_env.data": "reading clock fitting|sample",
     "ev_bandit_env.data.reading": "common spelling tables columns series|logs",
     "ev_bandit_env.support": "errors|text|threads|version|compiling|offsets|figures arrays|files contracts batch_env",
     "ev_bandit_env.site": "hardware records|sharing tariff|cars facility|car_parks|digest|file arguments|assembly "
     "generation|calendar model|known starter timeline money|span bill|engine env|vector",
-    "baselines.rl": "archive|extra|features|residual|settings|transfer defaults|nets|saved|seeds agent learning",
+    "baselines.rl": "archive|extra|features|residual|settings|transfer bids|defaults|nets|saved|seeds agent learning",
     "baselines.site": "accounting planning references|forecasting policies congestion|agent|causal registry "
     "playing|scores backtesting comparison|decision",
     "baselines.cli": "display flags commands",

@@ -38,7 +38,18 @@ def as_policy(spec: PolicySpec, scenario: Scenario, seed: int, projection: str |
     policy = as_trained(policy, observation_space(scenario), partial(_action_form_of, scenario))
     if is_sb3(policy):
         _warn_of_foreign_observations(policy, scenario)
+    _warn_of_another_limit(policy, scenario)
     return policy
+
+
+def _warn_of_another_limit(policy: Any, scenario: Scenario) -> None:
+    """An observation does not show M, so such a policy would keep to its own."""
+    own = getattr(policy, "scenario", None)
+    if isinstance(own, Scenario) and own.n_chargers == scenario.n_chargers and own.max_active != scenario.max_active:
+        warn_caller(
+            f"This policy was made for at most {own.max_active} chargers on, and is scored with {scenario.max_active}. "
+            "Give this scenario to make_policy, load_agent or the bidding env's policy."
+        )
 
 
 def trained_projection(policy: Any) -> str | None:

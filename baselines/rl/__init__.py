@@ -36,9 +36,9 @@ def bundled_agent(scenario: Scenario) -> Agent:
 def train_agent(scenario: Scenario, settings: TrainSettings) -> Agent:
     """The agent that `train` would give, with no evaluation, output or files."""
     require_extra()
-    from baselines.rl.learning.learner import ScenarioLearner
+    from baselines.rl.learning.learner import scenario_learner
 
-    learner = ScenarioLearner(scenario, settings)
+    learner = scenario_learner(scenario, settings)
     while not learner.finished:
         learner.run_stage()
     return learner.agent()

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from baselines.rl.archive import check_arrays
 from baselines.rl.features import features
-from baselines.rl.nets import actor_shapes, mlp_logits, shared_logits
+from baselines.rl.nets import actor_shapes, bid_actions, mlp_logits, shared_logits
 from baselines.rl.residual import index_priorities
 from baselines.rl.saved import Saveable, Saved
 from baselines.rl.settings import TrainSettings
 from baselines.rl.transfer import check_transfer
+from ev_bandit_env.bidding.lots import LotBidding
 from ev_bandit_env.engine.actions import to_requests
 from ev_bandit_env.engine.observation import decode
 from ev_bandit_env.scenario import Scenario
@@ -46,8 +48,8 @@ class Agent(Saveable):
     ) -> tuple[Array, None]:
         """Choose the chargers to ask for.
 
-        As in training, it may ask for more than M and leave the rest to the env's projection. The residual net never
-        does.
+        As in training, it may ask for more than M and leave the rest to the env's projection. The residual net and
+        bids never do.
 
         Args:
             observation: One observation, or a batch of them.
@@ -58,6 +60,8 @@ class Agent(Saveable):
         Returns:
             The int8 request, or one for each observation of a batch, and None in place of a recurrent state.
         """
+        if self.settings.net == "bids":
+            return LotBidding(self.scenario, partial(bid_actions, self._weights)).predict(observation)
         decoded = decode(self.scenario, observation)
         if self.settings.net == "mlp":
             batch = np.atleast_2d(np.asarray(observation, np.float32))

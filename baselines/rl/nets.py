@@ -16,6 +16,7 @@ import numpy as np
 
 from baselines.rl.features import EV_FEATURES, LOT_FEATURES, Features
 from baselines.rl.settings import TrainSettings
+from ev_bandit_env.bidding.lots import FEATURES as BID_FEATURES
 from ev_bandit_env.engine.observation import observation_space
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
@@ -41,6 +42,8 @@ def shared_shapes(width: int) -> Shapes:
 
 def actor_shapes(scenario: Scenario, settings: TrainSettings) -> Shapes:
     """The weights that a saved agent holds."""
+    if settings.net == "bids":
+        return mlp_shapes(BID_FEATURES, settings.width, 1)
     if settings.net != "mlp":
         return shared_shapes(settings.width)
     observation_size = observation_space(scenario).shape[0]
@@ -106,3 +109,10 @@ def mlp_logits(weights: Weights, observations: Array) -> Array:
     hidden = np.tanh(_layer(weights, "mlp0", observations))
     hidden = np.tanh(_layer(weights, "mlp1", hidden))
     return _layer(weights, "mlp2", hidden)
+
+
+def bid_actions(weights: Weights, observations: Array) -> Array:
+    """[EV]: the same actor with ReLU units, and its action within its range."""
+    hidden = _relu(_layer(weights, "mlp0", observations))
+    hidden = _relu(_layer(weights, "mlp1", hidden))
+    return np.clip(_layer(weights, "mlp2", hidden)[:, 0], -1, 1)

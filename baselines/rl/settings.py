@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ev_bandit_env.support.errors import InputError, finite_number, unknown, whole_number
 
-NETS = ("shared", "mlp", "residual")
+NETS = ("shared", "mlp", "residual", "bids")
 PROJECTIONS = ("llf", "random")
 MAX_ROLLOUT = 2**22  # steps, over all lanes
 ROLLOUT_UNIT = 32  # a derived rollout_slots is a multiple of this
@@ -38,11 +38,12 @@ class TrainSettings:
     A long stay, below, is the number of slots within which 95% of EVs leave.
 
     The defaults shown are a scenario's. On a site, "shared" is trained by evolution strategies and "mlp" by PPO, each
-    with defaults of its own, which docs/site-agents.md lists.
+    with defaults of its own, which docs/site-agents.md lists. docs/bids.md lists those of "bids".
 
     Attributes:
         net: "shared", one net for all chargers, which runs on a lot of any size; "mlp", Stable-Baselines3's stock
-            `MlpPolicy`; or "residual", the shared net as a correction to the congestion index.
+            `MlpPolicy`; "residual", the shared net as a correction to the congestion index; or "bids", the stock net
+            as one EV's bidder in a `BiddingVecEnv`.
         steps: The slots to train on, summed over all lanes and rounded up to whole rollouts. 0 gives the untrained net.
         seed: The seed of the first weights, the exploration and the training days. No two seeds share a day.
         projection: How the env cuts a request down to the M chargers that may be on: "llf" keeps the EVs with the least
@@ -110,6 +111,8 @@ class TrainSettings:
         return name not in DERIVED or getattr(self, name) is not None
 
     def _check_rollout(self) -> None:
+        if self.net == "bids" and not all(map(self._was_chosen, ("lanes", "lanes_per_seed", "batch_size"))):
+            return  # they follow from the problem, and are checked when they are filled in
         rollout = self.lanes * (self.rollout_slots or ROLLOUT_UNIT)
         if self.lanes % self.lanes_per_seed:
             raise InputError(f"lanes ({self.lanes}) must be a multiple of lanes_per_seed ({self.lanes_per_seed}).")

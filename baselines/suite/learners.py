@@ -1,6 +1,7 @@
 """The suite's own learners, by name. Each is a factory, as a user's would be."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,13 @@ def site_ppo(env: Any, seed: int, steps: int, make_env: Callable[..., Any]) -> A
     from baselines.rl.learning import stock
 
     return stock.site_ppo(seed, steps, make_env)
+
+
+def by_bids(algorithm: str, env: Any, seed: int, steps: int, make_vec: Callable[..., Any]) -> Any:
+    require_extra()
+    from baselines.rl.learning import stock
+
+    return stock.by_bids(algorithm, getattr(env.unwrapped, "scenario", None), seed, steps, make_vec)
 
 
 def site_agent(env: Any, seed: int) -> Any:
@@ -71,6 +79,8 @@ def capped_llf(env: Any, seed: int, steps: int, make_vec: Callable[..., Any]) ->
 LEARNERS: dict[str, Callable[..., Any]] = {
     "stock-ppo": stock_ppo,
     "site-ppo": site_ppo,
+    "bids-ppo": partial(by_bids, "ppo"),
+    "bids-a2c": partial(by_bids, "a2c"),
     "site-agent": site_agent,
     "capped-llf": capped_llf,
 }

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from baselines.output.export import Exported, records
-from baselines.suite.statistics import Iqm, iqm_with_interval
+from baselines.suite.statistics import Iqm, iqm_with_interval, paired_difference
 from baselines.suite.suites import BUDGET, DEFAULT_SUITE, SEEDS, STEPS, SUITES, TEST, suite_named
 from baselines.suite.tasks import KINDS
-from ev_bandit_env.support.errors import InputError, check_format, check_keys
+from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.errors import InputError, check_format, check_keys, unknown
 from ev_bandit_env.support.files import PathLike, read_json
 
-FORMAT = 2  # format 1 with a track, a split and processor seconds
+FORMAT = 3  # format 2 added a track, a split and processor seconds, and this one each episode's return
 COLUMNS = ["policy", "task", "seed", "steps", "return", "plain_return", "projection"]
 
 
@@ -75,9 +76,8 @@ class Benchmark(Exported):
 
         The groups are "scenarios", "sites" and "all". A policy has a row only for those in which it ran every task.
         """
-        tasks = suite_named(self.suite).tasks
-        groups = {kind: [name for name, task in tasks.items() if task.kind == kind] for kind in KINDS}
-        groups["all"] = list(tasks)
+        groups = {kind: self._group(kind) for kind in KINDS}
+        groups["all"] = list(suite_named(self.suite).tasks)
         rows = {}
         for policy, runs in self.runs.groupby("policy", sort=False):
             # A policy that does not learn has one run on a task, which then stands for every seed.
@@ -89,8 +89,63 @@ class Benchmark(Exported):
         index = pd.MultiIndex.from_tuples(list(rows), names=["policy", "group"])
         return pd.DataFrame(list(rows.values()), index, columns=list(Iqm._fields))
 
+    def episodes(self, policy: str, task: str) -> Array:
+        """[training seed, episode]: the returns behind `runs`. Every policy meets the same episodes, in this order.
+
+        Args:
+            policy: A policy's label.
+            task: A task that it ran on.
+        """
+        if task not in self._tasks_of(policy):
+            raise unknown(f"task of {policy}", task, self._tasks_of(policy))
+        returns = self._runs["episodes"][(self._runs["policy"] == policy) & (self._runs["task"] == task)]
+        if not all(isinstance(run, list) for run in returns):
+            raise InputError(f"The runs of {policy} on {task} were stored without their episodes. Run it again.")
+        return np.array(returns.tolist())
+
+    def _tasks_of(self, policy: str) -> list[str]:
+        by_policy = self._runs.groupby("policy", sort=False)["task"].unique()
+        if policy not in by_policy.index:
+            raise unknown("policy", policy, by_policy.index)
+        return list(by_policy[policy])
+
+    def difference(self, first: str, second: str) -> pd.DataFrame:
+        """By how many points one policy's score is above another's, in the same episodes.
+
+        Args:
+            first: A policy's label.
+            second: The label of the policy whose score is subtracted. If it was not run here, it is taken from the
+                suite's reference results for this split.
+
+        Returns:
+            The `mean` difference and `ci95`, the half-width of its 95% interval over episodes and training seeds. There
+            is a row for each task that both ran, and one for the mean of "scenarios" or "sites" if both ran all those.
+        """
+        other = self if second in set(self._runs["policy"]) else load_benchmark(suite=self.suite, split=self.split)
+        names = [name for name in self._tasks_of(first) if name in other._tasks_of(second)]
+        if not names:
+            raise InputError(f"{first} and {second} ran on no task in common. Name two that did.")
+        points = {}
+        for name in names:
+            per_return = 100 / (self.anchors[name]["bound"] - self.anchors[name]["llf"])
+            points[name] = (self.episodes(first, name) * per_return, other.episodes(second, name) * per_return)
+        for kind in KINDS:
+            group = self._group(kind)
+            if set(group) <= set(names):
+                firsts, seconds = zip(*(points[name] for name in group), strict=True)
+                points[kind] = (_mean_over_tasks(firsts), _mean_over_tasks(seconds))
+        rows = [paired_difference(*pair) for pair in points.values()]
+        return pd.DataFrame(rows, pd.Index(points, name="task"))
+
+    def _group(self, kind: str) -> list[str]:
+        return [name for name, task in suite_named(self.suite).tasks.items() if task.kind == kind]
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, which `load_benchmark` reads back from JSON."""
+        runs = records(self.runs.set_index("policy"))
+        for run, returns in zip(runs, self._runs["episodes"], strict=True):
+            if isinstance(returns, list):
+                run["episodes"] = returns
         return {
             "format": FORMAT,
             "version": self.version,
@@ -102,7 +157,7 @@ class Benchmark(Exported):
             "follows_protocol": self.follows_protocol,
             "anchors": dict(self.anchors),
             "summary": records(self.summary),
-            "runs": records(self.runs.set_index("policy")),
+            "runs": runs,
         }
 
     def flat(self) -> pd.DataFrame:
@@ -115,14 +170,20 @@ class Benchmark(Exported):
         return scores if self.summary.empty else f"{scores}\n\n{self.summary.round(1).to_string()}"
 
 
-def load_benchmark(path: PathLike | None = None, *, suite: str | None = None) -> Benchmark:
+def _mean_over_tasks(tasks: tuple[Array, ...]) -> Array:
+    """[seed, episode]. Tasks of one kind share their episodes' seeds, so they are not independent."""
+    return np.mean(np.broadcast_arrays(*tasks), axis=0)
+
+
+def load_benchmark(path: PathLike | None = None, *, suite: str | None = None, split: str | None = None) -> Benchmark:
     """Read a result of `benchmark` back.
 
     Args:
         path: A file that its `to_json` wrote. By default a suite's reference results, of all its baselines.
         suite: Whose reference results to read: "ev-bandit-1", the default, or "ev-bandit-2".
+        split: Which of them: "test", the default, or in ev-bandit-2 "validation".
     """
-    data = read_json(suite_named(suite or DEFAULT_SUITE).reference_file if path is None else path)
+    data = read_json(suite_named(suite or DEFAULT_SUITE).reference_file(split or TEST) if path is None else path)
     check_format("benchmark result", data, FORMAT)
     required = ["format", "version", "suite", "steps", "seeds", "anchors", "runs"]
     check_keys("benchmark result", data, required, optional=["follows_protocol", "summary", "track", "split"])
@@ -131,6 +192,8 @@ def load_benchmark(path: PathLike | None = None, *, suite: str | None = None) ->
         raise InputError(f"{path} is a result of the suite {own!r}, and this release has {', '.join(SUITES)}. Upgrade.")
     if suite not in (None, own):
         raise InputError(f"{path} is a result of the suite {own!r}, not of {suite!r}. Leave suite out.")
-    runs = pd.DataFrame(data["runs"], columns=[*COLUMNS, "seconds"])
+    if split not in (None, data.get("split", TEST)):
+        raise InputError(f"{path} is not a result of the split {split!r}. Leave split out.")
+    runs = pd.DataFrame(data["runs"], columns=[*COLUMNS, "seconds", "episodes"])
     protocol = {key: data[key] for key in ("steps", "seeds", "version", "suite", "track", "split") if key in data}
     return Benchmark(runs, data["anchors"], **protocol)

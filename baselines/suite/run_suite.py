@@ -11,7 +11,7 @@ from baselines.site.registry import MAKERS
 from baselines.suite.learners import LEARNERS, NEEDS_OPEN_TRACK
 from baselines.suite.results import Benchmark, load_benchmark
 from baselines.suite.runs import KEYWORDS, BenchmarkRun, learns
-from baselines.suite.suites import BUDGET, DEFAULT_SUITE, OPEN, SEEDS, SPLITS, STEPS, TEST, TRACKS, Suite, suite_named
+from baselines.suite.suites import BUDGET, DEFAULT_SUITE, OPEN, SEEDS, STEPS, TEST, Suite, suite_named
 from baselines.suite.tasks import KINDS, GeneratedTask, Task
 from baselines.workers.runs import Runner
 from baselines.workers.store import Row
@@ -42,7 +42,7 @@ def benchmark(
     Args:
         policies: Names of baselines, or "module:Name". Or a dict from a label to one of those, to a class
             or function that is called with the training env, or to a finished `ObservationPolicy` or
-            `KnowledgePolicy`. "all" remakes the reference results, and measures the scores' anchors afresh.
+            `KnowledgePolicy`. "all" remakes the reference results, and on the test split the scores' anchors too.
         tasks: Names of tasks, or "scenarios" or "sites". By default all. A baseline runs on those that it suits.
         suite: "ev-bandit-2", or "ev-bandit-1", which is the default.
         track: "budget", or in ev-bandit-2 "open", which allows any steps or simulator and reports processor time.
@@ -66,14 +66,16 @@ def benchmark(
     """
     steps = whole_number("steps", steps, 1)
     seeds = whole_number("seeds", seeds, 1, MAX_SEEDS)
-    chosen = _checked_suite(suite, track, split)
+    chosen = suite_named(suite)
+    chosen.check_has("track", track)
+    chosen.check_has("split", split)
     task_names = _task_names(chosen, tasks)
     given = labelled(policies)
     if not given:
         raise InputError('Give names of policies, or a label for each in a dict: {"mine": make_policy, "llf": "llf"}.')
     runs_all = given == {"all": "all"}
-    if runs_all and (track, split) != (BUDGET, TEST):
-        raise InputError('"all" tests each baseline in its own track. Leave out track and split.')
+    if runs_all and track != BUDGET:
+        raise InputError('"all" tests each baseline in its own track. Leave out track.')
     resolver = Resolver(_baseline_names(chosen), methods=(DECIDE, PREDICT), keywords=KEYWORDS)
     specs = resolver.resolve(resolver.names if runs_all else given)
 
@@ -92,22 +94,13 @@ def benchmark(
 
     table = pd.DataFrame(rows)
     table["seed"] = table["seed"].where(list(map(learns, rows)))  # a policy that does not learn has none
-    every_anchor = _measured_anchors(chosen, table) if runs_all else load_benchmark(suite=chosen.name).anchors
+    is_measured = runs_all and split == TEST
+    every_anchor = _measured_anchors(chosen, table) if is_measured else load_benchmark(suite=chosen.name).anchors
     anchors = {name: every_anchor[name] for name in task_names}
     messages = [f"{row['policy']} on {row['task']}: {message}" for row in rows for message in row["warnings"]]
     for message in dict.fromkeys([*messages, *_other_weeks(chosen, anchors)]):
         warn_caller(message)
     return Benchmark(table, anchors, steps, seeds, __version__, chosen.name, track, split)
-
-
-def _checked_suite(name: str, track: str, split: str) -> Suite:
-    suite = suite_named(name)
-    for what, value, choices, own in (("track", track, TRACKS, suite.tracks), ("split", split, SPLITS, suite.splits)):
-        if value not in choices:
-            raise unknown(what, value, choices)
-        if value not in own:
-            raise InputError(f"{suite.name} has no {what} {value!r}. Choose the suite ev-bandit-2 (--suite).")
-    return suite
 
 
 def _task_names(suite: Suite, tasks: Iterable[str] | None) -> list[str]:

@@ -74,7 +74,8 @@ class BenchmarkRun(Run):
     @staticmethod
     def is_whole(row: Row) -> bool:
         has_returns = all(isinstance(row.get(name), float) for name in ("return", "plain_return"))
-        return has_returns and "steps" in row and "projection" in row and isinstance(row.get("warnings"), list)
+        has_lists = all(isinstance(row.get(name), list) for name in ("episodes", "warnings"))
+        return has_returns and has_lists and "steps" in row and "projection" in row
 
     def _trained(self, ledger: Ledger) -> _Trained:
         """A policy learns if it steps a training env. In the open track it also does if it takes the seed."""

@@ -1,10 +1,11 @@
-"""The interquartile mean (IQM) of scores over tasks and seeds, and its interval."""
+"""The interquartile mean (IQM) of scores over tasks and seeds, and the paired difference of two policies."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from baselines.bounds.regret import Estimate
 from ev_bandit_env.support.arrays import Array
 
 RESAMPLES = 4000
@@ -40,3 +41,20 @@ def iqm_with_interval(scores: Array) -> Iqm:
     iqm = stats.trim_mean(scores.ravel(), _TRIMMED)
     high = min(iqm + half_width, max(BOUND, iqm))
     return Iqm(float(iqm), float(iqm - half_width), float(high))
+
+
+def paired_difference(first: Array, second: Array) -> Estimate:
+    """Each is [seed, episode], over the same episodes. The interval is for other episodes and other training seeds.
+
+    The variances over episodes and over each policy's seeds are added, with Satterthwaite's degrees of freedom. Noise
+    that belongs to one seed in one episode is counted in both, which errs on the wide side.
+    """
+    by_episode = first.mean(axis=0) - second.mean(axis=0)
+    samples = [values for values in (by_episode, first.mean(axis=1), second.mean(axis=1)) if len(values) > 1]
+    counts = np.array([len(values) for values in samples])
+    variances = np.array([values.var(ddof=1) for values in samples]) / counts
+    half_width = 0.0
+    if variances.any():
+        freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
+        half_width = stats.t.ppf(_UPPER_QUANTILE, freedom) * np.sqrt(variances.sum())
+    return Estimate(float(by_episode.mean()), float(half_width))

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from baselines.suite.tasks import GeneratedTask, RecordedTask, ScenarioTask, Task
+from baselines.suite.tasks import BIDDERS, GeneratedTask, RecordedTask, ScenarioTask, Task
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.site.facility import KNOWS
-from ev_bandit_env.support.errors import unknown
+from ev_bandit_env.support.errors import InputError, unknown
 
 DEFAULT_SUITE = "ev-bandit-1"
+NEWEST_SUITE = "ev-bandit-2"
 STEPS = 2**19  # of the env, for one task and one seed
 SEEDS = 5
 BUDGET = "budget"
@@ -32,9 +33,17 @@ class Suite:
     def tasks(self) -> dict[str, Task]:
         return self._make_tasks()
 
-    @property
-    def reference_file(self) -> Path:
-        return Path(__file__).with_name(f"{self.name}.json")
+    def reference_file(self, split: str = TEST) -> Path:
+        self.check_has("split", split)
+        return Path(__file__).with_name(f"{self.name}.json" if split == TEST else f"{self.name}-{split}.json")
+
+    def check_has(self, what: str, value: str) -> None:
+        """`what` is "track" or "split"."""
+        choices, own = (TRACKS, self.tracks) if what == "track" else (SPLITS, self.splits)
+        if value not in choices:
+            raise unknown(what, value, choices)
+        if value not in own:
+            raise InputError(f"{self.name} has no {what} {value!r}. Choose the suite {NEWEST_SUITE} (--suite).")
 
 
 def _scenarios() -> dict[str, Scenario]:
@@ -55,7 +64,8 @@ def _first_tasks() -> dict[str, Task]:
 def _second_tasks() -> dict[str, Task]:
     """At constant cost, LLF is within 0.2% of the information bound, so that lot has nothing to gain."""
     lots = {name: scenario for name, scenario in _scenarios().items() if name != "constant-cost"}
-    tasks: dict[str, Task] = {name: ScenarioTask(scenario, "information") for name, scenario in lots.items()}
+    learners = ("stock-ppo", *BIDDERS)
+    tasks: dict[str, Task] = {name: ScenarioTask(scenario, "information", learners) for name, scenario in lots.items()}
     july = ("2025-07-01", "2025-07-31")
     for knows in KNOWS:
         tasks[f"workplace-{knows}"] = GeneratedTask("workplace", knows, training_dates=july, test_dates=july)

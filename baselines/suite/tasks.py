@@ -22,6 +22,7 @@ from ev_bandit_env.engine.dynamics import MARGIN, PENALTY
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.site.file.site_file import SERIES
 from ev_bandit_env.site.model import Site
+from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.vector import TIME_LIMIT
 
 KINDS = ("scenarios", "sites")
@@ -31,6 +32,7 @@ RESERVED_SEEDS = range(FIRST_TEST_SEED, FIRST_VALIDATION_SEED + 1000)
 SCENARIO_EPISODES = 100
 RECORDED_WEEKS = 4
 GENERATED_WEEKS = 160
+BIDDERS = ("bids-ppo", "bids-a2c")
 _LABEL = "it"  # of the policy under test, in warnings
 
 ShowEnv = Callable[[Any], None]  # is told of each env that a policy is about to be tested in
@@ -58,6 +60,7 @@ class ScenarioTask:
 
     scenario: Scenario
     bound_name: str
+    learners: tuple[str, ...] = ("stock-ppo",)  # of the reference results
 
     @property
     def digest(self) -> str:
@@ -76,7 +79,7 @@ class ScenarioTask:
     @property
     def baselines(self) -> list[str]:
         """Those of the reference results."""
-        return [*default_policies(self.scenario), "stock-ppo"]
+        return [*default_policies(self.scenario), *self.learners]
 
     def bound(self) -> float:
         if self.bound_name == "congestion":
@@ -96,6 +99,7 @@ class ScenarioTask:
             "return": float(result.table.loc[_LABEL, "discounted_return"]),
             "plain_return": float(np.mean(outcome[:, MARGIN] - outcome[:, PENALTY])),
             "projection": projection,
+            "episodes": result.returns[_LABEL].tolist(),
         }
 
 
@@ -127,8 +131,9 @@ class _SiteTask:
         return {name: series[series.index < end] for name, series in own.items() if series is not None}
 
     @staticmethod
-    def _scores(profit: float) -> dict[str, Any]:
-        return {"return": profit, "plain_return": profit, "projection": PROJECTION}
+    def _scores(profits: Array) -> dict[str, Any]:
+        mean = float(profits.mean())
+        return {"return": mean, "plain_return": mean, "projection": PROJECTION, "episodes": profits.tolist()}
 
     @staticmethod
     def _showing(policy: Any, show: ShowEnv) -> Any:
@@ -163,19 +168,19 @@ class RecordedTask(_SiteTask):
         return ["equal-share", "edf", "llf", "mpc", "congestion", "stock-ppo"]
 
     def bound(self) -> float:
-        return self._weekly_profit({}, row=HINDSIGHT)
+        return float(self._weekly_profits({}, row=HINDSIGHT).mean())
 
     def test(self, policy: Any, validating: bool, show: ShowEnv) -> dict[str, Any]:
-        return self._scores(self._weekly_profit({_LABEL: self._showing(policy, show)}, row=_LABEL))
+        return self._scores(self._weekly_profits({_LABEL: self._showing(policy, show)}, row=_LABEL))
 
-    def _weekly_profit(self, policies: dict[str, Any], row: str) -> float:
+    def _weekly_profits(self, policies: dict[str, Any], row: str) -> Array:
         profits = []
         for week in range(RECORDED_WEEKS):
             start = f"{self.test_month}-{7 * week + 1:02}"
             end = f"{self.test_month}-{7 * week + 7:02}"
             result = backtest(self.site, policies, start, end, hindsight=row == HINDSIGHT)
             profits.append(result.table.loc[row, "profit"])
-        return float(np.mean(profits))
+        return np.array(profits)
 
 
 @dataclass(frozen=True)
@@ -199,7 +204,7 @@ class GeneratedTask(_SiteTask):
 
     @property
     def baselines(self) -> list[str]:
-        return ["equal-share", "edf", "llf", "capped-llf", "congestion", "agent", "site-ppo", "site-agent"]
+        return ["equal-share", "edf", "llf", "capped-llf", "congestion", "agent", "site-ppo", "site-agent", *BIDDERS]
 
     def _options(self, validating: bool) -> dict[str, Any]:
         if validating:
@@ -224,7 +229,7 @@ class GeneratedTask(_SiteTask):
         return episode_profits(policy, self._options(validating), seeds_of(GENERATED_WEEKS, validating), show)
 
     def test(self, policy: Any, validating: bool, show: ShowEnv) -> dict[str, Any]:
-        return self._scores(float(self.profits(policy, validating, show).mean()))
+        return self._scores(self.profits(policy, validating, show))
 
 
 Task = ScenarioTask | RecordedTask | GeneratedTask

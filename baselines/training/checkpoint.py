@@ -44,7 +44,8 @@ class Checkpoint(NamedTuple):
     def continued(self, settings: TrainSettings) -> TrainSettings:
         """The settings to go on with: those left to the problem stay as the run has them. Refuse a different run."""
         saved_settings = asdict(self.agent.settings)
-        is_its_own = settings._was_chosen if self.kind == "site" else settings._is_given
+        has_other_defaults = self.kind == "site" or self.agent.settings.net == "bids"
+        is_its_own = settings._was_chosen if has_other_defaults else settings._is_given
         settings = replace(settings, **{name: saved for name, saved in saved_settings.items() if not is_its_own(name)})
         for name, saved in saved_settings.items():
             if name not in _FREE_ON_RESUME and saved != getattr(settings, name):

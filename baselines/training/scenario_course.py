@@ -57,9 +57,9 @@ class ScenarioCourse:
             )
 
     def learner(self, settings: TrainSettings) -> Learner:
-        from baselines.rl.learning.learner import ScenarioLearner
+        from baselines.rl.learning.learner import scenario_learner
 
-        return ScenarioLearner(self._scenario, settings)
+        return scenario_learner(self._scenario, settings)
 
     def score(self, agent: Agent) -> Estimate:
         return validation_score(self._scenario, agent, agent.settings.projection)

@@ -1,6 +1,6 @@
 """Training on a site's generated weeks."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from baselines.training.course import Captions, Learner
 from ev_bandit_env.site.engine.lanes import episode_days
 from ev_bandit_env.site.engine.sources import span_for_drawing
 from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.vector import EVChargingSiteVectorEnv
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -48,7 +49,12 @@ class SiteCourse:
             len(site.tariff.demand),
             site.facility.most_kw,
         )
-        self._options = {"site": site, "start": dates.ends[0], "end": dates.ends[1], "sessions": "generated"}
+        self._options: dict[str, Any] = {
+            "site": site,
+            "start": dates.ends[0],
+            "end": dates.ends[1],
+            "sessions": "generated",
+        }
         self._options["days"] = self._days
 
     @classmethod
@@ -79,9 +85,14 @@ class SiteCourse:
             trained_on = self._trained_on._replace(log_end=None if recorded is None else recorded.ends[1])
             return Evolution(populations_for(self._dates, days, recorded, settings.width), trained_on, settings)
         require_extra()
+        from baselines.rl.learning.bidding_learner import BiddingLearner
         from baselines.rl.learning.site_learner import SiteLearner
 
-        return SiteLearner(self._options, settings, lambda *trained: site_agent(self._trained_on, *trained))
+        as_agent = partial(site_agent, self._trained_on)
+        if settings.net == "bids":
+            sites = EVChargingSiteVectorEnv(settings.lanes, **self._options, observation_form="compact")
+            return BiddingLearner(sites, settings, self.kind, as_agent)
+        return SiteLearner(self._options, settings, as_agent)
 
     @cached_property
     def _hindsight(self) -> Array:
@@ -104,7 +115,7 @@ class SiteCourse:
     def captions(self, agent: SiteAgent) -> Captions:
         site = self._site
         period = "a week" if self._days == 7 else "an episode"
-        method = "ppo" if agent.settings.net == "mlp" else "evolution strategies"
+        method = "evolution strategies" if agent.settings.net == "shared" else "ppo"
         return Captions(
             title=f"{site.name}, {self._dates}, knows = {site.knows}",
             score=f"profit on unseen days ({site.currency or 'money'} {period})",

@@ -30,6 +30,12 @@ def benchmark(
     ] = None,
     steps: Annotated[int | None, Option(help="Env steps of training; the protocol's 524,288 by default.")] = None,
     seeds: Annotated[int | None, Option(help="Training seeds; the protocol's 5 by default.")] = None,
+    against: Annotated[
+        str | None,
+        Option(
+            metavar="POLICY", help="Also show each policy's paired difference from this one, or from this baseline."
+        ),
+    ] = None,
     json_file: Annotated[Path | None, Option("--json", help="Write the result as JSON; - prints it instead.")] = None,
     csv_file: Annotated[Path | None, Option("--csv", help="Write each run as CSV; - prints them instead.")] = None,
     workers: WorkerFlags,
@@ -42,6 +48,7 @@ def benchmark(
     """
     from baselines.suite import run_suite
     from baselines.suite.results import load_benchmark
+    from baselines.suite.suites import NEWEST_SUITE
     from ev_bandit_env.support.errors import InputError
 
     check_outputs(json_file, csv_file)
@@ -49,20 +56,29 @@ def benchmark(
     named = given({"suite": suite})
     if names := name_list(policies):
         result = run_suite.benchmark(names, name_list(tasks), **named, **protocol, **asdict(workers), progress=True)
-    elif protocol or tasks:
-        raise InputError("--tasks, --track, --split, --steps and --seeds are for a run. Name its policies with -p.")
+    elif protocol.keys() - {"split"} or tasks:
+        raise InputError("--tasks, --track, --steps and --seeds are for a run. Name its policies with -p.")
     else:
-        result = load_benchmark(suite=suite)
+        result = load_benchmark(suite=suite, split=split)
     deliver(result.to_json(), json_file)
     deliver(result.to_csv(), csv_file)
     if not is_printed(json_file, csv_file):
         _show(result)
+        if against is not None:
+            _show_differences(result, against)
+        if suite is None:
+            show("")
+            show(f"This is the older suite. For new work, use --suite {NEWEST_SUITE}.")
 
 
 def _show(result: "Benchmark") -> None:
-    caveat = "" if result.follows_protocol else " This is off the protocol, so do not report it as the suite's."
+    caveat = (
+        ""
+        if result.follows_protocol or result.split != "test"
+        else " This is off the protocol, so do not report it as the suite's."
+    )
     budget = f"{result.steps:,} steps" if result.track == "budget" else "any number of steps"
-    split = "" if result.split == "test" else f" These are {result.split} scores."
+    split = "" if result.split == "test" else f" These are {result.split} scores, for choosing settings."
     show(f"{result.suite}: learners get {budget} and {result.seeds} seeds.{split}{caveat}")
     show("Each cell is the score, 0 for llf and 100 for the bound, and (the plain return of an ordinary episode).")
     _show_tasks(result, "scenarios")
@@ -103,6 +119,27 @@ def _show_summary(result: "Benchmark") -> None:
     if rows:
         show("")
         show_table(["tasks", "policy", "interquartile mean", "95% interval"], rows, labels=2)
+
+
+def _show_differences(result: "Benchmark", against: str) -> None:
+    from ev_bandit_env.support.errors import InputError
+
+    show("")
+    show(f"Points above {against} in the same episodes, with 95% intervals over episodes and seeds:")
+    rows = []
+    faults = []
+    for policy in result.table.index.unique("policy").drop(against, errors="ignore"):
+        try:
+            found = result.difference(policy, against)
+        except InputError as error:
+            faults.append(str(error))
+            continue
+        rows += [[policy, task, number(mean, "+,.1f"), number(ci95, ",.1f")] for task, mean, ci95 in found.itertuples()]
+    if not rows:
+        raise InputError(faults[0] if faults else f"Only {against} was run. Give --against another policy.")
+    show_table(["policy", "task", "difference", "±"], rows, labels=2)
+    for fault in faults:
+        show(fault)
 
 
 def _show_seconds(result: "Benchmark") -> None:

@@ -19,7 +19,7 @@ class SettingFlags:
 
     net: Annotated[
         str | None,
-        Option(help="shared (the default), mlp (stock) or residual (corrects congestion)."),
+        Option(help="shared (the default), bids (each EV bids), mlp (stock) or residual (corrects congestion)."),
     ] = None
     steps: Annotated[int | None, Option(help="Steps to train for; by default 3000000 on a scenario.")] = None
     seed: Annotated[int | None, Option(help="Seed of the weights and the training days; by default 0.")] = None
@@ -79,8 +79,8 @@ def train(
 ) -> None:
     """Train an agent for a scenario or a site, in a few minutes.
 
-    PPO needs the extra rl, and a site's default agent does not. docs/agents.md and docs/site-agents.md give every
-    default.
+    PPO needs the extra rl, and a site's default agent does not. The defaults below are a scenario's shared net's.
+    docs/agents.md, docs/site-agents.md and docs/bids.md give the others.
 
     \b
     ev-bandit train -s caiso-2024 -o runs/mine

@@ -27,7 +27,7 @@ class LanesVecEnv(VecEnv):
 
     _env_id: ClassVar[str]
     _shared: ClassVar[tuple[str, ...]]  # attributes that are the same in every lane
-    _own_attribute: ClassVar[str]  # the one that differs
+    _own_attribute: ClassVar[str | None]  # the one that differs
     _methods: ClassVar[tuple[str, ...]]
 
     def _adopt(self, env: Any, arguments: dict[str, Any]) -> None:
@@ -120,7 +120,7 @@ class LanesVecEnv(VecEnv):
         shared = sorted([*self._shared, *_SPACES])
         if attr_name in shared:
             return [getattr(self, attr_name)] * len(lanes)
-        known = ", ".join([*shared, "spec", self._own_attribute, *self._methods])
+        known = ", ".join(filter(None, [*shared, "spec", self._own_attribute, *self._methods]))
         raise AttributeError(f"The lanes have no {attr_name!r}, only {known}. For separate envs, use make_vec_env.")
 
     @cached_property

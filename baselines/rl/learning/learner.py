@@ -1,19 +1,31 @@
 """PPO on a scenario."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from stable_baselines3 import PPO
 
 from baselines.rl.agent import Agent
+from baselines.rl.bids import lot_settings
 from baselines.rl.defaults import MAX_ROLLOUT_NUMBERS, Derived, derived
+from baselines.rl.learning.bidding_learner import BiddingLearner
 from baselines.rl.learning.experience import GroupedBuffer, TrainingEnv, reward_scale
 from baselines.rl.learning.shared_policy import SharedPolicy
-from baselines.rl.learning.staged import ADAM_OPTIONS, StagedPPO
+from baselines.rl.learning.staged import ADAM_OPTIONS, StagedPPO, actor_weights
 from baselines.rl.settings import TrainSettings
 from ev_bandit_env.engine.observation import observation_space
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.vector import EVChargingVectorEnv
+
+
+def scenario_learner(scenario: Scenario, settings: TrainSettings) -> "ScenarioLearner | BiddingLearner":
+    if settings.net != "bids":
+        return ScenarioLearner(scenario, settings)
+    settings = lot_settings(settings, scenario)
+    lots = EVChargingVectorEnv(settings.lanes, scenario, max_episode_steps=-1, threads=1)
+    return BiddingLearner(lots, settings, "scenario", partial(Agent, scenario, scenario))
 
 
 class ScenarioLearner(StagedPPO):
@@ -40,7 +52,7 @@ class ScenarioLearner(StagedPPO):
         if isinstance(policy, SharedPolicy):
             weights = {name: values.detach().numpy().copy() for name, values in policy.mlp_extractor.actor.items()}
         else:
-            weights = self._mlp_weights()
+            weights = actor_weights(self.model)
         return Agent(self.scenario, self.scenario, self.settings, self.steps, weights, self._version)
 
 

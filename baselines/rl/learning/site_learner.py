@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from baselines.rl.learning.experience import GroupedBuffer
 from baselines.rl.learning.site_vec_env import EVChargingSiteVecEnv
-from baselines.rl.learning.staged import ADAM_OPTIONS, StagedPPO
+from baselines.rl.learning.staged import ADAM_OPTIONS, StagedPPO, actor_weights
 from baselines.rl.seeds import training_seeds
 from baselines.rl.settings import TrainSettings
 from ev_bandit_env.support.arrays import Array
@@ -70,4 +70,4 @@ class SiteLearner(StagedPPO):
         return self.env.steps_done
 
     def agent(self) -> Any:
-        return self._as_agent(self.settings, self.steps, self._mlp_weights(), self._version)
+        return self._as_agent(self.settings, self.steps, actor_weights(self.model), self._version)

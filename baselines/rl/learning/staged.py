@@ -84,14 +84,6 @@ class StagedPPO(ABC):
         seed = int(sequence.generate_state(1)[0])
         return own_generators(seed, self.settings.threads)
 
-    def _mlp_weights(self) -> dict[str, Array]:
-        """A copy of the stock net's actor."""
-        return {
-            f"{layer}_{part}": self.model.policy.get_parameter(f"{path}.{part}").detach().numpy().copy()
-            for layer, path in _MLP_LAYERS.items()
-            for part in ("weight", "bias")
-        }
-
     def _tensors(self) -> dict[str, torch.Tensor]:
         """Every weight of actor and critic, and Adam's memory of it, which is zero before the first update."""
         policy = self.model.policy
@@ -119,3 +111,12 @@ class StagedPPO(ABC):
 
 def _constant(value: float) -> Callable[[float], float]:
     return lambda progress: value
+
+
+def actor_weights(model: Any) -> dict[str, Array]:
+    """A copy of the actor of a model with the stock net."""
+    return {
+        f"{layer}_{part}": model.policy.get_parameter(f"{path}.{part}").detach().numpy().copy()
+        for layer, path in _MLP_LAYERS.items()
+        for part in ("weight", "bias")
+    }

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from baselines.rl.bids import site_settings_for_bids
 from baselines.rl.settings import TrainSettings
 from baselines.site.agent.records import LANES
 from ev_bandit_env.support.errors import InputError
@@ -34,8 +35,10 @@ _FOR_PPO = ("batch_size", "epochs", "entropy", "threads")
 
 def site_settings(settings: TrainSettings) -> TrainSettings:
     """With a site's defaults for those that were left out. One that would be ignored is refused."""
+    if settings.net == "bids":
+        return site_settings_for_bids(settings)
     if settings.net not in DEFAULTS:
-        raise InputError(f"The {settings.net} net is for a scenario. On a site, net is {' or '.join(DEFAULTS)}.")
+        raise InputError(f"The {settings.net} net is for a scenario. On a site, net is {', '.join(DEFAULTS)} or bids.")
     _refuse_changes(settings, _FOR_A_SCENARIO, "for a scenario, and has no use on a site. Leave it out")
     defaults = {name: value for name, value in DEFAULTS[settings.net].items() if not settings._was_chosen(name)}
     if settings.net == "shared":

@@ -1,20 +1,24 @@
-"""A site's trained agent of either kind: it acts, saves itself and loads, all without importing torch."""
+"""A site's trained agent of any kind: it acts, saves itself and loads, all without importing torch."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.rl.archive import check_arrays
-from baselines.rl.nets import mlp_logits, mlp_shapes
+from baselines.rl.nets import bid_actions, mlp_logits, mlp_shapes
 from baselines.rl.saved import Saveable, Saved, read_saved
 from baselines.rl.settings import TrainSettings
 from baselines.site.agent.policy import AgentMemory
 from baselines.site.agent.weights import shapes_of
+from ev_bandit_env.bidding.caps import usual_caps
+from ev_bandit_env.bidding.site_view import FEATURES as BID_FEATURES
+from ev_bandit_env.bidding.sites import SiteBidding
 from ev_bandit_env.site.engine.compact import compact_size
+from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
@@ -145,11 +149,45 @@ class TotalSiteAgent(SiteAgent):
         self._held.clear()
 
 
+@dataclass(frozen=True, eq=False)
+class BiddingSiteAgent(SiteAgent):
+    """PPO's stock net as every EV's bidder, under the default rule for caps. It is a `KnowledgePolicy` for any site."""
+
+    @cached_property
+    def _bidding(self) -> SiteBidding:
+        return SiteBidding(partial(bid_actions, self._weights), usual_caps)
+
+    def decide(self, knowledge: Knowledge) -> Array:
+        """The kW of each connector.
+
+        Args:
+            knowledge: What is known at the slot's start.
+        """
+        return self._bidding.decide(knowledge)
+
+    def decide_batch(self, knowledge: BatchKnowledge) -> Array:
+        """The same as [lane, connector].
+
+        Args:
+            knowledge: A vector env's `batch_knowledge`.
+        """
+        return self._bidding.decide_batch(knowledge)
+
+    def reset(self) -> None:
+        """Forget the episode so far."""
+        self._bidding.reset()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_bidding"}
+
+
+_AGENTS = {"shared": SharedSiteAgent, "mlp": TotalSiteAgent, "bids": BiddingSiteAgent}
+
+
 def site_agent(
     trained_on: TrainedOn, settings: TrainSettings, steps: int, weights: Mapping[str, Array], version: str
 ) -> SiteAgent:
-    kind = TotalSiteAgent if settings.net == "mlp" else SharedSiteAgent
-    return kind(trained_on, settings, steps, weights, version)
+    return _AGENTS[settings.net](trained_on, settings, steps, weights, version)
 
 
 def site_agent_from(saved: Saved) -> SiteAgent:
@@ -159,13 +197,12 @@ def site_agent_from(saved: Saved) -> SiteAgent:
     are_texts = all(
         isinstance(text, str) for text in (trained_on.name, trained_on.start, trained_on.end, trained_on.log_end or "")
     )
-    if not are_texts or not isinstance(trained_on.recipe, dict) or saved.settings.net == "residual":
+    if not are_texts or not isinstance(trained_on.recipe, dict) or saved.settings.net not in _AGENTS:
         raise InputError("Its header does not describe an agent for a site. Give a file that `ev-bandit train` wrote.")
     width = saved.settings.width
-    observation_size = compact_size(whole_number("charges", trained_on.charges, 0))
-    check_arrays(
-        saved.weights, mlp_shapes(observation_size, width, 1) if saved.settings.net == "mlp" else shapes_of(width)
-    )
+    compact = compact_size(whole_number("charges", trained_on.charges, 0))
+    inputs = BID_FEATURES if saved.settings.net == "bids" else compact
+    check_arrays(saved.weights, shapes_of(width) if saved.settings.net == "shared" else mlp_shapes(inputs, width, 1))
     return site_agent(trained_on, saved.settings, saved.steps, saved.weights, saved.version)
 
 

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.slow
 FIRST = SUITES["ev-bandit-1"].tasks
 SECOND = SUITES["ev-bandit-2"].tasks
 TEST_SEEDS = seeds_of(100)
-LEARNERS = ("stock-ppo", "site-ppo", "site-agent", "capped-llf")
+LEARNERS = ("stock-ppo", "site-ppo", "site-agent", "capped-llf", "bids-ppo", "bids-a2c")
 
 
 @pytest.mark.parametrize("suite", SUITES)
@@ -135,7 +135,8 @@ def test_the_command_scores_a_policy_from_the_working_folder_once_if_it_does_not
             main(line.split())
     (run,) = json.loads((tmp_path / "mine.json").read_text())["runs"]
     assert (run["seed"], run["projection"], run["score"]) == (None, "scale", pytest.approx(0, abs=1e-6))
-    assert "stock-ppo" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "stock-ppo" in printed and "--suite ev-bandit-2" in printed
 
 
 @pytest.mark.thorough
@@ -175,11 +176,12 @@ def test_a_protocol_that_the_suite_lacks_is_refused(policy, options, message):
         benchmark([policy], "sites", **options)
 
 
-def test_a_result_of_format_1_opens_whole():
-    path = Path(__file__).parents[2] / "stored" / "benchmark-format-1.json"
+@pytest.mark.parametrize(("version", "suite"), [(1, "ev-bandit-1"), (2, "ev-bandit-2")])
+def test_a_result_of_an_earlier_format_opens_whole(version, suite):
+    path = Path(__file__).parents[2] / "stored" / f"benchmark-format-{version}.json"
     stored = json.loads(path.read_text())
     result = load_benchmark(path)
-    assert stored["format"] == 1 and (result.suite, result.track, result.split) == ("ev-bandit-1", "budget", "test")
+    assert stored["format"] == version and (result.suite, result.track, result.split) == (suite, "budget", "test")
     assert result.to_dict()["runs"] == stored["runs"] and result.anchors == stored["anchors"]
 
 
