@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from ev_bandit_env.bidding.auctions import MOST_SEEN
 from ev_bandit_env.support.batch_env import of_lane
+from ev_bandit_env.support.bidder_space import is_a_bidders
 from ev_bandit_env.support.errors import InputError
 
 Wrap = Callable[[gymnasium.Env], gymnasium.Env]
@@ -167,7 +167,7 @@ def _check_copyable(wrapper: Any) -> None:
 
 def check_observations(policy: Any, space: gymnasium.Space) -> None:
     """Refuse a model that was trained on other observations than these, and no longer says how they were changed."""
-    if is_sb3(policy) and _is_a_bidders(policy.observation_space) and policy.observation_space != space:
+    if is_sb3(policy) and is_a_bidders(policy.observation_space) and policy.observation_space != space:
         raise InputError(
             "This model bids for one EV. Give lanes.policy(model), where lanes is a BiddingVecEnv of the kind that it "
             "was trained on: of scenarios, or of sites."
@@ -186,13 +186,6 @@ def check_observations(policy: Any, space: gymnasium.Space) -> None:
             "statistics: PPO.load(path, env=VecNormalize.load(statistics_path, env)). Or was it trained through "
             f"Gymnasium wrappers? {_USE_WRAPPED}"
         )
-
-
-def _is_a_bidders(space: gymnasium.Space) -> bool:
-    """Stacked frames are not, since they repeat the one feature that is never negative."""
-    if not isinstance(space, gymnasium.spaces.Box):
-        return False
-    return bool((space.high == MOST_SEEN).all() and np.count_nonzero(space.low == 0) == 1)
 
 
 def _shape_of(space: gymnasium.Space) -> Any:

@@ -1,5 +1,6 @@
 """The result of `benchmark`, and its file."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -195,5 +196,14 @@ def load_benchmark(path: PathLike | None = None, *, suite: str | None = None, sp
     if split not in (None, data.get("split", TEST)):
         raise InputError(f"{path} is not a result of the split {split!r}. Leave split out.")
     runs = pd.DataFrame(data["runs"], columns=[*COLUMNS, "seconds", "episodes"])
+    _check_episodes(runs.dropna(subset="episodes"), own)
     protocol = {key: data[key] for key in ("steps", "seeds", "version", "suite", "track", "split") if key in data}
     return Benchmark(runs, data["anchors"], **protocol)
+
+
+def _check_episodes(runs: pd.DataFrame, suite: str) -> None:
+    tasks = suite_named(suite).tasks
+    for policy, task, returns in runs[["policy", "task", "episodes"]].itertuples(index=False):
+        is_whole = isinstance(returns, list) and task in tasks and len(returns) == tasks[task].episodes
+        if not is_whole or not all(type(value) in (int, float) and math.isfinite(value) for value in returns):
+            raise InputError(f"The episodes of {policy} on {task} are damaged. Give a file that to_json wrote.")

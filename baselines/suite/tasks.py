@@ -57,6 +57,7 @@ class ScenarioTask:
 
     kind = "scenarios"
     env_id = "EVCharging-v0"
+    episodes = SCENARIO_EPISODES
 
     scenario: Scenario
     bound_name: str
@@ -150,6 +151,8 @@ class _SiteTask:
 class RecordedTask(_SiteTask):
     """Trained on all its days before `test_month`, and tested on that month's first weeks, against hindsight."""
 
+    episodes = RECORDED_WEEKS
+
     test_month: str
 
     @cached_property
@@ -186,6 +189,8 @@ class RecordedTask(_SiteTask):
 @dataclass(frozen=True)
 class GeneratedTask(_SiteTask):
     """Trained, validated and tested on generated weeks, against the causal bound. Validation has training's dates."""
+
+    episodes = GENERATED_WEEKS
 
     training_dates: tuple[str, str]
     test_dates: tuple[str, str]

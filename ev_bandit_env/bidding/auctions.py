@@ -5,8 +5,6 @@ from typing import Any, NamedTuple, Protocol
 
 from ev_bandit_env.support.arrays import Array
 
-MOST_SEEN = 5.0  # no entry of an observation is larger in size
-
 Bidder = Callable[[Array], Array]  # from observations [EV, feature] to actions [EV]
 
 

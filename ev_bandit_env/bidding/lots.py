@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.bidding.auctions import MOST_SEEN, Bidder, Round
+from ev_bandit_env.bidding.auctions import Bidder, Round
 from ev_bandit_env.engine.observation import decode
 from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.bidder_space import MOST_SEEN
 from ev_bandit_env.support.compiling.kernels import kernel
 
 HARMONICS = 3  # of the time of day

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.bidding.auctions import MOST_SEEN
 from ev_bandit_env.bidding.caps import CapRule, caps_by
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
@@ -16,6 +15,7 @@ from ev_bandit_env.site.sharing.limits import LINE_COUNT, room_beside
 from ev_bandit_env.site.sharing.loading import Loading, empty_loading, take, unload
 from ev_bandit_env.site.tariff.rules import export_prices
 from ev_bandit_env.support.arrays import Array, Record
+from ev_bandit_env.support.bidder_space import MOST_SEEN
 from ev_bandit_env.support.compiling.kernels import inlined, kernel
 
 PLAN_DAYS = 7  # between two choices of the caps. Choosing daily lowers them toward a bill's end, and earns less.

@@ -9,10 +9,11 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ev_bandit_env.bidding.auctions import MOST_SEEN, Auctions, Round
+from ev_bandit_env.bidding.auctions import Auctions, Round
 from ev_bandit_env.bidding.lots import LotAuctions
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.batch_env import BatchEnv
+from ev_bandit_env.support.bidder_space import bidder_space
 from ev_bandit_env.support.errors import InputError, whole_number
 from ev_bandit_env.vector import EVChargingVectorEnv
 
@@ -74,10 +75,7 @@ class BiddingVectorEnv(VectorEnv):
         self.envs = envs
         self._auctions = _auctions_of(envs, cap, lanes)
         self.num_envs = self._auctions.lanes
-        highest = np.full(self._auctions.features, MOST_SEEN, np.float32)
-        lowest = -highest
-        lowest[0] = 0  # by which a model that saw normalised observations is known
-        self.single_observation_space = Box(lowest, highest)
+        self.single_observation_space = bidder_space(self._auctions.features)
         self.single_action_space = Box(-1, 1, (1,), np.float32)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

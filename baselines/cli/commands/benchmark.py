@@ -134,7 +134,7 @@ def _show_differences(result: "Benchmark", against: str) -> None:
         except InputError as error:
             faults.append(str(error))
             continue
-        rows += [[policy, task, number(mean, "+,.1f"), number(ci95, ",.1f")] for task, mean, ci95 in found.itertuples()]
+        rows += [[policy, task, number(mean, ",.1f"), number(ci95, ",.1f")] for task, mean, ci95 in found.itertuples()]
     if not rows:
         raise InputError(faults[0] if faults else f"Only {against} was run. Give --against another policy.")
     show_table(["policy", "task", "difference", "±"], rows, labels=2)

@@ -129,7 +129,7 @@ def header(**changes):
         ({"agent.json": None}, "holds no agent.json"),
         ({"agent.json": "{"}, "damaged"),
         ({"agent.json": "[]"}, "not a valid agent"),
-        ({"agent.json": header(format=4)}, "Upgrade"),
+        ({"agent.json": header(format=5)}, "Upgrade"),
         ({"agent.json": header(format=2)}, "lacks.*version"),
         ({"agent.json": header(format=2, version=2)}, "version must be text"),
         ({"agent.json": header(settings={"net": "shared"})}, "settings lacks"),

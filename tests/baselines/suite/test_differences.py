@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -60,3 +61,12 @@ def test_the_command_pairs_a_run_with_the_reference_of_its_split(capsys):
     score = load_benchmark(suite="ev-bandit-2", split="validation").table.loc[("edf", "workplace-truth"), "score"]
     policy, task, difference, _ = capsys.readouterr().out.splitlines()[-1].split()
     assert (policy, task, float(difference)) == ("edf", "workplace-truth", pytest.approx(score, abs=0.2))
+
+
+@pytest.mark.parametrize("damage", [lambda returns: returns[1:], lambda returns: [None, *returns[1:]], len])
+def test_damaged_episodes_are_refused(damage, tmp_path):
+    data = load_benchmark(suite="ev-bandit-2").to_dict()
+    data["runs"][0]["episodes"] = damage(data["runs"][0]["episodes"])
+    (tmp_path / "damaged.json").write_text(json.dumps(data))
+    with pytest.raises(InputError, match="episodes of random on caiso-2016 are damaged"):
+        load_benchmark(tmp_path / "damaged.json")
