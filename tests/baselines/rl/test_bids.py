@@ -135,10 +135,11 @@ def test_a_short_run_of_stock_ppo_beats_the_whittle_index():
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", ["bids-ppo", "bids-a2c"])
-def test_the_suites_bidders_keep_to_the_budget_and_pass_llf_at_a_site(name):
+def test_the_suites_bidders_keep_to_the_budget_and_pass_a_constant_bid(name):
+    """That scores 32."""
     protocol = {"suite": "ev-bandit-2", "split": "validation", "steps": 50_000, "seeds": 1, "jobs": 1}
-    (run,) = benchmark([name], ["workplace-stated"], **protocol).runs.to_dict("records")
-    assert 45_000 < run["steps"] <= 50_000 and run["score"] > 20
+    (run,) = benchmark([name], ["workplace-truth"], **protocol).runs.to_dict("records")
+    assert 45_000 < run["steps"] <= 50_000 and run["score"] > 50
 
 
 def test_a_policy_that_was_made_for_another_limit_is_scored_with_a_warning():
