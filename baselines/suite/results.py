@@ -14,7 +14,7 @@ from baselines.suite.statistics import Iqm, iqm_with_interval, paired_difference
 from baselines.suite.suites import BUDGET, DEFAULT_SUITE, SEEDS, STEPS, SUITES, TEST, suite_named
 from baselines.suite.tasks import KINDS
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError, check_format, check_keys, unknown
+from ev_bandit_env.support.errors import InputError, check_format, check_keys, finite_number, unknown, whole_number
 from ev_bandit_env.support.files import PathLike, read_json
 
 FORMAT = 3  # format 2 added a track, a split and processor seconds, and this one each episode's return
@@ -197,7 +197,11 @@ def load_benchmark(path: PathLike | None = None, *, suite: str | None = None, sp
         raise InputError(f"{path} is not a result of the split {split!r}. Leave split out.")
     runs = pd.DataFrame(data["runs"], columns=[*COLUMNS, "seconds", "episodes"])
     _check_episodes(runs.dropna(subset="episodes"), own)
-    protocol = {key: data[key] for key in ("steps", "seeds", "version", "suite", "track", "split") if key in data}
+    protocol = {key: data[key] for key in ("version", "suite", "track", "split") if key in data}
+    protocol |= {key: whole_number(key, data[key], 1) for key in ("steps", "seeds")}
+    for task, anchors in data["anchors"].items():
+        for name in anchors.keys() - {"digest"}:
+            finite_number(f"The anchor {name} of {task}", anchors[name])
     return Benchmark(runs, data["anchors"], **protocol)
 
 

@@ -70,3 +70,12 @@ def test_damaged_episodes_are_refused(damage, tmp_path):
     (tmp_path / "damaged.json").write_text(json.dumps(data))
     with pytest.raises(InputError, match="episodes of random on caiso-2016 are damaged"):
         load_benchmark(tmp_path / "damaged.json")
+
+
+@pytest.mark.parametrize("anchor", [None, "n/a", float("nan")])
+def test_an_anchor_that_is_no_number_is_refused(anchor, tmp_path):
+    data = load_benchmark().to_dict()
+    data["anchors"]["large"]["llf"] = anchor
+    (tmp_path / "damaged.json").write_text(json.dumps(data))
+    with pytest.raises(InputError, match=r"anchor llf of large|NaN"):
+        load_benchmark(tmp_path / "damaged.json")

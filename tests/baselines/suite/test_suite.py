@@ -24,6 +24,12 @@ TEST_SEEDS = seeds_of(100)
 LEARNERS = ("stock-ppo", "site-ppo", "site-agent", "capped-llf", "bids-ppo", "bids-a2c")
 
 
+def test_the_validation_reference_has_the_same_runs_as_the_tests():
+    test, validation = (load_benchmark(suite="ev-bandit-2", split=split).runs for split in ("test", "validation"))
+    assert test[["policy", "task", "seed"]].equals(validation[["policy", "task", "seed"]])
+    assert (test["return"] != validation["return"]).all()
+
+
 @pytest.mark.parametrize("suite", SUITES)
 def test_the_reference_covers_every_baseline_on_todays_tasks(suite):
     reference = load_benchmark(suite=suite)
