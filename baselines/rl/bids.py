@@ -1,4 +1,4 @@
-"""The net that bids, and the settings with which PPO trains it: one set for scenarios, and one for sites.
+"""The settings with which PPO trains the net that bids: one set for scenarios, and one for sites.
 
 They were chosen on the benchmark's validation episodes, with training seeds from 100 up.
 """
@@ -39,7 +39,8 @@ def _filled(settings: TrainSettings, **defaults: Any) -> TrainSettings:
         raise InputError("Bidders are not trained in groups. Leave lanes_per_seed out.")
     lanes = settings.lanes if settings._was_chosen("lanes") else defaults["lanes"]
     slots = settings.rollout_slots or defaults["rollout_slots"]
-    defaults["batch_size"] = lanes * (slots if slots % SLOTS_A_BATCH else SLOTS_A_BATCH)
+    splits_evenly = slots % SLOTS_A_BATCH == 0
+    defaults["batch_size"] = lanes * (SLOTS_A_BATCH if splits_evenly else slots)
     defaults["checkpoint_steps"] = max(defaults["steps"] // STAGES, 1)
     left_out = {name: value for name, value in (_FOR_BOTH | defaults).items() if not settings._was_chosen(name)}
     return replace(settings, **left_out)

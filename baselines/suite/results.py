@@ -123,7 +123,9 @@ class Benchmark(Exported):
             is a row for each task that both ran, and one for the mean of "scenarios" or "sites" if both ran all those.
         """
         other = self if second in set(self._runs["policy"]) else load_benchmark(suite=self.suite, split=self.split)
-        names = [name for name in self._tasks_of(first) if name in other._tasks_of(second)]
+        firsts_tasks = self._tasks_of(first)
+        seconds_tasks = other._tasks_of(second)
+        names = [name for name in firsts_tasks if name in seconds_tasks]
         if not names:
             raise InputError(f"{first} and {second} ran on no task in common. Name two that did.")
         points = {}
@@ -199,10 +201,14 @@ def load_benchmark(path: PathLike | None = None, *, suite: str | None = None, sp
     _check_episodes(runs.dropna(subset="episodes"), own)
     protocol = {key: data[key] for key in ("version", "suite", "track", "split") if key in data}
     protocol |= {key: whole_number(key, data[key], 1) for key in ("steps", "seeds")}
-    for task, anchors in data["anchors"].items():
+    _check_anchors(data["anchors"])
+    return Benchmark(runs, data["anchors"], **protocol)
+
+
+def _check_anchors(by_task: Mapping[str, Mapping[str, Any]]) -> None:
+    for task, anchors in by_task.items():
         for name in anchors.keys() - {"digest"}:
             finite_number(f"The anchor {name} of {task}", anchors[name])
-    return Benchmark(runs, data["anchors"], **protocol)
 
 
 def _check_episodes(runs: pd.DataFrame, suite: str) -> None:

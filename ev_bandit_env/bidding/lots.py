@@ -112,7 +112,7 @@ class LotAuctions:
 
     def __init__(self, envs: Any) -> None:
         self._envs = envs
-        self._scenario = envs.unwrapped.scenario
+        self._scenario = envs.scenario
         self.lanes = envs.num_envs * self._scenario.n_chargers
 
     def reset(self, seed: int | None) -> None:
@@ -120,7 +120,7 @@ class LotAuctions:
         self._lot = self._present()
 
     def _present(self) -> Lot:
-        lots = self._envs.unwrapped._lots
+        lots = self._envs._lots
         return Lot(lots.state, lots.batch.cost.copy())
 
     def observe(self) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from ev_bandit_env.bidding.caps import CapRule, caps_by
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
+from ev_bandit_env.site.known.demand_window import import_within
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
@@ -102,11 +103,8 @@ class Viewer:
 
     def _import_kw(self, now: Knowledge | BatchKnowledge, applies: Array) -> Array:
         """[site]: what keeps this demand window's mean within the caps. A peak that is paid for already is free."""
-        layout = self.layout
         cap_kw = np.where(applies, np.maximum(self._caps_kw, now.peaks_kw), np.inf).min(axis=1, initial=np.inf)
-        minutes_left = layout.window_minutes - now.week_minute % layout.window_minutes
-        import_kw = (cap_kw - now.window_kw) * layout.window_minutes / minutes_left
-        return np.where(minutes_left < layout.slot_minutes, np.minimum(import_kw, cap_kw), import_kw).clip(0)
+        return import_within(cap_kw, now)
 
     def _plan(self, site: int, now: Knowledge) -> None:
         layout = self.layout

@@ -36,14 +36,15 @@ class SiteAuctions:
     def __init__(self, envs: Any, cap_rule: CapRule, lanes: int | None) -> None:
         self._envs = envs
         self._cap_rule = cap_rule
-        self._sites = envs.unwrapped._lanes
+        self._sites = envs._lanes
         self._layout = layout = self._sites.layout
         self._viewer = Viewer(layout, envs.num_envs, cap_rule)
         self.first_slots = layout.slots_per_day
-        self.lanes = lanes or max(round(LANES_AN_EV[layout.tapers] * envs.num_envs * self._sites.mean_parked), 1)
+        usual_lanes = round(LANES_AN_EV[layout.tapers] * envs.num_envs * self._sites.mean_parked)
+        self.lanes = lanes or max(usual_lanes, 1)
 
     def reset(self, seed: int | None) -> None:
-        """Every episode starts at midnight. So that EVs come steadily, a day goes on restarting the sites in turn."""
+        """Every episode starts at midnight. So that EVs come steadily, the sites restart in turn over a first day."""
         envs = self._envs
         envs.reset(seed=seed)
         turns = np.arange(envs.num_envs) * self.first_slots // envs.num_envs
@@ -58,7 +59,7 @@ class SiteAuctions:
         self._fill_lanes()
 
     def _look(self) -> None:
-        self._view = self._viewer.view(self._envs.unwrapped.batch_knowledge)
+        self._view = self._viewer.view(self._envs.batch_knowledge)
 
     def _fill_lanes(self) -> None:
         """The EVs that came last get the free lanes first, so that most lanes see a whole stay."""
@@ -67,7 +68,8 @@ class SiteAuctions:
         has_no_lane[self._places[self._places != NO_EV]] = False
         waiting = np.flatnonzero(has_no_lane)
         free = np.flatnonzero(self._places == NO_EV)[: len(waiting)]
-        self._places[free] = waiting[np.argsort(evs["hours_parked"][waiting], kind="stable")[: len(free)]]
+        latest_first = waiting[np.argsort(evs["hours_parked"][waiting], kind="stable")]
+        self._places[free] = latest_first[: len(free)]
 
     def observe(self) -> Array:
         return observe(self._layout.wiring, self._view, self._places)

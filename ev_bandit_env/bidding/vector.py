@@ -11,13 +11,11 @@ from gymnasium.vector.utils import batch_space
 
 from ev_bandit_env.bidding.auctions import Auctions, Round
 from ev_bandit_env.bidding.lots import LotAuctions
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import ACTION_ERROR, Array
 from ev_bandit_env.support.batch_env import BatchEnv
 from ev_bandit_env.support.bidder_space import bidder_space
 from ev_bandit_env.support.errors import InputError, whole_number
 from ev_bandit_env.vector import EVChargingVectorEnv
-
-ACTION_ERROR = 1e-6  # of an action that has passed through float32
 
 
 class BiddingVectorEnv(VectorEnv):

@@ -66,3 +66,6 @@ def check_distributions(name: str, array: Array, event_axes: int = 1) -> None:
     if abs(totals[worst] - 1) > SUM_TOLERANCE:
         place = "".join(f"[{i}]" for i in worst)
         raise InputError(f"{name}{place} sums to {totals[worst]:.8g}, but must sum to 1. Divide it by its sum.")
+
+
+ACTION_ERROR = 1e-6  # of an action that has passed through float32

@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.site.planning.inputs import Supply
 from ev_bandit_env.site.known.billing import Ahead
+from ev_bandit_env.site.known.demand_window import import_within
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiling.kernels import kernel
@@ -55,10 +56,5 @@ def market_of(supply: Supply, applies: Array, caps: Array, min_kw: float, slot_h
 def room_now(now: Knowledge, ahead: Ahead, caps: Array) -> float:
     """The EVs' kW that keeps this demand window's mean within the caps, if the rest of the window is alike."""
     cap = min(caps[ahead.demand_applies[0]].tolist(), default=np.inf)
-    window_minutes = now.layout.window_minutes
-    minutes_left = window_minutes - now.week_minute % window_minutes
-    import_kw = (cap - now.window_kw) * window_minutes / minutes_left
-    if minutes_left < now.layout.slot_minutes:  # the slot runs on into the next window
-        import_kw = min(import_kw, cap)
-    ev_kw = max(import_kw, 0) - now.base_kw + now.solar_kw
+    ev_kw = float(import_within(cap, now)) - now.base_kw + now.solar_kw
     return float(min(max(ev_kw, 0), now.room_kw))

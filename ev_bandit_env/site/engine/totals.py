@@ -14,10 +14,9 @@ from ev_bandit_env.site.known.urgency import ask_of, believed_hours, believed_kw
 from ev_bandit_env.site.sharing.in_turn import give_floors, line_up, raise_offers
 from ev_bandit_env.site.sharing.limits import Room
 from ev_bandit_env.site.sharing.loading import Loading, any_overloaded, empty_loading, take, unload
-from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.arrays import ACTION_ERROR, Array
 from ev_bandit_env.support.compiling.kernels import inlined, lean_kernel
 
-ACTION_ERROR = 1e-6  # of an action that has passed through float32
 # An EV's place in the queue is one number, in which laxity and then demand only break ties.
 PRIORITY_OF_AN_HOUR = 1e-5  # of laxity
 LAXITY_OF_AN_HOUR = 1e-4  # of charging that is still needed
