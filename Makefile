@@ -35,6 +35,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/site_speed.py
 	$(BIN)/python benchmarks/footprint.py
+	$(BIN)/python benchmarks/live.py
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict
@@ -68,5 +69,5 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[rl,cluster,multiagent,dev]'
+	$(INSTALL) --editable '.[rl,cluster,multiagent,live,dev]'
 	touch $@ $(VENV)/.core

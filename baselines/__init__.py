@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from baselines.site.backtesting import backtest as backtest
     from baselines.site.decision.studies import backtest_sites as backtest_sites
     from baselines.site.decision.studies import choose_limit as choose_limit
+    from baselines.site.live.controller import LiveController as LiveController
     from baselines.site.policies.controller import KnowledgePolicy as KnowledgePolicy
     from baselines.site.registry import make_site_policy as make_site_policy
     from baselines.suite.results import load_benchmark as load_benchmark
@@ -35,13 +36,16 @@ if TYPE_CHECKING:
     from baselines.sweeps.sweep_result import load_sweep as load_sweep
     from baselines.training.loading import load_agent as load_agent
     from baselines.training.run_training import train as train
+    from ev_bandit_env.site.known.setpoints import Setpoints as Setpoints
 
 _HOMES = {
     "BiddingVecEnv": "rl.learning.bidding_vec_env",
     "EVChargingSiteVecEnv": "rl.learning.site_vec_env",
     "EVChargingVecEnv": "rl.learning.vec_env",
     "KnowledgePolicy": "site.policies.controller",
+    "LiveController": "site.live.controller",
     "ObservationPolicy": "calling.asking",
+    "Setpoints": "site.policies.controller",
     "TrainSettings": "rl.settings",
     "Wrapped": "calling.wrapped",
     "backtest": "site.backtesting",
@@ -66,8 +70,8 @@ _HOMES = {
     "train": "training.run_training",
     "whittle_table": "index.whittle",
 }
-# The VecEnvs are left out, so that `from baselines import *` works without the extra rl.
-__all__ = [name for name in _HOMES if not name.endswith("VecEnv")]
+# What needs an extra is left out, so that `from baselines import *` works without any.
+__all__ = [name for name in _HOMES if not name.endswith(("VecEnv", "LiveController"))]
 
 
 def __getattr__(name: str) -> Any:

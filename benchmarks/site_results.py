@@ -8,7 +8,7 @@ import made_up
 import numpy as np
 import pandas as pd
 
-from baselines import backtest, train
+from baselines import TrainSettings, backtest, train
 from ev_bandit_env import Site
 from ev_bandit_env.data import DataWarning, read_prices
 from ev_bandit_env.site.facility import KNOWS
@@ -75,8 +75,8 @@ def acn(data: Path) -> None:
         show(f"ACN's scenario {name}", [table(site, ["llf", "congestion"], SEPTEMBER)], best)
 
 
-def by_knows(data: Path, name: str) -> None:
-    site = real_site(data, name)
+def by_knows(data: Path, name: str, sensing: str = "ideal") -> None:
+    site = real_site(data, name).replace(sensing=sensing)
     best = best_of(site, HALF_YEAR)["profit"]
     for knows in KNOWS:
         told = site.replace(knows=knows)
@@ -85,7 +85,24 @@ def by_knows(data: Path, name: str) -> None:
 
 
 def real_cars(data: Path) -> None:
-    by_knows(data, "jpl-2019-real")
+    by_knows(data, "jpl-2019-real", "real")
+    for knows in KNOWS:
+        site = real_site(data, "jpl-2019-real").replace(knows=knows)
+        print(f"{knows}, under ideal sensing: {table(site, ['congestion'], HALF_YEAR)['profit'].item():,.2f}")
+
+
+def sensing(data: Path) -> None:
+    """The last month of each bundled site. The table is in docs/live.md."""
+    for name, month in {"workplace": "2025-07", "office": "2025-05", "garage": "2025-07", "campus": "2025-05"}.items():
+        site = Site.load(name)
+        real = site.replace(sensing="real")
+        dates = (month, month)
+        best = best_of(site, dates)
+        limits = np.round(best["peak_kw"] * np.arange(0.8, 1.6, 0.04))
+        rows = [
+            table(own, ["congestion", "agent"], dates).add_suffix(f", {own.sensing}", axis=0) for own in (site, real)
+        ]
+        show(name, [*rows, at_best_limits(real, limits, dates)], best["profit"])
 
 
 def ideal_cars(data: Path) -> None:
@@ -138,10 +155,12 @@ def _lead_on(site: Site) -> dict[str, object]:
 
 def learned(data: Path) -> None:
     """Trained on weeks that are generated from May and June alone, under the tariff of July to December."""
+    start, end = HALF_YEAR
     for name in ("jpl-2019-real", "caltech"):
         whole = real_site(data, name)
-        agent = train(_may_and_june(whole), start=HALF_YEAR[0], end=HALF_YEAR[1]).agent
-        policies = {"trained": agent, "bundled": "agent", "congestion": "congestion"}
+        policies = {"bundled": "agent", "congestion": "congestion"}
+        for net in ("shared", "bids"):
+            policies[net] = train(_may_and_june(whole), TrainSettings(net=net), start=start, end=end).agent
         show(f"{name}, learned", [table(whole, policies, HALF_YEAR)], best_of(whole, HALF_YEAR)["profit"])
 
 
@@ -181,6 +200,7 @@ def _use_and_shares(site: Site, dates) -> dict[str, float]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DataWarning)
-    tables = {job.__name__: job for job in (acn, real_cars, ideal_cars, day_ahead, varied, learned, generator_fit)}
+    jobs = (acn, real_cars, ideal_cars, sensing, day_ahead, varied, learned, generator_fit)
+    tables = {job.__name__: job for job in jobs}
     for chosen in sys.argv[2:] or tables:
         tables[chosen](Path(sys.argv[1]))

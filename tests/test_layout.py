@@ -20,7 +20,7 @@ LAYERS = {
     "generation|calendar model|known starter timeline money|span bill|engine env|vector",
     "baselines.rl": "archive|extra|features|residual|settings|transfer bids|defaults|nets|saved|seeds agent learning",
     "baselines.site": "accounting planning references|forecasting policies congestion|agent|causal registry "
-    "playing|scores backtesting comparison|decision",
+    "playing|scores backtesting comparison|decision|live",
     "baselines.cli": "display flags commands",
     "baselines": "calling|output workers cache index bounds policies|rl registry evaluation sweeps "
     "figures|site comparing training suite cli",

@@ -21,6 +21,7 @@ from baselines.cli.commands.generate import generate
 from baselines.cli.commands.index import index
 from baselines.cli.commands.init import init, sample_data
 from baselines.cli.commands.paper import paper
+from baselines.cli.commands.serve import serve
 from baselines.cli.commands.sweep import sweep
 from baselines.cli.commands.train import train
 from baselines.cli.display.printing import BAD_INPUT, OUTPUT_LOST, discard_output, safe_console, say, show, warn
@@ -36,7 +37,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (compare, backtest, benchmark, init, generate, fit, sweep, train, index, paper, sample_data):
+for command in (compare, backtest, benchmark, init, serve, generate, fit, sweep, train, index, paper, sample_data):
     app.command(cls=ListingCommand)(command)
 
 

@@ -73,7 +73,7 @@ def slack_notes(accounts: Mapping[str, pd.DataFrame]) -> tuple[str, ...]:
 
 def described(site: Site) -> dict[str, Any]:
     """What every result file says of the release and the site."""
-    settings = ("name", "currency", "knows", "limit_kw", "slot_minutes", "sell_price", "unmet_penalty")
+    settings = ("name", "currency", "knows", "sensing", "limit_kw", "slot_minutes", "sell_price", "unmet_penalty")
     return {
         "format": FORMAT,
         "version": __version__,
@@ -132,7 +132,7 @@ class Scores(Exported):
         bars = profit.drop(HINDSIGHT, errors="ignore")
         no_intervals = 0 * bars
         bounds = profit.filter([HINDSIGHT]).to_dict()
-        title = f"{site.name}, {self.start} to {self.end}, knows = {site.knows}"
+        title = f"{site.name}, {self.start} to {self.end}, knows = {site.knows}, sensing = {site.sensing}"
         return plot_scores(bars, no_intervals, bounds, f"profit ({site.currency or 'money'})", title)
 
     def to_dict(self) -> dict[str, Any]:
@@ -155,6 +155,7 @@ class Scores(Exported):
         return self.table.reset_index().assign(
             site=self.site.name,
             knows=self.site.knows,
+            sensing=self.site.sensing,
             limit_kw=self.site.limit_kw,
             start=self.start,
             end=self.end,

@@ -124,7 +124,7 @@ class _SiteTask:
 
     @property
     def _fixed_settings(self) -> dict[str, Any]:
-        return {"knows": self.knows, "limit_kw": self.site.limit_kw, "growth": 1}
+        return {"knows": self.knows, "sensing": "ideal", "limit_kw": self.site.limit_kw, "growth": 1}
 
     def _series_before(self, date: str) -> dict[str, pd.Series]:
         end = pd.Timestamp(date, tz=self.site.zone)

@@ -78,12 +78,15 @@ class SiteCourse:
             )
 
     def learner(self, settings: TrainSettings) -> Learner:
+        """Only a bidder learns under real sensing. The other nets have no action for the cap, and learn under ideal."""
         settings = site_settings(settings)
+        ideal = self._site if self._site.sensing == "ideal" else self._site.replace(sensing="ideal")
         if settings.net == "shared":
             days = self._trained_on.days
-            recorded = recorded_days(self._dates) if days is None else None
+            dates = self._dates if ideal is self._site else span_for_drawing(ideal, *self._dates.ends)
+            recorded = recorded_days(dates) if days is None else None
             trained_on = self._trained_on._replace(log_end=None if recorded is None else recorded.ends[1])
-            return Evolution(populations_for(self._dates, days, recorded, settings.width), trained_on, settings)
+            return Evolution(populations_for(dates, days, recorded, settings.width), trained_on, settings)
         require_extra()
         from baselines.rl.learning.bidding_learner import BiddingLearner
         from baselines.rl.learning.site_learner import SiteLearner
@@ -92,7 +95,7 @@ class SiteCourse:
         if settings.net == "bids":
             sites = EVChargingSiteVectorEnv(settings.lanes, **self._options, observation_form="compact")
             return BiddingLearner(sites, settings, self.kind, as_agent)
-        return SiteLearner(self._options, settings, as_agent)
+        return SiteLearner(self._options | {"site": ideal}, settings, as_agent)
 
     @cached_property
     def _hindsight(self) -> Array:

@@ -16,7 +16,9 @@ from ev_bandit_env.support.errors import InputError
 
 CapRule = Callable[[Knowledge], Any]  # it gives the kW for all demand charges, or for each
 
-DAYS = 56  # that are replayed
+PLAN_DAYS = 7  # between two choices of the caps. Choosing daily lowers them toward a bill's end, and earns less.
+DAYS = 56  # whose sessions are replayed
+BUILDING_DAYS = 14  # whose load and solar are repeated beside them, since those follow the season
 FEWEST_DAYS = 3  # with less of a past, there is no cap
 BUILDING_QUANTILE = 0.85  # of the building's daily peaks: what it is taken to reach by itself
 HALVINGS = 7  # of the range in which a cap is looked for
@@ -65,7 +67,7 @@ def caps_by(rule: CapRule, now: Knowledge) -> Array:
 def usual_caps(now: Knowledge) -> Array:
     """[charge]: the caps that would have paid best on the last eight weeks' sessions, had the EVs shared power equally.
 
-    A kW of peak is priced for the days that are left of the bills on which it counts.
+    A kW of peak is priced for the days of the bills on which it counts, from the start of this bill's present week.
     """
     layout = now.layout
     caps = np.full(layout.charges, np.inf)
@@ -74,7 +76,8 @@ def usual_caps(now: Knowledge) -> Array:
     if days < FEWEST_DAYS:
         return caps
     carryover = now.carryover
-    daily_prices = (now.demand_prices + carryover.share * carryover.prices) / (max(now.days_left, 1) + carryover.days)
+    days_left = now.days_left + (now.days_billed - now.days_left) % PLAN_DAYS
+    daily_prices = (now.demand_prices + carryover.share * carryover.prices) / (max(days_left, 1) + carryover.days)
     billed_kw = np.maximum(replay.net_kw, 0)[:, None] * replay.applies
     daily_peaks_kw = np.maximum.reduceat(billed_kw, np.arange(0, len(billed_kw), layout.slots_per_day))
     building_kw = np.quantile(daily_peaks_kw, BUILDING_QUANTILE, axis=0)
@@ -95,7 +98,8 @@ def _recent_days(now: Knowledge) -> _Replay:
     today = now.week_minute % DAY_MINUTES // layout.slot_minutes
     past = now.past(-((stays.arrives.min(initial=-today) + today) // layout.slots_per_day))
     wholesale = np.nan_to_num(past.wholesale_price)
-    net_kw = np.nan_to_num(past.net_kw)
+    slots_ago = np.arange(len(wholesale))[::-1] % (BUILDING_DAYS * layout.slots_per_day)
+    net_kw = np.nan_to_num(past.net_kw)[-1 - slots_ago]
     tariff_price, applies = (part[past.week_minute // layout.slot_minutes] for part in now.bill_week())
     price = tariff_price + wholesale
     return _Replay(

@@ -14,8 +14,14 @@ from ev_bandit_env.support.compiling.kernels import kernel
 
 HARMONICS = 3  # of the time of day
 SLACKS = (0, 2)  # the crowd is counted up to these laxities, and in all
+# These bring each feature to about 1. Saved agents depend on them, and on the features' order.
+COST_GAIN = 2.0
+RISE_GAIN = 4.0  # of the cost, as expected for the next slot
+LAXITY_SCALE = 3  # slots. It is shown from minus this to twice this.
 EV_FEATURES = 6
+LEAD_TIME, DEMAND, LAXITY, IS_URGENT, NEEDED_SHARE, NEARNESS = range(EV_FEATURES)
 FEATURES = EV_FEATURES + 3 + 2 * HARMONICS + len(SLACKS) + 1
+
 USUAL_MARGIN = 0.2  # of a slot's charge. Taking it out of the reward lowers its variance.
 BID_UNIT = 0.25
 BID_BEND = 3.0
@@ -46,8 +52,8 @@ def observe(scenario: Scenario, lot: Lot) -> Array:
     turns = 2 * np.pi / scenario.n_periods * state.period[:, None] * np.arange(1, HARMONICS + 1)
     shared = np.column_stack(
         [
-            np.arcsinh(2 * (lot.cost - 1)),
-            np.arcsinh(4 * (expected - lot.cost)),
+            np.arcsinh(COST_GAIN * (lot.cost - 1)),
+            np.arcsinh(RISE_GAIN * (expected - lot.cost)),
             2 * state.price_state / scenario.n_price_states - 1,
             np.sin(turns),
             np.cos(turns),
@@ -75,12 +81,12 @@ def _features(state: State, shared: Array, longest: int, max_active: int) -> Arr
                 continue
             laxity = lead_time - demand
             own = features[lot, i]
-            own[0] = 2 * lead_time / longest
-            own[1] = 2 * demand / longest
-            own[2] = min(max(laxity, -3), 6) / 3
-            own[3] = laxity <= 0
-            own[4] = min(demand / lead_time, MOST_SEEN)
-            own[5] = 1 / lead_time
+            own[LEAD_TIME] = 2 * lead_time / longest
+            own[DEMAND] = 2 * demand / longest
+            own[LAXITY] = min(max(laxity, -LAXITY_SCALE), 2 * LAXITY_SCALE) / LAXITY_SCALE
+            own[IS_URGENT] = laxity <= 0
+            own[NEEDED_SHARE] = min(demand / lead_time, MOST_SEEN)
+            own[NEARNESS] = 1 / lead_time
             for at, value in enumerate(shared[lot]):
                 own[EV_FEATURES + at] = min(max(value, -MOST_SEEN), MOST_SEEN)
             for at, value in enumerate(crowd):

@@ -12,8 +12,9 @@ from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiling.kernels import helper, inlined, kernel
 
 # The span of prices over which an EV goes from full power to none, as a share of a kWh's worth. With it, EVs whose
-# bids are close share power, and a small change of bid makes a small change of reward.
-RAMP = 0.08
+# bids are close share power, and a small change of bid makes a small change of reward. A wider one favours the urgent
+# EVs less. Half and one and a half times this both did worse on validation weeks.
+RAMP = 0.16
 LIKELY_WINNER = 0.5  # a bid from which an EV is taken to get what it asks for
 
 

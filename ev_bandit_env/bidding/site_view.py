@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.bidding.caps import CapRule, caps_by
-from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.bidding.caps import PLAN_DAYS, CapRule, caps_by
+from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.known.demand_window import import_within
+from ev_bandit_env.site.known.estimates import Estimated, starts_afresh
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
@@ -19,19 +20,41 @@ from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.bidder_space import MOST_SEEN
 from ev_bandit_env.support.compiling.kernels import inlined, kernel
 
-PLAN_DAYS = 7  # between two choices of the caps. Choosing daily lowers them toward a bill's end, and earns less.
 HOURS_AHEAD = np.array([1, 2, 4, 8])  # over which mean prices are shown
 LOAD_HOURS_AHEAD = np.array([2, 6])  # and the building's usual load less solar
 USUAL_DAYS = 14  # of the past, from which that is taken
-PRICE_GAIN = 6.0  # brings differences of price, as shares of a kWh's worth, to about 1
+LEAST_KW = 0.5  # of a car or of the room, so that dividing by it is safe
+
+# These bring each feature to about 1. Saved agents depend on them, and on the features' order.
+PRICE_GAIN = 4.0  # of a price, as a share of a kWh's worth
+RISE_GAIN = 6.0  # of a difference of prices, or of loads as shares of the EVs' most
+LOAD_GAIN = 3.0
 HOURS_SCALE = 4.0
 KWH_SCALE = 10.0
 KW_SCALE = 4.0
-LEAST_KW = 0.5  # of a car or of the room, so that dividing by it is safe
+SHARE_SCALE = 2.0  # of a load that may be twice its limit
+HARMONICS = (1, 3)  # of the time of day
 
 EV_FEATURES = 14
+(
+    HOURS_PARKED,
+    HAS_ENERGY,
+    HOURS_LEFT,
+    KWH_LEFT,
+    LAXITY,
+    NEAR_LAXITY,
+    CAR_POWER,
+    SHARE_OF_CHARGER,
+    IS_TAPERING,
+    HAS_TIME,
+    KWH_HAD,
+    HOURS_HAD,
+    PHASES,
+    STRAIN,
+) = range(EV_FEATURES)
 CROWD_FEATURES = 4
-SITE_FEATURES = 10 + len(HOURS_AHEAD) + len(LOAD_HOURS_AHEAD)
+ALL_PARKED, ALL_POWER, ALL_LEFT, ALL_HAD = range(CROWD_FEATURES)
+SITE_FEATURES = 2 * len(HARMONICS) + 6 + len(HOURS_AHEAD) + len(LOAD_HOURS_AHEAD)
 FEATURES = EV_FEATURES + CROWD_FEATURES + SITE_FEATURES
 
 
@@ -65,14 +88,21 @@ class Viewer:
 
     def view(self, now: Knowledge | BatchKnowledge) -> View:
         layout = self.layout
-        slot, week_minute, net_kw, grid_kw = np.atleast_1d(now.slot, now.week_minute, now.net_kw, now.room_kw)
+        slot, week_minute, net_kw = np.atleast_1d(now.slot, now.week_minute, now.net_kw)
         days_left = np.atleast_1d(now.days_left)
         has_jumped = (slot < self._slot) | (slot > self._slot + 1)
-        is_due = (slot >= self._next_plan) & (days_left > 0)
+        is_due = ((slot >= self._next_plan) | starts_afresh(now)) & (days_left > 0)
         for site in np.flatnonzero(has_jumped | is_due | (days_left > self._days_left)).tolist():
             self._plan(site, now.lane(site) if isinstance(now, BatchKnowledge) else now)
         self._slot = slot
         self._days_left = days_left
+
+        slot_of_day = week_minute % DAY_MINUTES // layout.slot_minutes
+        if layout.sensing == "real":  # the forecast of `Estimated`, for all sites at once
+            sites = np.arange(len(slot))
+            change_kw = self._usual_net_kw[sites, slot_of_day] - self._usual_net_kw[sites, slot_of_day - 1]
+            net_kw = net_kw + np.maximum(change_kw, 0)
+        grid_kw = np.maximum(layout.wiring.limit_kw[GRID] - net_kw, 0)
 
         per_hour = 60 // layout.slot_minutes
         ahead = now.ahead(int(HOURS_AHEAD[-1]) * per_hour)
@@ -83,20 +113,19 @@ class Viewer:
         export_price = export_prices(layout.export_price, price * layout.worth, wholesale[:, 0]) / layout.worth
         capped_kw = np.minimum(self._import_kw(now, ahead.demand_applies[..., 0, :]) - net_kw, grid_kw).clip(0)
 
-        slot_of_day = week_minute % DAY_MINUTES // layout.slot_minutes
         later = (slot_of_day[:, None] + np.arange(LOAD_HOURS_AHEAD[-1] * per_hour)) % layout.slots_per_day
         usual_net_kw = np.take_along_axis(self._usual_net_kw, later, axis=1)
         turn = 2 * np.pi * slot_of_day / layout.slots_per_day
         columns = [
-            *(wave(harmonic * turn) for harmonic in (1, 3) for wave in (np.sin, np.cos)),
+            *(wave(harmonic * turn) for harmonic in HARMONICS for wave in (np.sin, np.cos)),
             week_minute >= WEEKEND_MINUTE,
             np.minimum(capped_kw / layout.most_kw, 1),
-            3 * net_kw / layout.most_kw,
-            4 * price,
-            PRICE_GAIN * (price - export_price) * (net_kw < 0),
-            PRICE_GAIN * (prices.min(axis=1) - price),
-            PRICE_GAIN * _rises(prices, HOURS_AHEAD * per_hour),
-            6 * _rises(usual_net_kw, LOAD_HOURS_AHEAD * per_hour) / layout.most_kw,
+            LOAD_GAIN * net_kw / layout.most_kw,
+            PRICE_GAIN * price,
+            RISE_GAIN * (price - export_price) * (net_kw < 0),
+            RISE_GAIN * (prices.min(axis=1) - price),
+            RISE_GAIN * _rises(prices, HOURS_AHEAD * per_hour),
+            RISE_GAIN * _rises(usual_net_kw, LOAD_HOURS_AHEAD * per_hour) / layout.most_kw,
         ]
         evs = evs_of(now).reshape(len(slot), -1)
         return View(evs, price, export_price, net_kw, grid_kw, capped_kw, np.column_stack(columns))
@@ -108,6 +137,8 @@ class Viewer:
 
     def _plan(self, site: int, now: Knowledge) -> None:
         layout = self.layout
+        if layout.sensing == "real":
+            now = Estimated(now)
         self._caps_kw[site] = caps_by(self._cap_rule, now)
         self._next_plan[site] = now.slot + PLAN_DAYS * layout.slots_per_day
         past = now.past(USUAL_DAYS)
@@ -155,14 +186,14 @@ def _count_crowd(wiring: Wiring, view: View, site: int, loading: Loading, crowd:
     unload(wiring, loading, room_beside(wiring, np.inf, view.net_kw[site]))
     all_kw = 0.0
     for i, ev in enumerate(view.evs[site]):
-        crowd[0] += 2 * ev["parked"] / len(wiring.kw)
+        crowd[ALL_PARKED] += 2 * ev["parked"] / len(wiring.kw)
         all_kw += wiring.kw[i]
         if ev["takes_more"]:
             take(wiring, loading, i, ev["phases"], ev["max_kw"])
-            crowd[1] += ev["max_kw"] / 2
-            crowd[2] += ev["kwh_left"] / HOURS_SCALE if ev["kwh_left"] > 0 else 0.0
-            crowd[3] += ev["delivered_kwh"] / HOURS_SCALE
-    for at in range(1, CROWD_FEATURES):
+            crowd[ALL_POWER] += ev["max_kw"] / SHARE_SCALE
+            crowd[ALL_LEFT] += ev["kwh_left"] / HOURS_SCALE if ev["kwh_left"] > 0 else 0.0
+            crowd[ALL_HAD] += ev["delivered_kwh"] / HOURS_SCALE
+    for at in range(ALL_POWER, CROWD_FEATURES):
         crowd[at] /= max(min(view.capped_kw[site], all_kw), LEAST_KW)
     for circuit in range(len(strain) - 1, -1, -1):
         outer = wiring.parent[circuit]
@@ -183,17 +214,17 @@ def _describe(ev: Record, strain: float, out: Array) -> None:
     kwh = ev["kwh_left"] if has_energy else 0.0
     kw = max(ev["max_kw"], LEAST_KW)
     laxity = hours - max(kwh, 0.0) / kw
-    out[0] = ev["hours_parked"] / HOURS_SCALE
-    out[1] = has_energy
-    out[2] = hours / HOURS_SCALE
-    out[3] = kwh / KWH_SCALE
-    out[4] = laxity / HOURS_SCALE
-    out[5] = np.tanh(laxity)
-    out[6] = np.arcsinh(ev["max_kw"] / KW_SCALE)
-    out[7] = ev["max_kw"] / ev["charger_kw"]
-    out[8] = ev["last_kw"] > ev["max_kw"]  # which shows that it tapers
-    out[9] = has_time
-    out[10] = ev["delivered_kwh"] / KWH_SCALE
-    out[11] = ev["delivered_kwh"] / kw / HOURS_SCALE
-    out[12] = (ev["phases"] - 1) / 2
-    out[13] = strain / 2
+    out[HOURS_PARKED] = ev["hours_parked"] / HOURS_SCALE
+    out[HAS_ENERGY] = has_energy
+    out[HOURS_LEFT] = hours / HOURS_SCALE
+    out[KWH_LEFT] = kwh / KWH_SCALE
+    out[LAXITY] = laxity / HOURS_SCALE
+    out[NEAR_LAXITY] = np.tanh(laxity)
+    out[CAR_POWER] = np.arcsinh(ev["max_kw"] / KW_SCALE)
+    out[SHARE_OF_CHARGER] = ev["max_kw"] / ev["charger_kw"]
+    out[IS_TAPERING] = ev["last_kw"] > ev["max_kw"]
+    out[HAS_TIME] = has_time
+    out[KWH_HAD] = ev["delivered_kwh"] / KWH_SCALE
+    out[HOURS_HAD] = ev["delivered_kwh"] / kw / HOURS_SCALE
+    out[PHASES] = (ev["phases"] - 1) / 2
+    out[STRAIN] = strain / SHARE_SCALE

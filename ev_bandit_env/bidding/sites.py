@@ -10,9 +10,12 @@ from ev_bandit_env.bidding.caps import CapRule
 from ev_bandit_env.bidding.site_market import clear
 from ev_bandit_env.bidding.site_view import FEATURES, View, Viewer, observe
 from ev_bandit_env.site.cars.taper import deliverable_kwh
+from ev_bandit_env.site.engine.capping import with_cap
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
+from ev_bandit_env.site.known.estimates import cap_of, capped
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
+from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -59,7 +62,8 @@ class SiteAuctions:
         self._fill_lanes()
 
     def _look(self) -> None:
-        self._view = self._viewer.view(self._envs.batch_knowledge)
+        self._now = self._envs.batch_knowledge
+        self._view = self._viewer.view(self._now)
 
     def _fill_lanes(self) -> None:
         """The EVs that came last get the free lanes first, so that most lanes see a whole stay."""
@@ -86,11 +90,19 @@ class SiteAuctions:
         potential_before = self._potential(places)
         wanted_kwh = self._sites.batch.wants.flat[places]
         leaves = self._slots_left(places) == 1
-        _, _, has_ended, is_cut_short, info = self._envs.step(np.minimum(kw / view.evs["charger_kw"], 1))
+        action = np.minimum(kw / view.evs["charger_kw"], 1)
+        if layout.sensing == "real":
+            action = with_cap(action, cap_of(self._now, view.net_kw + kw.sum(axis=1)), layout.kw_scale)
+        _, _, has_ended, is_cut_short, info = self._envs.step(action)
         kwh = info["power"].flat[places] * layout.slot_hours
         price = paid.flat[places] * layout.worth
-        plain_reward = (layout.sell_price - price) * kwh - leaves * layout.unmet_penalty * (wanted_kwh - kwh)
-        terminated = leaves | (self._sites.batch.wants.flat[places] == 0)
+        is_full = self._sites.batch.wants.flat[places] == 0
+        # An EV that fills up has kept the rest of its offer from the others, and pays the toll on that too.
+        undrawn_kwh = is_full * (kw.flat[places] * layout.slot_hours - kwh)
+        toll = np.maximum(price - view.price[places // layout.connectors] * layout.worth, 0)
+        penalty = leaves * layout.unmet_penalty * (wanted_kwh - kwh)
+        plain_reward = (layout.sell_price - price) * kwh - toll * undrawn_kwh - penalty
+        terminated = leaves | is_full
         reward = plain_reward + np.where(terminated, 0, self._potential(places)) - potential_before
         truncated = is_cut_short[places // layout.connectors] & ~terminated
 
@@ -161,15 +173,17 @@ class SiteBidding:
     def reset(self) -> None:
         self._viewer = None
 
-    def decide(self, knowledge: Knowledge) -> Array:
-        """The kW of each connector."""
-        return self._decide(knowledge, sites=1)[0]
+    def decide(self, knowledge: Knowledge) -> Array | Setpoints:
+        """The kW of each connector, and under real sensing a cap."""
+        (kw,), (planned_kw,) = self._decide(knowledge, sites=1)
+        return capped(knowledge, kw, planned_kw)
 
-    def decide_batch(self, knowledge: BatchKnowledge) -> Array:
+    def decide_batch(self, knowledge: BatchKnowledge) -> Array | Setpoints:
         """[lane, connector]: the same for all lanes of a vector env."""
-        return self._decide(knowledge, sites=len(knowledge.slot))
+        return capped(knowledge, *self._decide(knowledge, sites=len(knowledge.slot)))
 
-    def _decide(self, now: Knowledge | BatchKnowledge, sites: int) -> Array:
+    def _decide(self, now: Knowledge | BatchKnowledge, sites: int) -> tuple[Array, Array]:
+        """The kW [site, connector], and the import [site] that they are expected to make."""
         layout = now.layout
         if self._viewer is None or self._viewer.layout is not layout:
             self._viewer = Viewer(layout, sites, self._cap_rule)
@@ -179,4 +193,4 @@ class SiteBidding:
         if len(places):
             actions.flat[places] = self._bidder(observe(layout.wiring, view, places))
         kw, _ = _cleared(layout, view, actions)
-        return kw
+        return kw, view.net_kw + kw.sum(axis=1)

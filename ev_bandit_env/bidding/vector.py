@@ -38,11 +38,12 @@ class BiddingVectorEnv(VectorEnv):
     - It sees what `Knowledge` says of its EV, the strain on its circuits, the crowd, the prices ahead, the building's
       usual load, the time, and the room under the cap. The observation has the same size at any site.
     - An action a bids (1 + a) / 2 of a kWh's worth, which is the sell price plus the unmet penalty. The EV asks for
-      full power at a price 0.04 of that worth under its bid, and for none at as much over it.
+      full power at a price 0.08 of that worth under its bid, and for none at as much over it.
     - The price rises from the tariff's, or from export's while solar is spare, until each limit and the cap hold. An EV
       pays the highest price among the limits on its way to the grid. Offers are in the chargers' own steps.
-    - The plain reward is the sell price less the price on each kWh, less the penalty on what it leaves without. A
-      reward of 1 is the worth of 2 kWh. Demand charges reach it only through the cap.
+    - The plain reward is the sell price less the price on each kWh, less the penalty on what it leaves without. In
+      the slot in which it fills up, it also pays the price's rise over the tariff on what it leaves of its offer.
+    - A reward of 1 is the worth of 2 kWh. Demand charges reach it only through the cap.
 
     **The reward** is the plain one plus the change in a potential: a usual margin on what can still be charged, less
     the penalty on the rest. Over a stay that adds a constant, so it changes no best policy. At a site it uses the true
@@ -54,8 +55,9 @@ class BiddingVectorEnv(VectorEnv):
         envs: A native vector env of `EVCharging-v0` or `EVChargingSite-v0`, with the default action form and no
             wrappers.
         cap: For a site, the import that the market may use in a demand charge's hours: kW for all charges or for each,
-            or `math.inf` for no cap. Or a function of a `Knowledge` that gives that, which is called weekly and when
-            a bill begins. By default it is the cap that would have paid best on the last eight weeks.
+            or `math.inf` for no cap. Or a function of a `Knowledge` that gives that, which is called when a bill
+            begins, and then weekly, or daily under real sensing. By default it is the cap that would have paid best on
+            the last eight weeks.
         lanes: For a site, the number of lanes. By default it is about the number of EVs that want power at once.
 
     Example:

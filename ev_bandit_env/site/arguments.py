@@ -4,7 +4,7 @@ from typing import Any
 
 from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.reading.common.notes import Report
-from ev_bandit_env.site.facility import KNOWS
+from ev_bandit_env.site.facility import KNOWS, SENSING
 from ev_bandit_env.site.file.site_file import READERS, SERIES
 from ev_bandit_env.site.records.slots import SLOT_MINUTES
 from ev_bandit_env.site.tariff.rules import Tariff, minute_of_day
@@ -23,6 +23,8 @@ def checked_settings(site: Any) -> dict[str, Any]:
         raise InputError(f"cap_hours must be one slot or more, not {site.cap_hours:g}. Leave it out for no cap.")
     if site.published is not None and minute_of_day(site.published) is None:
         raise InputError(f'prices.published must be a local time such as "13:00", not {site.published!r:.60}.')
+    if not isinstance(site.sensing, str) or site.sensing not in SENSING:
+        raise unknown("sensing", site.sensing, SENSING)
     penalty = site.sell_price if site.unmet_penalty is None else site.unmet_penalty
     return {
         "slot_minutes": int(site.slot_minutes),

@@ -118,6 +118,7 @@ def assemble(
         sell_price=site.sell_price,
         unmet_penalty=site.unmet_penalty,
         knows=site.knows,
+        sensing=site.sensing,
     )
     _check_plausible(log, facility, report)
     return facility, records

@@ -59,6 +59,7 @@ def _later_fields(site: Any) -> Iterator[tuple[str, Any, Any]]:
     """Each one's name, value and default. What comes of a cosine or an exponential is rounded, as machines differ."""
     stays = site.records.stays
     wiring = site.wiring
+    yield "real_sensing", site.sensing == "real", False
     yield "has_cars", site.has_cars, False
     yield "max_kw", stays.max_kw, wiring.kw[stays.connector]
     yield "phases", stays.phases, 1

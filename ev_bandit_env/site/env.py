@@ -30,10 +30,14 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
     allow, which is shared out by least laxity. With "priority", an entry for each connector follows, and the highest
     are served first.
 
+    With `sensing="real"`, each form has one more entry at its end: a cap on the site's import, to which the EVs are
+    scaled down within the slot. Its highest value is no cap, and so is an action without it.
+
     ## Observation
     A flat float32 `Box(-1, 1)`: seven numbers for each connector, the time, the building, the peaks so far, and a day
     of prices with a mark on those not yet known. A site with `[cars]` adds each car's power and phases. `knowledge`
-    has the same by name, in real units.
+    has the same by name, in real units. The building's load and the solar output are those of the slot that begins, or
+    with `sensing="real"` those of the slot that ended.
 
     With `observation_form="compact"` it is a few dozen sums and means. With "dict" those are `site`, and `connectors`
     has a row for each connector.
@@ -54,6 +58,7 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
         end: The last, included.
         days: The length of an episode: by default 7, or "all" for the whole range.
         knows: What a policy is told, in place of the site's: "truth", "stated" or "nothing".
+        sensing: What it can measure, in place of the site's: "ideal" or "real".
         limit_kw: The grid limit, in place of the site's.
         sessions: "log" for the site's own, or "generated" for new ones at each reset, from a model of its log.
         growth: With generated sessions, how many times as many drivers come. By default 1.
@@ -82,6 +87,7 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
         end: Any = None,
         days: int | str | None = None,
         knows: str | None = None,
+        sensing: str | None = None,
         limit_kw: float | None = None,
         sessions: str = "log",
         growth: float | None = None,
@@ -89,7 +95,7 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
         observation_form: str = "flat",
         render_mode: str | None = None,
     ) -> None:
-        self.site = load_site_with(site, knows=knows, limit_kw=limit_kw)
+        self.site = load_site_with(site, knows=knows, sensing=sensing, limit_kw=limit_kw)
         self.render_mode = checked_render_mode(render_mode)
         forms = Forms(action_form, observation_form)
         self._lanes = lanes_for(self.site, 1, start, end, days, sessions, growth, forms)

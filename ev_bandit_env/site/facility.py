@@ -1,10 +1,11 @@
 """What a site is, whatever happened there: its clock, its hardware, its tariff and its terms with the drivers."""
 
 import datetime as dt
+import math
 from dataclasses import dataclass
 
 from ev_bandit_env.site.cars.settings import CarSettings
-from ev_bandit_env.site.hardware.wiring import Hardware, Wiring, most_kw
+from ev_bandit_env.site.hardware.wiring import GRID, Hardware, Wiring, most_kw
 from ev_bandit_env.site.tariff.rules import Tariff
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
@@ -13,6 +14,10 @@ KNOWS = {
     "truth": "each EV's true departure and energy",
     "stated": "the departure and energy that each driver stated",
     "nothing": "nothing of an EV's departure or energy",
+}
+SENSING = {
+    "ideal": "each slot's load and solar in advance, and all that past drivers wanted",
+    "real": "only what meters show",
 }
 NO_PROFIT = "sell_price and unmet_penalty are both 0, so it pays best to charge nobody. Set unmet_penalty."
 FREE_WORTH = 5  # times the usual cost of a kWh
@@ -36,11 +41,18 @@ class Facility:
     sell_price: float
     unmet_penalty: float
     knows: str
+    sensing: str
 
     @property
     def most_kw(self) -> float:
         """Of all EVs together: what a total of 1 asks for."""
         return most_kw(self.wiring, self.has_solar)
+
+    @property
+    def kw_scale(self) -> float:
+        """Of the powers in an observation: the grid limit, or else all connectors' power."""
+        limit_kw = float(self.wiring.limit_kw[GRID])
+        return limit_kw if 0 < limit_kw < math.inf else float(self.wiring.kw.sum())
 
     @property
     def window_minutes(self) -> int:

@@ -18,7 +18,7 @@ from ev_bandit_env.site.assembly import Origin, Records, assemble, assumed_cars,
 from ev_bandit_env.site.car_parks import split_arguments
 from ev_bandit_env.site.cars.settings import CAR_KEYS, car_settings
 from ev_bandit_env.site.digest import digest_of
-from ev_bandit_env.site.facility import KNOWS, Facility
+from ev_bandit_env.site.facility import KNOWS, SENSING, Facility
 from ev_bandit_env.site.file.site_file import read_site_file
 from ev_bandit_env.site.generation.fitting import DriverFit, fit_of
 from ev_bandit_env.site.generation.generated_log import Drawing, Generated, checked_growth, generated_arguments, key_of
@@ -54,6 +54,8 @@ class Site:
         cap_hours: Longer stays are cut to this. By default none is.
         unmet_penalty: The cost of each kWh that the log shows and a policy fails to deliver. By default `sell_price`.
         knows: What a policy is told of an EV's departure and energy: "truth", "stated" or "nothing".
+        sensing: What a policy can measure. With "ideal" it sees each slot's load and solar in advance, and all that
+            past drivers wanted. With "real" it sees only what meters show.
         from_log: Whether each car's power, phases and battery are those that the log shows.
         mix: Kinds of car for the other sessions, each a dict of `share`, `max_kw` and `phases`.
         taper_from: The state of charge, from 0 to 1, above which a car's power falls. By default it never does.
@@ -96,6 +98,7 @@ class Site:
     cap_hours: float | None = None
     unmet_penalty: Any = None
     knows: Any = None
+    sensing: str = "ideal"
     from_log: bool = False
     mix: Sequence[Mapping[str, Any]] = ()
     taper_from: float | None = None
@@ -281,8 +284,9 @@ class Site:
 
     @property
     def knew(self) -> str:
-        """A sentence on what policies know here, which goes with every table."""
-        return f"Policies knew {KNOWS[self.knows]} (knows = {self.knows})."
+        """Sentences on what policies know and can measure here, which go with every table."""
+        told = f"Policies knew {KNOWS[self.knows]} (knows = {self.knows})."
+        return f"{told} They saw {SENSING[self.sensing]} (sensing = {self.sensing})."
 
     @property
     def connectors(self) -> pd.DataFrame:
@@ -304,7 +308,8 @@ class Site:
         ]
         kind = "generated sessions" if self.generated else "sessions"
         size = f"{len(self.wiring.kw):,} connectors, {len(self.sessions):,} {kind}"
-        return f"Site({self.name!r}, {size}, {', '.join(limits) or 'no limit'}, knows={self.knows!r})"
+        sensing = "" if self.sensing == "ideal" else f", sensing={self.sensing!r}"
+        return f"Site({self.name!r}, {size}, {', '.join(limits) or 'no limit'}, knows={self.knows!r}{sensing})"
 
 
 SiteLike = Site | PathLike | Mapping[str, Any]

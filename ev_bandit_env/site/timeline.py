@@ -11,7 +11,7 @@ from ev_bandit_env.site.calendar import OUTLOOK_DAYS, Calendar
 from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.records.series import Slotted, on_slots
-from ev_bandit_env.site.records.slots import DAY, DAY_MINUTES
+from ev_bandit_env.site.records.slots import DAY, DAY_MINUTES, Slots
 from ev_bandit_env.site.tariff.rules import export_prices, minute_of_day
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
@@ -40,38 +40,29 @@ class Timeline:
         self.slots = slots = calendar.slots
         self.stays = site.records.stays.shifted(int(slots.day_starts[slots.day_number(site.records.first_day)]))
 
-        self.series = {name: self._on_slots(name, series) for name, series in site.records.series.items()}
+        self.series = {name: slotted(name, series, slots) for name, series in site.records.series.items()}
         self.wholesale = self._values_or_zero("prices")
         self.base_kw = self._values_or_zero("base_load")
         self.solar_kw = self._values_or_zero("solar")
         self.net_kw = self.base_kw - self.solar_kw
         self.room_kw = np.maximum(site.wiring.limit_kw[GRID] - self.net_kw, 0)  # what the grid limit leaves the EVs
 
+        self.readings = np.column_stack([self.base_kw, self.solar_kw])  # [slot, 2]
+        self.lag = int(site.sensing == "real")  # in slots, of what a policy sees of those
+
         self.price = calendar.tariff_price + self.wholesale
         self.export_price = export_prices(site.tariff.export_price, self.price, self.wholesale)
-        self.known_until = self._known_until()
+        self.known_until = np.full(len(slots), len(slots))
+        if "prices" in self.series:
+            self.known_until = known_until(slots, self.wholesale, site.published)
 
-    def _on_slots(self, name: str, series: pd.Series) -> Slotted:
-        years = self.slots.dates.year
-        return on_slots(in_years(series, years[0], years[-1]), self.slots, weekly=name == "base_load")
+    @property
+    def latest_readings(self) -> Array:
+        """[slot, 2]: the building's load and the solar output, as a policy sees them at the slot's start."""
+        return np.nan_to_num(np.roll(self.readings, self.lag, axis=0)) if self.lag else self.readings
 
     def _values_or_zero(self, name: str) -> Array:
         return self.series[name].values if name in self.series else np.zeros(len(self.slots))
-
-    def _known_until(self) -> Array:
-        """The first slot whose price is not yet known."""
-        slots = self.slots
-        if "prices" not in self.series:
-            return np.full(len(slots), len(slots))
-        place = np.arange(len(slots))
-        published_at = minute_of_day(self.site.published)
-        if published_at is None:
-            return place + 1
-        first_unknown_day = slots.day + np.where(slots.minute >= published_at, 2, 1)
-        published = np.maximum.accumulate(slots.day_starts[np.minimum(first_unknown_day, len(slots.dates))])
-        gaps = np.where(np.isnan(self.price), place, len(slots))
-        next_gap = np.minimum.accumulate(gaps[::-1])[::-1]
-        return np.minimum(published, next_gap)
 
     def extent(self, first_day: int, last_day: int) -> Extent:
         """Of these days, both included."""
@@ -81,6 +72,24 @@ class Timeline:
         overhang = int(self.stays.leaves[first_session:end_session].max(initial=end)) - end
         stop = end + math.ceil(overhang / self.calendar.closing_slots) * self.calendar.closing_slots
         return Extent(first, end, stop, first_session, end_session)
+
+
+def slotted(name: str, series: pd.Series, slots: Slots) -> Slotted:
+    years = slots.dates.year
+    return on_slots(in_years(series, years[0], years[-1]), slots, weekly=name == "base_load")
+
+
+def known_until(slots: Slots, wholesale: Array, published: str | None) -> Array:
+    """[slot]: the first slot whose price is not yet known then."""
+    place = np.arange(len(slots))
+    published_at = minute_of_day(published)
+    if published_at is None:
+        return place + 1
+    first_unknown_day = slots.day + np.where(slots.minute >= published_at, 2, 1)
+    first_unknown = np.maximum.accumulate(slots.day_starts[np.minimum(first_unknown_day, len(slots.dates))])
+    gaps = np.where(np.isnan(wholesale), place, len(slots))
+    next_gap = np.minimum.accumulate(gaps[::-1])[::-1]
+    return np.minimum(first_unknown, next_gap)
 
 
 def _calendar_around(site: Site, first: pd.Timestamp, last: pd.Timestamp) -> Calendar:

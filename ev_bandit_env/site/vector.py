@@ -29,6 +29,7 @@ class EVChargingSiteVectorEnv(BatchEnv):
         end: The last, included.
         days: The length of an episode: by default 7, or "all" for the whole range.
         knows: What a policy is told, in place of the site's: "truth", "stated" or "nothing".
+        sensing: What it can measure, in place of the site's: "ideal" or "real".
         limit_kw: The grid limit, in place of the site's.
         sessions: "log" for the site's own, or "generated" for new ones at each reset, from a model of its log.
         growth: With generated sessions, how many times as many drivers come. By default 1.
@@ -50,6 +51,7 @@ class EVChargingSiteVectorEnv(BatchEnv):
         end: Any = None,
         days: int | str | None = None,
         knows: str | None = None,
+        sensing: str | None = None,
         limit_kw: float | None = None,
         sessions: str = "log",
         growth: float | None = None,
@@ -59,7 +61,7 @@ class EVChargingSiteVectorEnv(BatchEnv):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        self.site = load_site_with(site, knows=knows, limit_kw=limit_kw)
+        self.site = load_site_with(site, knows=knows, sensing=sensing, limit_kw=limit_kw)
         self.action_form = action_form
         self.observation_form = observation_form
         self.render_mode = checked_render_mode(render_mode)

@@ -54,6 +54,7 @@ def backtest(
     start: Annotated[str | None, Option(help="First local date: 2019, 2019-09 or 2019-09-02.")] = None,
     end: Annotated[str | None, Option(help="Last local date, included.")] = None,
     knows: Annotated[str | None, Option(help="What policies know of each EV: truth, stated or nothing.")] = None,
+    sensing: Annotated[str | None, Option(help="What they can measure: ideal or real.")] = None,
     limit_kw: Annotated[
         float | None, Option("--limit-kw", "--limit", help="The grid limit, in place of the site's.")
     ] = None,
@@ -106,7 +107,7 @@ def backtest(
         with warnings.catch_warnings():
             if split:  # which is what that warning asks for
                 warnings.filterwarnings("ignore", "The log's column .* car parks")
-            site = load_site_with(source, knows=knows, limit_kw=limit_kw)
+            site = load_site_with(source, knows=knows, sensing=sensing, limit_kw=limit_kw)
         parts = list(site.split().values()) if split else [site]
         if growth is None:
             return parts

@@ -44,10 +44,16 @@ class TrainingSiteFlags:
         str | None, Option(help="Train on generated weeks of a site: its file, or workplace, office, garage or campus.")
     ] = None
     knows: Annotated[str | None, Option(help="With --site, what the agent knows: truth, stated or nothing.")] = None
+    sensing: Annotated[str | None, Option(help="With --site, what it can measure: ideal or real.")] = None
     limit_kw: Annotated[float | None, Option(help="With --site, the grid limit in place of its own.")] = None
     start: Annotated[str | None, Option(help="With --site, the first local date of those weeks.")] = None
     end: Annotated[str | None, Option(help="With --site, the last.")] = None
     days: Annotated[int | None, Option(help="With --site, train only on generated episodes of this many days.")] = None
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """Those of the site's own settings that were given."""
+        return given({"knows": self.knows, "sensing": self.sensing, "limit_kw": self.limit_kw})
 
 
 def _problem(lot: ScenarioFlags, on_site: TrainingSiteFlags) -> Any:
@@ -55,14 +61,14 @@ def _problem(lot: ScenarioFlags, on_site: TrainingSiteFlags) -> Any:
     from ev_bandit_env.support.errors import InputError
 
     if on_site.site is None:
-        for name in given({"knows": on_site.knows, "limit_kw": on_site.limit_kw}):
+        for name in on_site.changes:
             raise InputError(f"{flag_of(name)} is for a site. Name one with --site.")
         return None if lot == ScenarioFlags() else lot.load()
     for name in given(vars(lot)):
         raise InputError(f"{flag_of(name)} is for a scenario, and does not go with --site.")
     from ev_bandit_env.site.model import load_site_with
 
-    return load_site_with(on_site.site, knows=on_site.knows, limit_kw=on_site.limit_kw)
+    return load_site_with(on_site.site, **on_site.changes)
 
 
 @with_flag_groups
@@ -110,7 +116,7 @@ def train(
     print(f"Wrote agent.npz, curve.csv and curve.png in {folder}.")
     if "profit" in result.curve:
         site = printable(shlex.quote(on_site.site or "SITE"))
-        for name, value in given({"knows": on_site.knows, "limit_kw": on_site.limit_kw}).items():
+        for name, value in on_site.changes.items():
             site += f" {flag_of(name)} {value}"
         print(f"Score it on the log: ev-bandit backtest {site} --agent {folder}")
         print(f"Or on generated weeks: ev-bandit compare --site {site} --agent {folder}")

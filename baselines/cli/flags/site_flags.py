@@ -18,6 +18,7 @@ class SiteFlags:
         Option(help="Compare on generated weeks of a site: its file, or workplace, office, garage or campus."),
     ] = None
     knows: Annotated[str | None, Option(help="With --site, what policies know: truth, stated or nothing.")] = None
+    sensing: Annotated[str | None, Option(help="With --site, what they can measure: ideal or real.")] = None
     limit_kw: Annotated[float | None, Option(help="With --site, the grid limit in place of its own.")] = None
     days: Annotated[int | None, Option(help="With --site, the days in an episode; by default 7.")] = None
     growth: Annotated[float | None, Option(help="With --site, how many times as many drivers come.")] = None
@@ -45,7 +46,7 @@ class SiteFlags:
                 f"{flag_of(misplaced[0])} is for a scenario, and does not go with --site. A site's own file names its "
                 "records, and `ev-bandit backtest` runs on them."
             )
-        return load_site_with(str(self.site), knows=self.knows, limit_kw=self.limit_kw)
+        return load_site_with(str(self.site), knows=self.knows, sensing=self.sensing, limit_kw=self.limit_kw)
 
     def options(self, files: FileFlags) -> dict[str, Any]:
         """As arguments of `compare`."""

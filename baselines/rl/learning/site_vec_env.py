@@ -25,8 +25,8 @@ class EVChargingSiteVecEnv(LanesVecEnv):
     Args:
         num_envs: The number of lanes (parallel envs).
         site: A `Site`, a bundled name or a path.
-        **options: Those of `gym.make_vec`: start, end, days, knows, limit_kw, sessions, growth, action_form,
-            observation_form, max_episode_steps and render_mode.
+        **options: Those of `gym.make_vec`: start, end, days, knows, sensing, limit_kw, sessions, growth,
+            action_form, observation_form, max_episode_steps and render_mode.
     """
 
     _env_id = "EVChargingSite-v0"

@@ -11,6 +11,7 @@ from baselines.site.agent.records import empty_scene
 from baselines.site.agent.weights import as_vector, empty_weights, set_lanes
 from baselines.site.forecasting.arrivals import slots_since_midnight
 from baselines.site.forecasting.beliefs import History
+from ev_bandit_env.site.known.estimates import starts_afresh
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
@@ -43,7 +44,7 @@ class AgentMemory:
         self._weekday = -1
 
     def goes_on_with(self, now: Knowledge) -> bool:
-        return now.layout is self.layout and now.slot in (self.slot, self.slot + 1)
+        return now.layout is self.layout and now.slot in (self.slot, self.slot + 1) and not starts_afresh(now)
 
     def decide(self, now: Knowledge) -> Array:
         layout = self.layout

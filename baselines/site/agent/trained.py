@@ -19,7 +19,9 @@ from ev_bandit_env.bidding.site_view import FEATURES as BID_FEATURES
 from ev_bandit_env.bidding.sites import SiteBidding
 from ev_bandit_env.site.engine.compact import compact_size
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
+from ev_bandit_env.site.known.estimates import as_sensed
 from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, check_keys, warn_caller, whole_number
@@ -77,15 +79,15 @@ class SharedSiteAgent(SiteAgent):
 
     _episodes: list[AgentMemory] = field(default_factory=list, repr=False)  # the present one, if any
 
-    def decide(self, knowledge: Knowledge) -> Array:
-        """The kW of each connector. It starts afresh whenever the slots that it is shown do not follow on.
+    def decide(self, knowledge: Knowledge) -> Array | Setpoints:
+        """The kW of each connector, and under real sensing a cap. It starts afresh if the slots do not follow on.
 
         Args:
             knowledge: What is known at the slot's start.
         """
         if not any(episode.goes_on_with(knowledge) for episode in self._episodes):
             self._episodes[:] = [AgentMemory(knowledge.layout, self._weights)]
-        return self._episodes[0].decide(knowledge)
+        return as_sensed(self._episodes[0].decide, knowledge)
 
     def reset(self) -> None:
         """Forget the episode so far."""
@@ -157,15 +159,15 @@ class BiddingSiteAgent(SiteAgent):
     def _bidding(self) -> SiteBidding:
         return SiteBidding(partial(bid_actions, self._weights), usual_caps)
 
-    def decide(self, knowledge: Knowledge) -> Array:
-        """The kW of each connector.
+    def decide(self, knowledge: Knowledge) -> Array | Setpoints:
+        """The kW of each connector, and under real sensing a cap.
 
         Args:
             knowledge: What is known at the slot's start.
         """
         return self._bidding.decide(knowledge)
 
-    def decide_batch(self, knowledge: BatchKnowledge) -> Array:
+    def decide_batch(self, knowledge: BatchKnowledge) -> Array | Setpoints:
         """The same as [lane, connector].
 
         Args:

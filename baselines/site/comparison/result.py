@@ -106,7 +106,8 @@ class SiteComparison(Paired, Exported):
         """Each policy's profit with its interval, against the bounds."""
         from baselines.output.score_bars import plot_scores
 
-        title = f"{self.site.name}, {len(self.returns):,} generated episodes, knows = {self.site.knows}"
+        site = self.site
+        title = f"{site.name}, {len(self.returns):,} generated episodes, knows = {site.knows}, sensing = {site.sensing}"
         return plot_scores(self.table["profit"], self.table["ci95"], self.bounds, f"profit ({self.unit})", title)
 
     def _run(self) -> dict[str, Any]:
@@ -141,6 +142,7 @@ class SiteComparison(Paired, Exported):
             **{f"{name}_bound": value for name, value in self.bounds.items()},
             site=site.name,
             knows=site.knows,
+            sensing=site.sensing,
             limit_kw=site.limit_kw,
             generated=True,
             **self._run(),

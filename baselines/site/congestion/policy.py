@@ -16,9 +16,11 @@ from baselines.site.forecasting.outcomes import Outcomes
 from baselines.site.forecasting.series import Forecast
 from baselines.site.forecasting.taper import mean_kwh, with_taper
 from ev_bandit_env.site.known.billing import Ahead
+from ev_bandit_env.site.known.estimates import as_sensed, starts_afresh
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
+from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.site.sharing.limits import TINY
 from ev_bandit_env.support.arrays import Array
@@ -38,12 +40,15 @@ class Congestion:
         self._worth = worth
         self._episode: Planner | None = None
 
-    def decide(self, now: Knowledge) -> Array:
+    def decide(self, now: Knowledge) -> Array | Setpoints:
+        return as_sensed(self._decide, now)
+
+    def _decide(self, now: Knowledge) -> Array:
         if self._worth is not None:
             now = copy.copy(now)
             now.layout = copy.copy(now.layout)
             now.layout.worth = self._worth
-        if self._episode is None or now.slot not in (self._episode.slot, self._episode.slot + 1):
+        if self._episode is None or now.slot not in (self._episode.slot, self._episode.slot + 1) or starts_afresh(now):
             self._episode = self._begin_episode(now)
         self._episode.slot = now.slot
         if not now.takes_more.any():

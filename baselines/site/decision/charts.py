@@ -52,7 +52,7 @@ def limit_curves(
         start, end = periods[period]
         top.set(ylabel=plot_text(f"profit ({site.currency or 'money'})"))
         top.set_title(f"{_TITLES[period]} {start} to {end}", fontsize=10)
-        bottom.set(xlabel=f"grid limit (kW); knows = {site.knows}", ylabel="demand met")
+        bottom.set(xlabel=f"grid limit (kW); knows = {site.knows}, sensing = {site.sensing}", ylabel="demand met")
         bottom.yaxis.set_major_formatter(PercentFormatter(1))
     lines, labels = tops[0].get_legend_handles_labels()
     figure.legend(lines, labels, ncols=2 * columns, **_LEGEND)

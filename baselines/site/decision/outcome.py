@@ -158,6 +158,7 @@ class Decision(Exported):
         return rows.assign(
             site=self.site.name,
             knows=self.site.knows,
+            sensing=self.site.sensing,
             start=[start for start, _ in dates],
             end=[end for _, end in dates],
             projection=PROJECTION,

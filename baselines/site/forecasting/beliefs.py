@@ -8,12 +8,12 @@ from baselines.site.forecasting.outcomes import KNOWN_CAR, Outcomes, parked_cars
 from baselines.site.forecasting.taper import Tails, TaperHistory, TaperWatch, mean_kwh
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.seen import REMEMBERED_DAYS
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiling.kernels import inlined, kernel
 
-HISTORY_DAYS = 120
 MOST_SESSIONS = 5000
 SAMPLES = 200
 SAMPLE = np.dtype([("hours", float), ("kwh", float), ("weight", float)])  # of a whole session
@@ -102,7 +102,7 @@ def _habit_shown(past: Stays) -> float:
 
 
 def latest_sessions(now: Knowledge, sessions: int = MOST_SESSIONS) -> Stays:
-    return now.past_sessions(HISTORY_DAYS).take(slice(-sessions, None))
+    return now.past_sessions(REMEMBERED_DAYS).take(slice(-sessions, None))
 
 
 def history_of(now: Knowledge, past: Stays, weighting: Weighting) -> History:

@@ -12,12 +12,12 @@ from scipy.ndimage import median_filter
 
 from baselines.site.forecasting.outcomes import Outcomes
 from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.visits import LEAST_FALL_KW
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiling.kernels import inlined, kernel
 
 NEIGHBOURS = 15  # the past sessions, nearest in energy, whose median stands for a new one
-LEAST_FALL_KW = 1e-6  # less is too near rounding error to divide by
 PARTS = 6  # of the exponential tail, equally likely
 SPLIT_UP_TO = 2 * PARTS  # an EV with more samples than this gives each of them one part, rather than all
 

@@ -26,7 +26,11 @@ def forms_of(policy: Any, site: Site) -> Forms:
 
 def _action_form(space: Any, site: Site) -> str:
     """A space that fits no form is refused later, unless wrappers make it fit."""
-    return next((form for form in ACTION_FORMS if action_space(form, site) == space), Forms().action_form)
+    for may_cap in (True, False):  # a model that learned under ideal sensing sets no cap
+        for form in ACTION_FORMS:
+            if action_space(form, site, may_cap) == space:
+                return form
+    return Forms().action_form
 
 
 def _observation_form(space: Any, site: Site) -> str:

@@ -16,6 +16,8 @@ from baselines.site.playing.forms import forms_of
 from baselines.site.policies.controller import Controller
 from baselines.site.registry import MAKERS, RESOLVER
 from ev_bandit_env.data import DataWarning
+from ev_bandit_env.site.engine.forms import action_space
+from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, warn_caller
@@ -51,6 +53,24 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
     return meter.recorder.kw
 
 
+def deciding_policy(policy: Any, site: Site) -> Any:
+    """An object with `decide`, from any way to give a policy. A class or a function is called with the site's env."""
+    (spec,) = RESOLVER.resolve({"policy": policy}).values()
+    env = None
+    if spec.name is None and spec.is_factory:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            env = gymnasium.make("EVChargingSite-v0", site=site, sensing="real")
+    made = _made(spec, env)
+    if not callable(getattr(made, "decide", None)):
+        raise InputError(
+            "This policy reads the env's observations, and a real car park gives none. Give one with "
+            "decide(knowledge), or an agent that was trained with the net shared or bids."
+        )
+    if callable(getattr(made, "reset", None)):
+        made.reset()
+    return made
+
+
 def _made(spec: PolicySpec, env: Any) -> Any:
     """An object with `decide` or `predict`."""
     if spec.name is not None:
@@ -81,7 +101,9 @@ def predictor_and_env(policy: Any, env: Any) -> tuple[Any, gymnasium.Env]:
         env = policy.wrap(env)
         policy = policy.policy
         check_observations(policy, env.observation_space)
-    if is_sb3(policy) and policy.action_space != env.action_space:
+    without_cap = action_space(forms.action_form, env.unwrapped.site, may_cap=False)
+    is_as_it_comes = env.action_space == env.unwrapped.action_space
+    if is_sb3(policy) and policy.action_space not in (env.action_space, without_cap if is_as_it_comes else None):
         raise InputError(
             f"This model acts in {policy.action_space}, and the site in {env.action_space}. Give it with its "
             "wrappers: baselines.Wrapped(model, lambda env: YourWrapper(env))."

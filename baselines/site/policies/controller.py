@@ -5,10 +5,15 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from ev_bandit_env.site.engine.capping import with_cap
+from ev_bandit_env.site.engine.trimming import trimmed
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
+from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.layout import Layout
+from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, not_negative
 
 _ROUNDING = 1e-6  # the share by which a request may pass its connector's power
 
@@ -32,6 +37,7 @@ class KnowledgePolicy(Protocol):
 
         Returns:
             The kW of each connector, from 0 to its power. The env cuts that to what the car takes and the limits allow.
+            Or `Setpoints`, which add a cap on the site's import.
         """
 
 
@@ -51,8 +57,7 @@ class Controller:
             )
         self.policy = policy
         self.reset = getattr(policy, "reset", None)
-        self._connector_kw = self.env.site.wiring.kw
-        self._has_one_phase = bool((self.env.site.wiring.offers["phases"] == 1).all())
+        self._has_cap_entry = self.env.site.sensing == "real"
         self._takes_batches = hasattr(self.env, "num_envs") and takes_batches(policy)
         lanes = 1 if self._takes_batches else getattr(self.env, "num_envs", 1)
         self._policies = [policy] + [copy.deepcopy(policy) for _ in range(lanes - 1)]
@@ -72,38 +77,57 @@ class Controller:
 
     def _action(self, policy: KnowledgePolicy, now: Knowledge) -> Array:
         """Each connector's share of its power, on the phases that its car uses."""
-        kw = np.asarray(policy.decide(now))
-        if kw.shape != self._connector_kw.shape:
-            connectors = len(self._connector_kw)
-            raise InputError(f"decide must return the kW of each of the {connectors} connectors, not {kw!r:.60}.")
-        if not self._is_ours:
-            self._check_range(kw, now)
-        if self._has_one_phase:
-            return kw / self._connector_kw
-        return np.minimum(kw / now.charger_kw, 1)
+        answer = policy.decide(now)
+        if self._is_ours and not self._has_cap_entry:
+            return np.minimum(answer / now.charger_kw, 1)
+        return self._action_for(checked_setpoints(answer, now), now)
+
+    def _action_for(self, asked: Setpoints, now: Knowledge) -> Array:
+        kw = asked.kw
+        if asked.cap_kw is not None and not self._has_cap_entry:  # the true load is known, so it can be kept here
+            kw = trimmed(now.layout.wiring, evs_of(now), asked, now.net_kw)
+        shares = np.minimum(kw / now.charger_kw, 1)
+        return with_cap(shares, asked.cap_kw, now.layout.kw_scale) if self._has_cap_entry else shares
 
     def _batch_action(self, policy: Any, now: BatchKnowledge) -> Array:
-        kw = np.asarray(policy.decide_batch(now))
-        if kw.shape != now.charger_kw.shape:
+        answer = policy.decide_batch(now)
+        kw, cap_kw = answer if isinstance(answer, Setpoints) else (answer, None)
+        kw = np.asarray(kw)
+        caps_kw = np.asarray(np.inf if cap_kw is None else cap_kw)
+        if kw.shape != now.charger_kw.shape or caps_kw.shape not in ((), now.slot.shape):
             raise InputError(
-                f"decide_batch must return kW as [lane, connector], {now.charger_kw.shape}, not {kw.shape}."
+                f"decide_batch must return kW as [lane, connector], {now.charger_kw.shape}, not {kw.shape}. A cap is "
+                "one number, or one for each lane."
             )
-        for lane in np.flatnonzero(~self._is_in_range(kw).all(axis=1)).tolist():
-            self._check_range(kw[lane], now.lane(lane))
-        return np.minimum(kw / now.charger_kw, 1)
+        caps_kw = np.broadcast_to(caps_kw, now.slot.shape)
+        is_valid = _is_in_range(kw, now.layout).all(axis=1) & (caps_kw >= 0)
+        action = np.minimum(kw / now.charger_kw, 1)
+        needs_a_look = ~is_valid if self._has_cap_entry else ~is_valid | (caps_kw < np.inf)
+        for lane in np.flatnonzero(needs_a_look).tolist():
+            own = now.lane(lane)
+            action[lane] = self._action_for(checked_setpoints(Setpoints(kw[lane], caps_kw[lane]), own), own)
+        return with_cap(action, caps_kw, now.layout.kw_scale) if self._has_cap_entry else action
 
-    def _is_in_range(self, kw: Array) -> Array:
-        return (kw >= 0) & (kw <= self._connector_kw * (1 + _ROUNDING))
 
-    def _check_range(self, kw: Array, now: Knowledge) -> None:
-        valid = self._is_in_range(kw)
-        if valid.all():
-            return
+def checked_setpoints(answer: Any, now: Knowledge) -> Setpoints:
+    """From what `decide` returned. An infinite cap becomes None."""
+    kw, cap_kw = answer if isinstance(answer, Setpoints) else (answer, None)
+    kw = np.asarray(kw)
+    connectors = now.layout.connectors
+    if kw.shape != (connectors,):
+        raise InputError(f"decide must return the kW of each of the {connectors} connectors, not {kw!r:.60}.")
+    valid = _is_in_range(kw, now.layout)
+    if not valid.all():
         connector = valid.argmin()
-        message = (
+        hint = " hours_left and kwh_left are NaN where nothing was told." if np.isnan(kw).any() else ""
+        raise InputError(
             "decide must return kW from 0 to each connector's power, which is knowledge.layout.wiring.kw, but gave "
-            f"{kw[connector]:g} for connector {connector} at {now.time}."
+            f"{kw[connector]:g} for connector {connector} at {now.time}.{hint}"
         )
-        if np.isnan(kw).any():
-            message += " hours_left and kwh_left are NaN where nothing was told."
-        raise InputError(message)
+    if cap_kw is None or np.array_equal(cap_kw, np.inf):
+        return Setpoints(kw)
+    return Setpoints(kw, not_negative(f"cap_kw at {now.time}", cap_kw))
+
+
+def _is_in_range(kw: Array, layout: Layout) -> Array:
+    return (kw >= 0) & (kw <= layout.wiring.kw * (1 + _ROUNDING))

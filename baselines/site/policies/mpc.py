@@ -11,8 +11,10 @@ from baselines.site.policies.simple import Believed, believed
 from ev_bandit_env.site.bill import demand_windows
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.known.billing import Ahead
+from ev_bandit_env.site.known.estimates import as_sensed
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.sharing.in_turn import in_steps, in_turn, unpaused
 from ev_bandit_env.site.sharing.limits import room_beside
 from ev_bandit_env.support.arrays import Array
@@ -27,7 +29,10 @@ SOLVER_KW = 1e-6  # the solver's rounding error
 class ModelPredictive:
     """It expects no further EV. A rise of a peak is charged at its price over the days left in the month."""
 
-    def decide(self, now: Knowledge) -> Array:
+    def decide(self, now: Knowledge) -> Array | Setpoints:
+        return as_sensed(self._decide, now)
+
+    def _decide(self, now: Knowledge) -> Array:
         belief = believed(now)
         if not now.takes_more.any():
             return belief.ask_kw

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.calendar import Calendar
+from ev_bandit_env.site.facility import Facility
+from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.money import MEASURES, TERM_NAMES, TERMS, prices_of
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.site.records.stays import Stays
@@ -40,6 +42,7 @@ CLOCK = np.dtype(
         ("year_share", np.float64),
         ("bills", np.int64),  # how many months have been opened
         ("due", np.float64),  # what the ratchets add to the EVs' part of the open bill, until it is booked
+        ("cap_kw", np.float64),  # the policy's own limit on the import in this slot
     ]
 )
 SLOT = np.dtype(
@@ -52,6 +55,7 @@ SLOT = np.dtype(
         ("export_price", np.float64),
         ("net_kw", np.float64),  # base load less solar
         ("room_kw", np.float64),  # what the grid limit leaves the EVs
+        ("seen_net_kw", np.float64),  # what a policy takes `net_kw` to be
         ("money_prices", np.float64, len(TERMS)),
     ]
 )
@@ -83,7 +87,8 @@ class Terms(NamedTuple):
     window_minutes: int
     hours: float  # in a slot
     worth: float
-    kw_scale: float  # of the observation: the grid limit, or else all connectors' power
+    kw_scale: float  # of the observation
+    limit_kw: float  # of the grid
     shows_cars: bool  # whether the observation has each car's power and phases
     charges: Array  # `tariff.charges.CHARGE`
     windows: Array  # bool [month, window of the week, charge]
@@ -168,22 +173,27 @@ def empty_fleet(lanes: int, wiring: Wiring) -> Fleet:
 
 
 def model_of(line: Timeline, sessions: Array) -> SiteModel:
-    site = line.site
-    terms = Terms(
-        slot_minutes=site.slot_minutes,
-        window_minutes=line.calendar.window_minutes,
-        hours=line.hours,
-        worth=site.worth,
-        kw_scale=site.limit_kw or float(site.wiring.kw.sum()),
-        shows_cars=site.has_cars,
-        charges=line.calendar.charges,
-        windows=line.calendar.windows,
+    terms = terms_of(line.site.facility, line.calendar)
+    return SiteModel(terms, line.site.wiring, _tables_of(line, terms), sessions)
+
+
+def terms_of(facility: Facility, calendar: Calendar) -> Terms:
+    return Terms(
+        slot_minutes=facility.slot_minutes,
+        window_minutes=calendar.window_minutes,
+        hours=facility.slot_minutes / 60,
+        worth=facility.worth,
+        kw_scale=facility.kw_scale,
+        limit_kw=float(facility.wiring.limit_kw[GRID]),
+        shows_cars=not facility.cars.are_ideal,
+        charges=calendar.charges,
+        windows=calendar.windows,
     )
-    return SiteModel(terms, site.wiring, _tables_of(line, terms), sessions)
 
 
 def _tables_of(line: Timeline, terms: Terms) -> SlotTables:
     slots = line.slots
+    base_kw, solar_kw = line.latest_readings.T
     return SlotTables(
         slots=records(
             SLOT,
@@ -195,6 +205,7 @@ def _tables_of(line: Timeline, terms: Terms) -> SlotTables:
             export_price=line.export_price,
             net_kw=line.net_kw,
             room_kw=line.room_kw,
+            seen_net_kw=base_kw - solar_kw,
             money_prices=np.column_stack([prices_of(term, line) for term in TERMS]),
         ),
         days=line.calendar.days,
@@ -211,8 +222,7 @@ def _seen_now(line: Timeline, terms: Terms) -> Array:
         *np.sin(turns),
         *np.cos(turns),
         slots.week_minute >= WEEKEND_MINUTE,
-        squashed_series(line.base_kw / terms.kw_scale),
-        squashed_series(line.solar_kw / terms.kw_scale),
+        *squashed_series(line.latest_readings.T / terms.kw_scale),
         slots.week_minute % terms.window_minutes / terms.window_minutes,
     ]
     return np.ascontiguousarray(np.column_stack(features), np.float32)

@@ -100,11 +100,12 @@ def _totals(terms: Terms, tables: SlotTables, most_kw: float, batch: SiteBatch, 
     """Each as the action "total" that would ask for it: the grid's room, what raises no peak, and the last slot's."""
     clock = batch.clock[lane]
     now = tables.slots[clock["slot"]]
-    paid_kw = now["room_kw"]
+    room_kw = max(terms.limit_kw - now["seen_net_kw"], 0.0)
+    paid_kw = room_kw
     for charge in range(len(terms.charges)):
         if terms.windows[clock["month"], now["window"], charge]:
-            paid_kw = min(paid_kw, batch.peaks[lane, WITH_EVS, charge] - now["net_kw"])
-    for at, kw in enumerate((now["room_kw"], paid_kw, batch.outcome[lane, EV_KW])):
+            paid_kw = min(paid_kw, batch.peaks[lane, WITH_EVS, charge] - now["seen_net_kw"])
+    for at, kw in enumerate((room_kw, paid_kw, batch.outcome[lane, EV_KW])):
         out[at] = min(max(2 * kw / most_kw - 1, -1.0), 1.0)
 
 

@@ -51,11 +51,12 @@ class Forms(NamedTuple):
         return self
 
 
-def action_space(form: str, site: Site) -> spaces.Box:
+def action_space(form: str, site: Site, may_cap: bool = True) -> spaces.Box:
+    """Under real sensing it ends with the cap, unless `may_cap` is false."""
     connectors = len(site.wiring.kw)
-    if form == "share":
-        return spaces.Box(0, 1, (connectors,), np.float32)
-    return spaces.Box(-1, 1, (1 if form == "total" else 1 + connectors,), np.float32)
+    width = {"share": connectors, "total": 1, "priority": 1 + connectors}[form]
+    has_cap = may_cap and site.sensing == "real"
+    return spaces.Box(0 if form == "share" else -1, 1, (width + has_cap,), np.float32)
 
 
 def vector_size(form: str, site: Site) -> int:
@@ -94,6 +95,7 @@ class Stepper:
         """`width` is the length of one lane's action."""
         self._form = form
         self._parts = parts
+        self._meaning = _MEANINGS[form]
         # Each kind of float takes seconds to compile for. Only the quickest kernel would feel a conversion.
         self._takes_doubles = form != "share" or parts.fleet is not None
         self._rows = (len(parts.batch.clock), width)
@@ -135,7 +137,7 @@ class Stepper:
             )
         if array.shape != shape:
             raise InputError(
-                f"The action must have shape {shape}, {_MEANINGS[self._form]}, not {array.shape}. For another form, "
+                f"The action must have shape {shape}, {self._meaning}, not {array.shape}. For another form, "
                 "give the env its action_form. A policy under test names its own, in an attribute action_form."
             )
         return np.array(array, float, order="C")

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -21,6 +22,11 @@ from ev_bandit_env.support.arrays import Array, frozen
 from ev_bandit_env.support.compiling.kernels import bound
 
 
+class EndedSessions(Protocol):
+    def by(self, slot: int) -> Array:
+        """ENDED: the sessions that are known at that slot's start."""
+
+
 class Departures:
     """A lane's sessions, with those before its episode, in the order in which they become known."""
 
@@ -29,7 +35,6 @@ class Departures:
         self._leaves = self._sessions["leaves"].tolist()
 
     def by(self, slot: int) -> Array:
-        """ENDED"""
         return self._sessions[: bisect_right(self._leaves, slot)]
 
 
@@ -43,11 +48,12 @@ class Informer:
         self._line = line
         self._lane_state = (chargers, batch, cars)
         self._describe = bound(describe_lane, *self._lane_state, later=(0, np.empty(1, EV), np.empty(1)))
-        self._readings = frozen(np.column_stack([line.base_kw, line.solar_kw]))
+        self._readings = frozen(line.readings.copy())
+        self._latest_readings = line.latest_readings
         self._wholesale = frozen(line.wholesale.copy())
         self._known_until = np.maximum(line.known_until, np.arange(len(line.slots)) + 1)  # a gap shows as NaN
 
-    def of_lane(self, lane: int, departures: Departures) -> Knowledge:
+    def of_lane(self, lane: int, departures: EndedSessions) -> Knowledge:
         layout = self._layout
         evs = np.empty(layout.connectors, EV)
         peaks_kw = np.empty(layout.charges)
@@ -55,7 +61,7 @@ class Informer:
         seen = self._seen(slot, departures)
         return Knowledge(layout, self._line.calendar, slot, evs, peaks_kw, OpenBill(*bill), seen)
 
-    def of_all(self, departures_in: Callable[[int], Departures]) -> BatchKnowledge:
+    def of_all(self, departures_in: Callable[[int], EndedSessions]) -> BatchKnowledge:
         chargers, batch, cars = self._lane_state
         evs = np.empty(batch.power.shape, EV)
         describe_all(chargers, batch, cars, evs)
@@ -74,16 +80,17 @@ class Informer:
             evs,
             peaks_kw,
             bill,
-            self._readings[slot],
+            self._latest_readings[slot],
             self._published(slot),
             partial(self._seen_in, slot, departures_in),
         )
 
-    def _seen_in(self, slots: Array, departures_in: Callable[[int], Departures], lane: int) -> Seen:
+    def _seen_in(self, slots: Array, departures_in: Callable[[int], EndedSessions], lane: int) -> Seen:
         return self._seen(int(slots[lane]), departures_in(lane))
 
-    def _seen(self, slot: int, departures: Departures) -> Seen:
-        return Seen(self._readings[: slot + 1], self._wholesale[: self._known_until.item(slot)], departures.by(slot))
+    def _seen(self, slot: int, departures: EndedSessions) -> Seen:
+        readings = self._readings[: slot + 1 - self._line.lag]
+        return Seen(readings, self._wholesale[: self._known_until.item(slot)], departures.by(slot))
 
     def _published(self, slot: Array) -> Array:
         """[lane, slot from now]: the wholesale prices, as far as any lane knows them."""

@@ -11,11 +11,13 @@ from ev_bandit_env.data.clock import period_named
 from ev_bandit_env.data.reading.common.notes import DataWarning
 from ev_bandit_env.site.engine import rules
 from ev_bandit_env.site.engine.arrays import empty_batch, empty_fleet, model_of
+from ev_bandit_env.site.engine.capping import CappedStepper
 from ev_bandit_env.site.engine.encoding import flat_size
 from ev_bandit_env.site.engine.forms import Forms, Observer, Parts, Stepper, action_space, observation_space
 from ev_bandit_env.site.engine.knowledge import Informer
 from ev_bandit_env.site.engine.snapshot import chargers_of
 from ev_bandit_env.site.engine.sources import Drawn, Recorded, drawn_start, span_for_drawing
+from ev_bandit_env.site.engine.witness import Witness
 from ev_bandit_env.site.facility import NO_PROFIT
 from ev_bandit_env.site.generation.generated_log import checked_growth
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
@@ -55,6 +57,9 @@ class Lanes:
         self.layout = Layout(site.facility)
         self.batch = empty_batch(self.lanes, self.layout.connectors, dates.timeline.calendar.charges)
         self.fleet = None if site.facility.is_ideal else empty_fleet(self.lanes, site.wiring)
+        self._witness = None
+        if site.sensing == "real":
+            self._witness = Witness(self.lanes, self.layout.connectors, self._source.most_sessions)
         self._blank = empty_batch(1, self.layout.connectors, dates.timeline.calendar.charges)
         self._starts = len(dates.dates) - self.days + 1  # the days on which an episode may start
         self._generators: dict[int, np.random.Generator] = {}
@@ -74,7 +79,10 @@ class Lanes:
 
     @cached_property
     def step(self) -> Stepper:
-        return Stepper(self.forms.action_form, self.parts, *self.action_space.shape)
+        (width,) = self.action_space.shape
+        if self._witness is None:
+            return Stepper(self.forms.action_form, self.parts, width)
+        return CappedStepper(self.forms.action_form, self.parts, width, self._witness)
 
     @cached_property
     def observe(self) -> Observer:
@@ -119,6 +127,8 @@ class Lanes:
             self.fleet.seen[lanes] = 0
         self.batch.clock[lanes] = self._source.begin(lanes, starts, generators, self.model.sessions)
         rules.reset(self.model, self.batch, self.fleet, lanes)
+        if self._witness is not None:
+            self._witness.begin(lanes, self.batch.clock["slot"][lanes], self._source.present_departures())
 
     def reset_alike(self, seed: int) -> None:
         """Start the episode of this seed in every lane. Its sessions are drawn once, so no lane may be reset alone."""
@@ -150,10 +160,10 @@ class Lanes:
         return int(day)
 
     def knowledge(self, lane: int) -> Knowledge:
-        return self._informer.of_lane(lane, self._source.departures(lane))
+        return self._informer.of_lane(lane, (self._witness or self._source).departures(lane))
 
     def batch_knowledge(self) -> BatchKnowledge:
-        return self._informer.of_all(self._source.present_departures())
+        return self._informer.of_all((self._witness or self._source).present_departures())
 
 
 def lanes_for(

@@ -21,8 +21,8 @@ def pay(model: SiteModel, batch: SiteBatch, lane: int, ev_kw: float, unmet_kwh: 
     imported_without = max(now["net_kw"], 0.0)
     bought_kw = imported - imported_without
     solar_kw = ev_kw - bought_kw  # which would have been exported
-    demand_charge = _meter(model, batch, lane, WITH_EVS, imported)
-    demand_charge_without = _meter(model, batch, lane, WITHOUT_EVS, imported_without)
+    demand_charge = meter_slot(model, batch, lane, WITH_EVS, imported)
+    demand_charge_without = meter_slot(model, batch, lane, WITHOUT_EVS, imported_without)
 
     outcome = batch.outcome[lane]
     outcome[arrays.EV_KW] = ev_kw
@@ -44,7 +44,7 @@ def pay(model: SiteModel, batch: SiteBatch, lane: int, ev_kw: float, unmet_kwh: 
 
 
 @inlined
-def _meter(model: SiteModel, batch: SiteBatch, lane: int, meter: int, imported_kw: float) -> float:
+def meter_slot(model: SiteModel, batch: SiteBatch, lane: int, meter: int, imported_kw: float) -> float:
     """Add a slot to the demand windows that it lies in, and return what the rise of the peaks costs."""
     terms = model.terms
     clock = batch.clock[lane]

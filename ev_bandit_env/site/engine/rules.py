@@ -10,6 +10,7 @@ from ev_bandit_env.site.engine.charging import list_waiting, mean_kw, plug_in, u
 from ev_bandit_env.site.engine.encoding import encode, encode_car
 from ev_bandit_env.site.engine.metering import open_bill_if_due, pay
 from ev_bandit_env.site.engine.scaling import fit_unpaused, keep_ideal_limits, keep_limits
+from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.sharing.limits import TINY, Room, room_beside
 from ev_bandit_env.site.sharing.offers import offer_below
 from ev_bandit_env.support.arrays import Array
@@ -36,7 +37,9 @@ def step(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, action: Array,
                 ev_kw = deliver(model, batch, lane)
             else:
                 waiting = fleet.waiting[: list_waiting(batch.wants[lane], fleet.waiting)]
-                _offer(model, batch, fleet, lane, waiting, action[lane])
+                room = room_now(model, batch, lane)
+                capped_kw = capped_kw_now(model, batch, lane)
+                offer(model.wiring, fleet, lane, waiting, action[lane], room, capped_kw, batch.power[lane])
                 ev_kw = charge(model, batch, fleet, lane, waiting)
             end_slot(model, batch, fleet, lane, ev_kw)
     observe(model, batch, fleet, observation)
@@ -47,6 +50,7 @@ def step(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, action: Array,
 def reset(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lanes: Array) -> None:
     """Start these lanes, which are empty and have their span set."""
     for lane in lanes:
+        batch.clock[lane]["cap_kw"] = np.inf
         _begin_slot(model, batch, fleet, lane)
 
 
@@ -68,6 +72,13 @@ def room_now(model: SiteModel, batch: SiteBatch, lane: int) -> Room:
 
 
 @inlined
+def capped_kw_now(model: SiteModel, batch: SiteBatch, lane: int) -> float:
+    """What both the grid's limit and the policy's cap leave the EVs."""
+    now = model.tables.slots[batch.clock[lane]["slot"]]
+    return min(now["room_kw"], max(batch.clock[lane]["cap_kw"] - now["net_kw"], 0.0))
+
+
+@inlined
 def end_slot(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: int, ev_kw: float) -> None:
     """Pay for what the EVs drew, and move on to the next slot."""
     unmet_kwh = _let_leave(model, batch, fleet, lane)
@@ -80,7 +91,7 @@ def end_slot(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: int,
 
 @inlined
 def _offer_to_ideal_cars(model: SiteModel, batch: SiteBatch, lane: int, shares: Array) -> None:
-    """`_offer`, where that comes down to a loop that is vectorised. A test holds the two together."""
+    """`offer`, where that comes down to a loop that is vectorised. A test holds the two together."""
     kw = model.wiring.kw
     least = model.wiring.min_kw
     power = batch.power[lane]
@@ -89,14 +100,17 @@ def _offer_to_ideal_cars(model: SiteModel, batch: SiteBatch, lane: int, shares: 
         asked = min(np.float64(shares[i]), 1.0) * kw[i]
         is_on = (asked >= least[i] * (1 - SHARE_ERROR)) & (wants[i] > 0)
         power[i] = max(asked, least[i]) if is_on else 0.0
-    keep_ideal_limits(model.wiring, room_now(model, batch, lane), power)
+    keep_ideal_limits(model.wiring, Room(capped_kw_now(model, batch, lane), 0.0), power)
 
 
 @inlined
-def _offer(model: SiteModel, batch: SiteBatch, fleet: Fleet, lane: int, waiting: Array, shares: Array) -> None:
-    """Turn each request into a power that its charger can offer and its car can take, within the limits."""
-    wiring = model.wiring
-    power = batch.power[lane]
+def offer(
+    wiring: Wiring, fleet: Fleet, lane: int, waiting: Array, shares: Array, room: Room, capped_kw: float, power: Array
+) -> None:
+    """Turn each request into a power that its charger can offer and its car can take, within the limits and the cap.
+
+    Only a limit can switch off a charger that never pauses.
+    """
     cars = fleet.cars[lane]
     for i in range(len(power)):
         power[i] = 0.0
@@ -109,10 +123,9 @@ def _offer(model: SiteModel, batch: SiteBatch, fleet: Fleet, lane: int, waiting:
         if not car["pauses"]:
             power[i] = max(power[i], car["min_kw"])
             any_unpaused = True
-    room = room_now(model, batch, lane)
     if any_unpaused:
         fit_unpaused(wiring, room, waiting, power, cars, fleet)
-    keep_limits(wiring, room, waiting, power, cars, fleet)
+    keep_limits(wiring, Room(capped_kw, room.building_amps), waiting, power, cars, fleet)
 
 
 @inlined

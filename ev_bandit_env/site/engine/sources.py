@@ -52,6 +52,7 @@ class Recorded:
     def __init__(self, dates: Span, days: int) -> None:
         self._line = dates.timeline
         self._clocks = _clocks(dates, days)
+        self.most_sessions = int((self._clocks["end_session"] - self._clocks["session"]).max())  # of an episode
 
     def sessions(self) -> Array:
         """The SESSION records that the kernel reads."""
@@ -116,14 +117,14 @@ class Drawn:
         self._setting = _Setting(
             model, days_of(line.slots), days, growth, telling_of(dates.site), line.calendar.closing_slots
         )
-        self._room = most_drivers(model, days, growth)  # for each lane
-        if lanes * self._room > MAX_DRAWN:
+        self.most_sessions = most_drivers(model, days, growth)  # of an episode
+        if lanes * self.most_sessions > MAX_DRAWN:
             raise InputError(
-                f"Generated episodes of {days:,} days allow at most {MAX_DRAWN // self._room:,} lanes here, not "
-                f"{lanes:,}. Use fewer lanes or days."
+                f"Generated episodes of {days:,} days allow at most {MAX_DRAWN // self.most_sessions:,} lanes here, "
+                f"not {lanes:,}. Use fewer lanes or days."
             )
         self._first_day = dates.first_day
-        self._drivers = np.zeros(self._room, DRIVER)  # scratch
+        self._drivers = np.zeros(self.most_sessions, DRIVER)  # scratch
         self._episodes: list[Any] = [None] * lanes
         self.turned_away = np.zeros(lanes, np.int64)
 
@@ -131,7 +132,7 @@ class Drawn:
         vars(self).update({name: owned(value) for name, value in state.items()})
 
     def sessions(self) -> Array:
-        return np.zeros(len(self._episodes) * self._room, SESSION)
+        return np.zeros(len(self._episodes) * self.most_sessions, SESSION)
 
     def begin(self, lanes: Array, starts: Array, generators: list[np.random.Generator], sessions: Array) -> Array:
         keys = [drawn_key(generator) for generator in generators]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ev_bandit_env.site.engine.arrays import Fleet, SiteBatch, SiteModel
 from ev_bandit_env.site.engine.charging import list_waiting
-from ev_bandit_env.site.engine.rules import charge, deliver, end_slot, is_running, observe, room_now
+from ev_bandit_env.site.engine.rules import capped_kw_now, charge, deliver, end_slot, is_running, observe, room_now
 from ev_bandit_env.site.engine.snapshot import Chargers, describe_ev
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.known.evs import EV
@@ -105,7 +105,7 @@ def _offer(
         power[i] = queue.ask_kw[i]
         asked_kw += power[i]
 
-    total_kw = _total_of(chargers, action[0], room)
+    total_kw = _total_of(chargers, action[0], capped_kw_now(model, batch, lane))
     has_more_limits = len(wiring.limit_kw) > 1 or wiring.has_amp_limits
     if asked_kw > total_kw or (has_more_limits and _overloads(wiring, queue, count, room)):
         line_up(queue.connectors[:count], queue.place, queue.order)
@@ -121,10 +121,10 @@ def _is_in_range(action: Array) -> bool:
 
 
 @inlined
-def _total_of(chargers: Chargers, level: float, room: Room) -> float:
+def _total_of(chargers: Chargers, level: float, room_kw: float) -> float:
     """In kW. The highest level asks for all that the limits allow."""
     asked_kw = chargers.most_kw * (np.float64(level) + 1) / 2 if level < 1 else np.inf
-    return min(max(asked_kw, 0.0), room.kw)
+    return min(max(asked_kw, 0.0), room_kw)
 
 
 @inlined

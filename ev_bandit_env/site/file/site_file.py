@@ -18,10 +18,10 @@ from ev_bandit_env.site.tariff.rules import SETTINGS, TIER_KEYS, Tariff
 from ev_bandit_env.site.tariff.urdb import read_urdb
 from ev_bandit_env.support.errors import InputError, check_format, check_keys
 
-FORMAT = 2  # format 1 with more keys, and the same defaults
+FORMAT = 3  # each is the one before with more keys, and the same defaults
 MAX_BYTES = 2**20
 _REQUIRED = ["format", "timezone", "sell_price", "sessions", "tariff"]
-_PLAIN = ["name", "source", "currency", "slot_minutes", "cap_hours", "unmet_penalty", "knows"]
+_PLAIN = ["name", "source", "currency", "slot_minutes", "cap_hours", "unmet_penalty", "knows", "sensing"]
 _TABLES = {
     "cars": [*CAR_KEYS],
     "chargers": [*CHARGER_KEYS, "kw_by_name", "kinds"],

@@ -100,6 +100,7 @@ class Draft:
             _setting("slot_minutes", slot_minutes, None, "5, 10, 15, 30 or 60"),
             _setting("cap_hours", None, 24, "longer stays are cut to this"),
             _setting("knows", None, "nothing", "truth, stated or nothing; by default stated if the log has statements"),
+            _setting("sensing", "real", None, "policies see what meters show; ideal shows each slot's load in advance"),
         ]
 
     def _zone(self) -> str | None:

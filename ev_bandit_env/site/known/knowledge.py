@@ -1,6 +1,7 @@
 """What a controller knows at the start of a slot, by name and in real units. Nothing else reaches our policies."""
 
 from functools import cached_property
+from math import isnan
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,8 @@ from ev_bandit_env.site.known import billing
 from ev_bandit_env.site.known.billing import Ahead, Carryover, OpenBill
 from ev_bandit_env.site.known.evs import ByConnector
 from ev_bandit_env.site.known.layout import Layout
-from ev_bandit_env.site.known.seen import BASE_KW, SOLAR_KW, Past, Seen, came_since
+from ev_bandit_env.site.known.seen import BASE_KW, SOLAR_KW, Past, PastStays, Seen, came_since
 from ev_bandit_env.site.records.slots import WEEK_MINUTES
-from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import whole_number
 
@@ -23,8 +23,12 @@ _BY_CONNECTOR = ["hours_parked", "delivered_kwh", "hours_left", "kwh_left", "las
 class Knowledge(ByConnector):
     """A snapshot, which later steps leave as it is. Arrays are by connector unless they say otherwise.
 
+    The building's load and the solar output are those of the slot that begins. Under real sensing they are those of the
+    slot that ended, or 0 before their first record.
+
     Attributes:
-        layout: `wiring` (with `kw` and `min_kw` by connector), `sell_price`, `unmet_penalty`, `slot_hours` and `knows`.
+        layout: `wiring` (with `kw` and `min_kw` by connector), `sell_price`, `unmet_penalty`, `slot_hours`, `knows`
+            and `sensing`.
         parked: Whether an EV is there.
         takes_more: Whether it would draw power now.
         hours_parked: Since the start of the slot in which it came.
@@ -49,7 +53,11 @@ class Knowledge(ByConnector):
         self._evs = evs
         self._bill = bill
         self._seen = seen
-        self._net_kw = seen.readings.item(-1, BASE_KW) - seen.readings.item(-1, SOLAR_KW)
+        self._base_kw = seen.readings.item(-1, BASE_KW)
+        self._solar_kw = seen.readings.item(-1, SOLAR_KW)
+        if isnan(self._base_kw - self._solar_kw):
+            self._base_kw, self._solar_kw = np.nan_to_num(seen.readings[-1]).tolist()
+        self._net_kw = self._base_kw - self._solar_kw
 
     @property
     def by_connector(self) -> Array:
@@ -64,7 +72,7 @@ class Knowledge(ByConnector):
     @property
     def slot(self) -> int:
         """A number that grows by one with each step."""
-        return int(self._slot)
+        return int(self._slot + self._seen.slots_before)
 
     @property
     def week_minute(self) -> int:
@@ -79,12 +87,12 @@ class Knowledge(ByConnector):
     @property
     def base_kw(self) -> float:
         """The rest of the building's load."""
-        return self._seen.readings.item(-1, BASE_KW)
+        return self._base_kw
 
     @property
     def solar_kw(self) -> float:
         """The solar output."""
-        return self._seen.readings.item(-1, SOLAR_KW)
+        return self._solar_kw
 
     @property
     def net_kw(self) -> float:
@@ -135,7 +143,7 @@ class Knowledge(ByConnector):
 
     def past(self, days: int) -> Past:
         """The series since the midnight that was `days` days before today's, as far as they go back."""
-        run = slice(self._midnight(days), self._slot + 1)
+        run = slice(self._midnight(days), len(self._seen.readings))
         readings = self._seen.readings[run]
         return Past(
             wholesale_price=self._seen.wholesale_price[run].copy(),
@@ -143,15 +151,18 @@ class Knowledge(ByConnector):
             week_minute=self._calendar.slots.week_minute[run].copy(),
         )
 
-    def past_sessions(self, days: int | None = None) -> Stays:
-        """The logged sessions that have ended, from before the span too, which came in the last `days` days or ever.
+    def past_sessions(self, days: int | None = None) -> PastStays:
+        """The sessions that have ended, from before the span too, which came in the last `days` days or ever.
 
         Their fields are arrays: `arrives`, `leaves` and `told_leaves` in slots from now, `kwh`, `told_kwh`,
-        `connector`, and the car's `max_kw`, `phases`, `taper_hours` and `room_kwh`.
+        `connector`, and the car's `max_kw`, `phases`, `taper_hours` and `room_kwh`, and `full`.
         `pandas.DataFrame(sessions._asdict())` makes a table of them.
+
+        Under real sensing, one that ended during the run has the `kwh` that it got, which is less than it wanted unless
+        it was `full`. Its taper is known only if its power was seen to fall twice.
         """
         since = 0 if days is None else self._midnight(days)
-        return came_since(self._seen.sessions, since).shifted(-self._slot)
+        return came_since(self._seen.sessions, since, self._slot)
 
     def _midnight(self, days_ago: int) -> int:
         """The first slot of that day, or of the calendar."""

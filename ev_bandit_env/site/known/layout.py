@@ -14,6 +14,8 @@ class Layout:
         self.connectors = len(facility.wiring.kw)
         self.shared_plugs = [connectors.copy() for connectors in facility.shared_plugs]
         self.knows = facility.knows
+        self.sensing = facility.sensing
+        self.kw_scale = facility.kw_scale
         self.tapers = facility.cars.taper_from is not None
         self.sell_price = facility.sell_price
         self.unmet_penalty = facility.unmet_penalty

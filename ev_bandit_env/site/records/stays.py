@@ -34,7 +34,7 @@ class Stays(NamedTuple):
         return Stays(*(part[rows] for part in self))
 
     def shifted(self, slots: Array | int) -> "Stays":
-        return self._replace(**{name: getattr(self, name) + slots for name in _TIMES})
+        return Stays(*self)._replace(**{name: getattr(self, name) + slots for name in _TIMES})
 
 
 class Times(NamedTuple):

@@ -147,3 +147,14 @@ def test_a_policy_that_was_made_for_another_limit_is_scored_with_a_warning():
     for policy in (bidding, make_policy("llf", SCENARIO)):
         with pytest.warns(UserWarning, match="made for at most 5 chargers on, and is scored with 8"):
             compare(SCENARIO.replace(max_active=8), {"mine": policy}, episodes=2, bounds=["lp"])
+
+
+@pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
+def test_stored_agents_of_format_4_earn_what_they_did(pytestconfig):
+    stored = pytestconfig.rootpath / "tests" / "stored"
+    at_a_site = backtest(
+        "campus", {"mine": load_agent(stored / "site-bids-format-4.npz")}, "2025-05-05", "2025-05-07", hindsight=False
+    )
+    on_a_lot = compare(SCENARIO, {"mine": load_agent(stored / "lot-bids-format-4.npz")}, episodes=2, bounds=["lp"])
+    assert at_a_site.table.loc["mine", "profit"] == pytest.approx(327.90, abs=0.05)
+    assert on_a_lot.returns["mine"].mean() == pytest.approx(33.68, abs=0.05)

@@ -5,11 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import first_few
-from sites_for_tests import episode, log_of, random_real_site, random_site, small_site
+from sites_for_tests import episode, log_of, random_real_site, random_site, series_of, small_site
 
 from baselines.site.playing.generated_play import episode_profits
 from baselines.site.policies.controller import Controller
 from ev_bandit_env import BiddingVectorEnv, InputError, Site
+from ev_bandit_env.bidding.caps import usual_caps
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")]
 
@@ -47,19 +48,28 @@ def played(site, bidder, **options):
 
 
 def test_the_price_rises_until_the_limit_holds():
-    """Bids of 0.60 and 0.62 of a worth of 0.5. At 0.61, the ramps give 3.75 and 6.25 of the 10 kW."""
+    """Bids of 0.60 and 0.62 of a worth of 0.5. At 0.61, the ramps give 4.375 and 5.625 of the 10 kW."""
     site = small_site((1, 2, 9, "a"), (1, 2, 9, "b"), limit_kw=10, unmet_penalty=0, knows="nothing")
     lanes = lanes_of(site, lanes=2)
     wait_for_an_ev(lanes)
     _, _, terminated, _, info = lanes.step(np.array([0.2, 0.24]))
     assert info["price"] == pytest.approx([0.305, 0.305], rel=1e-4) and terminated.all()
-    assert info["plain_reward"] == pytest.approx((0.5 - 0.305) * np.array([3.75, 6.25]) / (2 * 0.5), rel=1e-3)
+    assert info["plain_reward"] == pytest.approx((0.5 - 0.305) * np.array([4.375, 5.625]) / (2 * 0.5), rel=1e-3)
+
+
+def test_an_ev_that_fills_up_pays_the_toll_on_the_rest_of_its_offer():
+    """Equal bids of 0.3 get 5 kW each at that price, which is 0.2 over the tariff's. One EV wants only 2 kWh."""
+    site = small_site((1, 2, 2, "a"), (1, 2, 9, "b"), limit_kw=10, unmet_penalty=0, knows="nothing")
+    lanes = lanes_of(site, lanes=2)
+    wait_for_an_ev(lanes)
+    plain_reward = lanes.step(np.full(2, 0.2))[-1]["plain_reward"]
+    assert plain_reward == pytest.approx([(0.5 - 0.3) * 2 - 0.2 * 3, (0.5 - 0.3) * 5], rel=1e-3)
 
 
 def test_an_ev_that_bids_under_the_tariff_gets_nothing_and_one_over_it_pays_the_tariff():
     lanes = lanes_of(small_site((1, 2, 9, "a"), (1, 2, 9, "b"), unmet_penalty=0, knows="nothing"), lanes=2)
     wait_for_an_ev(lanes)
-    info = lanes.step(np.array([-0.7, 0.0]))[-1]
+    info = lanes.step(np.array([-0.8, 0.0]))[-1]
     assert info["price"] == pytest.approx([0.1, 0.1]) and info["plain_reward"] == pytest.approx([0, 0.4 * 9])
 
 
@@ -81,6 +91,15 @@ def test_the_default_cap_is_the_power_that_just_serves_a_steady_log():
     peak_kw = max(env.step(controller.predict()[0])[-1]["site_kw"] for _ in range(48))
     assert peak_kw == pytest.approx(4, abs=0.35)
     assert played(site, eager)["site_kw"].max() == 20  # with no past, there is no cap
+
+
+def test_the_default_cap_follows_the_building_of_the_last_two_weeks():
+    """The same EVs need 4 kW beside a building that has fallen from 30 kW to 10."""
+    rows = [(24 * day + 8, 24 * day + 18, 20, name) for day in range(45) for name in "ab"]
+    site = small_site(*rows, tariff=DEMAND_CHARGE, base_load=series_of([30] * 24 * 20 + [10] * 24 * 26))
+    env = gym.make("EVChargingSite-v0", site=site, days=3).unwrapped
+    env.reset(options={"start": "2025-07-10"})
+    assert usual_caps(env.knowledge) == pytest.approx([14], abs=0.35)
 
 
 @pytest.mark.parametrize("make", [random_site, random_real_site])
