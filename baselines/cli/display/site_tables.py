@@ -26,7 +26,7 @@ def show_scores(result: "Scores", by_month: bool) -> None:
         f"{site.name}, {result.start} to {result.end}: {any_row['sessions']:,.0f} sessions want "
         f"{any_row['wanted_kwh']:,.0f} kWh at {len(site.wiring.kw):,} connectors, with {_grid_limit(site)}",
         *_sessions_label(site, any_row),
-        f"{site.knew} Money is in {site.currency or 'the currency of the site file'}.",
+        f"{_knew(site)} Money is in {site.currency or 'the currency of the site file'}.",
         "",
     )
     _show_rows(result.table, ["policy"])
@@ -35,6 +35,10 @@ def show_scores(result: "Scores", by_month: bool) -> None:
         months = result.months.swaplevel().sort_index(level="month", sort_remaining=False)
         _show_rows(months, ["month", "policy"])
     show("", _COSTS, site.assumed_cars)
+
+
+def _knew(site: "Site") -> str:
+    return site.knew.replace(". ", ".\n")
 
 
 def show_totals(results: "list[Scores]") -> None:
@@ -80,7 +84,7 @@ def show_site_comparison(result: "SiteComparison", with_table: bool) -> None:
         f"{result.headline}, with {_grid_limit(site)}",
         f"An episode has {any_row['sessions']:,.0f} sessions on average, and {any_row['turned_away']:,.1f} drivers are "
         "turned away.",
-        f"{site.knew} Profit is in {result.unit}, and ± is a 95% interval.",
+        f"{_knew(site)} Profit is in {result.unit}, and ± is a 95% interval.",
         "",
     )
     gap_headers = [header for name in result.bounds for header in (f"gap to\n{name}", "")]
@@ -117,7 +121,7 @@ def _show_rows(table: "pd.DataFrame", labels: list[str]) -> None:
 
 def show_decision(decision: "Decision") -> None:
     site = decision.site
-    show(f"{site.name}: profit in {site.currency or 'money'}, and demand met, by grid limit. {site.knew}")
+    show(f"{site.name}: profit in {site.currency or 'money'}, and demand met, by grid limit.\n{_knew(site)}")
     for period, (first_day, last_day) in decision.periods.items():
         show("", f"To {period}: {first_day} to {last_day}")
         _show_curve(decision.curve.loc[period])
