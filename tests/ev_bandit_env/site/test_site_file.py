@@ -67,8 +67,8 @@ def test_defaults_follow_what_they_come_from():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 3", "format 3.*Upgrade"),
-        ("format = 1", "", "Begin it with the line: format = 2"),
+        ("format = 1", "format = 4", "format 4.*Upgrade"),
+        ("format = 1", "", "Begin it with the line: format = 3"),
         ("sell_price", "sel_price", "'sel_price'. Did you mean 'sell_price'"),
         ("limit_kw = 70", "limit = 70", r"\[grid\] key 'limit'. Did you mean 'limit_kw'"),
         ("[solar]", "[solar]\ncolum = 'x'", "Did you mean 'column'"),
