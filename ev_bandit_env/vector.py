@@ -1,6 +1,5 @@
 """`EVCharging-v0`, the native vector environment."""
 
-import warnings
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
@@ -15,6 +14,7 @@ from ev_bandit_env.engine.state import State
 from ev_bandit_env.scenario import DEFAULT_SCENARIO, ScenarioLike, load_with
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.batch_env import NEVER, BatchEnv
+from ev_bandit_env.support.errors import warn_caller
 
 TIME_LIMIT = 168  # slots: a week of hours
 
@@ -64,7 +64,7 @@ class EVChargingVectorEnv(BatchEnv):
         self.action_form = action_form
         self._lots = Lots(self.scenario, num_envs, projection, replay, threads, replay_start)
         if max_episode_steps is None:
-            warnings.warn(f"max_episode_steps=None is the default of {TIME_LIMIT}. Give -1 for no limit.", stacklevel=2)
+            warn_caller(f"max_episode_steps=None is the default of {TIME_LIMIT}. Give -1 for no limit.")
             max_episode_steps = TIME_LIMIT
         super().__init__(
             self._lots.lanes,

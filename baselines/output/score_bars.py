@@ -26,5 +26,6 @@ def plot_scores(scores: pd.Series, ci95: pd.Series, bounds: Mapping[str, float],
         axes.axvline(value, **style)
     axes.invert_yaxis()
     axes.set(xlabel=plot_text(label), title=plot_text(title))
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    if bounds:
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

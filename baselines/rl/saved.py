@@ -12,7 +12,7 @@ from ev_bandit_env.support.files import PathLike
 
 # Format 3 has a "site" in place of the "scenario". A scenario's agent is still format 2, which earlier releases read.
 FORMATS = {"scenario": 2, "site": 3}
-BIDS_FORMAT = 4  # with either key. Its net reads the observations of `BiddingVectorEnv`.
+NEWEST_FORMAT = 4  # with either key. Its net may be a bidder, and its site says which days of the log it played.
 AGENT_FILE = "agent.npz"
 CHECKPOINT_FILE = "checkpoint.npz"
 TRAINING_PREFIX = "training/"  # of the arrays that only a checkpoint holds
@@ -59,7 +59,7 @@ def write_saved(
     """`extra_header` and `training` are what a checkpoint adds to the header and to the arrays."""
     kind, problem = agent._problem
     header = {
-        "format": BIDS_FORMAT if agent.settings.net == "bids" else FORMATS[kind],
+        "format": FORMATS[kind] if kind == "scenario" and agent.settings.net != "bids" else NEWEST_FORMAT,
         "version": agent.version,
         "steps": agent.steps,
         "settings": asdict(agent.settings),
@@ -78,10 +78,10 @@ def read_saved(path: PathLike) -> Saved:
 
 
 def _checked(header: Any, arrays: dict[str, Array]) -> Saved:
-    check_format("agent", header, BIDS_FORMAT)
+    check_format("agent", header, NEWEST_FORMAT)
     if header["format"] == 1:  # it names no version, and only one release wrote it
         header = {**header, "version": "0.1.0"}
-    is_for_a_site = "site" in header if header["format"] == BIDS_FORMAT else header["format"] == FORMATS["site"]
+    is_for_a_site = "site" in header if header["format"] == NEWEST_FORMAT else header["format"] == FORMATS["site"]
     kind = "site" if is_for_a_site else "scenario"
     check_keys("agent", header, ["format", "version", "steps", "settings", kind], ["curve"])
     check_keys("settings", header["settings"], [setting.name for setting in fields(TrainSettings)])

@@ -11,8 +11,9 @@ import pandas as pd
 
 from baselines.calling.specs import PolicySpec
 from baselines.output.progress import progress_bar
-from baselines.site.accounting.accounts import accounts, ev_power, service
+from baselines.site.accounting.accounts import accounts, ev_power, service, with_capacity_cost
 from baselines.site.accounting.currents import limited_circuits, line_amps, overload_notes
+from baselines.site.accounting.reality import RealityCheck, check_against_meter
 from baselines.site.accounting.schedules import Entries
 from baselines.site.playing.rollout import run_policy
 from baselines.site.references import hindsight as optimum
@@ -20,6 +21,7 @@ from baselines.site.references.head_start import head_start
 from baselines.site.references.uncontrolled import uncontrolled
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs, site_policy_specs
 from baselines.site.scores import Scores, hindsight_warnings, slack_notes
+from ev_bandit_env.data import DataWarning
 from ev_bandit_env.site.hardware.lines import LINES
 from ev_bandit_env.site.model import DEFAULT_SITE, Site, SiteLike
 from ev_bandit_env.site.span import Span
@@ -50,7 +52,7 @@ class Backtest(Scores):
 
     def _with_row(self, label: str, kw: Array) -> "Backtest":
         """With a first row for a policy that has already made this schedule."""
-        earned = _scored(self._span, self._entries, kw).accounts
+        earned = with_capacity_cost(_scored(self._span, self._entries, kw).accounts, self._span, keeps_limit=True)
         return replace(self, _accounts={label: earned, **self._accounts}, _schedules={label: kw, **self._schedules})
 
     @cached_property
@@ -150,6 +152,8 @@ def backtest(
     span = Span(Site.load(site), start, end)
     entries = checked_entries(span, hindsight)
     notes = span_notes(span)
+    reality = reality_check(span, entries)
+    notes += () if reality is None else (reality.verdict,)
 
     schedules = {}
     monthly = {}
@@ -170,9 +174,10 @@ def backtest(
     for message in hindsight_warnings(monthly, span.site):
         warn_caller(message)
     notes += slack_notes(monthly)
+    monthly = {label: with_capacity_cost(own, span, label != UNCONTROLLED) for label, own in monthly.items()}
 
     first_day, last_day = span.ends
-    return Backtest(span.site, first_day, last_day, notes, monthly, span, entries, schedules)
+    return Backtest(span.site, first_day, last_day, notes, monthly, reality, span, entries, schedules)
 
 
 def span_notes(span: Span) -> tuple[str, ...]:
@@ -180,6 +185,16 @@ def span_notes(span: Span) -> tuple[str, ...]:
     report = span.report()
     report.close(0)
     return (*span.site.notes, *report.notes)
+
+
+def reality_check(span: Span, entries: Entries) -> RealityCheck | None:
+    """None where there is nothing to check. It warns if the simulation is far from the meter."""
+    if span.site.metered is None or span.site.generated:
+        return None
+    check = check_against_meter(span, ev_power(span, entries, uncontrolled(span, entries)))
+    if check.is_off:
+        warn_caller(check.verdict, DataWarning)
+    return check
 
 
 def checked_entries(span: Span, hindsight: bool) -> Entries:

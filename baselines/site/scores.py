@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from baselines.output.export import Exported, records
-from baselines.site.accounting.accounts import SUMS, TURNED_AWAY
+from baselines.site.accounting.accounts import CAPACITY_COST, SUMS, TURNED_AWAY
+from baselines.site.accounting.reality import RealityCheck
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.money import TERM_NAMES
@@ -28,25 +29,27 @@ _MAIN_COLUMNS = ["profit", *TERM_NAMES, "demand_met", "peak_kw", "gap_share", "s
 COLUMNS = [*_MAIN_COLUMNS, "site_bill", "sessions", "left_short", "wanted_kwh", "delivered_kwh"]
 
 
+def size_for_shares(best: Any, wanted_kwh: Any, site: Site) -> Any:
+    """Of an optimum, or NaN if a share of it would mislead. It is a profit, or a cost where nothing is sold."""
+    size = -best if site.sell_price == 0 else best
+    return np.where(size > NEAR_ZERO * (site.sell_price + site.unmet_penalty) * wanted_kwh + _ROUNDING, size, np.nan)
+
+
 def with_ratios(sums: pd.DataFrame, best: Any, site: Site) -> pd.DataFrame:
     """`COLUMNS`, from the accounts' sums. `best` is the hindsight profit for each row, or NaN if there is none."""
     demand_met = sums["delivered_kwh"] / sums["wanted_kwh"]
-    gap_share = (best - sums["profit"]) / np.abs(best)
-    is_clear_of_zero = (
-        np.abs(best) > NEAR_ZERO * (site.sell_price + site.unmet_penalty) * sums["wanted_kwh"] + _ROUNDING
-    )
     sessions = sums["sessions"].where(sums["sessions"] > 0)
     table = sums.assign(
         demand_met=demand_met.fillna(1.0).clip(upper=1),
-        gap_share=gap_share.where(is_clear_of_zero),
+        gap_share=(best - sums["profit"]) / size_for_shares(best, sums["wanted_kwh"], site),
         starts_per_session=sums["starts"] / sessions,
     )
-    return table.filter([*COLUMNS, TURNED_AWAY])
+    return table.filter([*COLUMNS, CAPACITY_COST, TURNED_AWAY])
 
 
 def totals_of(months: pd.DataFrame) -> pd.DataFrame:
     """A policy's accounts over the whole span, as one row."""
-    sums = {name: [months[name].sum()] for name in (*SUMS, TURNED_AWAY) if name in months}
+    sums = {name: [months[name].sum()] for name in (*SUMS, CAPACITY_COST, TURNED_AWAY) if name in months}
     return pd.DataFrame(sums).assign(peak_kw=months["peak_kw"].max())
 
 
@@ -84,6 +87,10 @@ def described(site: Site) -> dict[str, Any]:
     }
 
 
+def metered_records(months: pd.DataFrame | None) -> dict[str, Any]:
+    return {} if months is None else {"metered": records(months)}
+
+
 def drawing_of(site: Site) -> dict[str, Any]:
     """What labels the results of generated sessions. Recorded ones have none of it."""
     if site.generated is None:
@@ -107,6 +114,12 @@ class Scores(Exported):
     end: str
     notes: tuple[str, ...]
     _accounts: Mapping[str, pd.DataFrame]  # by label, each with a row for each month
+    _reality: RealityCheck | None
+
+    @property
+    def metered(self) -> pd.DataFrame | None:
+        """By month, the site's peak and import under simulated uncontrolled charging, beside those of `[metered]`."""
+        return None if self._reality is None else self._reality.months
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -147,6 +160,7 @@ class Scores(Exported):
             "end": self.end,
             "policies": by_policy,
             "months": records(self.months),
+            **metered_records(self.metered),
             "notes": list(self.notes),
         }
 

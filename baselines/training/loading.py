@@ -2,7 +2,6 @@
 
 import os
 import shlex
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from baselines.rl.agent import agent_from, transferred
 from baselines.rl.saved import AGENT_FILE, CHECKPOINT_FILE, Saved, read_saved
 from ev_bandit_env.scenario import Scenario, ScenarioLike
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, warn_caller
 from ev_bandit_env.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -57,10 +56,9 @@ def load_site_agent(path: PathLike, sites: "list[Site]") -> Any:
     if kind != "site":
         raise InputError(f"{path} is an agent for a scenario, not for a site. Train one with `ev-bandit train --site`.")
     if agent.settings.net == "mlp" and any(site.digest != agent.trained_on.recipe.get("digest") for site in sites):
-        warnings.warn(
+        warn_caller(
             f"{path} was trained on {agent.trained_on.name}, with other records or settings than these. Its net knows "
-            "only that site, so it may do badly. The shared net runs at any site.",
-            stacklevel=2,
+            "only that site, so it may do badly. The shared net runs at any site."
         )
     return agent
 
@@ -82,10 +80,9 @@ def _warn_if_overtaken(saved: Saved, file: Path, checkpoint: Path) -> None:
     with suppress(InputError):  # a damaged checkpoint says nothing against the agent
         steps = read_saved(checkpoint).steps
         if steps > saved.steps:
-            warnings.warn(
+            warn_caller(
                 f"{file} is the agent after {saved.steps:,} steps, but its run has gone on to {steps:,} and has not "
-                f"finished. {_unfinished_advice(checkpoint)}",
-                stacklevel=3,
+                f"finished. {_unfinished_advice(checkpoint)}"
             )
 
 

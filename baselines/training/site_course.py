@@ -1,6 +1,7 @@
 """Training on a site's generated weeks."""
 
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from baselines.rl.settings import TrainSettings
 from baselines.site.agent.curriculum import MOST_DAYS, populations_for, recorded_days
 from baselines.site.agent.evolution import Evolution
 from baselines.site.agent.settings import site_settings
-from baselines.site.agent.trained import SiteAgent, TrainedOn, site_agent
+from baselines.site.agent.trained import SiteAgent, TrainedOn, day_marks, site_agent
 from baselines.site.comparison.episodes import Setting
 from baselines.site.comparison.playing import Task, play
 from baselines.site.playing.generated_play import episode_profits
@@ -20,13 +21,19 @@ from baselines.site.registry import HINDSIGHT
 from baselines.training.course import Captions, Learner
 from ev_bandit_env.site.engine.lanes import episode_days
 from ev_bandit_env.site.engine.sources import span_for_drawing
-from ev_bandit_env.site.model import Site
+from ev_bandit_env.site.model import Site, bundled_names
 from ev_bandit_env.site.vector import EVChargingSiteVectorEnv
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, warn_caller
+from ev_bandit_env.support.version import __version__
 
 EPISODES = 16  # of the learning curve. More would make each point surer, and each checkpoint slower.
 BASELINES = ("llf", "congestion")
+
+
+def _whole_path(site: Site) -> str | None:
+    source = site.to_dict().get("load")
+    return None if source is None or source in bundled_names() else str(Path(source).resolve())
 
 
 class SiteCourse:
@@ -48,6 +55,7 @@ class SiteCourse:
             None,
             len(site.tariff.demand),
             site.facility.most_kw,
+            file=_whole_path(site),
         )
         self._options: dict[str, Any] = {
             "site": site,
@@ -63,7 +71,10 @@ class SiteCourse:
         saved = agent.trained_on
         if site is None and "load" not in saved.recipe:
             raise InputError(f"The checkpoint's site, {saved.name}, was not made from a file. Give it again to resume.")
-        return cls(site or Site.load(saved.recipe), start or saved.start, end or saved.end, days or saved.days)
+        if site is None:
+            recipe = {key: value for key, value in saved.recipe.items() if key != "digest"}  # which is checked later
+            site = Site.load(recipe | {"load": saved.file} if saved.file and Path(saved.file).is_file() else recipe)
+        return cls(site, start or saved.start, end or saved.end, days or saved.days)
 
     def check_is_that_of(self, agent: Any) -> None:
         if not isinstance(agent, SiteAgent):
@@ -71,10 +82,19 @@ class SiteCourse:
         saved = agent.trained_on
         own = self._trained_on
         same_episodes = (saved.start, saved.end, saved.days) == (own.start, own.end, own.days)
-        if saved.recipe.get("digest") != self._site.digest or not same_episodes:
+        is_same_site = saved.recipe.get("digest") == self._site.digest
+        may_be_read_anew = (
+            agent.version != __version__ and saved.name == own.name and saved.recipe.keys() == own.recipe.keys()
+        )
+        if not same_episodes or not (is_same_site or may_be_read_anew):
             raise InputError(
-                f"The checkpoint is of another site, or other dates or days: {saved.name}, {saved.start} to "
-                f"{saved.end}. Leave them out to resume, or train in a new folder."
+                f"The checkpoint is of another site, or other dates or days, or its files have changed: {saved.name}, "
+                f"{saved.start} to {saved.end}. Leave them out to resume, or train in a new folder."
+            )
+        if not is_same_site:
+            warn_caller(
+                f"The site differs from that on which release {agent.version} made the checkpoint. Either its files "
+                "have changed, or this release corrects how they are read. Training goes on with the site as it is now."
             )
 
     def learner(self, settings: TrainSettings) -> Learner:
@@ -85,7 +105,9 @@ class SiteCourse:
             days = self._trained_on.days
             dates = self._dates if ideal is self._site else span_for_drawing(ideal, *self._dates.ends)
             recorded = recorded_days(dates) if days is None else None
-            trained_on = self._trained_on._replace(log_end=None if recorded is None else recorded.ends[1])
+            trained_on = self._trained_on
+            if recorded is not None:
+                trained_on = trained_on._replace(log_end=recorded.ends[1], log_days=day_marks(recorded))
             return Evolution(populations_for(dates, days, recorded, settings.width), trained_on, settings)
         require_extra()
         from baselines.rl.learning.bidding_learner import BiddingLearner

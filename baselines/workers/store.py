@@ -2,12 +2,11 @@
 
 import hashlib
 import json
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from ev_bandit_env.support.errors import InputError, check_format
+from ev_bandit_env.support.errors import InputError, check_format, warn_caller
 from ev_bandit_env.support.files import PathLike, make_folder, read_json, write_text
 
 FORMAT = 1
@@ -82,7 +81,7 @@ class Store:
             row = data.get("row")
             if isinstance(settings, dict) and isinstance(row, dict) and self._is_whole(row):
                 return Record(settings, row)
-        warnings.warn(f"{path} is damaged, and counts as not yet run.", stacklevel=2)
+        warn_caller(f"{path} is damaged, and counts as not yet run.")
         return None
 
 

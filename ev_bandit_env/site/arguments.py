@@ -6,6 +6,7 @@ from ev_bandit_env.data.fitting.inputs import as_series, as_sessions, localised
 from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.site.facility import KNOWS, SENSING
 from ev_bandit_env.site.file.site_file import READERS, SERIES
+from ev_bandit_env.site.records.metered import metered_of
 from ev_bandit_env.site.records.slots import SLOT_MINUTES
 from ev_bandit_env.site.tariff.rules import Tariff, minute_of_day
 from ev_bandit_env.support.errors import InputError, finite_number, not_negative, unknown, whole_number
@@ -32,6 +33,7 @@ def checked_settings(site: Any) -> dict[str, Any]:
         "unmet_penalty": not_negative("unmet_penalty", penalty),
         "limit_kw": None if site.limit_kw is None else not_negative("grid.limit_kw", site.limit_kw),
         "limit_amps": None if site.limit_amps is None else not_negative("grid.limit_amps", site.limit_amps),
+        "capacity_price": not_negative("grid.capacity_price", site.capacity_price),
         "tariff": site.tariff if isinstance(site.tariff, Tariff) else Tariff.from_rules(site.tariff),
     }
 
@@ -42,6 +44,7 @@ def read_records(site: Any) -> dict[str, Any]:
         raise InputError(f"A site needs a charging log of at most {MAX_SESSIONS:,} sessions. Give it as sessions.")
     found = {"sessions": localised(log, site.zone)}
     found |= {name: as_series(getattr(site, name), READERS[name], site.zone) for name in SERIES}
+    found["metered"] = metered_of(site.metered, site.zone)
     if found["prices"] is not None:
         found["currency"] = site.currency or found["prices"].attrs.get("currency")
     return found
@@ -57,6 +60,7 @@ def checked_knows(site: Any, report: Report) -> dict[str, Any]:
     return {}
 
 
-def readers_notes(site: Any) -> list[str]:
-    records = {name: getattr(site, name) for name in READERS if getattr(site, name) is not None}
-    return [f"{name}: {note}" for name, data in records.items() for note in data.attrs.get("notes", [])]
+def readers_notes(site: Any, kind: str) -> list[str]:
+    """`kind` is "notes" for all of them, or "warnings"."""
+    records = {name: getattr(site, name) for name in READERS} | {"metered": site.metered and site.metered.files}
+    return [f"{name}: {note}" for name, data in records.items() for note in getattr(data, "attrs", {}).get(kind, [])]

@@ -16,7 +16,7 @@ from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.hardware.chargers import CHARGER_KEYS, chargers_of, check_chargers
 from ev_bandit_env.site.hardware.circuits import circuits_of
 from ev_bandit_env.site.hardware.wiring import Hardware, wire
-from ev_bandit_env.site.records.charger_power import with_power
+from ev_bandit_env.site.records.charger_power import report_shared_cabinets, with_power
 from ev_bandit_env.site.records.plausibility import check_plausible
 from ev_bandit_env.site.records.slots import first_slot
 from ev_bandit_env.site.records.stays import (
@@ -27,11 +27,13 @@ from ev_bandit_env.site.records.stays import (
     in_order,
     park,
     plug_sharing,
+    rounded_up,
     shared_plugs,
     times_of,
     told,
 )
 from ev_bandit_env.site.records.units import as_kw, per_kwh
+from ev_bandit_env.site.sharing.limits import TINY
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -89,6 +91,8 @@ def assemble(
     visits = visits_of(log, hours, connector, wiring, hardware)
     cars = cars_of(log, visits, car_settings)
     check_cars(log, car_settings, cars, visits, wiring.has_amp_limits, report)
+    was_rounded_short = cars.logged.is_timed & (visits.kwh > cars.max_kw * slotted_hours + TINY)
+    times = rounded_up(log, times, connector, was_rounded_short, site.slot_minutes)
 
     told_leaves, told_kwh = told(log, times, site.knows)
     stays = Stays(
@@ -127,6 +131,13 @@ def assemble(
 def _check_plausible(log: pd.DataFrame, facility: Facility, report: Report) -> None:
     check_plausible(log, facility.slot_minutes, facility.wiring.kw.max(), facility.mean_price, facility.worth, report)
     check_one_car_park(log, report)
+    if "generated" not in log:
+        report_shared_cabinets(log, facility.hardware, report)
+    if isinstance(facility.tariff.holidays, str) and facility.tariff.holidays.startswith("US"):
+        report.warn(
+            'holidays = "US" bills every federal holiday as a Sunday, but utilities keep only six to eight. Check the '
+            'tariff, and give "NERC" for the usual six, or a list of dates.'
+        )
     if facility.is_free:
         report.note(
             "Charging is free and has no penalty, so profit is only the bill, with a minus. Weigh it against "

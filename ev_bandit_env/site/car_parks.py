@@ -7,7 +7,8 @@ import pandas as pd
 
 from ev_bandit_env.data.reading.common.notes import Report, listing
 from ev_bandit_env.site.hardware.patterns import matching
-from ev_bandit_env.site.records.stays import UNNAMED, charger_names
+from ev_bandit_env.site.hardware.wiring import UNNAMED
+from ev_bandit_env.site.records.stays import charger_names
 from ev_bandit_env.support.errors import InputError
 
 _MOST_LISTED = 4

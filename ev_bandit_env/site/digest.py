@@ -60,6 +60,7 @@ def _later_fields(site: Any) -> Iterator[tuple[str, Any, Any]]:
     stays = site.records.stays
     wiring = site.wiring
     yield "real_sensing", site.sensing == "real", False
+    yield "capacity_price", site.capacity_price, 0
     yield "has_cars", site.has_cars, False
     yield "max_kw", stays.max_kw, wiring.kw[stays.connector]
     yield "phases", stays.phases, 1

@@ -58,6 +58,8 @@ class Site:
             past drivers wanted. With "real" it sees only what meters show.
         from_log: Whether each car's power, phases and battery are those that the log shows.
         mix: Kinds of car for the other sessions, each a dict of `share`, `max_kw` and `phases`.
+        mix_by_row: Whether a session's kind is drawn by its row in the log, as before release 0.4. By default it is
+            drawn by the session itself, so that other rows do not change it.
         taper_from: The state of charge, from 0 to 1, above which a car's power falls. By default it never does.
         battery_kwh: A car's battery, for taper, where the log has none.
         kw: Each charger's power. By default it is estimated from the log.
@@ -70,12 +72,15 @@ class Site:
         kinds: Dicts with `chargers`, a list of patterns, and their own values of the keys from `kw` to `lines`.
         limit_kw: On the site's whole import, with the building. By default there is none.
         limit_amps: The same on each line, in amps.
+        capacity_price: What each kW of `limit_kw` costs a month. It counts in backtests, and not in the env.
         circuits: Dicts with `chargers`, `limit_kw` or `limit_amps`, and perhaps `name` and `built_in`.
         prices: Wholesale prices, added to the tariff's: paths, or what `read_prices` returns.
         published: The local time at which the next day's prices become known. By default each is known as it begins.
         base_load: The rest of the building: paths, or what `read_load` returns.
         solar: Solar output: paths, or what `read_solar` returns.
         solar_kw: Scales the solar series to this peak.
+        metered: The whole site as the utility saw it, by which backtests are checked: a dict with `peaks_kw` by month,
+            or its meter's export in any form of `base_load`.
         paths: The files that the site was loaded from.
         wiring: Not an argument: the chargers and circuits as arrays.
         notes: Not an argument: sentences on what was read, dropped and estimated.
@@ -101,6 +106,7 @@ class Site:
     sensing: str = "ideal"
     from_log: bool = False
     mix: Sequence[Mapping[str, Any]] = ()
+    mix_by_row: bool = False
     taper_from: float | None = None
     battery_kwh: float | None = None
     kw: float | None = None
@@ -113,17 +119,20 @@ class Site:
     kinds: Sequence[Mapping[str, Any]] = ()
     limit_kw: float | None = None
     limit_amps: float | None = None
+    capacity_price: float = 0.0
     circuits: Sequence[Mapping[str, Any]] = ()
     prices: Any = None
     published: str | None = None
     base_load: Any = None
     solar: Any = None
     solar_kw: float | None = None
+    metered: Any = None
     paths: tuple[Path, ...] = ()
 
     _generated: Generated | None = None
     _origin: Origin = field(default_factory=Origin)
     _noted: tuple[str, ...] = ()  # by the site that this is a copy of, which has already warned
+    _warned: tuple[str, ...] = field(init=False)  # those of `notes` that bear on how far to trust a result
     _defaulted: list[str] = field(init=False)  # the arguments that were left to follow from others
     _recipe: dict[str, Any] = field(init=False, default_factory=dict)  # what `load` and `replace` were given
 
@@ -139,7 +148,7 @@ class Site:
         report = Report()
         self._set(_defaulted=[name for name in ("unmet_penalty", "knows") if getattr(self, name) is None])
         self._set(**checked_settings(self))
-        cars = car_settings(self.from_log, self.mix, self.taper_from, self.battery_kwh, report)
+        cars = car_settings(self, report)
         self._set(**read_records(self))
         if "generated" not in self.sessions:  # a generated site may have been given a recorded log
             self._set(_generated=None, _origin=self._origin._replace(recorded=None))
@@ -150,12 +159,13 @@ class Site:
         self._set(facility=facility, records=records, wiring=facility.wiring)
         self._set(assumed_cars=assumed_cars(facility, records, self._origin))
 
+        self._set(_warned=(*readers_notes(self, "warnings"), *self.tariff.notes[1:], *report.warnings))
         report.warnings = [warning for warning in report.warnings if warning not in self._noted]
         report.close(0)
         source = [self.source] if self.source else []
         if self.generated:
             source.insert(0, self.generated.label)
-        self._set(notes=(*source, *readers_notes(self), *self.tariff.notes, *report.notes))
+        self._set(notes=(*source, *readers_notes(self, "notes"), *self.tariff.notes, *report.notes))
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)

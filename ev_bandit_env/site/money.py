@@ -68,5 +68,5 @@ def cash_of(sums: Any) -> Any:
 
 
 def billed_of(sums: Any) -> Any:
-    """What the EVs add to the utility's bill."""
-    return sum(sums[term.name] for term in BILLED)
+    """What the EVs add to the utility's bill, with any cost of the connection."""
+    return sum(sums[term.name] for term in BILLED) + sums.get("capacity_cost", 0)

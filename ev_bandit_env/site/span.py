@@ -115,6 +115,11 @@ class Span:
         day = np.minimum(self.during(self.timeline.slots.day), self.last_day) - self.first_day
         return self._month_of_day[day]
 
+    @property
+    def month_shares(self) -> Array:
+        """[month]: the share of its days that the span covers."""
+        return np.bincount(self._month_of_day) / np.asarray(self.months.days_in_month)
+
     @cached_property
     def demand_prices(self) -> Array:
         """[month, charge]: per kW, for the share of that month's days, or of its year's, that the span covers."""

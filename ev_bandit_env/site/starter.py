@@ -10,11 +10,15 @@ from typing import Any
 import pandas as pd
 
 from ev_bandit_env.data.reading import DataWarning
-from ev_bandit_env.data.reading.common.vocabulary import SOLAR, says
+from ev_bandit_env.data.reading.columns.lookup import not_saying, saying
+from ev_bandit_env.data.reading.common.options import Request
+from ev_bandit_env.data.reading.common.vocabulary import CHARGER, CONNECTOR, ENERGY, NOT_CHARGER, SOLAR, STATION, says
+from ev_bandit_env.data.reading.spelling.dates import fields
 from ev_bandit_env.data.reading.spelling.zones import site_zone
+from ev_bandit_env.data.reading.tables.sources import load
 from ev_bandit_env.site.file.site_file import READERS
 from ev_bandit_env.site.file.template import Choices, Draft
-from ev_bandit_env.support.errors import InputError, check_keys
+from ev_bandit_env.support.errors import InputError, check_keys, warn_caller
 from ev_bandit_env.support.files import PathLike, check_writable, write_text
 
 KINDS = (*READERS, "tariff")
@@ -67,7 +71,7 @@ def write_site_file(
     draft = Draft(target.resolve().parent, found, records)
     write_text(target, draft.text(Choices(target.stem, timezone, sell_price, kw, limit_kw)))
     for warning in draft.warnings:
-        warnings.warn(warning, DataWarning, stacklevel=2)
+        warn_caller(warning, DataWarning)
     return found
 
 
@@ -87,6 +91,8 @@ def _kind_of(path: Path, timezone: str | None) -> str:
     log = _read("sessions", [path], timezone)
     if not isinstance(log, InputError) and not _is_regular(log):
         return "sessions"
+    if isinstance(log, InputError) and _looks_like_a_log(path):
+        return "sessions"
     prices = _read("prices", [path], timezone)
     load = _read("base_load", [path], timezone)
     is_load = not isinstance(load, InputError) and not says(path.stem, r"sess|charg|price")
@@ -101,6 +107,21 @@ def _kind_of(path: Path, timezone: str | None) -> str:
         f"Cannot tell what {path} holds without more options. Name it with --sessions, --prices, --base-load, --solar "
         "or --tariff, and the site file will say which options it needs."
     )
+
+
+def _looks_like_a_log(path: Path) -> bool:
+    """Whether it has chargers and energies, at times that follow no rhythm. It may need options to be read."""
+    try:
+        table, *_ = load(path, Request("sessions", None))
+    except InputError:
+        return False
+    names_chargers = saying(not_saying(table.names, NOT_CHARGER), f"{STATION}|{CHARGER}|{CONNECTOR}")
+    times = table.of_kind("stamp", "clock")
+    if not (names_chargers and times and saying(table.of_kind("number"), ENERGY)):
+        return False
+    seconds_of_day = fields(table.texts(times[0]))["clock"].dropna()
+    steps = seconds_of_day.diff().loc[lambda step: step != 0].dropna()
+    return bool(len(steps) and steps.value_counts(normalize=True).iloc[0] < 0.5)
 
 
 def _are_prices(prices: pd.Series, path: Path, is_load: bool) -> bool:

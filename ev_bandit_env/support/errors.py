@@ -8,7 +8,8 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-_PACKAGES = ("ev_bandit_env", "baselines")
+# Ours, and those through which ours call each other
+_PACKAGES = ("ev_bandit_env", "baselines", "gymnasium", "contextlib", "dataclasses", "functools", "joblib")
 _LARGEST_FINITE = 1e300  # a comparison with this also refuses an integer that is too large for a float
 
 
@@ -78,11 +79,11 @@ def not_negative(name: str, value: Any) -> float:
     return float(value)
 
 
-def warn_caller(message: str) -> None:
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
     """A warning that points at the user's own line, however deep in our packages it arises."""
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
         frame = frame.f_back
         level += 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

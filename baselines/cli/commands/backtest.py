@@ -33,6 +33,7 @@ class OutputFlags:
     plot: Annotated[Path | None, Option(help="Draw the result in this picture file.")] = None
     report: Annotated[Path | None, Option(help="Choose a policy and a limit, and write this HTML page on it.")] = None
     months: Annotated[bool, Option("--months", help="Also print the table by month.")] = False
+    notes: Annotated[bool, Option("--notes", help="Also print what was read, dropped and estimated.")] = False
 
 
 @with_flag_groups
@@ -59,9 +60,11 @@ def backtest(
         float | None, Option("--limit-kw", "--limit", help="The grid limit, in place of the site's.")
     ] = None,
     limits: Annotated[
-        str | None, Option(help="Choose among these limits in kW: 40:160:20, or 50,80,120, or auto.")
+        str | None, Option(help="Choose among these limits in kW: 40:160:20, or 50,80,120, or auto to search.")
     ] = None,
-    meet: Annotated[float | None, Option(help="Choose the smallest limit that delivers this share, as 0.98.")] = None,
+    meet: Annotated[
+        str | None, Option(help="Choose the smallest limit that delivers this share, as 0.98 or 98%.")
+    ] = None,
     confirm_from: Annotated[str | None, Option(help="Choose before this date, and confirm from it.")] = None,
     split: Annotated[
         bool, Option("--split", help="Give each car park that the log names a meter and a result of its own.")
@@ -119,15 +122,17 @@ def backtest(
 
     options: dict[str, Any] = {"hindsight": not no_hindsight, "progress": True}
     if deciding:
-        options |= {"limits": limits_to_try, "meet": meet, "confirm_from": confirm_from}
+        options |= {"limits": limits_to_try, "meet": _share(meet), "confirm_from": confirm_from}
     if deciding or len(sources) > 1:
         results = backtest_sites(loaded, specs, start, end, **options, **asdict(workers))
     else:
         results = [backtesting.backtest(loaded[0], specs, start, end, **options)]
     if len(results) == 1 and isinstance(results[0], InputError):
         raise results[0]
-    _write(sources, results, outputs)
+    written = _write(sources, results, outputs)
     _print(results, outputs, deciding)
+    for report in written:
+        say(f"Wrote {report}")
     if split and not deciding and not is_printed(outputs.json_file, outputs.csv_file):
         show_totals(list(_successes(results).values()))
     _exit_on_failures(sources, results)
@@ -139,6 +144,16 @@ def _limits_to_try(limits: str | None, limit_kw: float | None) -> list[float] | 
     if limit_kw is not None:
         return [limit_kw]
     return "auto"
+
+
+def _share(text: str | None) -> float | None:
+    from ev_bandit_env.support.errors import InputError
+
+    if text is None:
+        return None
+    with suppress(ValueError):
+        return round(float(text.removesuffix("%")) / 100, _LIMIT_DECIMALS) if text.endswith("%") else float(text)
+    raise InputError(f"--meet takes a share such as 0.98 or 98%, not {text!r}.")
 
 
 def _parse_limits(text: str) -> list[float] | str:
@@ -193,7 +208,8 @@ def _successes(results: list[Any]) -> dict[int, Any]:
     return {position: result for position, result in enumerate(results) if not isinstance(result, Exception)}
 
 
-def _write(sources: list[str], results: list[Any], outputs: OutputFlags) -> None:
+def _write(sources: list[str], results: list[Any], outputs: OutputFlags) -> list[Path]:
+    """It returns the reports' paths."""
     import pandas as pd
 
     from baselines.output.export import csv_of, write_figure
@@ -204,12 +220,14 @@ def _write(sources: list[str], results: list[Any], outputs: OutputFlags) -> None
     if outputs.csv_file and successes:
         table = pd.concat([result.flat() for result in successes.values()])
         deliver(csv_of(table), outputs.csv_file)
+    reports = []
     for position, result in successes.items():
         if plot := _numbered(outputs.plot, position, len(results)):
             write_figure(result.plot(), plot)
         if report := _numbered(outputs.report, position, len(results)):
             deliver(result.report(), report)
-            say(f"Wrote {report}")
+            reports.append(report)
+    return reports
 
 
 def _json_of(sources: list[str], results: list[Any]) -> str:
@@ -226,15 +244,15 @@ def _json_of(sources: list[str], results: list[Any]) -> str:
 
 def _print(results: list[Any], outputs: OutputFlags, deciding: bool) -> None:
     for position, result in _successes(results).items():
-        say_notes(result.notes)
-        if is_printed(outputs.json_file, outputs.csv_file, outputs.report):
-            continue
-        if position > 0:
-            show("")
-        if deciding:
-            show_decision(result)
-        else:
-            show_scores(result, outputs.months)
+        if not is_printed(outputs.json_file, outputs.csv_file, outputs.report):
+            if position > 0:
+                show("")
+            if deciding:
+                show_decision(result)
+            else:
+                show_scores(result, outputs.months)
+        hint = "Add --notes to see what was read, dropped and estimated."
+        say_notes(result.notes if outputs.notes else filter(None, [result.site.source, hint]))
 
 
 def _exit_on_failures(sources: list[str], results: list[Any]) -> None:

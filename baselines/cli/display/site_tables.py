@@ -7,6 +7,7 @@ from baselines.cli.display.printing import Column, cells_of, headers_of, interva
 if TYPE_CHECKING:
     import pandas as pd
 
+    from baselines.site.accounting.reality import RealityCheck
     from baselines.site.comparison.result import SiteComparison
     from baselines.site.decision.outcome import Decision
     from baselines.site.scores import Scores
@@ -24,7 +25,7 @@ def show_scores(result: "Scores", by_month: bool) -> None:
     any_row = result.table.iloc[0]  # the sessions and what they want are the same for every policy
     show(
         f"{site.name}, {result.start} to {result.end}: {any_row['sessions']:,.0f} sessions want "
-        f"{any_row['wanted_kwh']:,.0f} kWh at {len(site.wiring.kw):,} connectors, with {_grid_limit(site)}",
+        f"{any_row['wanted_kwh']:,.0f} kWh at {site.facility.hardware.counted}, with {_grid_limit(site)}",
         *_sessions_label(site, any_row),
         f"{_knew(site)} Money is in {site.currency or 'the currency of the site file'}.",
         "",
@@ -35,6 +36,20 @@ def show_scores(result: "Scores", by_month: bool) -> None:
         months = result.months.swaplevel().sort_index(level="month", sort_remaining=False)
         _show_rows(months, ["month", "policy"])
     show("", _COSTS, site.assumed_cars)
+    if result._reality is not None:
+        _show_metered(result._reality)
+        show("", result._reality.verdict)
+        if overstated := round(result._reality.overstated):
+            show(f"Against the real peaks, as for a site that was already managed, each saving is {overstated:,} less.")
+
+
+def _show_metered(reality: "RealityCheck") -> None:
+    headers = [f"{source}\n{unit}" for unit in ("peak kW", "kWh") for source in ("simulated", "metered")]
+    show("")
+    show_table(
+        ["month", *headers],
+        [[str(month), *(number(value, ",.0f") for value in row)] for month, row in reality.months.iterrows()],
+    )
 
 
 def _knew(site: "Site") -> str:
@@ -111,6 +126,8 @@ def _show_rows(table: "pd.DataFrame", labels: list[str]) -> None:
     terms = _terms(decimals=0)
     if table[list(terms)].abs().to_numpy().max() < _SMALL_SUM:
         terms = _terms(decimals=2)
+    if "capacity_cost" in table:
+        terms["capacity_cost"] = Column("capacity\ncost", ",.0f")
     columns = _PROFIT | terms | _SERVICE | _LAST
     rows = []
     for row in table.reset_index().to_dict("records"):
@@ -120,23 +137,33 @@ def _show_rows(table: "pd.DataFrame", labels: list[str]) -> None:
 
 
 def show_decision(decision: "Decision") -> None:
+    from baselines.site.decision.summary import Summary
+
     site = decision.site
-    show(f"{site.name}: profit in {site.currency or 'money'}, and demand met, by grid limit.\n{_knew(site)}")
+    summary = Summary(decision)
+    what_to_do, how_it_did, worth_of_statements = decision.recommendation
+    show(f"{site.name}: {decision.headline}", *(f"  {value} {meaning}" for value, meaning in summary.figures()))
+    show("", *summary.what_to_set())
+    show("", summary.baseline(), how_it_did, *decision.cautions, _knew(site), site.assumed_cars)
+    if decision._reality is not None:
+        _show_metered(decision._reality)
+    show("", f"Profit in {site.currency or 'money'}, and demand met, by grid limit")
     for period, (first_day, last_day) in decision.periods.items():
         show("", f"To {period}: {first_day} to {last_day}")
-        _show_curve(decision.curve.loc[period])
+        _show_curve(decision.curve.loc[period], [*decision._policies])
     show("", "Each policy at the limit chosen for it. Cash is the profit without the notional penalty.")
     _show_choices(decision)
-    show("", *decision.recommendation, *decision.cautions, site.assumed_cars)
+    show("", what_to_do, worth_of_statements)
 
 
-def _show_curve(curve: "pd.DataFrame") -> None:
-    """A row for each limit, and a column for each policy."""
+def _show_curve(curve: "pd.DataFrame", policies: list[str]) -> None:
+    """A row for each limit, and a column for each policy. A search leaves some cells empty."""
+    labels = list(dict.fromkeys([*policies, *curve.index.unique("policy")]))
     rows = []
     for limit in curve.index.unique("limit_kw"):
-        cells = [_cell(row["profit"], row["demand_met"]) for _, row in curve.loc[limit].iterrows()]
-        rows.append([f"{limit:g}", *cells])
-    show_table(["kW", *curve.index.unique("policy")], rows, labels=0)
+        cells = {label: _cell(row["profit"], row["demand_met"]) for label, row in curve.loc[limit].iterrows()}
+        rows.append([f"{limit:g}", *(cells.get(label, "") for label in labels)])
+    show_table(["kW", *labels], rows, labels=0)
 
 
 def _show_choices(decision: "Decision") -> None:

@@ -14,6 +14,7 @@ from ev_bandit_env.support.arrays import Array
 ON_KW = 1e-6  # less is rounding error
 SHORT_KWH = 0.1  # an EV that lacks less is taken as full
 TURNED_AWAY = "turned_away"  # a further sum, where the sessions are generated
+CAPACITY_COST = "capacity_cost"  # another, where the connection has a price
 SUMS = ["profit", *money.TERM_NAMES, "site_bill", "sessions", "wanted_kwh", "delivered_kwh", "left_short", "starts"]
 
 
@@ -60,6 +61,16 @@ def accounts(span: Span, entries: Entries, kw: Array) -> pd.DataFrame:
     if span.site.generated:
         columns[TURNED_AWAY] = span.turned_away
     return pd.DataFrame(columns, span.months)
+
+
+def with_capacity_cost(months: pd.DataFrame, span: Span, keeps_limit: bool) -> pd.DataFrame:
+    """Accounts that also pay for the connection: for the limit, or for their own peak if they pass it or keep none."""
+    site = span.site
+    if not site.capacity_price:
+        return months
+    contracted_kw = max(months["peak_kw"].max(), (site.limit_kw or 0) * keeps_limit)
+    cost = site.capacity_price * contracted_kw * span.month_shares
+    return months.assign(profit=months["profit"] - cost, site_bill=months["site_bill"] + cost, **{CAPACITY_COST: cost})
 
 
 class _Measured(NamedTuple):

@@ -1,5 +1,6 @@
 """A site's trained agent of any kind: it acts, saves itself and loads, all without importing torch."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
@@ -40,6 +41,15 @@ class TrainedOn(NamedTuple):
     log_end: str | None  # the last date of the log's own sessions that it played, if it played any
     charges: int  # demand charges, on which the compact observation's size depends
     most_kw: float | None = None  # what a total of 1 asked for
+    log_days: list[int] | None = None  # `day_marks` of the log's own days that it played
+    file: str | None = None  # the site file's whole path, for resuming from any folder
+
+
+def day_marks(span: Span) -> list[int]:
+    """A checksum of each day's arrivals and energies, by which the same days are known under any name."""
+    log = span.site.sessions.iloc[span.rows]
+    sessions = log["arrival"].dt.tz_convert("UTC").dt.strftime("%F %R ") + log["energy_kwh"].round(1).astype(str)
+    return [zlib.crc32(" ".join(sorted(own)).encode()) for _, own in sessions.groupby(log["arrival"].dt.date)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +76,11 @@ class SiteAgent(Saveable):
     def _warn_of(self, span: Span) -> None:
         """A backtest calls this with its days."""
         seen = self.trained_on
-        if span.site.generated is None and span.site.name == seen.name and span.ends[0] <= (seen.log_end or ""):
+        if seen.log_days is None:  # an agent of format 3
+            has_seen = span.site.name == seen.name and span.ends[0] <= (seen.log_end or "")
+        else:
+            has_seen = not set(seen.log_days).isdisjoint(day_marks(span))
+        if span.site.generated is None and has_seen:
             warn_caller(
                 f"The agent was trained on this log's sessions up to {seen.log_end}, so a backtest of those days "
                 "flatters it. Train with an earlier end (--end) and backtest from the day after, or use compare."
@@ -197,9 +211,11 @@ def site_agent_from(saved: Saved) -> SiteAgent:
     check_keys("site", saved.problem, required, TrainedOn._field_defaults)
     trained_on = TrainedOn(**saved.problem)
     are_texts = all(
-        isinstance(text, str) for text in (trained_on.name, trained_on.start, trained_on.end, trained_on.log_end or "")
+        isinstance(text, str)
+        for text in (trained_on.name, trained_on.start, trained_on.end, trained_on.log_end or "", trained_on.file or "")
     )
-    if not are_texts or not isinstance(trained_on.recipe, dict) or saved.settings.net not in _AGENTS:
+    has_marks = isinstance(marks := trained_on.log_days or [], list) and all(isinstance(mark, int) for mark in marks)
+    if not are_texts or not has_marks or not isinstance(trained_on.recipe, dict) or saved.settings.net not in _AGENTS:
         raise InputError("Its header does not describe an agent for a site. Give a file that `ev-bandit train` wrote.")
     width = saved.settings.width
     compact = compact_size(whole_number("charges", trained_on.charges, 0))

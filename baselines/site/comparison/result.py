@@ -13,7 +13,7 @@ from baselines.evaluation.result import Paired
 from baselines.output.export import Exported, nan_as_none, records
 from baselines.site.comparison.episodes import Setting
 from baselines.site.registry import HINDSIGHT
-from baselines.site.scores import NEAR_ZERO, described, with_ratios
+from baselines.site.scores import described, size_for_shares, with_ratios
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.version import __version__
 
@@ -78,13 +78,12 @@ class SiteComparison(Paired, Exported):
         return pd.concat([means["profit"], intervals.rename("ci95"), *gaps, accounts], axis=1)
 
     def _gaps(self, name: str) -> pd.DataFrame:
-        """A share of a bound that is near zero would mislead, and is left out as in a backtest."""
+        """A share of a bound that is near zero, or a loss, would mislead, and is left out as in a backtest."""
         shortfalls = self.returns.rsub(self.bound_returns[name], axis=0)
         rows = {label: estimate(own.to_numpy()) for label, own in shortfalls.items()}
         gaps = pd.DataFrame(rows.values(), self.returns.columns, ["gap", "gap_ci95"])
-        bound = abs(self.bounds[name])
-        is_clear_of_zero = bound > NEAR_ZERO * self.site.worth * self._accounts["wanted_kwh"].mean()
-        return gaps.assign(gap_share=gaps["gap"] / bound if is_clear_of_zero else np.nan)
+        size = size_for_shares(self.bounds[name], self._accounts["wanted_kwh"].mean(), self.site)
+        return gaps.assign(gap_share=gaps["gap"] / size)
 
     @property
     def headline(self) -> str:

@@ -218,19 +218,25 @@ class Advice:
         if is_no_better and uncontrolled["peak_kw"] <= limit_kw + _ROUNDING:
             found.append("On the later days, uncontrolled charging does as well and keeps within this limit by itself.")
 
-        tried = self._curve.index.unique("limit_kw")
-        if len(tried) > 1 and limit_kw == tried.min():
+        tried = [] if self._decision._was_searched else self._curve.index.unique("limit_kw")
+        if len(tried) > 1 and limit_kw == min(tried):
             found.append("The limit is the lowest tried. A lower one may do.")
-        if len(tried) > 1 and limit_kw == tried.max():
+        if len(tried) > 1 and limit_kw == max(tried):
             found.append("The limit is the highest tried. A higher one may do better.")
 
         if self._site.generated:
             found.append(self._site.generated.label)
 
         present = self._site.limit_kw
-        if present is not None and limit_kw > present:
+        if present is not None and limit_kw > present and not self._site.capacity_price:
             found.append(
                 f"The limit is above the site's present {present:g} kW, and the cost of raising it is not counted."
+            )
+        if present is not None and uncontrolled["peak_kw"] > present + _ROUNDING and self._site.metered is None:
+            found.append(
+                f"Uncontrolled charging passes the site's present {present:g} kW, which the real site may never have "
+                "done. If a shared cabinet or a load manager already holds it there, the saving is smaller. Mark such "
+                "a circuit built_in."
             )
         if max(self._earlier["peak_kw"], self._later["peak_kw"]) > limit_kw + _ROUNDING:
             found.append("The building alone passes this limit at times. The EVs then get nothing.")

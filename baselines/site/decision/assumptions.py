@@ -10,6 +10,7 @@ def assumptions(site: Site) -> list[str]:
         _profit(site),
         _energy_prices(site),
         _demand_charges(site),
+        *_connection(site),
         _what_the_bill_covers(site),
         _chargers(site),
         _circuits(site),
@@ -48,6 +49,12 @@ def _demand_charges(site: Site) -> str:
     )
 
 
+def _connection(site: Site) -> list[str]:
+    price = f"{site.capacity_price:g} {site.currency or ''}".strip()
+    sentence = f"Each kW of the limit costs {price} a month. Uncontrolled charging pays that on its own peak."
+    return [sentence] if site.capacity_price else []
+
+
 def _charge(charge: DemandCharge) -> str:
     if charge.is_yearly:
         return f"{charge.price:g} (on the year's peak instead)"
@@ -69,7 +76,7 @@ def _what_the_bill_covers(site: Site) -> str:
 
 def _chargers(site: Site) -> str:
     wiring = site.wiring
-    sentences = [f"There are {len(wiring.kw):,} connectors of {_range(wiring.kw)} kW."]
+    sentences = [f"There are {site.facility.hardware.counted}, of {_range(wiring.kw)} kW."]
     if wiring.min_kw.any():
         sentences.append(f"A charger is off, or gives {_range(wiring.min_kw)} kW at least.")
     if wiring.offers["step_kw"].any():

@@ -8,6 +8,7 @@ from baselines.site.accounting.accounts import ev_power
 from baselines.site.backtesting import checked_entries
 from baselines.site.references.uncontrolled import uncontrolled
 from ev_bandit_env.data.clock import period_named
+from ev_bandit_env.site.bill import bill
 from ev_bandit_env.site.records.slots import logged_dates
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.errors import InputError, not_negative
@@ -17,9 +18,7 @@ CHOOSE = "choose"  # the earlier days
 CONFIRM = "confirm"  # the later days
 PERIODS = (CHOOSE, CONFIRM)
 
-# The default limits, as shares of the way from the building's peak to the site's under uncontrolled charging. They
-# lie closer together at the low end, where profit changes fastest.
-_USUAL_SHARES = np.array([0, 0.08, 0.17, 0.27, 0.38, 0.5, 0.7, 1])
+_BUSY_BUILDING = 0.75  # the quantile of its load from which limits are tried
 _LEAST_PEAK_KW = 1  # so that a site with no load still gets limits
 _DECIMALS = 6  # of a limit in kW
 
@@ -33,30 +32,25 @@ def checked_limits(limits: Any) -> list[float]:
     return sorted({not_negative("Each limit", limit) for limit in listed})
 
 
-def usual_limits(span: Span) -> list[float]:
-    """Round numbers of kW up to the span's peak under uncontrolled charging, and the site's own limit."""
-    entries = checked_entries(span, hindsight=False)
-    building_kw = span.during(span.timeline.net_kw)
-    site_kw = building_kw + ev_power(span, entries, uncontrolled(span, entries))
-    building_peak = max(building_kw.max(), 0)
-    site_peak = max(site_kw.max(), _LEAST_PEAK_KW)
-    reach = max(site_peak - building_peak, site_peak / 10)  # the limits span a tenth of the peak at least
+def possible_limits(span: Span) -> list[float]:
+    """Round numbers of kW up to the span's peak under uncontrolled charging, and the site's own limit if it is below.
 
-    step = _round_step(reach)
-    rounded_up = np.ceil((building_peak + reach * _USUAL_SHARES) / step) * step
-    limits = rounded_up[rounded_up > 0]
-    own_or_highest = span.site.limit_kw or limits[-1].item()
-    return sorted({*limits.round(_DECIMALS).tolist(), own_or_highest})
+    They begin under the building's own peak, since a limit may pay that stops the EVs in the building's busiest hours.
+    """
+    entries = checked_entries(span, hindsight=False)
+    site_peak = max(bill(span, ev_power(span, entries, uncontrolled(span, entries))).peak_kw.max(), _LEAST_PEAK_KW)
+    building_kw = max(np.quantile(span.during(span.timeline.net_kw), _BUSY_BUILDING), 0)
+    step = _round_step(max(site_peak - building_kw, site_peak / 10))
+    limits = np.arange(building_kw // step + 1, site_peak // step + 1) * step
+    highest = np.floor(site_peak * 10 + 1e-6) / 10
+    own = [limit for limit in [span.site.limit_kw] if limit and limit < highest]
+    return sorted({*limits.round(_DECIMALS).tolist(), float(highest), *own})
 
 
 def _round_step(reach: float) -> float:
-    """1, 2 or 5 times a power of ten, such that `reach` is 10 to 25 steps."""
-    power_of_ten = 10 ** np.floor(np.log10(reach / 10))
-    if reach > 50 * power_of_ten:
-        return 5 * power_of_ten
-    if reach > 20 * power_of_ten:
-        return 2 * power_of_ten
-    return power_of_ten
+    """1, 2 or 5 times a power of ten, such that `reach` is 40 to 100 steps."""
+    power_of_ten = 10 ** np.floor(np.log10(reach / 40))
+    return next(factor * power_of_ten for factor in (1, 2, 5, 10) if reach <= 100 * factor * power_of_ten)
 
 
 def split_periods(span: Span, confirm_from: Any) -> dict[str, tuple[str, str]]:

@@ -52,7 +52,7 @@ def limit_curves(
         start, end = periods[period]
         top.set(ylabel=plot_text(f"profit ({site.currency or 'money'})"))
         top.set_title(f"{_TITLES[period]} {start} to {end}", fontsize=10)
-        bottom.set(xlabel=f"grid limit (kW); knows = {site.knows}, sensing = {site.sensing}", ylabel="demand met")
+        bottom.set(xlabel=f"grid limit (kW)\nknows = {site.knows}, sensing = {site.sensing}", ylabel="demand met")
         bottom.yaxis.set_major_formatter(PercentFormatter(1))
     lines, labels = tops[0].get_legend_handles_labels()
     figure.legend(lines, labels, ncols=2 * columns, **_LEGEND)
@@ -68,7 +68,7 @@ def _draw_by_limit(axes: Any, values: pd.Series, policy: str, limit_kw: float) -
 
 def _line_style(label: str) -> dict[str, Any]:
     if label == HINDSIGHT:
-        return BOUND_STYLES[label] | {"linewidth": 1}
+        return BOUND_STYLES[label] | {"linewidth": 1, "marker": "_", "markersize": 12}
     line = {"linestyle": "--"} if label == UNCONTROLLED else {"marker": "."}
     return {"label": plot_text(label), "color": _colour(label), **line}
 

@@ -2,16 +2,19 @@
 
 from collections.abc import Generator
 from dataclasses import replace
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from baselines.calling.specs import PolicySpec
-from baselines.site.backtesting import checked_entries, span_notes
-from baselines.site.decision.candidates import CHOOSE, CONFIRM, checked_limits, split_periods, usual_limits
-from baselines.site.decision.choice import ORDINARY, Aim, best_by_policy
+from baselines.site.accounting.accounts import with_capacity_cost
+from baselines.site.backtesting import checked_entries, reality_check, span_notes
+from baselines.site.decision.candidates import CHOOSE, CONFIRM, PERIODS, checked_limits, possible_limits, split_periods
+from baselines.site.decision.choice import ORDINARY, Aim, best_row
 from baselines.site.decision.outcome import Decision
 from baselines.site.decision.runs import BacktestRun
+from baselines.site.decision.search import first_limits, next_limits
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs
 from baselines.site.scores import Scores, hindsight_warnings, slack_notes
 from baselines.workers.runs import Runner
@@ -28,16 +31,26 @@ LEAST_PROGRESS = 0.1  # of the shortfall. If a higher worth gains less, it is th
 Stages = Generator[list[BacktestRun], None, Any]  # yields the runs that it needs next, and returns its result
 
 
+_ORDINARY = ""  # the label of an ordinary load manager's trials, whether or not it is among the policies
+
+
+class _Trial(NamedTuple):
+    label: str
+    limit: float
+
+
 class Study:
     """One backtest of one site. Bad input is refused here, before any work."""
 
     def __init__(self, span: Span, policies: dict[str, PolicySpec], hindsight: bool, runner: Runner) -> None:
-        checked_entries(span, hindsight)
+        entries = checked_entries(span, hindsight)
         self._span = span
         self._policies = policies
         self._references = reference_specs(hindsight)
         self._runner = runner
         self._notes = span_notes(span)
+        self._reality = reality_check(span, entries)
+        self._notes += () if self._reality is None else (self._reality.verdict,)
         self._warned: dict[str, None] = {}
 
     def stages(self) -> Stages:
@@ -60,11 +73,15 @@ class Study:
                 self._warned[message] = None
                 warn_caller(message)
         notes = [note for run in runs.values() for note in run.told(self._runner, "notes")]
-        return Scores(any_run.site, *any_run.dates, (*self._notes, *notes, *slack_notes(accounts)), accounts)
+        notes = [*self._notes, *notes, *slack_notes(accounts)]
+        if any_run.site.capacity_price:
+            span = Span(any_run.site, *any_run.dates)
+            accounts = {label: with_capacity_cost(own, span, label != UNCONTROLLED) for label, own in accounts.items()}
+        return Scores(any_run.site, *any_run.dates, tuple(notes), accounts, self._reality)
 
 
 class LimitStudy(Study):
-    """A backtest for each period and limit, and then the chosen limit under each kind of knowledge."""
+    """Backtests by period, limit and policy, and then the chosen limit under each kind of knowledge."""
 
     def __init__(
         self,
@@ -83,52 +100,143 @@ class LimitStudy(Study):
             raise InputError(f"meet (--meet) is a share above 0 and at most 1, such as 0.98, not {meet:g}.")
         self._meet = meet
         self._periods = periods = split_periods(span, confirm_from)
-        sites = {CHOOSE: as_known_before(span.site, periods[CONFIRM][0]), CONFIRM: span.site}
-        self._limits = usual_limits(Span(sites[CHOOSE], *periods[CHOOSE])) if limits is None else checked_limits(limits)
-        self._backtests = {
-            (period, limit): self._backtest(sites[period].replace(limit_kw=limit), dates)
-            for period, dates in periods.items()
-            for limit in self._limits
-        }
+        self._unlimited = {CHOOSE: as_known_before(span.site, periods[CONFIRM][0]), CONFIRM: span.site}
+        self._given = None if limits is None else checked_limits(limits)
+        self._possible = self._given or possible_limits(Span(self._unlimited[CHOOSE], *periods[CHOOSE]))
         self._congestion = [label for label, spec in policies.items() if spec.name == "congestion"]
+        self._sites: dict[tuple[str, float], Site] = {}  # by period and limit
+        self._tried: dict[_Trial, BacktestRun] = {}  # on the earlier days
 
     def stages(self) -> Stages:
-        ordinary = {
-            place: {ORDINARY: replace(runs[UNCONTROLLED], policy=PolicySpec(ORDINARY, ORDINARY))}
-            for place, runs in self._backtests.items()
+        baseline = {
+            period: self._run(period, self._possible[-1], PolicySpec(UNCONTROLLED, UNCONTROLLED)) for period in PERIODS
         }
-        yield _runs_of(self._backtests) + _runs_of(ordinary)
-        deliverable = {period: self._deliverable(period) for period in self._periods}
+        first = self._given or first_limits(self._possible, near=None)
+        yield [*baseline.values(), *self._begin({_Trial(_ORDINARY, limit) for limit in first})]
+        deliverable = {period: self._deliverable(run) for period, run in baseline.items()}
         aim = Aim.of(self._span.site, self._meet, deliverable[CHOOSE])
-        yield from self._make_congestion_serve(aim)
+        if self._given:
+            yield from self._try({_Trial(label, limit) for label in self._policies for limit in self._given}, aim)
+        else:
+            yield from self._search(aim)
 
-        curve = self._curve(self._backtests)
-        chosen = best_by_policy(curve, aim).iloc[0]
-        chosen_runs = self._backtests[CONFIRM, chosen["limit_kw"]]
-        by_knows = self._runs_by_knows(chosen_runs[next(iter(self._congestion), chosen.name)])
-        whole = {label: replace(chosen_runs[label], dates=self._span.ends) for label in (chosen.name, UNCONTROLLED)}
-        whole[chosen.name] = replace(whole[chosen.name], keeps_schedule=True)
-        yield [*by_knows.values(), *whole.values()]  # of equal runs, the last is done
+        trials = [trial for trial in self._tried if trial.label != _ORDINARY]
+        rows = pd.concat(self._rows(label) for label in self._policies)
+        chosen = best_row(rows.reset_index(drop=True), aim)
+        chosen_run = self._tried[_Trial(chosen["policy"], chosen["limit_kw"])]
+        backtests = self._backtests(trials, baseline, hindsight_at=self._hindsight_limits(chosen))
+        ordinary = self._backtests([trial for trial in self._tried if trial.label == _ORDINARY], {}, hindsight_at=[])
+        later = self._run(CONFIRM, chosen["limit_kw"], chosen_run.policy, chosen_run.worth)
+        by_knows = self._runs_by_knows(later)
+        whole = {run.policy.label: replace(run, dates=self._span.ends) for run in (later, baseline[CONFIRM])}
+        whole[chosen["policy"]] = replace(whole[chosen["policy"]], keeps_schedule=True)
+        # The long ones go first, so that the cores finish together. Of equal runs, the last is done.
+        yield [*by_knows.values(), *whole.values(), *sorted(_runs_of(backtests), key=_is_quick), *_runs_of(ordinary)]
         tables = {knows: self._scores({run.policy.label: run}).table for knows, run in by_knows.items()}
         return Decision(
             site=self._span.site,
             periods=self._periods,
             meet=self._meet,
-            curve=curve,
+            curve=self._curve(backtests),
             by_knows=pd.concat(tables, names=["knows"]),
-            notes=(*self._notes, *self._hindsight_notes(), *self._warned),
+            notes=(*self._notes, *self._hindsight_notes(backtests), *self._warned),
             _policies=self._policies,
             _aim=aim,
             _ordinary=self._curve(ordinary),
-            _worth=chosen_runs[chosen.name].worth,
+            _worth=chosen_run.worth,
             _deliverable=deliverable,
             _whole=self._scores(whole).table,
-            _schedule=whole[chosen.name].schedule(self._runner),
+            _schedule=whole[chosen["policy"]].schedule(self._runner),
+            _reality=self._reality,
+            _was_searched=self._given is None,
+            _warnings=(*self._span.site._warned, *self._span.report().warnings, *self._warned),
         )
 
-    def _deliverable(self, period: str) -> float:
+    def _run(self, period: str, limit: float, policy: PolicySpec, worth: float | None = None) -> BacktestRun:
+        if (period, limit) not in self._sites:
+            self._sites[period, limit] = self._unlimited[period].replace(limit_kw=limit)
+        return BacktestRun(policy, self._sites[period, limit], self._periods[period], worth)
+
+    def _begin(self, trials: set[_Trial]) -> list[BacktestRun]:
+        specs = self._policies | {_ORDINARY: PolicySpec(ORDINARY, ORDINARY)}
+        new = {
+            trial: self._run(CHOOSE, trial.limit, specs[trial.label]) for trial in sorted(trials - self._tried.keys())
+        }
+        self._tried |= new
+        return sorted(new.values(), key=_is_quick)
+
+    def _try(self, trials: set[_Trial], aim: Aim) -> Stages:
+        """On the earlier days. Congestion is told that a kWh is worth more, until it meets the aim or stops gaining."""
+        yield self._begin(trials)
+        base_worth = max(self._span.site.worth, self._span.site.facility.usual_cost)
+        rising = sorted(trial for trial in trials if trial.label in self._congestion)
+        for factor in WORTH_FACTORS:
+            short = [trial for trial in rising if not aim.is_met_by(self._met(self._tried[trial]))]
+            keener = {trial: replace(self._tried[trial], worth=factor * base_worth) for trial in short}
+            yield list(keener.values())
+            rising = []
+            for trial, run in keener.items():
+                met_before = self._met(self._tried[trial])
+                if self._met(run) - met_before > LEAST_PROGRESS * ((aim.share or 0) - met_before):
+                    rising.append(trial)
+                    self._tried[trial] = run
+
+    def _search(self, aim: Aim) -> Stages:
+        """An ordinary load manager is quick, and shows where the other policies should look."""
+
+        def next_trials(label: str) -> set[_Trial]:
+            limits = next_limits(self._possible, self._rows(label), aim, is_thorough=label == _ORDINARY)
+            return {_Trial(label, limit) for limit in limits}
+
+        while trials := next_trials(_ORDINARY):
+            yield from self._try(trials, aim)
+        ordinary = self._rows(_ORDINARY)
+        trials = set()
+        for label, spec in self._policies.items():
+            limits = first_limits(self._possible, near=best_row(ordinary, aim)["limit_kw"])
+            trials |= {_Trial(label, limit) for limit in (ordinary["limit_kw"] if spec.name == ORDINARY else limits)}
+        while trials:
+            yield from self._try(trials, aim)
+            trials = set().union(*map(next_trials, self._policies))
+
+    def _rows(self, label: str) -> pd.DataFrame:
+        """A policy's figures on the earlier days, by rising limit."""
+        rows = []
+        for limit in sorted(limit for own, limit in self._tried if own == label):
+            run = self._tried[_Trial(label, limit)]
+            months = run.accounts(self._runner)
+            if run.site.capacity_price:
+                months = with_capacity_cost(months, Span(run.site, *run.dates), keeps_limit=True)
+            figures = {
+                "profit": months["profit"].sum(),
+                "demand_met": self._met(run),
+                "peak_kw": months["peak_kw"].max(),
+            }
+            rows.append({"policy": run.policy.label, "limit_kw": limit, **figures})
+        return pd.DataFrame(rows)
+
+    def _hindsight_limits(self, chosen: pd.Series) -> list[float]:
+        return (self._given or [chosen["limit_kw"]]) if HINDSIGHT in self._references else []
+
+    def _backtests(
+        self, trials: list[_Trial], baseline: dict[str, BacktestRun], hindsight_at: list[float]
+    ) -> dict[tuple[str, float], dict[str, BacktestRun]]:
+        """These trials in both periods, by period, limit and label. Uncontrolled charging is one run at any limit."""
+        found: dict[tuple[str, float], dict[str, BacktestRun]] = {}
+        for period, limit in product(PERIODS, sorted({trial.limit for trial in trials})):
+            earlier = [
+                self._tried[_Trial(label, limit)] for label in (*self._policies, _ORDINARY) if (label, limit) in trials
+            ]
+            runs = {run.policy.label: self._run(period, limit, run.policy, run.worth) for run in earlier}
+            if baseline:
+                runs[UNCONTROLLED] = baseline[period]
+            if limit in hindsight_at:
+                runs[HINDSIGHT] = self._run(period, limit, self._references[HINDSIGHT])
+            found[period, limit] = runs
+        return found
+
+    def _deliverable(self, run: BacktestRun) -> float:
         """Uncontrolled charging delivers all that can be, unless a built-in limit makes EVs compete."""
-        run = self._backtests[period, self._limits[0]][UNCONTROLLED]
         if not any(circuit.built_in for circuit in run.site.facility.hardware.circuits):
             return self._met(run)
         span = Span(run.site, *run.dates)
@@ -138,27 +246,11 @@ class LimitStudy(Study):
         accounts = run.accounts(self._runner)
         return min(accounts["delivered_kwh"].sum() / accounts["wanted_kwh"].sum(), 1.0)
 
-    def _make_congestion_serve(self, aim: Aim) -> Stages:
-        """At each limit, raise what it takes a kWh to be worth until it meets the aim on the earlier days."""
-        places = [(limit, label) for limit in self._limits for label in self._congestion]
-        base_worth = max(self._span.site.worth, self._span.site.facility.usual_cost)
-        for factor in WORTH_FACTORS:
-            so_far = {(limit, label): self._backtests[CHOOSE, limit][label] for limit, label in places}
-            short = {place: run for place, run in so_far.items() if not aim.is_met_by(self._met(run))}
-            keener = {place: replace(run, worth=factor * base_worth) for place, run in short.items()}
-            yield list(keener.values())
-            places = []
-            for (limit, label), run in keener.items():
-                met_before = self._met(short[limit, label])
-                if self._met(run) - met_before > LEAST_PROGRESS * ((aim.share or 0) - met_before):
-                    places.append((limit, label))
-                    for period in self._periods:
-                        runs = self._backtests[period, limit]
-                        runs[label] = replace(runs[label], worth=run.worth)
-        yield _runs_of(self._backtests)
-
     def _runs_by_knows(self, run: BacktestRun) -> dict[str, BacktestRun]:
-        """They use `congestion` if it ran, since it makes most of what it knows, and otherwise the best policy."""
+        """At the chosen `run`'s limit. They use `congestion` if it ran, since it makes most of what it knows."""
+        for label in self._congestion[:1]:
+            earlier = self._tried.get(_Trial(label, run.site.limit_kw or 0))
+            run = replace(run, policy=self._policies[label], worth=earlier.worth if earlier else None)
         kinds = [knows for knows in KNOWS if knows != "stated" or run.site.has_statements]
         return {knows: replace(run, site=run.site.replace(knows=knows), dates=self._span.ends) for knows in kinds}
 
@@ -166,12 +258,16 @@ class LimitStudy(Study):
         tables = {place: self._scores(runs).table for place, runs in backtests.items()}
         return pd.concat(tables, names=["period", "limit_kw"])
 
-    def _hindsight_notes(self) -> tuple[str, ...]:
+    def _hindsight_notes(self, backtests: dict[Any, dict[str, BacktestRun]]) -> tuple[str, ...]:
         """That of the backtest whose hindsight schedule falls furthest short of its bound."""
         if HINDSIGHT not in self._references:
             return ()
-        every = [runs[HINDSIGHT].accounts(self._runner) for runs in self._backtests.values()]
+        every = [runs[HINDSIGHT].accounts(self._runner) for runs in backtests.values() if HINDSIGHT in runs]
         return slack_notes({HINDSIGHT: max(every, key=lambda accounts: accounts["slack"].sum())})
+
+
+def _is_quick(run: BacktestRun) -> bool:
+    return run.policy.name in (ORDINARY, "edf", "llf", UNCONTROLLED)
 
 
 def _runs_of(backtests: dict[Any, dict[str, BacktestRun]]) -> list[BacktestRun]:

@@ -10,13 +10,15 @@ import pandas as pd
 
 from baselines.calling.specs import PolicySpec
 from baselines.output.export import Exported, records
+from baselines.site.accounting.reality import RealityCheck
 from baselines.site.backtesting import Backtest, backtest
 from baselines.site.decision.advice import Advice
 from baselines.site.decision.candidates import CHOOSE, CONFIRM, PERIODS
 from baselines.site.decision.choice import Aim, best_by_policy
 from baselines.site.decision.runs import fresh
+from baselines.site.decision.summary import Summary
 from baselines.site.registry import UNCONTROLLED
-from baselines.site.scores import PROJECTION, described, drawing_of
+from baselines.site.scores import PROJECTION, described, drawing_of, metered_records
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.money import cash_of
 from ev_bandit_env.support.arrays import Array
@@ -35,7 +37,7 @@ class Decision(Exported):
         site: The site as it was given, with its own limit.
         periods: The first and last date of "choose" and of "confirm".
         meet: The share of the energy that was to be delivered, or None if none was asked for.
-        curve: The columns of a backtest's table, by period, limit and policy.
+        curve: The columns of a backtest's table, by period, limit and policy. A search tries each at its own limits.
         by_knows: The same for the whole span at the chosen limit, by what the policy knew.
         notes: What was read, dropped, estimated and filled.
     """
@@ -53,6 +55,9 @@ class Decision(Exported):
     _deliverable: Mapping[str, float]  # by period: the share of the energy that no policy can pass
     _whole: pd.DataFrame  # the table of the choice and of uncontrolled charging, over the whole span
     _schedule: Array | None  # of the choice over that span, unless its stored run lacks it
+    _reality: RealityCheck | None
+    _was_searched: bool  # whether the limits were, rather than given
+    _warnings: tuple[str, ...]  # those of `notes` that bear on how far to trust it
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -95,6 +100,16 @@ class Decision(Exported):
         return f"{amount:z,.0f} {self.site.currency or ''}".strip()
 
     @property
+    def headline(self) -> str:
+        """The decision in one sentence."""
+        return Summary(self).headline()
+
+    @property
+    def metered(self) -> pd.DataFrame | None:
+        """As in a backtest of the whole span."""
+        return None if self._reality is None else self._reality.months
+
+    @property
     def recommendation(self) -> tuple[str, str, str]:
         """Three paragraphs: what to do, how that did on the later days, and what drivers' statements are worth."""
         advice = Advice(self)
@@ -129,7 +144,7 @@ class Decision(Exported):
     def _backtest(self) -> Backtest:
         start, _ = self.periods[CHOOSE]
         _, end = self.periods[CONFIRM]
-        site = self.site.replace(limit_kw=self.limit_kw)
+        site = self.site.replace(limit_kw=self.limit_kw, metered=None)
         if self._schedule is not None:
             return backtest(site, [], start, end, hindsight=False)._with_row(self.policy, self._schedule)
         policies = {self.policy: fresh(self._policies[self.policy], self._worth).given}
@@ -143,12 +158,14 @@ class Decision(Exported):
             "limit_kw": self.limit_kw,
             "meet": self.meet,
             "periods": dict(self.periods),
+            "headline": self.headline,
             "recommendation": list(self.recommendation),
             "cautions": self.cautions,
             "notes": list(self.notes),
             "table": records(self.table),
             "curve": records(self.curve),
             "by_knows": records(self.by_knows),
+            **metered_records(self.metered),
         }
 
     def flat(self) -> pd.DataFrame:
@@ -168,4 +185,6 @@ class Decision(Exported):
         )
 
     def __repr__(self) -> str:
-        return "\n".join([*self.recommendation, *self.cautions, self.site.knew, self.table.round(3).to_string()])
+        return "\n".join(
+            [self.headline, *self.recommendation, *self.cautions, self.site.knew, self.table.round(3).to_string()]
+        )

@@ -45,9 +45,7 @@ class BacktestRun(Run):
 
     def problem(self) -> dict[str, Any]:
         problem: dict[str, Any] = {"site_sha256": self.site.digest, "dates": self.dates}
-        sharing_a_plug = self.site.records.follows.nonzero()[
-            0
-        ]  # which the digest leaves out, as it has only whole slots
+        (sharing_a_plug,) = self.site.records.follows.nonzero()  # which the digest leaves out
         if len(sharing_a_plug):
             problem["sharing_a_plug"] = sharing_a_plug.tolist()
         return problem

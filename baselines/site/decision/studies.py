@@ -36,8 +36,8 @@ def choose_limit(
 
     Args:
         site: A `Site`, a bundled name or a path.
-        limits: Those to try, in kW of the site's whole import. By default about eight, up to the peak of uncontrolled
-            charging.
+        limits: Those to try, in kW of the site's whole import. By default each policy's best is searched for, up to the
+            peak of uncontrolled charging.
         policies: Those to choose from, in any form that `backtest` takes.
         start: The first local date: a year, a month or a day. By default the first that the files cover.
         end: The last local date, included. By default the last that the files cover.
@@ -45,7 +45,7 @@ def choose_limit(
             that share, and congestion is made to serve it. By default it is the smallest that earns within 1% of the
             most, or where charging is free and has no penalty, that serves everyone within 1% of the lowest bill.
         confirm_from: The first date of the later part. By default the start of a month, about two thirds through.
-        hindsight: Whether to solve for the hindsight optimum at each limit.
+        hindsight: Whether to solve for the hindsight optimum at each limit given, or at the one that a search chose.
         store: A folder that keeps each backtest as it ends, so that the same call resumes.
         jobs: Processes on this machine; by default one for each core. The numbers do not depend on it.
         scheduler: The address of a Dask scheduler to use instead (extra `cluster`).
@@ -93,7 +93,7 @@ def backtest_sites(
         policies: In any form that `backtest` takes.
         start: The first local date: a year, a month or a day. By default the first that each site's files cover.
         end: The last local date, included. By default the last that they cover.
-        limits: Grid limits to choose from, in kW, or "auto" for each site's default limits. By default each site is
+        limits: Grid limits to choose from, in kW, or "auto" to search for each site's best. By default each site is
             backtested under its own limit, and nothing is chosen.
         meet: With `limits`, the share of the energy to deliver, as in `choose_limit`.
         confirm_from: With `limits`, the first date of the later part, as in `choose_limit`.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from baselines.calling.asking import Asker
 from baselines.calling.specs import PolicySpec
@@ -13,10 +14,13 @@ from baselines.calling.wrapped import Wrapped, as_trained
 from baselines.site.accounting.schedules import Entries, Recorder
 from baselines.site.agent.trained import SiteAgent
 from baselines.site.playing.forms import forms_of
-from baselines.site.policies.controller import Controller
+from baselines.site.policies.controller import Controller, own_action
+from baselines.site.policies.mpc import ModelPredictive
+from baselines.site.policies.simple import EqualShare, Urgency
 from baselines.site.registry import MAKERS, RESOLVER
 from ev_bandit_env.data import DataWarning
 from ev_bandit_env.site.engine.forms import action_space
+from ev_bandit_env.site.engine.lanes import Lanes
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
@@ -28,6 +32,8 @@ _REPORT_SLOTS = 96  # between reports of progress
 
 def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable[[float], None]) -> Array:
     """The schedule that a policy makes: the kW of each of `entries`."""
+    if spec.name in MAKERS:
+        return _run_ours(MAKERS[spec.name](), span, entries, advance)
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the caller has given the span's warnings
         bare: Any = gymnasium.make(
             "EVChargingSite-v0", site=span.site, start=span.dates[0], end=span.dates[-1], days="all"
@@ -51,6 +57,24 @@ def run_policy(spec: PolicySpec, span: Span, entries: Entries, advance: Callable
             "The policy or its wrappers stepped or reset the env while it was scored. Leave that to backtest."
         )
     return meter.recorder.kw
+
+
+def _run_ours(policy: Any, span: Span, entries: Entries, advance: Callable[[float], None]) -> Array:
+    """They need no wrapper and no observation, and the simple rules need not be asked while nobody waits."""
+    lanes = Lanes(span, 1, "all")
+    lanes.reset_alike(seed=0)
+    recorder = Recorder(span, entries)
+    has_memory = not isinstance(policy, EqualShare | Urgency | ModelPredictive)
+    nothing = np.zeros(lanes.layout.connectors)
+    wants = lanes.batch.wants[0]
+    slots = len(span)
+    for slot in range(slots):
+        action = own_action(policy, lanes.knowledge(0)) if has_memory or np.count_nonzero(wants) else nothing
+        lanes.step(action, action.shape)
+        recorder.record(slot, lanes.batch.power[0])
+        if (slots - 1 - slot) % _REPORT_SLOTS == 0:
+            advance(_REPORT_SLOTS / max(slots + 1, _REPORT_SLOTS))
+    return recorder.kw
 
 
 def deciding_policy(policy: Any, site: Site) -> Any:

@@ -76,18 +76,9 @@ class Controller:
         return np.array(by_lane), None
 
     def _action(self, policy: KnowledgePolicy, now: Knowledge) -> Array:
-        """Each connector's share of its power, on the phases that its car uses."""
-        answer = policy.decide(now)
-        if self._is_ours and not self._has_cap_entry:
-            return np.minimum(answer / now.charger_kw, 1)
-        return self._action_for(checked_setpoints(answer, now), now)
-
-    def _action_for(self, asked: Setpoints, now: Knowledge) -> Array:
-        kw = asked.kw
-        if asked.cap_kw is not None and not self._has_cap_entry:  # the true load is known, so it can be kept here
-            kw = trimmed(now.layout.wiring, evs_of(now), asked, now.net_kw)
-        shares = np.minimum(kw / now.charger_kw, 1)
-        return with_cap(shares, asked.cap_kw, now.layout.kw_scale) if self._has_cap_entry else shares
+        if self._is_ours:
+            return own_action(policy, now)
+        return _action_for(checked_setpoints(policy.decide(now), now), now)
 
     def _batch_action(self, policy: Any, now: BatchKnowledge) -> Array:
         answer = policy.decide_batch(now)
@@ -105,8 +96,24 @@ class Controller:
         needs_a_look = ~is_valid if self._has_cap_entry else ~is_valid | (caps_kw < np.inf)
         for lane in np.flatnonzero(needs_a_look).tolist():
             own = now.lane(lane)
-            action[lane] = self._action_for(checked_setpoints(Setpoints(kw[lane], caps_kw[lane]), own), own)
+            action[lane] = _action_for(checked_setpoints(Setpoints(kw[lane], caps_kw[lane]), own), own)
         return with_cap(action, caps_kw, now.layout.kw_scale) if self._has_cap_entry else action
+
+
+def own_action(policy: KnowledgePolicy, now: Knowledge) -> Array:
+    """Of one of our policies, whose answer needs no check."""
+    answer = policy.decide(now)
+    return _action_for(answer if isinstance(answer, Setpoints) else Setpoints(answer), now)
+
+
+def _action_for(asked: Setpoints, now: Knowledge) -> Array:
+    """Each connector's share of its power, on the phases that its car uses, and under real sensing the cap."""
+    layout = now.layout
+    if layout.sensing == "real":
+        return with_cap(np.minimum(asked.kw / now.charger_kw, 1), asked.cap_kw, layout.kw_scale)
+    # The true load is known, so a cap can be kept here.
+    kw = asked.kw if asked.cap_kw is None else trimmed(layout.wiring, evs_of(now), asked, now.net_kw)
+    return np.minimum(kw / now.charger_kw, 1)
 
 
 def checked_setpoints(answer: Any, now: Knowledge) -> Setpoints:

@@ -1,6 +1,5 @@
 """`fit_scenario`: a scenario from a site's prices, its charging log, or both."""
 
-import warnings
 from dataclasses import fields, replace
 from inspect import signature
 from typing import Any, NamedTuple
@@ -32,7 +31,7 @@ from ev_bandit_env.scenario import Scenario
 from ev_bandit_env.scenario.distributions import Arrivals, Prices
 from ev_bandit_env.scenario.units import SiteUnits, chargers_within
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError, check_keys
+from ev_bandit_env.support.errors import InputError, check_keys, warn_caller
 
 DEFAULT_CHARGER_KW = 6.6
 DEFAULT_MEAN_COST = 0.8  # as a share of the selling price
@@ -172,7 +171,7 @@ class _Fitter:
             if str(zone) != "UTC":
                 return str(zone)
         message = "The files name no local time zone, so days and hours are in UTC. Give the site's with --timezone."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn_caller(message, DataWarning)
         return "UTC"
 
     def _charger_kw(self) -> float | None:
@@ -269,7 +268,7 @@ class _Fitter:
         days = n_slots * self.settings.slot_hours / 24
         if days < _FEWEST_DAYS_PER_STATE * states:
             message = f"These are few days for {states} price states. Add days or lower --price-states."
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warn_caller(message, DataWarning)
 
     def _set_tariff(self, prices: pd.Series, unit: str | None) -> None:
         """Set how a price becomes a cost: cost = offset + scale * price, as a share of the selling price."""
@@ -291,7 +290,7 @@ class _Fitter:
                 message = (
                     f"Power costs {mean_cost:.3g} times the selling price on average. Are both per kWh or MWh as meant?"
                 )
-                warnings.warn(message, DataWarning, stacklevel=2)
+                warn_caller(message, DataWarning)
         else:
             raise InputError(
                 "The price file does not say whether its prices are per MWh or per kWh. Give --price-unit MWh or "

@@ -1,6 +1,5 @@
 """`make_replay`: a site's recorded prices and EVs, on a scenario's grid."""
 
-import warnings
 from typing import Any
 
 import pandas as pd
@@ -23,7 +22,7 @@ from ev_bandit_env.scenario import Scenario, ScenarioLike
 from ev_bandit_env.scenario.replay import Replay
 from ev_bandit_env.scenario.units import SiteUnits
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, warn_caller
 
 CARRY_HOURS = 3  # the last known price stands in for this long; a day with a longer gap is left out
 _MANY_OUTSIDE = 0.5  # a larger share of costs beyond the fitted range suggests another market or unit
@@ -129,7 +128,7 @@ def _in_site_terms(prices: pd.Series, site: SiteUnits) -> pd.Series:
         message = (
             f"The prices are in {prices.attrs['currency']} and the scenario in {site.currency}. None is converted."
         )
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn_caller(message, DataWarning)
     factor = KWH_PER_UNIT[site.price_unit] / KWH_PER_UNIT[unit] if unit and site.price_unit else 1.0
     return slot_means(prices, site) * factor
 
@@ -144,7 +143,7 @@ def _price_notes(prices: pd.Series, n_filled: int, cost: Array, scenario: Scenar
         notes.append("The prices name no unit, and are taken in that of the fit. Say otherwise with --price-unit.")
     if outside.mean() > _MANY_OUTSIDE:
         message = f"{outside.mean():.0%} of these prices lie outside the fitted range. Is it the same market and unit?"
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn_caller(message, DataWarning)
     return notes
 
 

@@ -1,7 +1,6 @@
 """From a log's sessions to EVs on the grid of slots. The fit and a replay share these rules."""
 
 import heapq
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from ev_bandit_env.data.reading import DataWarning
 from ev_bandit_env.engine.lots import MAX_BATCH_CHARGERS
 from ev_bandit_env.scenario.units import SiteUnits
 from ev_bandit_env.support.arrays import Array, spread
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, warn_caller
 
 GAP_DAYS = 7  # this many days in a row with no arrival are a gap in the log, not a quiet spell
 WARN_SHARE = 0.1  # a rule that changes the energy or the occupancy by more than this share draws a warning
@@ -133,7 +132,7 @@ def _energy_notes(total_kwh: float, rounding_kwh: Array, capping_kwh: Array, tur
         note = f"{rule} changed the energy by {change_kwh.sum():+z,.0f} kWh ({share:+z.2%}; {extent})."
         notes.append(note)
         if abs(share) > WARN_SHARE:
-            warnings.warn(f"{note} {advice}", DataWarning, stacklevel=2)
+            warn_caller(f"{note} {advice}", DataWarning)
 
     tell(
         "Rounding to whole slots of charge",
@@ -164,5 +163,5 @@ def _cut_stay_notes(stay: Array, lead_time: Array, cap_hours: float) -> list[str
     share_lost = 1 - lead_time.sum() / stay.sum()
     note = f"Stays cut to the cap of {cap_hours:g} hours: {n_cut:,}, which takes {share_lost:.1%} off the occupancy."
     if share_lost > WARN_SHARE:
-        warnings.warn(f"{note} Fit with a higher --cap-hours to keep them.", DataWarning, stacklevel=3)
+        warn_caller(f"{note} Fit with a higher --cap-hours to keep them.", DataWarning)
     return [note]

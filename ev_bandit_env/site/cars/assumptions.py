@@ -13,6 +13,7 @@ from ev_bandit_env.support.arrays import Array
 
 SLOWER = 0.8  # a car under this share of its charger's power is slower, rather than rounded or tapering
 ONE_PHASE_LIKE = 0.4  # and one under this share of a three-phase charger's probably has one phase
+MOST_ONE_PHASE_MIN_KW = 2.0  # a higher least power is that of several phases
 WARN_SHARE = 0.1  # of the energy, in the sessions of such cars
 
 _FULL_POWER = "its charger's full power"
@@ -82,6 +83,7 @@ def check_cars(
             "columns under [sessions], as with charging_end_column, or describe the cars with cars.mix."
         )
     _check_phases_count(cars, visits, report)
+    _check_least_power(cars, visits, report)
     if has_amp_limits:
         _check_unknown_phases(cars, visits, report)
 
@@ -111,6 +113,17 @@ def _check_phases_count(cars: Cars, visits: Visits, report: Report) -> None:
         report.warn(
             f"The cars of {ignored:,} sessions have fewer than three phases and no max_kw, but their chargers name no "
             'lines, so they take full power. Set chargers.lines, as to "L1 L2 L3".'
+        )
+
+
+def _check_least_power(cars: Cars, visits: Visits, report: Report) -> None:
+    has_few_phases = (cars.own_phases < MOST_PHASES) | (cars.own_kw < visits.charger_min_kw)
+    held = (has_few_phases & ~visits.has_lines & (visits.charger_min_kw > MOST_ONE_PHASE_MIN_KW)).sum()
+    if held:
+        report.warn(
+            f"The cars of {held:,} sessions may have fewer phases than their chargers, and could then charge at a part "
+            "of min_kw. The chargers name no lines, so they get all of it or nothing. Set chargers.lines, as to "
+            '"L1 L2 L3".'
         )
 
 

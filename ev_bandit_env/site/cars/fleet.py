@@ -10,10 +10,11 @@ from ev_bandit_env.site.cars.settings import CarKind, CarSettings
 from ev_bandit_env.site.cars.taper import assumed_room_kwh
 from ev_bandit_env.site.hardware.lines import MOST_PHASES
 from ev_bandit_env.site.hardware.wiring import Hardware, Wiring
+from ev_bandit_env.site.records.stays import own_draws
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
-MIX_SEED = 0
+ROW_SEED = 0
 FASTER = 1.01  # a kind of 11 kW will do at a charger of 11.04
 ROUNDING = 0.005  # of a battery: by how much a logged energy may pass its room, since states of charge are rounded
 
@@ -38,6 +39,7 @@ class Visits(NamedTuple):
     kwh: Array
     hours: Array  # the shorter of its logged stay and its stay in whole slots
     charger_kw: Array
+    charger_min_kw: Array
     charger_phases: Array
     has_lines: Array  # bool: whether its charger names them
 
@@ -45,7 +47,8 @@ class Visits(NamedTuple):
 def visits_of(log: pd.DataFrame, hours: Array, connector: Array, wiring: Wiring, hardware: Hardware) -> Visits:
     has_lines = np.array([bool(hardware.chargers[name].lines) for name in hardware.charger_names])
     kwh = np.array(log["energy_kwh"], float)
-    return Visits(kwh, hours, wiring.kw[connector], wiring.offers["phases"][connector], has_lines[connector])
+    by_connector = (wiring.kw, wiring.min_kw, wiring.offers["phases"], has_lines)
+    return Visits(kwh, hours, *(values[connector] for values in by_connector))
 
 
 def cars_of(log: pd.DataFrame, visits: Visits, settings: CarSettings) -> Cars:
@@ -54,7 +57,8 @@ def cars_of(log: pd.DataFrame, visits: Visits, settings: CarSettings) -> Cars:
     own_phases = logged.phases.copy()
     kind = np.full(len(log), -1)
     if settings.mix:
-        kind = np.where(np.isnan(own_kw), _drawn_kinds(settings.mix, visits, logged.phases), -1)
+        draws = np.random.default_rng(ROW_SEED).random(len(log)) if settings.mix_by_row else own_draws(log, "mix")
+        kind = np.where(np.isnan(own_kw), _drawn_kinds(settings.mix, visits, logged.phases, draws), -1)
     for at, drawn in enumerate(settings.mix):
         own_kw[kind == at] = drawn.max_kw
         own_phases[(kind == at) & np.isnan(own_phases)] = drawn.phases
@@ -80,7 +84,7 @@ def most_kw(own_kw: Array | float, own_phases: Array | int, charger_kw: Array, c
     return np.minimum(own_kw, charger_kw * share)
 
 
-def _drawn_kinds(mix: tuple[CarKind, ...], visits: Visits, logged_phases: Array) -> Array:
+def _drawn_kinds(mix: tuple[CarKind, ...], visits: Visits, logged_phases: Array, draws: Array) -> Array:
     """Each session's kind, by the shares among those that can deliver its energy. -1 if only a faster car can."""
     kw = np.empty((len(visits.kwh), len(mix)))
     has_its_phases = np.empty(kw.shape, bool)
@@ -93,7 +97,7 @@ def _drawn_kinds(mix: tuple[CarKind, ...], visits: Visits, logged_phases: Array)
     preferred = allowed & has_its_phases
     allowed = np.where(preferred.any(axis=1, keepdims=True), preferred, allowed)
     shares = np.cumsum(allowed * np.array([kind.share for kind in mix]), axis=1)
-    drawn = np.random.default_rng(MIX_SEED).random(len(kw)) * shares[:, -1]
+    drawn = draws * shares[:, -1]
     needs_a_faster_car = np.minimum(visits.kwh / visits.hours, visits.charger_kw) > FASTER * kw.max(axis=1)
     return np.where(needs_a_faster_car, -1, np.argmax(shares > drawn[:, None], axis=1))
 

@@ -9,7 +9,7 @@ from ev_bandit_env.site.hardware.chargers import true_or_false
 from ev_bandit_env.site.hardware.lines import MOST_PHASES
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, not_negative, whole_number
 
-CAR_KEYS = ("from_log", "mix", "taper_from", "battery_kwh")
+CAR_KEYS = ("from_log", "mix", "mix_by_row", "taper_from", "battery_kwh")
 SHARES_APART = 0.011  # from 1, so that three thirds may be written as 0.33
 MOST_BATTERY_KWH = 2000  # more is in Wh
 
@@ -26,6 +26,7 @@ class CarSettings:
     mix: tuple[CarKind, ...] = ()
     taper_from: float | None = None
     battery_kwh: float | None = None
+    mix_by_row: bool = False
 
     @property
     def are_ideal(self) -> bool:
@@ -33,7 +34,10 @@ class CarSettings:
         return not self.from_log and not self.mix and self.taper_from is None
 
 
-def car_settings(from_log: Any, mix: Any, taper_from: Any, battery_kwh: Any, report: Report) -> CarSettings:
+def car_settings(site: Any, report: Report) -> CarSettings:
+    """`site` is a `Site` under construction."""
+    taper_from = site.taper_from
+    battery_kwh = site.battery_kwh
     if taper_from is not None and not 0 <= finite_number("cars.taper_from", taper_from) < 1:
         raise InputError(
             f"cars.taper_from is {taper_from:g}, but must be a state of charge from 0 to below 1. For 80%, write 0.8."
@@ -43,7 +47,9 @@ def car_settings(from_log: Any, mix: Any, taper_from: Any, battery_kwh: Any, rep
             raise InputError(f"cars.battery_kwh is {battery_kwh:g}. Give it in kWh, such as 60.")
         if taper_from is None:
             report.warn("cars.battery_kwh counts only for taper, and there is none. Set cars.taper_from, as to 0.8.")
-    return CarSettings(true_or_false("cars.from_log", from_log), _mix(mix), taper_from, battery_kwh)
+    from_log = true_or_false("cars.from_log", site.from_log)
+    by_row = true_or_false("cars.mix_by_row", site.mix_by_row)
+    return CarSettings(from_log, _mix(site.mix), taper_from, battery_kwh, by_row)
 
 
 def _mix(mix: Any) -> tuple[CarKind, ...]:

@@ -1,6 +1,5 @@
 """A batch of episodes on one site: the checked way into the kernel. Both envs go through it."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -26,7 +25,7 @@ from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array, owned
-from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
+from ev_bandit_env.support.errors import InputError, check_keys, unknown, warn_caller, whole_number
 
 SESSIONS = ("log", "generated")
 DEFAULT_DAYS = 7
@@ -173,7 +172,7 @@ def lanes_for(
     if not isinstance(sessions, str) or sessions not in SESSIONS:
         raise unknown("sessions", sessions, SESSIONS)
     if site.is_free:
-        warnings.warn(f"The reward is only the bill: {NO_PROFIT}", DataWarning, stacklevel=3)
+        warn_caller(f"The reward is only the bill: {NO_PROFIT}", DataWarning)
     if sessions == "generated":
         dates = span_for_drawing(site, start, end).reported(of_its_sessions=False)
         return Lanes(dates, lanes, days, 1.0 if growth is None else checked_growth(growth), forms)

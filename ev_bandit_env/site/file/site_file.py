@@ -3,6 +3,7 @@
 import codecs
 import glob
 import inspect
+import re
 import tomllib
 import warnings
 from collections.abc import Callable
@@ -10,22 +11,27 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from ev_bandit_env.data.reading import read_load, read_prices, read_sessions, read_solar
+from ev_bandit_env.data.reading import DataWarning, read_load, read_prices, read_sessions, read_solar
 from ev_bandit_env.site.cars.settings import CAR_KEYS
 from ev_bandit_env.site.hardware.chargers import CHARGER_KEYS
 from ev_bandit_env.site.tariff.charges import TERM_KEYS
 from ev_bandit_env.site.tariff.rules import SETTINGS, TIER_KEYS, Tariff
 from ev_bandit_env.site.tariff.urdb import read_urdb
-from ev_bandit_env.support.errors import InputError, check_format, check_keys
+from ev_bandit_env.support.errors import InputError, check_format, check_keys, warn_caller
 
 FORMAT = 3  # each is the one before with more keys, and the same defaults
 MAX_BYTES = 2**20
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]+|"[^"\n.]*"|'[^'\n.]*')[ \t]*){64}""")
+_MAY_BE_UTC = (
+    "The times name no zone, and are read in the site's. Exports in this form often keep UTC. Set timezone under "
+    '[sessions], to "UTC" or to the site\'s own.'
+)
 _REQUIRED = ["format", "timezone", "sell_price", "sessions", "tariff"]
 _PLAIN = ["name", "source", "currency", "slot_minutes", "cap_hours", "unmet_penalty", "knows", "sensing"]
 _TABLES = {
     "cars": [*CAR_KEYS],
     "chargers": [*CHARGER_KEYS, "kw_by_name", "kinds"],
-    "grid": ["limit_kw", "limit_amps", "circuits"],
+    "grid": ["limit_kw", "limit_amps", "capacity_price", "circuits"],
 }
 SERIES = ("prices", "base_load", "solar")
 READERS: dict[str, Callable[..., Any]] = {
@@ -34,7 +40,12 @@ READERS: dict[str, Callable[..., Any]] = {
     "base_load": read_load,
     "solar": read_solar,
 }
-_OWN_KEYS = {"prices": {"published": "published"}, "solar": {"kw": "solar_kw"}}  # to the argument of Site
+_TABLE_READERS = READERS | {"metered": read_load}
+_OWN_KEYS = {
+    "prices": {"published": "published"},
+    "solar": {"kw": "solar_kw"},
+    "metered": {"peaks_kw": "metered"},
+}  # to the argument of Site
 
 
 def read_site_file(path: Path) -> dict[str, Any]:
@@ -44,13 +55,18 @@ def read_site_file(path: Path) -> dict[str, Any]:
         raise InputError(f"It names no valid format. Begin it with the line: format = {FORMAT}")
     check_format("site file", data, FORMAT)
     _check_places(data)
-    check_keys("site file", data, _REQUIRED, [*_PLAIN, *_TABLES, *SERIES])
+    check_keys("site file", data, _REQUIRED, [*_PLAIN, *_TABLES, *SERIES, "metered"])
     arguments: dict[str, Any] = {"name": path.stem}
     arguments |= {key: data[key] for key in ("timezone", "sell_price", *_PLAIN) if key in data}
     for table, keys in _TABLES.items():
         check_keys(f"[{table}]", data.get(table, {}), [], keys)
         arguments |= data.get(table, {})
-    files = {kind: _files(kind, data[kind], path.parent) for kind in READERS if kind in data}
+    tables = {kind: data[kind] for kind in _TABLE_READERS if kind in data}
+    if isinstance(tables.get("metered"), dict) and "peaks_kw" in tables["metered"]:
+        arguments["metered"] = {"peaks_kw": tables["metered"].pop("peaks_kw")}
+        if not tables["metered"]:
+            del tables["metered"]
+    files = {kind: _files(kind, table, path.parent) for kind, table in tables.items()}
     arguments["tariff"], tariff_files = _tariff(data["tariff"], path.parent)
     for kind, paths in files.items():
         zone_keyword = "site_timezone" if kind == "solar" else "timezone"
@@ -59,7 +75,12 @@ def read_site_file(path: Path) -> dict[str, Any]:
         for key, argument in _OWN_KEYS.get(kind, {}).items():
             if key in options:
                 arguments[argument] = options.pop(key)
-        arguments[kind] = _read(kind, paths, options)
+        records = _read(kind, paths, options)
+        arguments[kind] = arguments.get(kind, {}) | {"files": records} if kind == "metered" else records
+        if records.attrs.get("may_be_utc") and "timezone" not in data[kind] and data["timezone"] != "UTC":
+            for told in ("notes", "warnings"):
+                records.attrs[told].append(_MAY_BE_UTC)
+            warn_caller(f"{kind}: {_MAY_BE_UTC}", DataWarning)
     arguments["paths"] = (path, *tariff_files, *chain.from_iterable(files.values()))
     return arguments
 
@@ -69,13 +90,13 @@ def _read(kind: str, paths: list[Path], options: dict[str, Any]) -> Any:
     where = f"In a site file, such options are keys under [{kind}], not flags."
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            records = READERS[kind](paths, **options)
+            records = _TABLE_READERS[kind](paths, **options)
         except InputError as error:
             raise InputError(f"[{kind}]: {error} {where}") from None
     for warning in caught:
         message = f"{kind}: {warning.message}"
         names_an_option = "=" in message
-        warnings.warn(f"{message} {where}" if names_an_option else message, warning.category, stacklevel=4)
+        warn_caller(f"{message} {where}" if names_an_option else message, warning.category)
     return records
 
 
@@ -91,7 +112,10 @@ def _parsed(path: Path) -> dict[str, Any]:
         )
     encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        return tomllib.loads(content.decode(encoding))
+        text = content.decode(encoding)
+        if _ENDLESS_KEY.search(text):  # parsing it would take memory by the square of its parts
+            raise RecursionError("a key has dozens of parts")
+        return tomllib.loads(text)
     except UnicodeDecodeError:
         raise InputError("It is not Unicode text. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -120,7 +144,7 @@ def _check_places(data: dict[str, Any]) -> None:
 
 
 def _files(kind: str, table: Any, folder: Path) -> list[Path]:
-    _paths, *keywords = inspect.signature(READERS[kind]).parameters
+    _paths, *keywords = inspect.signature(_TABLE_READERS[kind]).parameters
     check_keys(f"[{kind}]", table, ["files"], [*_OWN_KEYS.get(kind, {}), *keywords])
     return _existing(f"{kind}.files", table["files"], folder)
 

@@ -70,6 +70,9 @@ class Draft:
             *self._table("base_load", "the rest of the building, in kW or kWh"),
             *self._table("solar", "solar output"),
             _setting("kw", None, 30, "scales the series to this peak"),
+            "",
+            _commented("# [metered]", "optional: the whole site as the utility saw it, to check the model by"),
+            _commented('# peaks_kw = { "2025-03" = 244 }', 'from the bills; or files = ["meter.csv"]'),
         ]
         return "\n".join(lines) + "\n"
 
@@ -164,7 +167,9 @@ class Draft:
             "[grid]",
             _setting("limit_kw", limit_kw, 70, "on the whole import; by default none"),
             _setting("limit_amps", None, 100, "the same on each line"),
+            _setting("capacity_price", None, 4, "per kW of the limit, each month"),
             f'# circuits = [{{ name = "east", limit_kw = 22, chargers = [{a_charger}] }}]  # nested or apart',
+            _commented("", "add built_in = true where plugs share a cabinet, so it binds with no control too"),
         ]
 
     def _tariff(self) -> list[str]:
@@ -187,5 +192,5 @@ class Draft:
             *rules,
             _setting("demand_minutes", None, 15, "a peak is the mean over a clock window of this length"),
             _setting("export_price", None, 0.03, 'per kWh fed in, or "wholesale", or "retail"; by default 0'),
-            _setting("holidays", None, "DE-BY", "billed as Sundays: a country or region, or a list of dates"),
+            _setting("holidays", None, "DE-BY", 'billed as Sundays: a country or region, "NERC", or a list of dates'),
         ]

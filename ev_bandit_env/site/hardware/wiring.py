@@ -14,6 +14,7 @@ from ev_bandit_env.site.hardware.lines import LINES, MOST_PHASES, amps_per_kw, v
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
+UNNAMED = "unnamed"  # the charger of sessions that name none
 GRID = -1  # the grid connection's place among the circuits
 VOLTS_APART = 0.1  # by how much the chargers of one supply may differ on its voltage
 
@@ -57,6 +58,14 @@ class Hardware(NamedTuple):
             counts[charger] += 1
             names.append(charger if counts[charger] == 1 else f"{charger} #{counts[charger]}")
         return names
+
+    @property
+    def counted(self) -> str:
+        """Such as "41 connectors". Stays that share a slot at one charger need more of them than the site has."""
+        extra = len(self.charger_names) - len(self.chargers)
+        if not extra or UNNAMED in self.chargers:
+            return f"{len(self.charger_names):,} connectors"
+        return f"{len(self.chargers):,} connectors (and {extra:,} more in the model, for stays that share a slot)"
 
 
 def wire(hardware: Hardware, has_building: bool) -> Wiring:

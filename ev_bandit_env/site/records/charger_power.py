@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.data.reading.common.notes import Report
+from ev_bandit_env.data.reading.common.notes import Report, listing
 from ev_bandit_env.site.hardware.chargers import Charger
+from ev_bandit_env.site.hardware.wiring import Hardware
 from ev_bandit_env.site.records.stays import charger_names, hours_between
 
 SHORTEST_HOURS = 5 / 60  # a log's stamps are too coarse to give the power of a shorter session
@@ -23,6 +24,10 @@ WARN_SHARE = 0.02  # of a charger's energy, beyond the power given for it; less 
 WEAKEST_CHARGER_KW = 1.2  # 6 A at 208 V
 FEW_SESSIONS = 5
 FAR_BELOW = 0.5  # of the median estimate
+FAST_KW = 23  # above any AC charger's. Cars do not stay on at such plugs, so a session's mean power is what it drew.
+JUMP = 3  # times the power of a charger's other sessions
+FEW_ROWS = 0.1  # of a charger's, that may have jumped
+COMMON_KW = 12  # any charger may give this
 _MOST_LISTED = 12
 
 
@@ -41,7 +46,7 @@ def with_power(
         if cars_count and "phases" in shown_by:  # a car on one of three phases shows a third of its charger's power
             charger_phases = names.map({name: charger.phases for name, charger in chargers.items()})
             kwh = kwh * (charger_phases / shown_by["phases"].astype(float)).clip(lower=1).fillna(1)
-        log = shown_by.assign(energy_kwh=kwh)
+        log = _without_jumps(shown_by.assign(energy_kwh=kwh), names[~names.isin(given)], report)
         seen = estimated_power(log, fit_cars=cars_count)
         if before is not None:
             seen |= estimated_power(log[log["arrival"] < before], fit_cars=cars_count)
@@ -57,6 +62,23 @@ def with_power(
             _report_faster_cars(shown_by, names.map(power), report)
     _report_contradictions(shown_by, names, given, report)
     return {**chargers, **estimated}
+
+
+def _without_jumps(log: pd.DataFrame, names: pd.Series, report: Report) -> pd.DataFrame:
+    """After a meter's jump, one row would set its charger's power. `names` are those of the rows to look at."""
+    hours = hours_between(log["arrival"], log["departure"]).clip(lower=SHORTEST_HOURS)
+    kw = (log["energy_kwh"] / hours).loc[names.index]
+    usual_top_kw = kw.groupby(names).transform(lambda own: own.quantile(1 - FEW_ROWS, "lower"))
+    is_jump = (kw > JUMP * usual_top_kw) & (kw > COMMON_KW) & (names.map(names.value_counts()) >= FEW_SESSIONS)
+    is_jump &= kw > JUMP * kw.mask(is_jump).groupby(names).transform("max")
+    if is_jump.any():
+        worst = kw[is_jump].idxmax()
+        report.warn(
+            f"Sessions with an implausible power, as after a meter's jump: {is_jump.sum():,}. The worst is that of "
+            f"{log['arrival'][worst]:%Y-%m-%d %H:%M} at {names[worst]!r:.60}, with {kw[worst]:.0f} kW. They do not "
+            "count in the estimate of the chargers' power. Mend them in the log, or if they are right set chargers.kw."
+        )
+    return log.drop(kw.index[is_jump])
 
 
 def estimated_power(log: pd.DataFrame, fit_cars: bool = False) -> dict[str, float]:
@@ -123,6 +145,30 @@ def _report_contradictions(log: pd.DataFrame, names: pd.Series, given: Mapping[s
         "or name them in chargers.kw_by_name.",
         warn=matters,
     )
+
+
+def report_shared_cabinets(log: pd.DataFrame, hardware: Hardware, report: Report) -> None:
+    """Warn of a fast station whose plugs are used together, yet by the log never give more than one of them can."""
+    names = charger_names(log)
+    kw = names.map({name: charger.kw for name, charger in hardware.chargers.items()})
+    is_described = names.isin({name for own in hardware.circuits if own.built_in for name in own.chargers})
+    fast = log.assign(plug=names, plug_kw=kw)[(kw > FAST_KW) & ~is_described]
+    sharing = []
+    for station, own in fast.groupby(fast["plug"].str.replace(r"\s*[-/_#.]\s*\w{1,2}$", "", regex=True)):
+        mean_kw = own["energy_kwh"] / hours_between(own["arrival"], own["departure"]).clip(lower=SHORTEST_HOURS)
+        changes = pd.DataFrame({"evs": 1, "kw": mean_kw})
+        by_time = pd.concat([changes.set_axis(own["arrival"]), -changes.set_axis(own["departure"])])
+        totals = by_time.groupby(level=0).sum().cumsum()
+        together_kw = totals["kw"][totals["evs"] > 1]
+        is_used_fully = mean_kw.max() > own["plug_kw"].max() / 2
+        if len(together_kw) >= FEW_SESSIONS and is_used_fully and together_kw.max() <= MARGIN * own["plug_kw"].max():
+            sharing.append(station)
+    if sharing:
+        report.warn(
+            f"When two EVs are at {listing(sharing, 4)}, they get no more together than one plug gives. If the plugs "
+            "share a cabinet, uncontrolled charging is overstated, and so is any saving. Add a circuit for them with "
+            "built_in = true."
+        )
 
 
 def _listed(power: Mapping[str, float]) -> str:

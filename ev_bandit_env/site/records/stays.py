@@ -1,5 +1,6 @@
 """From a log's sessions to stays at connectors, in whole slots."""
 
+import hashlib
 import heapq
 import re
 from collections import Counter
@@ -8,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ev_bandit_env.site.hardware.wiring import UNNAMED
 from ev_bandit_env.site.records.slots import minutes_since
 from ev_bandit_env.support.arrays import Array
 
-UNNAMED = "unnamed"  # the charger of sessions that name none
 _ENDLESS = 2**40  # slots
 _TIMES = ("arrives", "leaves", "told_leaves")
 
@@ -51,6 +52,20 @@ def charger_names(log: pd.DataFrame) -> pd.Series:
     return names.astype(object).where(names.notna(), UNNAMED).map(str)
 
 
+def own_draws(log: pd.DataFrame, purpose: str) -> Array:
+    """[session]: a number from 0 to 1 that depends on its arrival and its charger, and not on the log's other rows."""
+    keys = pd.DataFrame(
+        {"arrival": pd.DatetimeIndex(log["arrival"]).as_unit("s").asi8 // 60, "at": charger_names(log).to_numpy()}
+    )
+    in_order = np.lexsort((log["energy_kwh"], pd.DatetimeIndex(log["departure"]).asi8))
+    keys["twin"] = keys.iloc[in_order].groupby(["arrival", "at"]).cumcount()
+    hashes = (
+        hashlib.blake2s(f"{purpose} {minute} {at} {twin}".encode(), digest_size=6)
+        for minute, at, twin in keys.to_numpy()
+    )
+    return np.array([int.from_bytes(own.digest()) for own in hashes]) / 2**48
+
+
 def hours_between(starts: pd.Series, ends: pd.Series) -> pd.Series:
     return (ends - starts).dt.total_seconds() / 3600
 
@@ -72,6 +87,14 @@ def times_of(log: pd.DataFrame, origin: pd.Timestamp, slot_minutes: int, cap_hou
     uncut = np.maximum(slots("departure").astype(np.int64), arrives + 1)
     leaves = np.minimum(uncut, arrives + most_slots(slot_minutes, cap_hours))
     return Times(arrives, leaves, np.maximum(slots("stated_departure"), arrives + 1), cut=leaves < uncut)
+
+
+def rounded_up(log: pd.DataFrame, times: Times, connector: Array, is_short: Array, slot_minutes: int) -> Times:
+    """The stays that rounding made too short for their energy get one more slot, if their connector is free in it."""
+    minutes = 60 * hours_between(log["arrival"], log["departure"]).to_numpy()
+    lost_time = ((times.leaves - times.arrives) * slot_minutes < minutes) & ~times.cut
+    next_arrives = pd.Series(times.arrives).groupby(connector).shift(-1).fillna(np.inf).to_numpy()
+    return times._replace(leaves=times.leaves + (is_short & lost_time & (next_arrives > times.leaves)))
 
 
 def told(log: pd.DataFrame, times: Times, knows: str) -> tuple[Array, Array]:

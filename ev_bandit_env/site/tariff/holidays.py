@@ -8,7 +8,9 @@ from typing import Any
 from ev_bandit_env.support.errors import InputError
 
 Holidays = str | tuple[dt.date, ...]  # a region's code, or dates
-_USAGE = 'a country\'s code such as "US", one with its region such as "DE-BY", or a list of dates'
+NERC = "NERC"  # the North American Electric Reliability Corporation
+_NERC_NAMES = ("New Year", "Memorial", "Independence", "Labor", "Thanksgiving", "Christmas Day")
+_USAGE = 'a country\'s code such as "NL", one with its region such as "DE-BY", "NERC", or a list of dates'
 
 
 def checked_holidays(given: Any) -> Holidays:
@@ -31,6 +33,8 @@ def holidays_in(holidays: Holidays, years: Iterable[int]) -> list[dt.date]:
 def _of_region(region: str, years: list[int]) -> list[dt.date]:
     from holidays import country_holidays
 
+    if region == NERC:
+        return _nerc(years)
     country, _, subdivision = region.partition("-")
     try:
         calendar = country_holidays(country)
@@ -42,6 +46,15 @@ def _of_region(region: str, years: list[int]) -> list[dt.date]:
             f"tariff.holidays: {country} has no region {subdivision!r:.40}. It has {', '.join(codes) or 'none'}."
         )
     return sorted(country_holidays(country, subdiv=codes.get(subdivision), years=years))
+
+
+def _nerc(years: list[int]) -> list[dt.date]:
+    """The six off-peak days of North American utilities. Only one that falls on a Sunday moves, to Monday."""
+    from holidays import country_holidays
+
+    federal = country_holidays("US", years=years, observed=False, language="en_US")
+    dates = [date for name in _NERC_NAMES for date in federal.get_named(name, lookup="istartswith")]
+    return sorted(date + dt.timedelta(days=date.isoweekday() == 7) for date in dates)
 
 
 def _date(given: Any) -> dt.date:

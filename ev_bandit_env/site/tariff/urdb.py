@@ -1,22 +1,27 @@
 """A tariff from OpenEI's Utility Rate Database (URDB), as its JSON."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ev_bandit_env.data.reading import DataWarning
+from ev_bandit_env.data.reading.common.limits import MAX_JSON_DEPTH
 from ev_bandit_env.site.tariff.charges import MAX_RATCHET_MONTHS, USUAL_RATCHET_MONTHS, DemandCharge, ratchet_share
 from ev_bandit_env.site.tariff.rules import CALENDAR, Tariff
 from ev_bandit_env.site.tariff.urdb_gaps import holds_a_number, unread_parts
 from ev_bandit_env.support.arrays import Array, number_array
-from ev_bandit_env.support.errors import InputError, finite_number, not_negative, whole_number
+from ev_bandit_env.support.errors import InputError, finite_number, not_negative, warn_caller, whole_number
 from ev_bandit_env.support.files import PathLike, read_json
 
 # Each structure of prices, and whether it is of energy or of demand
 _STRUCTURES = {"energyratestructure": "energy", "demandratestructure": "demand", "flatdemandstructure": "demand"}
 _DEMAND_UNITS = ("demandunits", "demandrateunit", "demandrateunits", "flatdemandunit", "flatdemandunits")
+_BULK_NAMES = {"ratename": "name", "utilityname": "utility", "demandratchetpercentages": "demandratchetpercentage"}
+_MISSING_FROM = {
+    "delivery": "the power itself, which a supplier sells",
+    "energy": "the delivery and its demand charges",
+}
 _PERCENT = 100
 _NET_METERING = "net metering"
 _SELL_ALL = "buy all sell all"
@@ -55,10 +60,31 @@ def _one_rate(data: Any) -> dict[str, Any]:
     if not isinstance(rates, list) or len(rates) != 1:
         count = len(rates) if isinstance(rates, list) else 0
         raise InputError(f"It holds {count} tariffs. Download the one that applies, by its label, in full detail.")
-    rate = _lowered(rates[0])
+    _check_depth(rates)
+    rate = _in_the_apis_words(_lowered(rates[0]))
     if "energyratestructure" not in rate:
         raise InputError("It has no energyratestructure. Download the tariff as JSON, in full detail.")
     return rate
+
+
+def _check_depth(values: list[Any]) -> None:
+    for _ in range(MAX_JSON_DEPTH):
+        nested = (own.values() if isinstance(own, dict) else own for own in values if isinstance(own, dict | list))
+        values = [value for own in nested for value in own]
+    if values:
+        raise InputError(f"It is nested over {MAX_JSON_DEPTH} levels deep, as no tariff is. Download it again.")
+
+
+def _in_the_apis_words(rate: dict[str, Any]) -> dict[str, Any]:
+    """The download of the whole database has the same content under other names."""
+    renamed = {_BULK_NAMES.get(key, key): value for key, value in rate.items()}
+    for key, value in list(renamed.items()):
+        if key.endswith("sched"):
+            renamed[f"{key}ule"] = value
+        elif key.endswith("strux") and isinstance(value, list):
+            stem = key.removesuffix("strux")
+            renamed[f"{stem}structure"] = [_lowered(period).get(f"{stem}tiers") for period in value]
+    return renamed
 
 
 def _lowered(data: Any) -> dict[str, Any]:
@@ -86,19 +112,26 @@ def _tariff(rate: dict[str, Any], tiers: dict[str, _Tier], settings: dict[str, A
 
     notes = [f"The tariff is {rate.get('name', 'unnamed')!s:.120}, of {rate.get('utility', 'no named utility')!s:.80}."]
     notes += _tier_notes(rate, tiers, prices)
+    if missing := _MISSING_FROM.get(str(rate.get("servicetype")).strip().lower()):
+        notes.append(
+            f"The tariff's servicetype is {rate['servicetype']}, so its bill lacks {missing}. Unless [prices] holds "
+            "that part, download the bundled tariff, or write both as rules."
+        )
+        warn_caller(notes[-1], DataWarning)
     if parts := ", ".join(left_out):
         notes.append(f"These parts of the tariff are not modelled, and are left out of the bill: {parts}.")
-        warnings.warn(notes[-1], DataWarning, stacklevel=2)
+        warn_caller(notes[-1], DataWarning)
     return Tariff(energy, tuple(demand), notes=tuple(notes), **(own_settings | settings))
 
 
 def _chosen_tiers(rate: dict[str, Any], key: str, tier: _Tier) -> list[dict[str, Any]]:
-    """[period]"""
+    """[period]. A period's last tier has no upper end, so it stands for any higher one."""
     periods = rate.get(key, [])
     if not isinstance(periods, list) or not all(isinstance(tiers, list) and tiers for tiers in periods):
         raise InputError(f"{key} must be a list of periods, each a list of tiers.")
+    most = max(map(len, periods), default=0)
     for at, tiers in enumerate(periods):
-        if len(tiers) > 1 and (tier.number is None or tier.number > len(tiers)):
+        if len(tiers) == most > 1 and (tier.number is None or tier.number > most):
             kind = _STRUCTURES[key]
             listed = "; ".join(_described(number, each) for number, each in enumerate(tiers[:9], start=1))
             wrong = "" if tier.number is None else f"There is no tier {tier.number}: "
@@ -107,7 +140,7 @@ def _chosen_tiers(rate: dict[str, Any], key: str, tier: _Tier) -> list[dict[str,
                 f"which the EVs' {kind} falls, on top of the building's, with {kind}_tier = 1 to {len(tiers)} under "
                 "[tariff]."
             )
-    return [_lowered(tiers[tier.number - 1 if tier.number and len(tiers) > 1 else 0]) for tiers in periods]
+    return [_lowered(tiers[min(tier.number or 1, len(tiers)) - 1]) for tiers in periods]
 
 
 def _described(number: int, tier: Any) -> str:
@@ -151,7 +184,7 @@ def _prices(key: str, by_period: list[dict[str, Any]]) -> Array:
 
 def _flat_charges(rate: dict[str, Any], prices: Array, left_out: list[str]) -> list[DemandCharge]:
     """Those on the month's highest peak. A ratchet raises only these, and not the charges by time of use."""
-    ratchet = _lookback_share(rate)
+    ratchet = _lookback_share(rate, left_out)
     if not prices.any():
         if ratchet:
             left_out.append("demand ratchets, since it has no flat demand charge for them to raise")
@@ -178,18 +211,28 @@ def _flat_charges(rate: dict[str, Any], prices: Array, left_out: list[str]) -> l
     return [charge._replace(sets_ratchet=tuple(map(float, counting))) if any(counting) else charge]
 
 
-def _lookback_share(rate: dict[str, Any]) -> float:
+def _lookback_share(rate: dict[str, Any], left_out: list[str]) -> float:
     """The database means a share, but some of its tariffs give percent."""
-    given = finite_number("lookbackpercent", rate.get("lookbackpercent", 0))
+    key = "lookbackpercent"
+    given = finite_number(key, rate.get(key, 0))
+    by_month = rate.get("demandratchetpercentage")
+    if holds_a_number(by_month):
+        if not given and isinstance(by_month, list) and by_month == by_month[:1] * 12:
+            key = "demandratchetpercentage"
+            given = finite_number(key, by_month[0])
+        elif by_month != [given] * 12:
+            left_out.append("demand ratchets by demandratchetpercentage, which differ by month")
     if not 1 < given <= _PERCENT:
-        return ratchet_share("lookbackpercent", given)
-    warnings.warn(f"lookbackpercent is {given:g}, which is taken as {given:g}%.", DataWarning, stacklevel=2)
+        return ratchet_share(key, given)
+    warn_caller(f"{key} is {given:g}, which is taken as {given:g}%.", DataWarning)
     return given / _PERCENT
 
 
 def _export_settings(rate: dict[str, Any], by_period: list[dict[str, Any]], left_out: list[str]) -> dict[str, Any]:
     """From `dgrules`, which says how solar output is paid for."""
     rule = str(rate.get("dgrules", "")).strip().lower()
+    if not rule and str(rate.get("usenetmetering")).lower() in ("true", "1"):  # the older way to say so
+        rule = _NET_METERING
     sell_rates = {finite_number("A sell rate", tier.get("sell", 0)) for tier in by_period}
     if rule == _NET_METERING:
         if holds_a_number(list(sell_rates)):

@@ -3,7 +3,6 @@
 from typing import Any
 
 _NOT_MODELLED = {
-    "demand ratchets by demandratchetpercentage": ("demandratchetpercentage",),
     "coincident demand charges": ("coincidentratestructure",),
     "reactive power charges": ("demandreactivepowercharge", "demandreactpwrcharge"),
     "minimum bills": ("mincharge", "minmonthlycharge", "annualmincharge"),

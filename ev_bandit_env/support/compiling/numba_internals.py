@@ -4,11 +4,12 @@ They give us only speed: the kernel cache and a few options. So the first failur
 warning, and from then on kernels are not cached. Results stay the same.
 """
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numba
+
+from ev_bandit_env.support.errors import warn_caller
 
 _failed_parts: list[str] = []
 
@@ -29,7 +30,7 @@ def guarded(part: str, errors: tuple[type[Exception], ...] = (Exception,)) -> It
     except errors as error:
         _failed_parts.append(part)
         if len(_failed_parts) == 1:
-            warnings.warn(_message(part, error), RuntimeWarning, stacklevel=3)
+            warn_caller(_message(part, error), RuntimeWarning)
 
 
 def _message(part: str, error: Exception) -> str:

@@ -175,6 +175,8 @@ def _callers_zone(table: Table, names: list[str], problem: str, request: Request
             f"{listing(names)} has {problem}, and is assumed to be in the site's, {request.zone}. Solar exports often "
             f"keep UTC or standard time: give {request.own_option('timezone')} the zone of the stamps."
         )
+    elif request.subject == "sessions" and str(request.zone) != "UTC" and not says(" ".join(names), "local"):
+        request.report.note(f"{listing(names)} is read in {request.zone}. It names no zone, and some exports keep UTC.")
     else:
         request.report.note(f"{listing(names)} is read in {request.zone}.")
     return request.zone

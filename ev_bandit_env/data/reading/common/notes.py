@@ -1,13 +1,12 @@
 """What a reader decided and what it left out, and the wording that its messages share."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ev_bandit_env.support.errors import InputError
+from ev_bandit_env.support.errors import InputError, warn_caller
 
 MANY_DROPPED = 0.05  # dropping a larger share of the rows draws a warning, and not only a note
 _MOST_QUESTIONS = 10  # in one error
@@ -103,7 +102,7 @@ class Report:
         if count:
             self.tell(f"Dropped {count:,} of {rows:,} rows: {self.reasons()}.", warn=count > MANY_DROPPED * rows)
         for sentence in self.warnings:
-            warnings.warn(sentence, DataWarning, stacklevel=4)
+            warn_caller(sentence, DataWarning)
 
 
 def quoted(text: object) -> str:

@@ -51,7 +51,9 @@ PERIOD = r"period|interval|\b(sp|slot|mtu|ptu|isp)\b|quarter"
 ZONE = r"time ?zone|\btz\b|zeitzone|fuseau|utc ?offset"
 DURATION = r"duration|\bstay\b|dwell|dauer|duree|duracion|(connect(ed|ion)|park(ed|ing)|total|session) ?time"
 CHARGING = r"charg(e|ing)\b|charg(e|ing)(time|start|end|stop)|\blade"
-TIME_CHARGING = r"charg(e|ing) ?(time|duration)|ladedauer|ladezeit|duree de (re)?charge"
+TIME_CHARGING = r"(charg(e|ing)|\bactive) ?(time|duration)|ladedauer|ladezeit|duree de (re)?charge"
+IDLE = r"\bidle|inactiv|overstay|\bblocking|blockier|\b(not|non|post|after) ?charg"  # plugged in, but drawing nothing
+MONEY = r"cost|\bfees?\b|price|amount|gebuhr|[$€£]"
 
 # Series
 PRICE = r"price|preis|prix|precio|prezzo|preco|prijs|pris|\b(cena|hinta|rate|tariff?|lb?mp|rrp|prc|spp|smp|mcp|pun)\b"
@@ -62,8 +64,8 @@ GENERATION = r"generat|produc|output|power|yield|erzeugung|leistung|\b[kmg]?wh?\
 NOT_SOLAR = rf"wind|demand|\bload\b|consum|temp|{PRICE}"
 LOAD = r"\bload|demand|consum|conso|\bimport|usage|verbrauch|verbruik|bezug|\blast(gang)?\b|afname|preliev"
 NOT_IMPORT = (
-    rf"{SOLAR}|export|generat|produc|feed|einspeis|inject|teruglever|immissi|received|reverse|reacti|blind|inducti"
-    r"|capaciti|\bk?va(rh?|h)?\b|volt|\bgas\b|cost|temp|factor|[$€£%]"
+    rf"{SOLAR}|export|generat|produc|feed|einspeis|inject|teruglever|immissi|received|reverse|returned"
+    r"|reacti|blind|inducti|capaciti|\bk?va(rh?|h)?\b|volt|\bgas\b|cost|temp|factor|[$€£%]"
 )
 # The short names of export and reactive channels: in Australia, in Britain and by OBIS code.
 NOT_IMPORT_CODE = r"^([bkq]\d|ae|r[ie])$|\b[2-8] (8|29) \d"
@@ -127,4 +129,8 @@ NOT_CAR_PARK = (
     r"typ|categor|status|\b(lat|lon|lng)(itude|gitude)?\b|coord|\btime|zone|power|\bk?wh?\b|limit|capacity|count\b"
     r"|\b(fee|cost|price|space|bay|stall|spot|level|floor|zip|postal|postcode|city|state|country|ip|mac|[2-9])\b"
     r"|user|driver|customer|owner|billing|home|mail"
+    r"|\b(evse|conn?ector|charger|charge ?point|station|port|socket)( (u?id|name|number|no))?$"  # in a car park
 )
+USER = r"\b(user|driver|customer|card|rfid|tag|token|vehicle|car|ev|nutzer|kunde)( ?(u?id|number|no|nr))?$|\bvin\b"
+# Columns that would make the model of the cars or of the drivers better
+RELEVANT = rf"{IDLE}|{TIME_CHARGING}|{CHARGED}|{CAR_POWER}|{BATTERY}|{ARRIVAL_SOC}|\b(avg|average|mean) (power|kw)\b"

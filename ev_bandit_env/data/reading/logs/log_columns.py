@@ -101,7 +101,7 @@ def lone_stamp(table: Table) -> list[str]:
 def duration_column(table: Table, request: Request) -> str:
     """The length of the stay, for a log without departures. Time spent charging is not that."""
     names = saying(table.of_kind("number", "clock", "text"), vocabulary.DURATION)
-    found = not_saying(names, rf"{vocabulary.CHARGING}|{vocabulary.NOT_ACTUAL}|idle")
+    found = not_saying(names, rf"{vocabulary.CHARGING}|{vocabulary.NOT_ACTUAL}|{vocabulary.IDLE}|\bactive")
     if not found:
         raise absent(table, "column of departures or of stays that is recognised", "departure_column", request)
     return only(table, found, "columns that may be the stay", "departure_column", request)

@@ -1,22 +1,30 @@
 """Charging logs."""
 
 import datetime as dt
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
 
-from ev_bandit_env.data.reading.columns.lookup import Names, Where, read_each, saying, select
+from ev_bandit_env.data.reading.columns.lookup import Names, Where, not_saying, read_each, saying, select
 from ev_bandit_env.data.reading.columns.utc_times import find_columns, result_zone
 from ev_bandit_env.data.reading.columns.wall_times import survey_date_order
 from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
-from ev_bandit_env.data.reading.common.vocabulary import CONNECTOR
+from ev_bandit_env.data.reading.common.vocabulary import CHARGED, CONNECTOR, IDLE, MONEY, RELEVANT, TIME_CHARGING
 from ev_bandit_env.data.reading.logs.car_parks import Candidates, CarParkColumn, candidates, car_parks
 from ev_bandit_env.data.reading.logs.cars import CAR_COLUMNS, read_cars
 from ev_bandit_env.data.reading.logs.energy import check_energy, delivered_kwh, energy_columns
 from ev_bandit_env.data.reading.logs.log_columns import charger_columns, check_connectors
-from ev_bandit_env.data.reading.logs.statements import KEYWORDS, blank_unusable, read_statements
+from ev_bandit_env.data.reading.logs.repeats import (
+    SESSION,
+    are_copies,
+    users_in,
+    with_pieces_joined,
+    without_rounded_copies,
+)
+from ev_bandit_env.data.reading.logs.statements import KEYWORDS, blank_unusable, check_charging_times, read_statements
 from ev_bandit_env.data.reading.logs.stays import (
     ArrivalTimes,
     arrival_columns,
@@ -31,7 +39,7 @@ from ev_bandit_env.data.reading.tables.sources import Sources, load
 from ev_bandit_env.data.reading.tables.table import Table, as_label
 from ev_bandit_env.support.errors import InputError, finite_number
 
-COLUMNS = ["arrival", "departure", "energy_kwh", "charger"]
+_MACHINE_STAMP = re.compile(r"[\d-]+T[\d:.]+")
 
 
 def read_sessions(
@@ -72,7 +80,8 @@ def read_sessions(
         car_park_column: The column that names each session's car park. False or "" says that there is none.
         stated_departure_column: When the driver said that they would leave, in any form of `departure_column`.
         stated_energy_column: The energy that the driver asked for.
-        charging_end_column: When the EV stopped drawing power, or for how long it drew.
+        charging_end_column: When the EV stopped drawing power, for how long it drew. Under a header that says idle,
+            it is for how long it stood idle.
         max_kw_column: The most power that the car takes, in kW or W.
         phases_column: The number of phases that it charges on.
         battery_column: The size of its battery, in kWh or Wh.
@@ -88,9 +97,9 @@ def read_sessions(
     Returns:
         The columns arrival and departure (tz-aware), energy_kwh and charger (text, missing if the log names none),
         sorted by arrival. Where the log has them, stated_departure, stated_kwh, charging_end, max_kw, phases,
-        battery_kwh and arrival_soc follow, NaT or NaN for a session that lacks one. The attrs are "notes", "dropped"
-        (reason to count) and "rows" (those read, after `where`). If the sessions are in several car parks, the last
-        column is car_park (text), and `attrs["car_park_column"]` is the file's own header for it.
+        battery_kwh and arrival_soc follow, NaT or NaN for a session that lacks one. The attrs are "notes", "warnings",
+        "dropped" (reason to count) and "rows" (those read, after `where`). If the sessions are in several car parks,
+        the last column is car_park (text), and `attrs["car_park_column"]` is the file's own header for it.
 
     Raises:
         InputError: A file is unreadable or ambiguous. The message names every option that it needs.
@@ -151,6 +160,7 @@ class _LogPiece(NamedTuple):
     rows: pd.DataFrame
     zone: dt.tzinfo | None  # the one that the table names
     car_parks: Candidates
+    may_be_utc: bool  # whether its stamps name no zone, and are written as a server would
 
 
 def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: Request) -> pd.DataFrame:
@@ -170,7 +180,9 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
             f"{request.option('energy_column')} and {request.option('max_stay_hours')}."
         )
     log = blank_unusable(log, wanted.max_stay_hours, request)
-    log = log.filter([*COLUMNS, *KEYWORDS, *CAR_COLUMNS, "car_park"])
+    log = with_pieces_joined(log, request)
+    check_charging_times(log, request)
+    log = log.filter([*SESSION, *KEYWORDS, *CAR_COLUMNS, "car_park"])
     if log["car_park"].nunique() > 1:
         request.report.note(f"Car parks come from {quoted(parks.name)}.")
     else:
@@ -182,6 +194,9 @@ def _read_log(sources: Sources, where: Where | None, wanted: _Wanted, request: R
     check_energy(log, request)
     request.report.close(len(rows))
     log.attrs = {"notes": request.report.notes, "dropped": request.report.dropped, "rows": len(rows)}
+    log.attrs["warnings"] = request.report.warnings
+    if any(piece.may_be_utc for piece in pieces):
+        log.attrs["may_be_utc"] = True
     if "car_park" in log:
         log.attrs["car_park_column"] = parks.name
     return log
@@ -206,8 +221,25 @@ def _read_piece(table: Table, wanted: _Wanted, request: Request) -> _LogPiece:
     parks = candidates(table, wanted.car_park, [*starts, *departures, *energy], request)
     park_columns = [str(labels.name) for labels in parks.values()]
     check_connectors(table, rows["charger"], [*taken, *park_columns], is_sure, request)
-    stated = read_statements(table, arrivals, taken, energy_unit, wanted.stated, request)
-    return _LogPiece(rows.join(stated).join(read_cars(table, taken, wanted.cars, request)), arrivals.zone, parks)
+    stated = read_statements(table, arrivals, rows["departure"], taken, energy_unit, wanted.stated, request)
+    rows = rows.join(stated).join(read_cars(table, taken, wanted.cars, request)).assign(user=users_in(table, taken))
+    _tell_of_unused(table, "charging_end" in rows, request)
+    is_bare = arrivals.zone is None and arrivals.stamps["offset"].isna().all()
+    by_a_machine = any(_MACHINE_STAMP.fullmatch(str(cell)) for cell in table.sample(starts[0]))
+    return _LogPiece(rows, arrivals.zone, parks, may_be_utc=is_bare and by_a_machine and len(starts) == 1)
+
+
+def _tell_of_unused(table: Table, has_charging_times: bool, request: Request) -> None:
+    """Of columns that look relevant. The notes name each one that was read, or was tried and left out."""
+    told = " ".join(request.report.notes)
+    relevant = not_saying(saying(table.of_kind("number", "clock", "stamp"), RELEVANT), MONEY)
+    if has_charging_times:
+        relevant = not_saying(relevant, f"{IDLE}|{TIME_CHARGING}|{CHARGED}")
+    if unused := [name for name in relevant if quoted(name) not in told]:
+        request.report.note(
+            f"These columns may show how the cars charge, but are not used: {listing(unused)}. Name one with "
+            f"{request.option('charging_end_column')} or {request.option('max_kw_column')} if it does."
+        )
 
 
 def _chargers(table: Table, names: list[str], request: Request) -> pd.Series:
@@ -235,18 +267,6 @@ def _usable_rows(rows: pd.DataFrame, max_stay_hours: float, request: Request) ->
         "no energy": ~(rows["energy_kwh"] > 0),
         "no stay": stay_hours == 0,
         f"stay over {max_stay_hours:g} h": stay_hours > max_stay_hours,
-        "duplicate": _are_copies(rows),
+        "duplicate": are_copies(rows),
     }
-    return request.report.drop_each(rows, faults)
-
-
-def _are_copies(rows: pd.DataFrame) -> pd.Series:
-    """Whether each row repeats an earlier one. Chargers of one name in two car parks are two chargers."""
-    keys = rows[COLUMNS].copy()
-    # A row that names no car park is in that of its equals.
-    park_of_equals = rows.groupby(COLUMNS, dropna=False)["car_park"].transform("first")
-    keys["car_park"] = rows["car_park"].where(rows["car_park"].notna(), park_of_equals).fillna("")
-    # Equal rows of one table that name no charger may be different EVs, so each gets its own number.
-    equal_rows = keys.assign(table=rows["table"]).groupby([*keys, "table"], dropna=False)
-    keys["copy"] = equal_rows.cumcount().where(rows["charger"].isna(), 0)
-    return keys.duplicated()
+    return without_rounded_copies(request.report.drop_each(rows, faults), request)

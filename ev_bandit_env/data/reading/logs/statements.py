@@ -11,12 +11,13 @@ import pandas as pd
 
 from ev_bandit_env.data.reading.columns import unit_names
 from ev_bandit_env.data.reading.columns.lookup import Names, all_named, named, not_saying, only, read_numbers, saying
+from ev_bandit_env.data.reading.columns.wall_times import seconds
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.notes import Report, listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.logs.energy import MOST_KWH, in_kwh
 from ev_bandit_env.data.reading.logs.optional import optional
-from ev_bandit_env.data.reading.logs.stays import ArrivalTimes
+from ev_bandit_env.data.reading.logs.stays import ArrivalTimes, durations, is_duration
 from ev_bandit_env.data.reading.spelling.dates import HOUR
 from ev_bandit_env.data.reading.spelling.numerals import MISSING
 from ev_bandit_env.data.reading.tables.table import Table
@@ -36,11 +37,19 @@ _FIELD = re.compile(r"""['"](\w+)['"]: ?['"]?((?<=['"])[^'"]*|[^,]*)""")
 _LONGEST_RECORD = 2000  # characters
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non", "falso", "onwaar", "nee")
 _EXACT_BY_CHANCE = 0.2  # the largest share of drivers who may be believed to leave just when they said
+_ENOUGH_SESSIONS = 20  # to test a column against the energies
+_CLEARLY_CLOSER = 0.5  # in a rank correlation
 _SAME_KWH = 1e-6  # energies that differ by no more are equal
 
 
 def read_statements(
-    table: Table, arrivals: ArrivalTimes, taken: list[str], unit: str, given: dict[str, Names | None], request: Request
+    table: Table,
+    arrivals: ArrivalTimes,
+    departures: pd.Series,
+    taken: list[str],
+    unit: str,
+    given: dict[str, Names | None],
+    request: Request,
 ) -> pd.DataFrame:
     """Those columns of `KEYWORDS` that the table has, with times in UTC.
 
@@ -56,14 +65,29 @@ def read_statements(
                 names, values = _stated_energy(table, free, given[column], unit, aside)
             else:
                 names = _time_columns(table, free, column, given[column], aside)
-                values = arrivals.after(table, names, keyword, aside).utc if names else None
+                by = departures if column == "charging_end" else None
+                values = _times(table, names, arrivals, by, keyword, aside) if names else None
             if names and not aside.report.questions:
-                request.report.note(f"{column} comes from {listing(names)}.")
+                as_idle = ", which is the time before the departure" if _is_idle(table, names) else ""
+                request.report.note(f"{column} comes from {listing(names)}{as_idle}.")
                 found[column] = values
                 found[f"written {column}"] = _is_written(table, names[-1])
     for name in saying(free, vocabulary.CLAIMED):
         found["unclaimed"] = [text.lower() in _FALSE for text in table.texts(name)]
     return found
+
+
+def _is_idle(table: Table, names: list[str]) -> bool:
+    return is_duration(table, names) and bool(saying(names, vocabulary.IDLE))
+
+
+def _times(
+    table: Table, names: list[str], arrivals: ArrivalTimes, by: pd.Series | None, keyword: str, request: Request
+) -> pd.Series:
+    """In UTC. `by` are the departures, for the end of charging."""
+    if by is None or not _is_idle(table, names):
+        return arrivals.after(table, names, keyword, request, by).utc
+    return by - seconds(durations(table, names[0], keyword, request, (by - arrivals.times).dt.total_seconds()))
 
 
 def _with_first_inputs(table: Table) -> Table:
@@ -101,25 +125,26 @@ def _time_columns(table: Table, free: list[str], column: str, given: Names | Non
     if column == "stated_departure":
         free = not_saying(saying(free, _STATED), vocabulary.CHARGED)
         events = saying(free, _LEAVING)
-        durations = saying(free, f"{vocabulary.DURATION}|minutes available")
+        lengths = saying(free, f"{vocabulary.DURATION}|minutes available")
     else:
         free = not_saying(free, vocabulary.NOT_ACTUAL)
         events = saying(free, vocabulary.CHARGED)
-        durations = saying(free, vocabulary.TIME_CHARGING)
+        idle_times = not_saying(saying(free, vocabulary.IDLE), vocabulary.MONEY)
+        lengths = not_saying(saying(free, vocabulary.TIME_CHARGING), vocabulary.IDLE) or idle_times
         charging_starts = saying(saying(free, vocabulary.CHARGING), vocabulary.START)
         if charging_starts:
-            durations = []  # Charging may then begin well after the arrival.
+            lengths = []  # Charging may then begin well after the arrival.
 
     stamps = [name for name in events if table.kind(name) == "stamp"]
     dates = [name for name in events if table.kind(name) == "date"]
     clocks = [name for name in events if table.kind(name) == "clock"]
-    durations = [name for name in durations if table.kind(name) in ("number", "clock", "text")]
+    lengths = [name for name in lengths if table.kind(name) in ("number", "clock", "text")]
     if stamps:
         parts = [stamps]
     elif clocks:
         parts = [dates, clocks]
     else:
-        parts = [durations]
+        parts = [lengths]
     return [only(table, part, f"columns that may be {column}", keyword, request) for part in parts if part]
 
 
@@ -174,6 +199,24 @@ def blank_unusable(log: pd.DataFrame, max_stay_hours: float, request: Request) -
         why = f" Blanked: {blanked.reasons()}." if blanked.dropped else ""
         request.report.note(f"{len(kept):,} of {len(log):,} sessions have a {column}.{why}")
     return log
+
+
+def check_charging_times(log: pd.DataFrame, request: Request) -> None:
+    """Energy grows with the time spent charging. If it follows the rest of the stay, that column is idle time."""
+    timed = log[log["charging_end"].notna()] if "charging_end" in log else log[:0]
+    if len(timed) < _ENOUGH_SESSIONS:
+        return
+    parts = {
+        "kwh": timed["energy_kwh"],
+        "charging": (timed["charging_end"] - timed["arrival"]).dt.total_seconds(),
+        "rest": (timed["departure"] - timed["charging_end"]).dt.total_seconds(),
+    }
+    correlation = pd.DataFrame(parts).corr("spearman")["kwh"].fillna(0)
+    if correlation["rest"] > max(correlation["charging"], 0) + _CLEARLY_CLOSER:
+        request.report.warn(
+            "The sessions' energy does not follow their charging time, but the rest of their stay. If the column in "
+            f"{request.option('charging_end_column')} holds idle time, put the word idle in its header."
+        )
 
 
 def _charging_end(log: pd.DataFrame, request: Request) -> pd.Series:

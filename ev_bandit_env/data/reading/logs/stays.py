@@ -2,6 +2,8 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -9,9 +11,9 @@ import pandas as pd
 from ev_bandit_env.data.reading.columns.lookup import Names, absent, all_named, read_numbers
 from ev_bandit_env.data.reading.columns.utc_times import instants, own_zone
 from ev_bandit_env.data.reading.columns.wall_times import read_stamps, seconds, swapped
-from ev_bandit_env.data.reading.common.notes import listing, quoted
+from ev_bandit_env.data.reading.common.notes import Report, listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
-from ev_bandit_env.data.reading.common.vocabulary import DURATION, TIME_CHARGING, says
+from ev_bandit_env.data.reading.common.vocabulary import DURATION, IDLE, TIME_CHARGING, says
 from ev_bandit_env.data.reading.logs.log_columns import duration_column, event_columns, lone_stamp
 from ev_bandit_env.data.reading.spelling.dates import DAY, HOUR
 from ev_bandit_env.data.reading.tables.table import Table
@@ -26,9 +28,13 @@ _SCATTER_RATIO = 1.5  # and be this many times as long as it would be with day a
 
 _SECONDS_IN = {r"\b(s|secs?|seconds?)\b": 1, r"\b(mins?|minutes?|minuten)\b": 60, r"\b(h|hrs?|hours?|stunden)\b": HOUR}
 # Each spelling of a duration has four groups: days, hours, minutes and seconds.
-_DAYS = r"^(?:([0-9]{1,4}) ?d(?:ays?)?,? ?)?"
-_WITH_COLONS = _DAYS + r"([0-9]{1,6}):([0-9]{2})(?::([0-9]{2}))?$"
-_WITH_UNITS = _DAYS + r"(?:([0-9]{1,6}) ?h[a-z]* ?)?(?:([0-9]{1,6}) ?m(?:in[a-z]*)? ?)?(?:([0-9]{1,6}) ?s[a-z]*)?$"
+_DAYS = r"^P?(?:([0-9]{1,4})(?: ?d(?:ays?)?,? ?|\.(?=[0-9]{2}:)))?T?"
+_WITH_COLONS = _DAYS + r"([0-9]{1,6}):([0-9]{2})(?::([0-9]{2}(?:\.[0-9]*)?))?$"
+_COUNT = r"([0-9]{1,6}(?:\.[0-9]+)?) ?"
+_WITH_UNITS = rf"{_DAYS}(?:{_COUNT}h[a-z]* ?)?(?:{_COUNT}m(?:in[a-z]*)? ?)?(?:{_COUNT}s[a-z]*)?$"
+_SAME_SECONDS = 120  # by which two ways to give a stay may differ
+_ENOUGH_ROWS = 10  # to show a unit
+_MOSTLY = 0.9  # of the rows
 
 
 class Event(NamedTuple):
@@ -49,10 +55,13 @@ class ArrivalTimes:
         self.zone: dt.tzinfo | None = own_zone(table, self.stamps)
         _note_repeated_hour(earlier, later, request)
 
-    def after(self, table: Table, names: list[str], keyword: str, request: Request) -> Event:
-        """A later event, from a stamp, a date and a time, a time of day or a duration."""
+    def after(
+        self, table: Table, names: list[str], keyword: str, request: Request, by: pd.Series | None = None
+    ) -> Event:
+        """A later event, from a stamp, a date and a time, a time of day or a duration. It comes `by` those times."""
         if is_duration(table, names):
-            times = self.times + seconds(_durations(table, names[0], keyword, request))
+            longest = None if by is None else (by - self.times).dt.total_seconds()
+            times = self.times + seconds(durations(table, names[0], keyword, request, longest))
             return Event(utc=times, written=pd.Series(pd.NaT, times.index, times.dtype))
         if len(names) == 1 and table.kind(names[0]) == "clock":
             arrival_date = self.names[0]
@@ -91,12 +100,31 @@ def read_stays(table: Table, arrivals: ArrivalTimes, departures: list[str], requ
     return pd.DataFrame(
         {
             "arrival": arrival.utc,
-            "departure": departure.utc,
+            "departure": _with_gaps_filled(table, arrivals, departures, departure, request),
             "skipped": _is_skipped(arrival) | _is_skipped(departure),
             "written": arrival.written,
             "swapped_stay": swapped_stay.dt.total_seconds() / HOUR,
         }
     )
+
+
+def _with_gaps_filled(
+    table: Table, arrivals: ArrivalTimes, names: list[str], departure: Event, request: Request
+) -> pd.Series:
+    """A blank departure follows from a column of stays, if that agrees with the departures that are there."""
+    is_blank = departure.utc.isna() & departure.written.isna()
+    if not is_blank.any() or is_duration(table, names):
+        return departure.utc
+    aside = replace(request, report=Report())
+    with suppress(InputError), aside.report.asking():
+        name = duration_column(table, aside)
+        by_stay = arrivals.after(table, [name], "departure_column", aside).utc
+        seconds_apart = (by_stay - departure.utc).dt.total_seconds().abs().dropna()
+        filled = (is_blank & by_stay.notna()).sum()
+        if filled and not aside.report.questions and (seconds_apart <= _SAME_SECONDS).mean() >= _MOSTLY:
+            request.report.note(f"Blank departures that are taken from {quoted(name)}: {filled:,}.")
+            return departure.utc.mask(is_blank, by_stay)
+    return departure.utc
 
 
 def _is_skipped(event: Event) -> pd.Series:
@@ -107,7 +135,7 @@ def _is_skipped(event: Event) -> pd.Series:
 def is_duration(table: Table, names: list[str]) -> bool:
     if len(names) != 1 or table.kind(names[0]) in ("stamp", "date"):
         return False
-    return table.kind(names[0]) == "number" or says(names[0], f"{DURATION}|{TIME_CHARGING}")
+    return table.kind(names[0]) == "number" or says(names[0], f"{DURATION}|{TIME_CHARGING}|{IDLE}")
 
 
 def _ends(
@@ -132,23 +160,27 @@ def _note_repeated_hour(earlier: pd.Series, later: pd.Series, request: Request) 
         )
 
 
-def _durations(table: Table, name: str, keyword: str, request: Request) -> pd.Series:
-    """Stays in seconds, from text or from numbers whose unit is in the header."""
+def durations(table: Table, name: str, keyword: str, request: Request, longest: pd.Series | None = None) -> pd.Series:
+    """Seconds, from text or from numbers. If no header names their unit, it is the largest that fits in `longest`."""
     if table.kind(name) != "number":
-        durations = _written_durations(pd.Series(table.texts(name)))
+        written = _written_durations(pd.Series(table.texts(name)))
         is_minutes_and_seconds = says(name, r"(?<!hh )\bmm ss")  # Under 'mm:ss', 8:30 is not eight and a half hours.
-        return durations / 60 if is_minutes_and_seconds else durations
+        return written / 60 if is_minutes_and_seconds else written
     scales = [scale for pattern, scale in _SECONDS_IN.items() if says(name, pattern)]
+    values = pd.Series(read_numbers(table, name, request).values)
+    if not scales and longest is not None and values.count() >= _ENOUGH_ROWS:
+        fitting = (scale for scale in (HOUR, 60, 1) if (values * scale > longest + _SAME_SECONDS).mean() < 1 - _MOSTLY)
+        scales = list(fitting)[:1]
     if len(scales) != 1:
         raise InputError(
             f"{quoted(name)} of {table.source} does not say whether it counts seconds, minutes or hours. Put the unit "
             f"in its header, or name a column of times with {request.option(keyword)}."
         )
-    return pd.Series(read_numbers(table, name, request).values * scales[0])
+    return values * scales[0]
 
 
 def _written_durations(texts: pd.Series) -> pd.Series:
-    """Seconds, from '8:30:00', '1 day, 8:30' or '8h 30m'."""
+    """Seconds, from '8:30:00.5', '1 day, 8:30', '1.08:30', '8h 30m' or 'PT8H30M'."""
     return _seconds_by(_WITH_COLONS, texts).fillna(_seconds_by(_WITH_UNITS, texts))
 
 

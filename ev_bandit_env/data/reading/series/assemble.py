@@ -17,7 +17,7 @@ from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import READING, says
 from ev_bandit_env.data.reading.series.duplicates import check_one_place, one_per_interval
-from ev_bandit_env.data.reading.series.flows import wanted_channels
+from ev_bandit_env.data.reading.series.flows import parts_of_one_connection, wanted_channels
 from ev_bandit_env.data.reading.series.intervals import read_intervals
 from ev_bandit_env.data.reading.series.layouts import in_long_form, with_date
 from ev_bandit_env.data.reading.series.meters import as_load, between_readings, is_cumulative, load_unit
@@ -34,6 +34,7 @@ from ev_bandit_env.data.reading.series.sums import (
     select_parts,
 )
 from ev_bandit_env.data.reading.spelling.dates import DAY
+from ev_bandit_env.data.reading.tables.nem12 import latest_days
 from ev_bandit_env.data.reading.tables.sources import Sources, load
 from ev_bandit_env.data.reading.tables.table import Table
 from ev_bandit_env.support.errors import InputError
@@ -73,7 +74,7 @@ class _SeriesPiece:
 def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: Request) -> pd.Series:
     """What the three readers of series share. Until the end, a series is rows of `start`, `length` and `value`."""
     with request.report.asking():
-        tables = _long_tables(sources, where, wanted, request)
+        tables, wanted = _long_tables(sources, where, wanted, request)
         found = read_each(tables, lambda table: _read_pieces(table, wanted, request), request)
         pieces = [piece for of_table in found for piece in of_table]
         if wanted.sum_of:
@@ -88,7 +89,10 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
             for rows, (piece, *_), is_total in zip(rows_by_part, parts, are_totals, strict=True):
                 if not is_total and not _is_named_register(rows, piece):
                     check_like_a_register(rows, piece.name, request)
-            rows_by_part = [between_readings(rows, request) for rows in rows_by_part]
+            rows_by_part = [
+                between_readings(rows, _is_net(part[0]), request)
+                for rows, part in zip(rows_by_part, parts, strict=True)
+            ]
     if request.subject == "load":
         rows_by_part = [as_load(rows, str(name), request) for rows, name in zip(rows_by_part, units, strict=True)]
     rows = pd.concat([rows.assign(part=number) for number, rows in enumerate(rows_by_part)], ignore_index=True)
@@ -117,6 +121,7 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
         "currency": unit.currency,
         "interval_minutes": interval_seconds // 60 if is_whole_minutes else interval_seconds / 60,
         "notes": request.report.notes,
+        "warnings": request.report.warnings,
         "dropped": request.report.dropped,
     }
     if all(piece.table.is_typical for piece in pieces):
@@ -124,16 +129,20 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
     return series
 
 
-def _long_tables(sources: Sources, where: Where | None, wanted: Wanted, request: Request) -> list[Table]:
-    """The rows that are wanted, in tables with a row for each interval."""
-    tables = [with_date(table, request) for table in load(sources, request)]
+def _long_tables(sources: Sources, where: Where | None, wanted: Wanted, request: Request) -> tuple[list[Table], Wanted]:
+    """The rows that are wanted, in tables with a row for each interval. A meter's own parts join what is wanted."""
+    tables = [with_date(table, request) for table in latest_days(load(sources, request), request)]
     survey_date_order(tables, request)
     tables = select(tables, where, request)
     chosen_by = list(where or {})
     if isinstance(wanted.sum_of, Mapping):
         tables = select_parts(tables, wanted.sum_of, request)
         chosen_by += wanted.sum_of
-    return [in_long_form(table, wanted.column, request) for table in wanted_channels(tables, chosen_by, request)]
+    tables = wanted_channels(tables, chosen_by, request)
+    if wanted.sum_of is None and (own_parts := parts_of_one_connection(tables, request)):
+        wanted = replace(wanted, sum_of=own_parts)
+        tables = select_parts(tables, own_parts, request)
+    return [in_long_form(table, wanted.column, request) for table in tables], wanted
 
 
 def _read_pieces(table: Table, wanted: Wanted, request: Request) -> list[_SeriesPiece]:
@@ -197,10 +206,15 @@ def _first_columns(parts: list[list[_SeriesPiece]]) -> list[str]:
 def _is_running_total(
     rows: pd.DataFrame, piece: _SeriesPiece, unit: str | None, wanted: Wanted, request: Request
 ) -> bool:
-    is_stated_per_interval = piece.table.channel is not None and not says(piece.column, READING)
-    if request.subject == "prices" or (is_stated_per_interval and wanted.cumulative is None):
+    if request.subject == "prices":
         return False
+    if piece.table.channel is not None and wanted.cumulative is None:  # the format says which it is
+        return says(piece.column, READING)
     return is_cumulative(rows, piece.column, unit, wanted.cumulative, request)
+
+
+def _is_net(piece: _SeriesPiece) -> bool:
+    return piece.table.channel.flow == "net" if piece.table.channel else says(piece.column, r"\b(net|netto|saldo)\b")
 
 
 def _is_named_register(rows: pd.DataFrame, piece: _SeriesPiece) -> bool:

@@ -27,6 +27,16 @@ def wanted_channels(tables: list[Table], chosen_by: Iterable[str], request: Requ
     return tables
 
 
+def parts_of_one_connection(tables: list[Table], request: Request) -> dict[str, list[str]]:
+    """As for `sum_of`, or empty. In NEM12, each channel of a flow is a part of it, such as a controlled load."""
+    channels = [table.channel for table in tables if table.channel and table.channel.days]
+    names = sorted({channel.name for channel in channels})
+    if len(channels) < len(tables) or len(names) < 2 or len({(own.meter, own.flow) for own in channels}) > 1:
+        return {}
+    request.report.note(f"The channels {listing(names)} are parts of one connection, and are added.")
+    return {CHANNEL: names}
+
+
 def _check_one_flow(channels: list[Channel], request: Request) -> None:
     exports = {channel.name for channel in channels if channel.flow == "export"}
     others = {channel.name for channel in channels} - exports

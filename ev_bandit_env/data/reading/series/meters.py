@@ -27,6 +27,7 @@ _MANY_RISES = 20  # with this many and no fall, the reader does not ask
 # The signs of a fault between two readings.
 _MIRROR_RATIO = 2  # a rise undoes a fall if their sizes are within this factor
 _SPIKE_RATIO = 3  # and if it is more than this many times the median change
+_RESET_RATIO = 20  # a net register does not move by this many times its larger changes
 _GAP_RATIO = 1.5  # readings more than this many intervals apart have lost one between them
 
 
@@ -107,16 +108,22 @@ def is_cumulative(rows: pd.DataFrame, column: str, unit: str | None, given: obje
     return True
 
 
-def between_readings(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """The energy from each reading to the next. A gap stays a gap, since its peak is unknown."""
+def between_readings(rows: pd.DataFrame, is_net: bool, request: Request) -> pd.DataFrame:
+    """The energy from each reading to the next. A gap stays a gap, since its peak is unknown.
+
+    A net register falls while the site exports, so there only a huge change is a fault.
+    """
     request.report.note("The values are a meter's running total, so each interval gets the rise between two readings.")
     # A closing reading is taken at the end of its own interval, so the rise after it belongs to the next row's.
     read_at = rows["start"] + seconds(rows["length"].where(rows["closing"], 0))
     length = rows["length"].mask(rows["closing"], rows["length"].shift(-1))
     seconds_to_next = read_at.diff().shift(-1).dt.total_seconds()
     rise = rows["value"].diff().shift(-1)
+    is_false = (rise < 0) | _undoes_a_fall(rise)
+    if is_net:
+        is_false &= rise.abs() > _RESET_RATIO * rise.abs().quantile(0.75)
     faults = {
-        "meter reset or false reading": (rise < 0) | _undoes_a_fall(rise),
+        "meter reset or false reading": is_false,
         "gap in the readings": seconds_to_next > _GAP_RATIO * length,
     }
     rows = rows.assign(start=read_at, length=length, value=rise * length / seconds_to_next)

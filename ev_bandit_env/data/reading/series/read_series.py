@@ -47,7 +47,7 @@ def read_prices(
         Floats without NaN, on a sorted, unique, tz-aware index of interval starts. Each lasts
         `attrs["interval_minutes"]`: where the resolution changes, longer intervals are repeated at the finest.
         Prices in cents or pence are divided by 100. The other attrs are "unit" and "currency" (None if nothing names
-        them), "notes", and "dropped" (reason to count).
+        them), "notes", "warnings", and "dropped" (reason to count).
 
     Raises:
         InputError: A file is unreadable or ambiguous. The message names every option that it needs.

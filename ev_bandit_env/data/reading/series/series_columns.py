@@ -19,7 +19,7 @@ from ev_bandit_env.data.reading.columns.unit_names import measure
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says
-from ev_bandit_env.data.reading.series.sums import offer_of_columns
+from ev_bandit_env.data.reading.series.sums import offer_of_columns, whole_among
 from ev_bandit_env.data.reading.spelling.dates import DAY, fields, is_date
 from ev_bandit_env.data.reading.spelling.numerals import is_number
 from ev_bandit_env.data.reading.spelling.zones import zone_in
@@ -172,7 +172,12 @@ def value_column(table: Table, given: str | None, times: list[str], request: Req
         found = _load(numbers)
     if not found:
         raise absent(table, f"{what} column with numbers that is recognised", "column", request)
-    return only(table, found, f"columns that may be the {what}", "column", request, offer_of_columns(found, request))
+    if len(found) == 1:
+        return found[0]
+    if whole := whole_among(table, found, request):
+        return whole
+    offer = offer_of_columns(table, found, request)
+    return only(table, found, f"columns that may be the {what}", "column", request, offer)
 
 
 def _prices(table: Table, numbers: list[str]) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.reading.columns.lookup import comparable, named, not_saying, saying, select
@@ -12,7 +13,7 @@ from ev_bandit_env.data.reading.columns.unit_names import measure
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.notes import quoted
 from ev_bandit_env.data.reading.common.options import Request
-from ev_bandit_env.data.reading.tables.table import Table
+from ev_bandit_env.data.reading.tables.table import Table, plain_numbers
 from ev_bandit_env.support.errors import InputError
 from ev_bandit_env.support.text import printable
 
@@ -21,6 +22,8 @@ SumOf: TypeAlias = Sequence[str] | Mapping[str, object]
 _PART = "<part of the sum>"  # a hidden column that names each row's part
 _MOST_OFFERED = 24  # parts that a message spells out
 _LONGEST_OFFERED = 80  # characters in a part's name
+_ROUNDING = 0.02  # of a whole's mean, by which it may differ from the sum of its parts
+_ROWS_TRIED = 2000
 _MANY_GAPS = 0.2  # as a share of a load's span; a register that is left out leaves more
 
 
@@ -112,10 +115,49 @@ def check_gaps(rows: pd.DataFrame, interval_seconds: int, request: Request) -> N
         )
 
 
-def offer_of_columns(names: list[str], request: Request) -> str:
+def whole_among(table: Table, names: list[str], request: Request) -> str | None:
+    """The column that in every row is the sum of the others, perhaps with what was generated and less the export."""
+    if request.subject == "prices" or not 1 < len(names) <= _MOST_OFFERED:
+        return None
+    beside = [name for name in table.of_kind("number") if name not in names and measure([name]) == measure(names[:1])]
+    made = saying(beside, f"{vocabulary.SOLAR}|generat|produc") if request.subject == "load" else []
+    sent = [name for name in saying(beside, r"export|feed|einspeis|inject|returned") if name not in made]
+    values = {name: plain_numbers(table.texts(name)).fillna(0) for name in [*names, *made, *sent]}
+    total = sum(values[name] for name in names)
+    own_use = sum(values[name] for name in made) - sum(values[name] for name in sent)
+    for name in names:
+        others = total - values[name]
+        as_parts = len(names) > 2 and _are_equal(values[name], others)
+        if as_parts or (made and _are_equal(values[name], others + own_use)):
+            request.report.note(f"{quoted(name)} is the sum of the other columns, so it is taken for the whole.")
+            return name
+    return None
+
+
+def _are_equal(whole: pd.Series, parts: pd.Series) -> bool:
+    """But for rounding."""
+    return bool(whole.any() and ((whole - parts).abs() <= _ROUNDING * whole.abs().mean()).all())
+
+
+def _holds_a_subtotal(table: Table, names: list[str]) -> bool:
+    """Whether some column is the sum of some others."""
+    values = pd.DataFrame({name: plain_numbers(table.texts(name)[:_ROWS_TRIED]) for name in names}).fillna(0)
+    for name in names:
+        others = values.drop(columns=name)
+        weights, *_ = np.linalg.lstsq(others, values[name])
+        is_part = weights > 0.5
+        if is_part.sum() > 1 and _are_equal(values[name], others.loc[:, is_part].sum(axis=1)):
+            return True
+    return False
+
+
+def offer_of_columns(table: Table, names: list[str], request: Request) -> str:
     """A sentence that offers to add these columns, or nothing if they are not like parts of one whole."""
     units = {measure([name]) for name in names}
     if len(units) > 1 or len(_addable(names, request)) < max(len(names), 2):
+        return ""
+    is_beside_the_grid = 0 < len(saying(names, r"\b(grid|netz)")) < len(names)
+    if is_beside_the_grid or (len(names) <= _MOST_OFFERED and _holds_a_subtotal(table, names)):
         return ""
     return _offer(repr(names), names, request)
 

@@ -67,9 +67,10 @@ _CLOCKS_AFTER_DATE = _CLOCKS + _patterns(
     r"(?P<hour>00?)",
 )
 _JOINTS = _patterns(r"(?:,? at | - |, ?|[ T_:])?")  # between a date and its time
-# +01:00, GMT+0100 (Central European Time) or CET
+# +01:00, GMT+0100 (Central European Time), CET+0100 or CET
 _ZONES = _patterns(
-    r" ?\(?(?:UTC|GMT)? ?(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?\)?"
+    r" ?\(?(?:UTC|GMT|(?:[A-Z]{1,3}T|MES?Z)(?= ?[-+]00:?00))? ?"
+    r"(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?\)?"
     r"(?: [A-Z]{3,4}\b| ?\[[\w/]+\]| \([^()]+\))?(?= |/|$)",
     r" ?\(?(?P<abbreviation>Z|UTC|GMT|[A-Z]{1,3}T|ME[S]?Z)\b\)?",
 )

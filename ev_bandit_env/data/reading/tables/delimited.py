@@ -13,6 +13,7 @@ import pandas as pd
 
 from ev_bandit_env.data.reading.common.limits import Budget, check_columns
 from ev_bandit_env.data.reading.common.notes import NotFoundError, quoted
+from ev_bandit_env.data.reading.common.vocabulary import ENERGY, MONEY, PRICE, TIME, says
 from ev_bandit_env.data.reading.spelling.dates import is_date
 from ev_bandit_env.data.reading.tables.header import HEAD_ROWS, table_from_grid
 from ev_bandit_env.data.reading.tables.table import Table, is_unnamed
@@ -78,7 +79,7 @@ def _refuse_overflow(table: Table, grid: np.ndarray, head: list[list[str]]) -> N
     """
     widths = [len(row) for row in head if any(row)]
     header_width = max(widths[: len(table.preamble) + 1], default=0)
-    is_past_header = (grid[:, header_width:] != "").any()
+    is_past_header = (grid[:, header_width:] != "").any() and not _only_lacks_a_name(table)
     for cells in table.frame[table.texts(table.names[-1]) != ""].to_numpy():
         row = ",".join(cells)
         if is_past_header or (_SPLIT_NUMBER.search(row) and not _DECIMAL_POINT.search(row)):
@@ -86,6 +87,13 @@ def _refuse_overflow(table: Table, grid: np.ndarray, head: list[list[str]]) -> N
                 f"{table.source} has a row with more fields than its header names: {row[:120]!r}. If a comma has split "
                 "a number or a name, put such fields in quotes or export with semicolons. If not, name the last column."
             )
+
+
+def _only_lacks_a_name(table: Table) -> bool:
+    """Whether every row ends in a word, and no word has been pushed under a header of times or amounts."""
+    last = table.names[-1]
+    pushed = [name for name in table.of_kind("text") if says(name, f"{ENERGY}|{MONEY}|{TIME}|{PRICE}")]
+    return table.kind(last) == "text" and bool((table.texts(last) != "").all()) and not pushed
 
 
 def _refuse_swallowed_rows(source: str, grid: pd.DataFrame, separator: str) -> None:

@@ -16,6 +16,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from ev_bandit_env.data.reading.common.limits import Budget
 from ev_bandit_env.data.reading.common.notes import Report, quoted
+from ev_bandit_env.data.reading.spelling.dates import HOUR
 from ev_bandit_env.data.reading.tables.channels import channel_table
 from ev_bandit_env.data.reading.tables.table import Channel, Flow, Table, unique_names
 from ev_bandit_env.support.errors import InputError
@@ -85,12 +86,14 @@ def _meters(feed: Element) -> dict[_Entry | None, dict[_ReadingType, list[_Readi
     types = _entries(feed, "ReadingType")
     point_at = _by_link(points)
     type_at = {path: entry for entry in types for path in entry.paths[:1]}
+    type_of = {path: entry for entry in types for path in entry.related}  # a link may be held by either end
     meter_reading_at = _by_link(_entries(feed, "MeterReading"))
     meters: dict[_Entry | None, dict[_ReadingType, list[_Reading]]] = defaultdict(lambda: defaultdict(list))
     for block in _entries(feed, "IntervalBlock"):
         parent = _owner(block, meter_reading_at) or block
         point = _owner(parent, point_at) or _only(points, "UsagePoint")
         linked = next((type_at[path] for path in parent.related if path in type_at), None)
+        linked = linked or next((type_of[path] for path in parent.paths[:1] if path in type_of), None)
         kind = _reading_type(linked or _only(types, "ReadingType"), point)
         readings = list(_readings(block.content, kind.seconds))
         if readings:
@@ -174,27 +177,45 @@ def _readings(block: Element, usual_seconds: int) -> Iterator[_Reading]:
 
 
 def _tables(source: str, meter: str, kinds: dict[_ReadingType, list[_Reading]], report: Report) -> Iterator[Table]:
-    """One flow may be given twice over, as by the day and by the hour. Only the finest keeps its flow."""
-    starts = {kind: {reading.start for reading in readings} for kind, readings in kinds.items()}
+    """One flow may be given twice over, as by the day and by the hour. At each time, only the finest keeps its flow."""
     names = unique_names(map(_name, kinds))
     for name, (kind, readings) in zip(names, kinds.items(), strict=True):
-        better = [other for other in kinds if other.flow == kind.flow and _rank(other) < _rank(kind)]
-        finer_starts = set().union(*(starts[other] for other in better))
-        is_repeat = kind.flow != "other" and not finer_starts.isdisjoint(starts[kind])
-        if is_repeat and not starts[kind] <= finer_starts:
+        better = [other for other in kinds if other.flow == kind.flow != "other" and _rank(other) < _rank(kind)]
+        covered = _covered_shares(readings, [reading for other in better for reading in kinds[other]])
+        is_alike = all(other.uom == kind.uom for other in better) and kind.seconds <= HOUR
+        is_alike &= not any(other.is_running_total for other in [kind, *better])
+        if not better or (is_alike and not covered.any()):
+            yield _table(source, meter, name, kind, readings)
+            continue
+        yield _table(source, meter, name, kind._replace(flow="other"), readings)
+        alone = [reading for reading, share in zip(readings, covered, strict=True) if is_alike and share == 0]
+        if alone:
+            yield _table(source, meter, f"{name}, where none is finer", kind, alone)
+        if (covered < 1).sum() > len(alone):
             report.warn(f"{quoted(name)} of {source} gives way to a finer channel, which lacks some of its times.")
-        unit = _UNITS.get(kind.uom, "")
-        flow = "other" if is_repeat else kind.flow
-        yield channel_table(
-            source,
-            Channel(meter, name, flow, n_estimated=sum(reading.is_estimated for reading in readings)),
-            meter_header="meter id",
-            value_header=f"{'reading' if kind.is_running_total else 'value'} {unit}".strip(),
-            starts=np.array([reading.start for reading in readings]),
-            lengths=np.array([reading.seconds for reading in readings]),
-            texts=[reading.value for reading in readings],
-            power_of_ten=kind.power_of_ten - _KILO if unit else kind.power_of_ten,
-        )
+
+
+def _covered_shares(readings: list[_Reading], others: list[_Reading]) -> np.ndarray:
+    """[reading]: for how much of its time there is one of the others."""
+    spans = np.array(sorted((other.start, other.start + other.seconds) for other in others) or [(0, 0)])
+    edges = np.maximum.accumulate(spans.ravel())
+    seconds_so_far = np.append(0, np.cumsum(np.diff(edges) * (np.arange(len(edges) - 1) % 2 == 0)))
+    starts, lengths = np.array([(reading.start, reading.seconds) for reading in readings]).T
+    return (np.interp(starts + lengths, edges, seconds_so_far) - np.interp(starts, edges, seconds_so_far)) / lengths
+
+
+def _table(source: str, meter: str, name: str, kind: _ReadingType, readings: list[_Reading]) -> Table:
+    unit = _UNITS.get(kind.uom, "")
+    return channel_table(
+        source,
+        Channel(meter, name, kind.flow, n_estimated=sum(reading.is_estimated for reading in readings)),
+        meter_header="meter id",
+        value_header=f"{'reading' if kind.is_running_total else 'value'} {unit}".strip(),
+        starts=np.array([reading.start for reading in readings]),
+        lengths=np.array([reading.seconds for reading in readings]),
+        texts=[reading.value for reading in readings],
+        power_of_ten=kind.power_of_ten - _KILO if unit else kind.power_of_ten,
+    )
 
 
 def _rank(kind: _ReadingType) -> tuple[int, bool, bool]:

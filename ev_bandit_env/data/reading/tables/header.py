@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.reading.common.notes import NotFoundError
-from ev_bandit_env.data.reading.common.vocabulary import TIME, says
+from ev_bandit_env.data.reading.common.vocabulary import END, TIME, says
 from ev_bandit_env.data.reading.spelling.dates import is_clock, is_date
 from ev_bandit_env.data.reading.spelling.interval_labels import interval_label
 from ev_bandit_env.data.reading.spelling.numerals import MISSING, is_number
@@ -30,7 +30,7 @@ def table_from_grid(source: str, grid: np.ndarray, separator: str = "") -> Table
     filled = grid != ""
     grid = grid[filled.any(axis=1)][:, filled.any(axis=0)]
     head = [[to_cell(value) for value in row] for row in grid[:HEAD_ROWS]]
-    sideways = _sideways(source, head, separator)
+    sideways = _sideways(source, head, separator) or _days_in_columns(source, grid, head, separator)
     if sideways:
         return sideways
 
@@ -80,6 +80,20 @@ def _sideways(source: str, head: list[Row], separator: str) -> Table | None:
     return Table(source, frame, preamble=_lines(head[:header]), separator=separator)
 
 
+def _days_in_columns(source: str, grid: np.ndarray, head: list[Row], separator: str) -> Table | None:
+    """A table with dates along its top and the times of day down its side, turned over to have a day in each row."""
+    for header, (corner, *others) in enumerate(head[:_SIDEWAYS_HEAD_ROWS]):
+        has_dates = 2 * sum(map(is_date, others)) > len(others) and not is_date(corner) and not _is_hour_label(corner)
+        if has_dates and _spans_a_day([row[0] for row in head[header + 1 :]]):
+            turned = grid[header:].T.copy()
+            stem = "" if is_clock(head[header + 1][0]) and not says(str(corner), END) else f"{corner} "
+            turned[0] = ["date", *(f"{stem}{to_cell(label)}".strip() for label in turned[0, 1:])]
+            is_kept = [at == 0 or is_date(to_cell(row[0])) for at, row in enumerate(turned)]  # so no total
+            frame = pd.DataFrame(turned[is_kept][1:], columns=unique_names(turned[0]), dtype=object)
+            return Table(source, frame, preamble=[*_lines(head[:header]), str(corner)], separator=separator)
+    return None
+
+
 def _lines(rows: list[Row]) -> list[str]:
     return [" ".join(str(cell) for cell in row if cell != "") for row in rows]
 
@@ -100,7 +114,7 @@ def _first_data_row(source: str, head: list[Row]) -> int:
     if first is None:
         raise NotFoundError(
             f"{source} has no rows of data: none of its first {HEAD_ROWS} rows holds a date and a number. "
-            "Check that the export is complete."
+            "Check that the export is complete, and delete any lines far above its header."
         )
     return first
 

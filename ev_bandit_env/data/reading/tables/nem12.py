@@ -158,6 +158,24 @@ def _latest(days: list[_Day], request: Request) -> list[_Day]:
     return [latest[date] for date in sorted(latest)]
 
 
+def latest_days(tables: list[Table], request: Request) -> list[Table]:
+    """Without the days that have a later version in another file, or at another length of interval."""
+    latest: dict[tuple[str, str, dt.date], str] = defaultdict(str)
+    for channel in (table.channel for table in tables if table.channel):
+        for date, updated in channel.days:
+            latest[channel.meter, channel.name, date] = max(latest[channel.meter, channel.name, date], updated)
+    kept = []
+    for table in tables:
+        own = table.channel
+        is_latest = [updated == latest[own.meter, own.name, date] for date, updated in own.days] if own else []
+        if own and not all(is_latest):
+            first, _ = own.days[is_latest.index(False)]
+            request.report.note(f"Some days of {table.source} give way to a later version, the first on {first}.")
+            table = table.rows(np.repeat(is_latest, len(table) // len(is_latest)))
+        kept.append(table)
+    return [table for table in kept if len(table) or not table.channel]
+
+
 def _zone(request: Request) -> dt.timezone:
     if request.zone and standard_time(request.zone) == _WESTERN_TIME:
         request.report.warn(
@@ -180,6 +198,7 @@ def _table(source: str, stream: _Stream, days: list[_Day], zone: dt.timezone) ->
         name=stream.suffix,
         flow=_FLOWS.get(stream.suffix[:1], "other") if unit else "other",
         n_estimated=sum(flag in _ESTIMATED for flag in flags),
+        days=tuple((day.date, day.updated) for day in days),
     )
     return channel_table(
         source,

@@ -47,6 +47,9 @@ _OTHER_FORMATS = {
 }
 _JSON = re.compile(r'\s*(//[^\n]*\n\s*)?(\{|\[\s*([\[\]{"]|\Z))')
 _BROKEN_ARCHIVE = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
+_HEAD_BYTES = 8192  # of a member with an unknown ending, by which it is told
+_DATED_LINE = re.compile(r"\d[-/.]\d\d?[-/.]\d.{0,30}[,;\t]")
+_FEW_LINES = 5
 _CHUNK_BYTES = 2**20
 
 
@@ -155,11 +158,15 @@ class _Loader:
             if member.is_dir() or path.name.startswith(".") or "__MACOSX" in path.parts:
                 continue
             inner = f"{name}/{printable(member.filename)}"
-            if path.suffix.lower() not in _TABLE_SUFFIXES:
-                self.request.report.note(f"Skipped {inner}, which is not CSV, JSON or xlsx.")
+            content = _unzip(inner, archive, member)
+            head = content[:_HEAD_BYTES].decode("utf-8-sig", errors="replace")
+            if path.suffix.lower() not in _TABLE_SUFFIXES and not (is_nem12(head) or is_green_button(head)):
+                may_hold_data = "\0" not in head and len(_DATED_LINE.findall(head)) > _FEW_LINES
+                fix = " If it holds data, give it one of those endings." if may_hold_data else ""
+                self.request.report.tell(f"Skipped {inner}, which is not CSV, JSON or xlsx.{fix}", warn=may_hold_data)
                 continue
             try:
-                tables = self.content(inner, _unzip(inner, archive, member), depth)
+                tables = self.content(inner, content, depth)
             except NotFoundError:
                 self.request.report.note(f"Skipped {inner}, which holds no table.")
             else:

@@ -86,6 +86,7 @@ class Channel(NamedTuple):
     name: str
     flow: Flow
     n_estimated: int  # values that were not measured
+    days: tuple[tuple[dt.date, str], ...] = ()  # in NEM12: each one's date, and when it was last updated
 
 
 @dataclass

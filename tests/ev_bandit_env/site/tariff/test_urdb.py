@@ -64,7 +64,7 @@ def test_energy_and_demand_have_tiers_of_their_own_and_a_note_gives_the_rates(re
 @pytest.mark.parametrize(
     ("part", "name"),
     [
-        ({"demandratchetpercentage": [0.8] * 12}, "ratchets"),
+        ({"demandratchetpercentage": [0.8] * 11 + [0]}, "ratchets"),
         ({"lookbackPercent": 0.5}, "how far its ratchet looks back"),
         ({"lookbackPercent": 0.5, "lookbackRange": 11}, "ratchet on its demand charges by time of use"),
         ({"dgrules": "Net Billing Hourly"}, "within each hour"),

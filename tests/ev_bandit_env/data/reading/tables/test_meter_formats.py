@@ -213,9 +213,8 @@ def test_faulty_green_button_names_the_cause(write, text, cause):
 
 def test_two_channels_with_equal_values_are_no_duplicates(nem12):
     path = nem12(channel("E1"), day(1), channel("E2"), day(1))
-    with pytest.raises(InputError, match="add them with sum_of"):
-        read_load(path)
-    assert read_load(path, sum_of={"channel": ["E1", "E2"]}).tolist() == [4] * 48
+    assert read_load(path).tolist() == read_load(path, sum_of={"channel": ["E1", "E2"]}).tolist() == [4] * 48
+    assert read_load(path, where={"channel": "E2"}).tolist() == [2] * 48
 
 
 def test_export_is_never_added_to_import(nem12):
