@@ -14,7 +14,7 @@ LAYERS = {
     "ev_bandit_env": "support scenario engine env|vector|multiagent|data site bidding",
     "ev_bandit_env.data": "reading clock fitting|sample",
     "ev_bandit_env.data.reading": "common spelling tables columns series|logs",
-    "ev_bandit_env.support": "bidder_space|errors|text|threads|version|compiling|offsets|figures "
+    "ev_bandit_env.support": "errors bidder_space|text|threads|version|compiling|offsets|figures "
     "arrays|files contracts batch_env",
     "ev_bandit_env.site": "hardware records|sharing tariff|cars facility|car_parks|digest|file arguments|assembly "
     "generation|calendar model|known starter timeline money|span bill|engine env|vector",

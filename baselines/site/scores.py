@@ -50,7 +50,7 @@ def with_ratios(sums: pd.DataFrame, best: Any, site: Site) -> pd.DataFrame:
 def totals_of(months: pd.DataFrame) -> pd.DataFrame:
     """A policy's accounts over the whole span, as one row."""
     sums = {name: [months[name].sum()] for name in (*SUMS, CAPACITY_COST, TURNED_AWAY) if name in months}
-    return pd.DataFrame(sums).assign(peak_kw=months["peak_kw"].max())
+    return pd.DataFrame(sums | {"peak_kw": [months["peak_kw"].max()]})
 
 
 def hindsight_warnings(accounts: Mapping[str, pd.DataFrame], site: Site) -> list[str]:

@@ -1,10 +1,13 @@
 """Running a function over many items, on local cores or on a Dask cluster."""
 
+import gc
+import importlib
 import pickle
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import joblib
@@ -15,6 +18,7 @@ from ev_bandit_env.support.version import __version__
 
 CONNECT_SECONDS = 5  # how long a scheduler may take to answer
 WORKER_SECONDS = 60  # how long a cluster may have no worker
+_MOST_STARTED_EARLY = 6  # workers, since a first stage has only so many runs
 _POLL_SECONDS = 0.1  # between looks for finished items
 _HEADCOUNT_SECONDS = 1  # between asking the scheduler whether it has workers
 
@@ -33,21 +37,51 @@ def run_all(
         jobs: Processes on this machine; by default, and at most, one for each core. One job runs in this process.
         scheduler: The address of a Dask scheduler to use instead.
     """
-    cores = min(usable_cores(), joblib.cpu_count())
-    wanted = cores if jobs is None else whole_number("jobs", jobs, 1)
+    processes = min(_processes(jobs), len(items))
     if not items:
         return
     if scheduler is None:
-        yield from _locally(function, items, min(wanted, cores, len(items)))
+        yield from _locally(function, items, processes)
     else:
         yield from _on_cluster(function, items, scheduler)
 
 
-def _locally(function: Callable[[Item], Result], items: Sequence[Item], processes: int) -> Iterator[Result]:
-    with joblib.parallel_config("loky", inner_max_num_threads=1):
-        pool = joblib.Parallel(processes, return_as="generator_unordered", batch_size=1)
+@contextmanager
+def starting_workers(module: str, jobs: int | None) -> Iterator[None]:
+    """Local workers import `module` meanwhile, which takes them as long as several short runs."""
+    processes = min(_processes(jobs), _MOST_STARTED_EARLY)
+    imports = _pool(processes)(joblib.delayed(_import)(module) for _ in range(processes)) if processes > 1 else ()
     try:
-        yield from pool(joblib.delayed(function)(item) for item in items)
+        yield
+    finally:
+        with suppress(BrokenExecutor):  # the real work will start new ones
+            list(imports)
+
+
+def _import(module: str) -> None:
+    """Collecting garbage among the libraries' objects would slow the import, and every run after it."""
+    gc.disable()
+    importlib.import_module(module)
+    from ev_bandit_env.support.compiling.numba_internals import prepare_to_load
+
+    prepare_to_load()
+    gc.freeze()
+    gc.enable()
+
+
+def _processes(jobs: int | None) -> int:
+    cores = min(usable_cores(), joblib.cpu_count())
+    return cores if jobs is None else min(whole_number("jobs", jobs, 1), cores)
+
+
+def _pool(processes: int) -> joblib.Parallel:
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        return joblib.Parallel(processes, return_as="generator_unordered", batch_size=1)
+
+
+def _locally(function: Callable[[Item], Result], items: Sequence[Item], processes: int) -> Iterator[Result]:
+    try:
+        yield from _pool(processes)(joblib.delayed(function)(item) for item in items)
     except BrokenExecutor as error:
         raise InputError(
             f"One of the {processes} worker processes died, most likely for want of memory. Run again with fewer jobs "

@@ -1,5 +1,6 @@
 """`Site`, the public front of a car park. `assembly` parts it into a facility and its records."""
 
+import copy
 import dataclasses
 import os
 import warnings
@@ -9,6 +10,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ev_bandit_env.data.reading.common.notes import DataWarning, Report
@@ -23,7 +25,7 @@ from ev_bandit_env.site.file.site_file import read_site_file
 from ev_bandit_env.site.generation.fitting import DriverFit, fit_of
 from ev_bandit_env.site.generation.generated_log import Drawing, Generated, checked_growth, generated_arguments, key_of
 from ev_bandit_env.site.generation.observations import observations_of
-from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.records.slots import DAY, asked_dates, first_slot
 from ev_bandit_env.site.tariff.rules import Tariff
 from ev_bandit_env.support.errors import InputError, check_keys, unknown, whole_number
@@ -354,6 +356,19 @@ def load_site_with(source: SiteLike, **changes: Any) -> Site:
     site = Site.load(source)
     given = {key: value for key, value in changes.items() if value is not None}
     return site.replace(**given) if given else site
+
+
+def under_limit(site: Site, limit_kw: float) -> Site:
+    """`site.replace(limit_kw=limit_kw)` without checking the log again, for a search that tries many limits."""
+    *inner, grid = site.facility.hardware.circuits
+    hardware = site.facility.hardware._replace(circuits=[*inner, grid._replace(limit_kw=limit_kw)])
+    wiring = site.wiring._replace(limit_kw=np.append(site.wiring.limit_kw[:GRID], limit_kw))
+    facility = dataclasses.replace(site.facility, hardware=hardware, wiring=wiring)
+    limited = copy.copy(site)
+    limited._set(limit_kw=limit_kw, facility=facility, wiring=wiring)
+    for stale in ("digest", "_fit"):
+        vars(limited).pop(stale, None)
+    return limited._made_by(site._recipe | {"limit_kw": limit_kw})
 
 
 def as_known_before(site: Site, date: str) -> Site:

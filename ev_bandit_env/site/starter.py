@@ -86,7 +86,7 @@ def _read(kind: str, paths: list[Path], timezone: str | None) -> Any:
 
 def _kind_of(path: Path, timezone: str | None) -> str:
     with path.open("rb") as file:
-        if re.search(rb'"energyratestructure"', file.read(2**20), re.IGNORECASE):
+        if re.search(rb'"energyratestru(cture|x)"', file.read(2**20), re.IGNORECASE):
             return "tariff"
     log = _read("sessions", [path], timezone)
     if not isinstance(log, InputError) and not _is_regular(log):

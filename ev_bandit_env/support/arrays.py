@@ -31,7 +31,11 @@ def owned(value: Any) -> Any:
 
 def records(kind: np.dtype, **columns: Array) -> Array:
     """One record for each row of these columns, which must be the fields of `kind`."""
-    return np.rec.fromarrays([columns[name] for name in kind.names or ()], kind).view(kind, np.ndarray)
+    names = kind.names or ()
+    table = np.zeros(len(columns[names[0]]), kind)
+    for name in names:
+        table[name] = columns[name]
+    return table
 
 
 def spread(counts: Array) -> tuple[Array, Array]:

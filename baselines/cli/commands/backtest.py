@@ -4,7 +4,7 @@ import json
 import math
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -89,24 +89,25 @@ def backtest(
     ev-bandit backtest site.toml --limits 40:160:20 --report report.html
     ev-bandit backtest site.toml --growth 1.5 --limits auto
     """
-    from baselines.site import backtesting
-    from baselines.site.decision.studies import backtest_sites
-    from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS
-    from ev_bandit_env.site.model import DEFAULT_SITE, load_site_with
+    from baselines.workers.pool import starting_workers
     from ev_bandit_env.support.errors import InputError
 
     # -p takes all the words after it, so a site file may be among them.
     trailing_sites = [word for word in policies or [] if word.endswith(".toml")]
     policy_names = name_list([word for word in policies or [] if word not in trailing_sites])
-    sources = [*(sites or []), *trailing_sites] or [DEFAULT_SITE]
     deciding = any(flag is not None for flag in (limits, meet, confirm_from, outputs.report))
     if deciding and outputs.months:
         raise InputError("--months is for a backtest at one limit. The report has the chosen limit's months.")
-    limits_to_try = _limits_to_try(limits, limit_kw)
     if growth is None and seed is not None:
         raise InputError("--seed is for the sessions that --growth draws. Add --growth 1 for the log's own use.")
+    options: dict[str, Any] = {"hindsight": not no_hindsight, "progress": True}
+    if deciding:
+        options |= {"limits": _limits_to_try(limits, limit_kw), "meet": _share(meet), "confirm_from": confirm_from}
 
     def load(source: str) -> list[Any]:
+        from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS
+        from ev_bandit_env.site.model import load_site_with
+
         with warnings.catch_warnings():
             if split:  # which is what that warning asks for
                 warnings.filterwarnings("ignore", "The log's column .* car parks")
@@ -116,17 +117,19 @@ def backtest(
             return parts
         return [part.generate(start, end, seed=seed or 0, growth=growth, past_days=HISTORY_DAYS) for part in parts]
 
-    sources, loaded = _load_sites(sources, load)
-    _check_outputs(outputs, [*sources, *map(str, agent or [])], loaded)
-    specs = with_site_agents(policy_names, agent, list(_successes(loaded).values()))
+    needs_workers = deciding and workers.scheduler is None
+    with starting_workers("baselines.site.decision.runs", workers.jobs) if needs_workers else nullcontext():
+        from baselines.site import backtesting
+        from baselines.site.decision.studies import backtest_sites
+        from ev_bandit_env.site.model import DEFAULT_SITE
 
-    options: dict[str, Any] = {"hindsight": not no_hindsight, "progress": True}
-    if deciding:
-        options |= {"limits": limits_to_try, "meet": _share(meet), "confirm_from": confirm_from}
-    if deciding or len(sources) > 1:
-        results = backtest_sites(loaded, specs, start, end, **options, **asdict(workers))
-    else:
-        results = [backtesting.backtest(loaded[0], specs, start, end, **options)]
+        sources, loaded = _load_sites([*(sites or []), *trailing_sites] or [DEFAULT_SITE], load)
+        _check_outputs(outputs, [*sources, *map(str, agent or [])], loaded)
+        specs = with_site_agents(policy_names, agent, list(_successes(loaded).values()))
+        if deciding or len(sources) > 1:
+            results = backtest_sites(loaded, specs, start, end, **options, **asdict(workers))
+        else:
+            results = [backtesting.backtest(loaded[0], specs, start, end, **options)]
     if len(results) == 1 and isinstance(results[0], InputError):
         raise results[0]
     written = _write(sources, results, outputs)

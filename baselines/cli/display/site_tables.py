@@ -137,10 +137,10 @@ def _show_rows(table: "pd.DataFrame", labels: list[str]) -> None:
 
 
 def show_decision(decision: "Decision") -> None:
-    from baselines.site.decision.summary import Summary
+    from baselines.site.decision.summary import FirstScreen
 
     site = decision.site
-    summary = Summary(decision)
+    summary = FirstScreen(decision)
     what_to_do, how_it_did, worth_of_statements = decision.recommendation
     show(f"{site.name}: {decision.headline}", *(f"  {value} {meaning}" for value, meaning in summary.figures()))
     show("", *summary.what_to_set())

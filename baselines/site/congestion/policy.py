@@ -51,7 +51,7 @@ class Congestion:
         if self._episode is None or now.slot not in (self._episode.slot, self._episode.slot + 1) or starts_afresh(now):
             self._episode = self._begin_episode(now)
         self._episode.slot = now.slot
-        if not now.takes_more.any():
+        if not np.count_nonzero(now.takes_more):
             return np.zeros(now.layout.connectors)
         return self._episode.decide(now)
 

@@ -14,12 +14,12 @@ from baselines.site.decision.candidates import CHOOSE, CONFIRM, PERIODS, checked
 from baselines.site.decision.choice import ORDINARY, Aim, best_row
 from baselines.site.decision.outcome import Decision
 from baselines.site.decision.runs import BacktestRun
-from baselines.site.decision.search import first_limits, next_limits
+from baselines.site.decision.search import limits_near, next_limits, spread_limits
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED, reference_specs
 from baselines.site.scores import Scores, hindsight_warnings, slack_notes
 from baselines.workers.runs import Runner
 from ev_bandit_env.site.facility import KNOWS
-from ev_bandit_env.site.model import Site, as_known_before
+from ev_bandit_env.site.model import Site, as_known_before, under_limit
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.errors import InputError, finite_number, warn_caller
 
@@ -111,7 +111,7 @@ class LimitStudy(Study):
         baseline = {
             period: self._run(period, self._possible[-1], PolicySpec(UNCONTROLLED, UNCONTROLLED)) for period in PERIODS
         }
-        first = self._given or first_limits(self._possible, near=None)
+        first = self._given or spread_limits(self._possible)
         yield [*baseline.values(), *self._begin({_Trial(_ORDINARY, limit) for limit in first})]
         deliverable = {period: self._deliverable(run) for period, run in baseline.items()}
         aim = Aim.of(self._span.site, self._meet, deliverable[CHOOSE])
@@ -154,7 +154,7 @@ class LimitStudy(Study):
 
     def _run(self, period: str, limit: float, policy: PolicySpec, worth: float | None = None) -> BacktestRun:
         if (period, limit) not in self._sites:
-            self._sites[period, limit] = self._unlimited[period].replace(limit_kw=limit)
+            self._sites[period, limit] = under_limit(self._unlimited[period], limit)
         return BacktestRun(policy, self._sites[period, limit], self._periods[period], worth)
 
     def _begin(self, trials: set[_Trial]) -> list[BacktestRun]:
@@ -193,7 +193,7 @@ class LimitStudy(Study):
         ordinary = self._rows(_ORDINARY)
         trials = set()
         for label, spec in self._policies.items():
-            limits = first_limits(self._possible, near=best_row(ordinary, aim)["limit_kw"])
+            limits = limits_near(self._possible, best_row(ordinary, aim)["limit_kw"], label in self._congestion)
             trials |= {_Trial(label, limit) for limit in (ordinary["limit_kw"] if spec.name == ORDINARY else limits)}
         while trials:
             yield from self._try(trials, aim)

@@ -16,7 +16,7 @@ from baselines.site.decision.advice import Advice
 from baselines.site.decision.candidates import CHOOSE, CONFIRM, PERIODS
 from baselines.site.decision.choice import Aim, best_by_policy
 from baselines.site.decision.runs import fresh
-from baselines.site.decision.summary import Summary
+from baselines.site.decision.summary import FirstScreen
 from baselines.site.registry import UNCONTROLLED
 from baselines.site.scores import PROJECTION, described, drawing_of, metered_records
 from ev_bandit_env.site.model import Site
@@ -102,7 +102,7 @@ class Decision(Exported):
     @property
     def headline(self) -> str:
         """The decision in one sentence."""
-        return Summary(self).headline()
+        return FirstScreen(self).headline()
 
     @property
     def metered(self) -> pd.DataFrame | None:

@@ -15,7 +15,7 @@ from baselines.site.accounting.accounts import SHORT_KWH
 from baselines.site.backtesting import Backtest
 from baselines.site.decision.assumptions import assumptions
 from baselines.site.decision.charts import limit_curves, monthly_bills, one_day
-from baselines.site.decision.summary import Summary
+from baselines.site.decision.summary import FirstScreen
 from baselines.site.registry import UNCONTROLLED
 from ev_bandit_env.site.money import billed_of, cash_of
 from ev_bandit_env.support.text import printable
@@ -57,7 +57,7 @@ def page(decision: Any, result: Backtest) -> str:
     ]
     return _template().render(
         decision=decision,
-        summary=Summary(decision),
+        summary=FirstScreen(decision),
         warnings=decision._warnings,
         result=result,
         site=site,

@@ -21,7 +21,7 @@ class KeyFigure(NamedTuple):
     meaning: str
 
 
-class Summary:
+class FirstScreen:
     """`decision` is a `Decision`."""
 
     def __init__(self, decision: Any) -> None:

@@ -45,7 +45,7 @@ class RecentDays(NamedTuple):
 
     def moved(self, days: Array, days_ahead: int, per_day: int) -> tuple[Stays, Array]:
         """The sessions of these days as if they came on that day, and for each its place in `days`."""
-        chosen = np.isin(self.ago, days)
+        chosen = (self.ago[:, None] == days).any(axis=1)
         ago = self.ago[chosen]
         return self.stays.take(chosen).shifted((ago + days_ahead) * per_day), np.searchsorted(days, ago)
 
@@ -116,13 +116,13 @@ def joined(
     later = coming.cars[first_ev:end_ev].copy()
     later["wait_hours"] -= hour
     cars = np.concatenate([parked.cars, later], dtype=later.dtype, casting="no")
-    first = np.append(parked.first, coming.first[first_ev + 1 : end_ev + 1] - first_sample + parked.first[-1])
+    first = np.concatenate([parked.first, coming.first[first_ev + 1 : end_ev + 1] - first_sample + parked.first[-1]])
     last_offer = cars["min_kw"] if is_sure else (cars["min_kw"] + cars["max_kw"]) / 2
     samples = slice(first_sample, end_sample)
     return Outcomes(
         cars=cars,
         first=first,
-        hours=np.append(parked.hours, coming.hours[samples]),
-        kwh=np.append(parked.kwh, coming.kwh[samples]) + (last_offer * slot_hours / 2).repeat(np.diff(first)),
-        weight=np.append(parked.weight, coming.weight[samples]),
+        hours=np.concatenate([parked.hours, coming.hours[samples]]),
+        kwh=np.concatenate([parked.kwh, coming.kwh[samples]]) + (last_offer * slot_hours / 2).repeat(np.diff(first)),
+        weight=np.concatenate([parked.weight, coming.weight[samples]]),
     )

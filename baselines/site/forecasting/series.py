@@ -51,7 +51,7 @@ class Forecast:
         if published < len(week_slot):
             last = published - 1
             from_last = self._from_known(wholesale[last], self._usual_price[week_slot[last:]])
-            wholesale = np.append(wholesale[: last + 1], from_last[1:])
+            wholesale = np.concatenate([wholesale[: last + 1], from_last[1:]])
         return supply_of(now, ahead.tariff_price, wholesale, net_kw)
 
     def _from_known(self, first_value: float, usual: Array) -> Array:

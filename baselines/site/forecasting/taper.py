@@ -8,7 +8,7 @@ car whose demand is uncertain, with an exponential tail. The tolls therefore nee
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from baselines.site.forecasting.outcomes import Outcomes
 from ev_bandit_env.site.known.knowledge import Knowledge
@@ -35,8 +35,8 @@ class TaperHistory:
         tapering = tapering.take(np.argsort(tapering.kwh))
         self.is_known = len(tapering.kwh) > 0
         self._kwh = tapering.kwh
-        self._onset_room_kwh = median_filter(tapering.max_kw * tapering.taper_hours, NEIGHBOURS)
-        self._end_room_kwh = median_filter(tapering.room_kwh - tapering.kwh, NEIGHBOURS)
+        self._onset_room_kwh = scipy.ndimage.median_filter(tapering.max_kw * tapering.taper_hours, NEIGHBOURS)
+        self._end_room_kwh = scipy.ndimage.median_filter(tapering.room_kwh - tapering.kwh, NEIGHBOURS)
 
     def tails(self, kwh: Array, top_kw: Array) -> Tails:
         """For sessions of this much energy in all, whose cars take `top_kw` before they taper."""

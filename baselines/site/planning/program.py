@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import highspy
 import numpy as np
+import scipy  # whose optimize is slow to import, and loads on first use
 from scipy import sparse
-from scipy.optimize import linprog
 
 from ev_bandit_env.support.arrays import Array
 
@@ -120,7 +120,7 @@ class Program:
         return Solution(solved.values, from_equalities + from_inequalities - costs)
 
     def _solve_once(self, costs: Array, bounds: Array) -> _Solved:
-        solved = linprog(
+        solved = scipy.optimize.linprog(
             costs,
             A_ub=self._inequalities.matrix(self._count),
             b_ub=self._inequalities.sides(),

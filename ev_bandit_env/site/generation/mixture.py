@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from ev_bandit_env.site.generation.drivers import (
     ARRIVAL,
@@ -143,7 +143,9 @@ def fit_tables(points: Array, mixture: Mixture, weekend_share: float) -> Array:
         means = components["mean"][own_weights > 0, trait]
         sigmas = np.linalg.norm(components["spread"][own_weights > 0, trait], axis=1)
         knots = np.linspace((means - TABLE_SIGMAS * sigmas).min(), (means + TABLE_SIGMAS * sigmas).max(), KNOTS)
-        below = np.average(ndtr((knots[:, None] - means) / sigmas), axis=1, weights=own_weights[own_weights > 0])
+        below = np.average(
+            scipy.special.ndtr((knots[:, None] - means) / sigmas), axis=1, weights=own_weights[own_weights > 0]
+        )
         table["first"] = knots[0]
         table["knots_per_unit"] = 1 / (knots[1] - knots[0])
         table["values"] = np.quantile(_blurred(points[:, trait], trait), below).round(DECIMALS)

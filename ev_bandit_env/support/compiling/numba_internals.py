@@ -40,3 +40,11 @@ def _message(part: str, error: Exception) -> str:
         "It does without, and keeps no cache of compiled code: results are the same, but each process compiles "
         "anew, and steps may be slower. Upgrade ev-bandit-env, or install an earlier Numba."
     )
+
+
+def prepare_to_load() -> None:
+    """What Numba does once in a process, before it can load any kernel."""
+    with guarded("its kernel cache"):
+        from numba.core.registry import cpu_target
+
+        cpu_target.target_context.refresh()

@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -6,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import thorough
+from sites_for_tests import MADE_UP
 
 from baselines import TrainSettings, backtest, compare, load_agent, train
 from baselines.cli import main
@@ -151,3 +153,24 @@ def test_short_stages_still_play_every_kind_of_episode():
     while not learner.finished:
         learner.run_stage()
     assert [population.plays for population in populations] == [2, 2, 2]
+
+
+def test_the_warning_of_seen_days_goes_by_the_log_and_not_by_its_name(recwarn):
+    office = Site.load("office")
+    day = {"start": "2025-03-31", "end": "2025-03-31"}
+    policies = {"mine": train(office, TrainSettings(steps=1), start="2025-03-24", end=day["end"]).agent}
+    backtest(Site.load("garage").replace(name=office.name), policies, **day, hindsight=False)
+    assert not any("flatters" in str(warning.message) for warning in recwarn)
+    with pytest.warns(UserWarning, match="flatters"):
+        backtest(office.replace(name="annex"), policies, **day, hindsight=False)
+
+
+def test_a_run_resumes_from_another_folder(tmp_path, monkeypatch):
+    shutil.copytree(MADE_UP.parent, tmp_path / "here")
+    for folder, line in (
+        ("here", "train --site site.toml --days 1 --steps 1 -o run"),
+        ("", "train -o here/run --resume"),
+    ):
+        monkeypatch.chdir(tmp_path / folder)
+        with pytest.raises(SystemExit, match="0"):
+            main(line.split())

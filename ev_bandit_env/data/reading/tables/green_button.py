@@ -191,7 +191,7 @@ def _tables(source: str, meter: str, kinds: dict[_ReadingType, list[_Reading]], 
         alone = [reading for reading, share in zip(readings, covered, strict=True) if is_alike and share == 0]
         if alone:
             yield _table(source, meter, f"{name}, where none is finer", kind, alone)
-        if (covered < 1).sum() > len(alone):
+        if (covered == 0).sum() > len(alone):
             report.warn(f"{quoted(name)} of {source} gives way to a finer channel, which lacks some of its times.")
 
 

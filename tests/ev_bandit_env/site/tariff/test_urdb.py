@@ -9,6 +9,7 @@ from ev_bandit_env import InputError
 from ev_bandit_env.data import DataWarning
 from ev_bandit_env.site.bill import bill
 from ev_bandit_env.site.span import Span
+from ev_bandit_env.site.tariff.holidays import holidays_in
 from ev_bandit_env.site.tariff.urdb import read_urdb
 
 FLAT, AFTERNOON = [[0] * 24] * 12, [[0] * 12 + [1] * 6 + [0] * 6] * 12
@@ -127,3 +128,45 @@ def test_an_export_price_above_that_of_import_draws_a_warning():
     site = small_site((8, 10, 5, "a"), tariff={"energy": [{"price": 0.1}], "export_price": 7})
     with pytest.warns(DataWarning, match="export_price is 7 a kWh"):
         Span(site).report().close(0)
+
+
+@pytest.mark.parametrize(("kind", "lacks"), [("Delivery", "the power itself"), ("Energy", "the delivery")])
+def test_half_a_bill_draws_a_warning(read, kind, lacks):
+    with pytest.warns(DataWarning, match=f"lacks {lacks}"):
+        read(RATE | {"servicetype": kind})
+
+
+def test_the_older_word_for_net_metering_credits_export_at_retail(read):
+    assert read(RATE | {"usenetmetering": True}).export_price == "retail"
+
+
+def test_a_ratchet_that_is_given_by_month_counts_if_all_months_agree(read):
+    assert max(charge.ratchet for charge in read(RATE | {"demandratchetpercentage": [0.7] * 12}).demand) == 0.7
+    with pytest.warns(DataWarning, match="differ by month"):
+        read(RATE | {"demandratchetpercentage": [0.7] * 6 + [0] * 6})
+
+
+def test_a_periods_last_tier_stands_for_any_higher_one(read):
+    tiers = [
+        [{"rate": 0.1, "max": 5}, {"rate": 0.2, "max": 9}, {"rate": 0.3}],
+        [{"rate": 0.4, "max": 5}, {"rate": 0.5}],
+    ]
+    assert read(RATE | {"energyRateStructure": tiers}, tier=3).energy[0, 0, [0, 720]].tolist() == [0.3, 0.5]
+
+
+def test_the_layout_of_the_whole_databases_download_is_read(read):
+    periods = [{"energyRateTiers": [{"rate": price}]} for price in (0.1, 0.3)]
+    tariff = read({"energyRateStrux": periods, "energyWeekdaySched": AFTERNOON, "energyWeekendSched": FLAT})
+    assert tariff.energy[0, [0, 0, 5], [719, 720, 720]].tolist() == [0.1, 0.3, 0.1]
+
+
+def test_a_tariff_that_is_nested_too_deep_is_refused(read):
+    with pytest.raises(InputError, match="nested over"):
+        read(RATE | {"mincharge": json.loads("[" * 200 + "]" * 200)})
+
+
+def test_nerc_keeps_six_holidays_and_moves_only_those_on_a_sunday():
+    days = ["01-01", "05-31", "07-05", "09-06", "11-25", "12-25"]  # Christmas was on a Saturday, and 4 July on a Sunday
+    assert [f"{date:%m-%d}" for date in holidays_in("NERC", range(2021, 2022))] == days
+    with pytest.warns(DataWarning, match="NERC"):
+        small_site((8, 9, 5, "a"), tariff={"energy": [{"price": 0.1}], "holidays": "US"})

@@ -111,5 +111,5 @@ def test_an_unclear_column_is_left_out_with_a_note(write, header, cells):
 
 def test_files_with_and_without_statements_join(write):
     stating = write(f"{HEADER},stated departure,claimed", f"{ROW},2024-03-14 07:00,yes", name="a.csv")
-    log = read_sessions([write(HEADER, f"{ROW}1"), stating], "Europe/Berlin")
+    log = read_sessions([write(HEADER, ROW.replace("12.5", "9")), stating], "Europe/Berlin")
     assert log["stated_departure"].tolist() == [pd.NaT, SEVEN]

@@ -4,6 +4,7 @@ import ast
 import re
 import tomllib
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -97,7 +98,7 @@ def test_inverters_are_added():
         long_table(E1=1, B1=2, Q1=3),
         long_table(consumption=1, generation=2),
         pd.DataFrame({"time": TIMES, "kW": 1, "kWh": 1}),
-        pd.DataFrame({"time": TIMES, "Day kWh": 1, "Night kWh": 1, "Total kWh": 2}),
+        pd.DataFrame({"time": TIMES, "Day kWh": KW, "Night kWh": 1, "Hall kWh": np.add(KW, 1), "Shed kWh": TIMES.hour}),
     ],
 )
 def test_no_sum_is_offered_of_series_that_are_not_parts(table):
@@ -134,3 +135,15 @@ def test_a_part_that_is_wholly_blank_is_named():
     with pytest.warns(DataWarning, match="no value at all: 'B kWh'"):
         load = read_load(pd.DataFrame({"time": TIMES, "A kWh": KW, "B kWh": None}), sum_of=["A kWh", "B kWh"])
     assert load.tolist() == KW
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Kitchen kWh": np.subtract(KW, 1), "All kWh": KW, "Lifts kWh": 1},
+        {"Mains kWh": np.subtract(KW, 2 * IS_DAY), "PV kWh": 2 * IS_DAY, "Used kWh": KW},
+        {"Energy kWh": KW, "Returned energy kWh": 3 * IS_DAY},
+    ],
+)
+def test_the_whole_is_read_where_the_other_columns_settle_which_it_is(columns):
+    assert read_load(pd.DataFrame({"time": TIMES, **columns})).tolist() == KW

@@ -120,11 +120,11 @@ def tags(**texts):
     return "".join(f"<espi:{tag}>{text}</espi:{tag}>" for tag, text in texts.items())
 
 
-def readings(values, point="Shop", seconds=3600, **codes):
+def readings(values, point="Shop", seconds=3600, start=JUNE_2, **codes):
     """The entries of one kind of reading, with the block first, since only links may be relied on."""
     name = "-".join(map(str, [point, seconds, *codes, *codes.values()]))
     path = f"Point/{point}/Reading/{name}"
-    periods = (tags(duration=seconds, start=JUNE_2 + number * seconds) for number in range(len(values)))
+    periods = (tags(duration=seconds, start=start + number * seconds) for number in range(len(values)))
     block = "".join(
         tags(IntervalReading=tags(timePeriod=period, value=value))
         for period, value in zip(periods, values, strict=True)
@@ -220,3 +220,73 @@ def test_two_channels_with_equal_values_are_no_duplicates(nem12):
 def test_export_is_never_added_to_import(nem12):
     with pytest.raises(InputError, match="'B1' is export, and 'E1' is not"):
         read_load(nem12(channel("E1"), day(1), channel("B1"), day(2)), sum_of={"channel": ["E1", "B1"]})
+
+
+def test_a_net_register_falls_while_the_site_exports(write):
+    path = write(feed(readings([50_000, 54_000, 51_000, 50_000, 52_000], flowDirection=4, accumulationBehaviour=1)))
+    with pytest.warns(DataWarning, match="records export too"):
+        assert read_load(path).tolist() == [4, -3, -1, 2]
+
+
+def test_hours_are_read_where_there_are_no_quarter_hours(write):
+    quarters = readings([1000] * 8, seconds=900, start=JUNE_2 + 2 * 3600)
+    assert read_load(write(feed(readings([7000, 9000, 1]), quarters))).tolist() == [7] * 4 + [9] * 4 + [4] * 8
+
+
+@pytest.mark.parametrize(("days", "hours_before"), [(30, 100), (1, -1.5)])
+def test_a_total_that_starts_at_another_time_is_not_mixed_with_its_hours(write, days, hours_before):
+    total = readings([999_000], seconds=days * 86400, start=JUNE_2 - int(3600 * hours_before))
+    assert read_load(write(feed(total, readings([3000, 5000] * 24)))).tolist() == [3, 5] * 24
+
+
+def test_a_reading_type_may_hold_the_link_to_its_readings(write):
+    def linked_back(values, flow):
+        name = f"Shop-3600-flowDirection-{flow}"
+        entries = readings(values, flowDirection=flow).replace(f'<link rel="related" href="Type/{name}"/>', "")
+        own = f'<link rel="self" href="Type/{name}"/>'
+        return entries.replace(own, f'{own}<link rel="related" href="Point/Shop/Reading/{name}"/>')
+
+    with pytest.warns(DataWarning, match="records export too"):
+        assert read_load(write(feed(linked_back([8000, 0], 19), linked_back([1000, 6000], 1)))).tolist() == [1, 6]
+
+
+def archive_of(path, **members):
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in members.items():
+            archive.writestr(name.replace("_", "."), text)
+    return path
+
+
+def test_nem12_in_a_zip_is_told_by_its_content(tmp_path):
+    first, second = ("\n".join([OPENING, channel(), day(value, date=f"2025011{value}"), "900"]) for value in (3, 4))
+    assert read_load(archive_of(tmp_path / "all.zip", a_csv=first, b_mdff=second)).tolist() == [6] * 48 + [8] * 48
+
+
+def test_a_skipped_member_that_looks_like_data_draws_a_warning(tmp_path):
+    table = "time,kW\n" + "".join(f"2025-01-13 {hour:02}:00Z,3\n" for hour in range(24))
+    with pytest.warns(DataWarning, match="Skipped .*b.export.* If it holds data"):
+        read_load(archive_of(tmp_path / "all.zip", a_csv=table, b_export=table))
+
+
+@pytest.mark.parametrize("minutes", [30, 15])
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_latest_version_of_a_nem12_day_counts_in_any_file_and_at_any_length(write, minutes, order):
+    estimate = write(OPENING, channel(), day(9), "900", name="a.csv")
+    mended = day(minutes / 30, 1440 // minutes, updated="20250120000000")
+    paths = [estimate, write(OPENING, channel(minutes=minutes), mended, "900", name="b.csv")]
+    assert read_load(paths[::order]).tolist() == [2] * (1440 // minutes)
+
+
+def test_the_import_channels_of_one_connection_are_added(nem12):
+    assert read_load(nem12(channel("E1"), day(1), channel("E2"), day(2.5))).tolist() == [7] * 48
+
+
+def test_a_table_with_a_column_for_each_day_is_turned_over(write):
+    path = write("kW,2025-01-13,2025-01-14,Total", *(f"{hour}:00,{hour},{40 - hour},99" for hour in range(24)))
+    load = read_load(path, timezone="UTC", unit="kW")
+    assert (load.tolist(), load.index[0]) == ([*range(24), *range(40, 16, -1)], pd.Timestamp("2025-01-13", tz="UTC"))
+
+
+def test_a_zones_name_may_come_before_its_offset(write):
+    solar = read_solar(write("time,PV kW", *(f"2025-01-13 {hour}:00:00 EET+0200,{hour}" for hour in (11, 12, 13))))
+    assert solar.index[0] == pd.Timestamp("2025-01-13 09:00Z")

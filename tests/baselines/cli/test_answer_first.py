@@ -1,0 +1,19 @@
+"""What `backtest` prints comes in the order in which it is needed."""
+
+DAYS = "backtest office --start 2025-03-03 --end 2025-03-08 -p llf --no-hindsight --jobs 1"
+
+
+def test_the_decision_comes_first_and_a_share_may_be_in_percent(run):
+    printed = run(f"{DAYS} --limits 50,110 --meet 98%")
+    assert printed.out.startswith("office: To deliver 98% of the energy, limit the site's import to 110 kW")
+    assert "--meet takes a share" in run(f"{DAYS} --meet most", status=2).err
+
+
+def test_routine_notes_wait_for_their_flag(run):
+    brief, whole = (run(f"{DAYS} {flag}") for flag in ("", "--notes"))
+    assert brief.out == whole.out and "--notes" in brief.err
+    assert len(brief.err.splitlines()) <= 3 < len(whole.err.splitlines())
+
+
+def test_a_plot_without_a_bound_draws_no_warning(run, tmp_path):
+    assert "Warning" not in run(f"{DAYS} --plot bars.png").err and (tmp_path / "bars.png").exists()
