@@ -8,7 +8,7 @@ import pandas as pd
 
 from baselines.site.decision.choice import NEARLY_BEST, Aim, best_row
 
-FIRST_SHARES = np.array([0.12, 0.25, 0.4, 0.6, 1])  # of the possible limits
+FIRST_SHARES = np.array([0.25, 0.4, 0.6, 1])  # of the possible limits
 STRIDE = 0.18  # from the best limit so far, as a share of its place among the possible ones
 _LEVEL = 3 * NEARLY_BEST  # profits that differ by less than this share are level
 _BINDS = 0.99  # a peak of this share of a limit

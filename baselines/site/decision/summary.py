@@ -129,6 +129,6 @@ class FirstScreen:
             return reality.verdict
         money = self._decision.money
         return (
-            f"{reality.verdict} Against the real peaks, as for a site that was already managed, the saving over the "
-            f"span is {money(self._saving - self._overstated)} and not {money(self._saving)}."
+            f"{reality.verdict} Against the real peaks of those months, as for a site that was already managed, the "
+            f"saving over the span is {money(self._saving - self._overstated)} and not {money(self._saving)}."
         )

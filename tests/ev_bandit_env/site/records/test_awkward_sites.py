@@ -69,21 +69,20 @@ def test_a_key_of_thousands_of_parts_is_refused_before_it_is_parsed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("header", "last", "status", "words"),
+    ("header", "last", "words"),
     [
-        ("ChargePoint,UTCTransactionStart,TotalEnergy,UTCTransactionStop", "2025-02-{} 12:00", 2, "unit"),
-        ("Station Name,Start Date,Energy (kWh),Charging Time (hh:mm:ss)", "02:00:00", 2, "departure"),
-        ("Station Name,Start Date,Energy (kWh),End Date", "2025-02-{} 12:00", 0, "site.toml"),
+        ("ChargePoint,UTCTransactionStart,TotalEnergy,UTCTransactionStop", "2025-02-{} 12:00", "unit"),
+        ("Station Name,Start Date,Energy (kWh),Charging Time (hh:mm:ss)", "02:00:00", "departure"),
+        ("Station Name,Start Date,Energy (kWh),End Date", "2025-02-{} 12:00", "site.toml"),
     ],
 )
-def test_init_knows_a_log_that_leaves_something_open(header, last, status, words, tmp_path, monkeypatch, capsys):
+def test_init_knows_a_log_that_leaves_something_open(header, last, words, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     rows = [f"p{day % 3},2025-02-{day} 08:{day**2 % 60:02},{day / 2},{last.format(day)}" for day in range(13, 28)]
     (tmp_path / "log.csv").write_text("\n".join([header, *rows]))
     with pytest.raises(SystemExit) as end:
         main(["init", "log.csv"])
     printed = "".join(capsys.readouterr())
-    assert (end.value.code, words in printed) == (status, True), printed
-    if not status:
-        text = (tmp_path / "site.toml").read_text()
-        assert tomllib.loads(text)["sessions"]["files"] == ["log.csv"] and "built_in" in text
+    assert (end.value.code, words in printed) == (0, True), printed
+    text = (tmp_path / "site.toml").read_text()
+    assert tomllib.loads(text)["sessions"]["files"] == ["log.csv"] and "built_in" in text
