@@ -11,7 +11,7 @@ import pandas as pd
 
 from baselines.calling.specs import PolicySpec
 from baselines.output.progress import progress_bar
-from baselines.site.accounting.accounts import accounts, ev_power, service, with_capacity_cost
+from baselines.site.accounting.accounts import Flows, accounts, ev_power, service, stored_kwh, with_capacity_cost
 from baselines.site.accounting.currents import limited_circuits, line_amps, overload_notes
 from baselines.site.accounting.reality import RealityCheck, check_against_meter
 from baselines.site.accounting.schedules import Entries
@@ -57,20 +57,21 @@ class Backtest(Scores):
 
     @cached_property
     def power(self) -> pd.DataFrame:
-        """[slot start, row of the table]: the EVs' total kW."""
+        """[slot start, row of the table]: the EVs' total kW at the site's meter, with their losses."""
         span = self._span
         by_row = {label: ev_power(span, self._entries, kw) for label, kw in self._schedules.items()}
         return pd.DataFrame(by_row, index=span.during(span.timeline.slots.starts))
 
     @cached_property
     def conditions(self) -> pd.DataFrame:
-        """[slot start]: the `price` of a kWh imported, `base_kw` and `solar_kw`."""
+        """[slot start]: the `price` of a kWh imported, `base_kw`, `solar_kw`, and any `carbon` in kg/kWh."""
         span = self._span
-        columns = {name: span.during(getattr(span.timeline, name)) for name in ("price", "base_kw", "solar_kw")}
+        names = ["price", "base_kw", "solar_kw"] + ["carbon"] * self.site.facility.has_carbon
+        columns = {name: span.during(getattr(span.timeline, name)) for name in names}
         return pd.DataFrame(columns, index=self.power.index)
 
     def schedule(self, policy: str) -> pd.DataFrame:
-        """[slot start, connector]: kW.
+        """[slot start, connector]: kW at the plug, which is negative while a car discharges.
 
         Args:
             policy: The label of a row of `table`.
@@ -78,8 +79,21 @@ class Backtest(Scores):
         names = self.site.connectors.index
         connector = self._span.stays.connector[self._entries.ev]
         kw = np.zeros((len(self._span), len(names)))
-        kw[self._entries.slot, connector] = self._schedule_of(policy)
+        kw[self._entries.slot, connector] = self._entries.of_evs(self._schedule_of(policy))
         return pd.DataFrame(kw, index=self.power.index, columns=names, copy=False)
+
+    def battery(self, policy: str) -> pd.DataFrame:
+        """[slot start]: the battery's `kw`, which is positive while it charges, and its `stored_kwh` at the slot's end.
+
+        Args:
+            policy: The label of a row of `table`.
+        """
+        if self.site.battery is None:
+            raise InputError(
+                'This site has no battery. Add [battery], or use site.replace(battery={"kwh": 100, "kw": 50}).'
+            )
+        kw = self._entries.of_battery(self._schedule_of(policy), len(self._span))
+        return pd.DataFrame({"kw": kw, "stored_kwh": stored_kwh(self._span, kw)}, index=self.power.index)
 
     def sessions(self, policy: str) -> pd.DataFrame:
         """The span's sessions as logged, with each one's `connector`, `delivered_kwh`, `short_kwh` and `starts`.
@@ -88,7 +102,7 @@ class Backtest(Scores):
             policy: The label of a row of `table`.
         """
         stays = self._span.stays
-        delivered, starts = service(self._span, self._entries, self._schedule_of(policy))
+        delivered, starts = service(self._span, self._entries, Flows.of(self._schedule_of(policy)))
         return self.site.sessions.iloc[self._span.rows].assign(
             connector=self.site.connectors.index[stays.connector],
             delivered_kwh=delivered,
@@ -210,7 +224,7 @@ def checked_entries(span: Span, hindsight: bool) -> Entries:
 
 
 class Scored(NamedTuple):
-    schedule: Array  # the kW of each entry
+    schedule: Array
     accounts: pd.DataFrame  # by month
     notes: tuple[str, ...]
 
@@ -227,5 +241,5 @@ def score(spec: PolicySpec, span: Span, entries: Entries, advance: Callable[[flo
 
 def _scored(span: Span, entries: Entries, kw: Array, slack: Array | float = 0.0) -> Scored:
     """The hindsight profit is an upper bound, which lies above what its schedule earns by `slack` [month]."""
-    earned = accounts(span, entries, kw)
+    earned = accounts(span, entries, Flows.of(kw))
     return Scored(kw, earned.assign(profit=earned["profit"] + slack, slack=slack), notes=())

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from baselines.output.export import Exported, records
-from baselines.site.accounting.accounts import CAPACITY_COST, SUMS, TURNED_AWAY
+from baselines.site.accounting.accounts import FURTHER_SUMS, SUMS
 from baselines.site.accounting.reality import RealityCheck
 from baselines.site.registry import HINDSIGHT, UNCONTROLLED
 from ev_bandit_env.site.model import Site
-from ev_bandit_env.site.money import TERM_NAMES
+from ev_bandit_env.site.money import TERM_NAMES, USUAL_TERMS
 from ev_bandit_env.support.version import __version__
 
 if TYPE_CHECKING:
@@ -25,8 +25,16 @@ NEAR_ZERO = 0.02  # of what all the energy is worth: a share of a smaller optimu
 _ROUNDING = 1e-9
 _SOLVER_TOLERANCE = 1e-6  # a policy may pass the hindsight optimum by this share of its revenue, and this much money
 _LEAST_NOTED_SLACK = 0.005  # less would be printed as 0.00
-_MAIN_COLUMNS = ["profit", *TERM_NAMES, "demand_met", "peak_kw", "gap_share", "starts_per_session"]
-COLUMNS = [*_MAIN_COLUMNS, "site_bill", "sessions", "left_short", "wanted_kwh", "delivered_kwh"]
+_MAIN_COLUMNS = ["profit", *TERM_NAMES[:USUAL_TERMS], "demand_met", "peak_kw", "gap_share", "starts_per_session"]
+COLUMNS = [
+    *_MAIN_COLUMNS,
+    "site_bill",
+    "sessions",
+    "left_short",
+    "wanted_kwh",
+    "delivered_kwh",
+    *TERM_NAMES[USUAL_TERMS:],
+]
 
 
 def size_for_shares(best: Any, wanted_kwh: Any, site: Site) -> Any:
@@ -44,12 +52,12 @@ def with_ratios(sums: pd.DataFrame, best: Any, site: Site) -> pd.DataFrame:
         gap_share=(best - sums["profit"]) / size_for_shares(best, sums["wanted_kwh"], site),
         starts_per_session=sums["starts"] / sessions,
     )
-    return table.filter([*COLUMNS, CAPACITY_COST, TURNED_AWAY])
+    return table.filter([*COLUMNS, *FURTHER_SUMS])
 
 
 def totals_of(months: pd.DataFrame) -> pd.DataFrame:
     """A policy's accounts over the whole span, as one row."""
-    sums = {name: [months[name].sum()] for name in (*SUMS, CAPACITY_COST, TURNED_AWAY) if name in months}
+    sums = {name: [months[name].sum()] for name in (*SUMS, *FURTHER_SUMS) if name in months}
     return pd.DataFrame(sums | {"peak_kw": [months["peak_kw"].max()]})
 
 
@@ -180,5 +188,8 @@ class Scores(Exported):
         )
 
     def __repr__(self) -> str:
-        rows = self.table[_MAIN_COLUMNS].round(3).to_string()
+        further = [
+            name for name in self.table.filter([*TERM_NAMES[USUAL_TERMS:], "carbon_kg"]) if self.table[name].any()
+        ]
+        rows = self.table[[*_MAIN_COLUMNS, *further]].round(3).to_string()
         return f"{self.site.name}, {self.start} to {self.end}. {self.site.knew}\n{rows}"

@@ -10,7 +10,7 @@ from ev_bandit_env.bidding.caps import CapRule
 from ev_bandit_env.bidding.site_market import clear
 from ev_bandit_env.bidding.site_view import FEATURES, View, Viewer, observe
 from ev_bandit_env.site.cars.taper import deliverable_kwh
-from ev_bandit_env.site.engine.capping import with_cap
+from ev_bandit_env.site.engine.capping import action_of
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.known.estimates import cap_of, capped
 from ev_bandit_env.site.known.knowledge import Knowledge
@@ -90,9 +90,9 @@ class SiteAuctions:
         potential_before = self._potential(places)
         wanted_kwh = self._sites.batch.wants.flat[places]
         leaves = self._slots_left(places) == 1
-        action = np.minimum(kw / view.evs["charger_kw"], 1)
-        if layout.sensing == "real":
-            action = with_cap(action, cap_of(self._now, view.net_kw + kw.sum(axis=1)), layout.kw_scale)
+        action = action_of(
+            Setpoints(kw, cap_of(self._now, view.net_kw + kw.sum(axis=1))), view.evs["charger_kw"], layout
+        )
         _, _, has_ended, is_cut_short, info = self._envs.step(action)
         kwh = info["power"].flat[places] * layout.slot_hours
         price = paid.flat[places] * layout.worth

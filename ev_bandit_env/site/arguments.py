@@ -34,6 +34,7 @@ def checked_settings(site: Any) -> dict[str, Any]:
         "limit_kw": None if site.limit_kw is None else not_negative("grid.limit_kw", site.limit_kw),
         "limit_amps": None if site.limit_amps is None else not_negative("grid.limit_amps", site.limit_amps),
         "capacity_price": not_negative("grid.capacity_price", site.capacity_price),
+        "carbon_price": not_negative("carbon.price", site.carbon_price),
         "tariff": site.tariff if isinstance(site.tariff, Tariff) else Tariff.from_rules(site.tariff),
     }
 

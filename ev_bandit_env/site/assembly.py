@@ -15,6 +15,7 @@ from ev_bandit_env.site.cars.settings import CarSettings
 from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.hardware.chargers import CHARGER_KEYS, chargers_of, check_chargers
 from ev_bandit_env.site.hardware.circuits import circuits_of
+from ev_bandit_env.site.hardware.storage import storage_of
 from ev_bandit_env.site.hardware.wiring import Hardware, wire
 from ev_bandit_env.site.records.charger_power import report_shared_cabinets, with_power
 from ev_bandit_env.site.records.plausibility import check_plausible
@@ -32,7 +33,7 @@ from ev_bandit_env.site.records.stays import (
     times_of,
     told,
 )
-from ev_bandit_env.site.records.units import as_kw, per_kwh
+from ev_bandit_env.site.records.units import as_kg_per_kwh, as_kw, per_kwh
 from ev_bandit_env.site.sharing.limits import TINY
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
@@ -48,7 +49,7 @@ class Records(NamedTuple):
     cars: Cars
     follows: Array  # see `plug_sharing`
     cut: Array  # bool: whether `cap_hours` shortened its stay
-    series: dict[str, pd.Series]  # by the argument's name, in money per kWh or in kW
+    series: dict[str, pd.Series]  # by the argument's name, in money or kg per kWh, or in kW
 
 
 class Origin(NamedTuple):
@@ -67,6 +68,10 @@ def series_of(site: Any, report: Report) -> dict[str, pd.Series]:
         series["base_load"] = as_kw("base_load", site.base_load)
     if site.solar is not None:
         series["solar"] = as_kw("solar", site.solar, site.solar_kw)
+    if site.carbon is not None:
+        series["carbon"] = as_kg_per_kwh(site.carbon)
+    elif site.carbon_price:
+        raise InputError("carbon_price needs the grid's carbon intensity. Add [carbon], with its files.")
     if site.tariff.sells_all_solar and series.pop("solar", None) is not None:
         report.warn(
             "The tariff sells all solar output through a meter of its own, so solar changes nothing that the EVs "
@@ -82,7 +87,7 @@ def assemble(
 ) -> tuple[Facility, Records]:
     log = site.sessions
     hardware = _hardware_of(site, origin, report)
-    wiring = wire(hardware, has_building=site.base_load is not None or site.solar is not None)
+    wiring = wire(hardware, has_building=any(part is not None for part in (site.base_load, site.solar, site.battery)))
 
     times = _times(site, log)
     connector = park(log, times, hardware.charger_names)
@@ -113,8 +118,10 @@ def assemble(
         slot_minutes=site.slot_minutes,
         hardware=hardware,
         wiring=wiring,
+        storage=storage_of(site, hardware),
         shared_plugs=shared_plugs(hardware.charger_names, connector, records.follows),
         has_solar="solar" in series,
+        carbon_price=site.carbon_price if "carbon" in series else None,
         cars=car_settings,
         tariff=site.tariff,
         mean_price=float(site.tariff.energy.mean() + (series["prices"].mean() if "prices" in series else 0)),
@@ -138,6 +145,8 @@ def _check_plausible(log: pd.DataFrame, facility: Facility, report: Report) -> N
             'holidays = "US" bills every federal holiday as a Sunday, but utilities keep only six to eight. Check the '
             'tariff, and give "NERC" for the usual six, or a list of dates.'
         )
+    if facility.storage.export_kw and not facility.has_storage:
+        report.note("grid.storage_export_kw changes nothing, since the site has no [battery] or [discharging].")
     if facility.is_free:
         report.note(
             "Charging is free and has no penalty, so profit is only the bill, with a minus. Weigh it against "

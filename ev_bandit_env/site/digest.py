@@ -72,6 +72,15 @@ def _later_fields(site: Any) -> Iterator[tuple[str, Any, Any]]:
     yield "limit_amps", wiring.limit_amps, np.inf
     yield "amps_per_kw", wiring.amps_per_kw.view(float).round(9) + 0.0, 0
     yield "built_in", np.array([circuit.built_in for circuit in site.facility.hardware.circuits]), False
+    yield "gross", wiring.offers["gross"], 1
+    battery, discharging, export_kw = site.facility.storage
+    if site.facility.has_battery:
+        yield "battery", np.array([battery.kwh, battery.kw, battery.efficiency, battery.wear_price]), 0
+    if site.facility.has_discharging:
+        terms = [discharging.share, discharging.efficiency, discharging.wear_price, discharging.lend_kwh]
+        yield "discharging", np.concatenate([discharging.kw, discharging.marks, terms]), 0
+    yield "storage_export_kw", export_kw * site.facility.has_storage, 0
+    yield "carbon_price", site.carbon_price, 0
     tariff = site.tariff
     last_year = site.sessions["departure"].max().year
     holidays = holidays_in(tariff.holidays, range(site.records.first_day.year, last_year + 1))

@@ -1,12 +1,13 @@
 """`EVChargingSite-v0`, the single environment."""
 
+from operator import itemgetter
 from typing import Any
 
 import gymnasium
 import numpy as np
 
 from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode
-from ev_bandit_env.site.engine.arrays import DONE, INFO, REWARD
+from ev_bandit_env.site.engine.arrays import DONE, REWARD
 from ev_bandit_env.site.engine.encoding import flat_size
 from ev_bandit_env.site.engine.forms import Forms
 from ev_bandit_env.site.engine.lanes import lanes_for
@@ -33,6 +34,9 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
     With `sensing="real"`, each form has one more entry at its end: a cap on the site's import, to which the EVs are
     scaled down within the slot. Its highest value is no cap, and so is an action without it.
 
+    A battery adds one last entry from -1 to 1, its share of its power, and under real sensing a cap of its own before
+    that. A connector that can discharge has a low of -1, and a total then has a low of -2.
+
     ## Observation
     A flat float32 `Box(-1, 1)`: seven numbers for each connector, the time, the building, the peaks so far, and a day
     of prices with a mark on those not yet known. A site with `[cars]` adds each car's power and phases. `knowledge`
@@ -40,12 +44,13 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
     with `sensing="real"` those of the slot that ended.
 
     With `observation_form="compact"` it is a few dozen sums and means. With "dict" those are `site`, and `connectors`
-    has a row for each connector.
+    has a row for each connector. Storage and carbon add entries at the end of each form.
 
     ## Reward
     In the site's money: sales, less the penalty for EVs that leave short, less what the EVs add to the bill. A demand
     charge is paid as the peak rises, so an episode's rewards sum to its profit. `info` has `revenue`, `penalty`,
     `energy_cost`, `demand_charge`, `unmet_kwh`, `ev_kw`, `site_kw`, and `power`, the kW by connector.
+    Storage and carbon add `wear_cost` and `carbon_cost`, with `battery_kw`, `stored_kwh` and `carbon_kg`.
 
     ## Start and end
     An episode is a span of whole local days. It starts empty, and terminates when its days are over and its last EV
@@ -101,6 +106,8 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
         self._lanes = lanes_for(self.site, 1, start, end, days, sessions, growth, forms)
         self._use(forms)
         self._one_row = (1, flat_size(self.site))
+        self._info_names = tuple(self._lanes.info_columns)
+        self._info_of = itemgetter(*self._lanes.info_columns.values())
         self._started = False
         self._running = False
         self.total_steps = 0  # over all episodes
@@ -112,6 +119,8 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
         self.action_space = self._lanes.action_space
         self.observation_space = self._lanes.observation_space
         self._shape = self._lanes.action_space.shape
+        has_extras = self.site.facility.has_storage or self.site.facility.has_carbon
+        self._steps_and_observes = forms.observation_form == "flat" and not has_extras  # in one call of the kernel
 
     @property
     def knowledge(self) -> Knowledge:
@@ -133,14 +142,16 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
         lanes.reset(np.arange(1), options)
         self._started = True
         self._running = True
-        return of_lane(lanes.observe(), 0), {**dict.fromkeys(INFO, 0.0), "power": lanes.batch.power[0].copy()}
+        return of_lane(lanes.observe(), 0), dict.fromkeys(self._info_names, 0.0) | {
+            "power": lanes.batch.power[0].copy()
+        }
 
     def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Run one slot under `action`, which is in the env's `action_form`."""
         if not self._running:
             raise gymnasium.error.ResetNeeded("Call reset() first, and again when an episode has ended.")
         lanes = self._lanes
-        if self.observation_form == "flat":  # one call of the kernel does both
+        if self._steps_and_observes:
             rows = np.empty(self._one_row, np.float32)
             lanes.step(action, self._shape, rows)
             observation = rows[0]
@@ -148,7 +159,7 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
             lanes.step(action, self._shape)
             observation = of_lane(lanes.observe(), 0)
         outcome = lanes.batch.outcome[0].tolist()
-        info = dict(zip(INFO, outcome, strict=False), power=lanes.batch.power[0].copy())
+        info = dict(zip(self._info_names, self._info_of(outcome), strict=False), power=lanes.batch.power[0].copy())
         self._running = not outcome[DONE]
         self.total_steps += 1
         return observation, outcome[REWARD], not self._running, False, info

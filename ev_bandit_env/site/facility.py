@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 from ev_bandit_env.site.cars.settings import CarSettings
+from ev_bandit_env.site.hardware.storage import Storage
 from ev_bandit_env.site.hardware.wiring import GRID, Hardware, Wiring, most_kw
 from ev_bandit_env.site.tariff.rules import Tariff
 from ev_bandit_env.support.arrays import Array
@@ -32,8 +33,10 @@ class Facility:
     slot_minutes: int
     hardware: Hardware
     wiring: Wiring
+    storage: Storage
     shared_plugs: list[Array]  # the connectors of each charger that has several, but only one plug
     has_solar: bool
+    carbon_price: float | None  # None without a series of intensities
     cars: CarSettings
     tariff: Tariff
     mean_price: float  # of a kWh, with the wholesale price
@@ -46,7 +49,27 @@ class Facility:
     @property
     def most_kw(self) -> float:
         """Of all EVs together: what a total of 1 asks for."""
-        return most_kw(self.wiring, self.has_solar)
+        return most_kw(self.wiring, self.has_solar or self.has_storage)
+
+    @property
+    def has_battery(self) -> bool:
+        return self.storage.battery.kwh > 0
+
+    @property
+    def has_discharging(self) -> bool:
+        return bool(self.storage.discharging.kw.any())
+
+    @property
+    def has_storage(self) -> bool:
+        return self.has_battery or self.has_discharging
+
+    @property
+    def has_losses(self) -> bool:
+        return bool((self.wiring.offers["gross"] > 1).any())
+
+    @property
+    def has_carbon(self) -> bool:
+        return self.carbon_price is not None
 
     @property
     def kw_scale(self) -> float:
@@ -79,7 +102,8 @@ class Facility:
 
     @property
     def is_ideal(self) -> bool:
-        """Whether every car takes any power from `min_kw` to its charger's, under limits in kW alone."""
+        """Whether cars take any power from `min_kw` up, under limits in kW alone, with no losses or storage."""
         offers = self.wiring.offers
         has_plain_offers = offers["pauses"].all() and not offers["step_kw"].any() and (offers["phases"] == 1).all()
-        return bool(has_plain_offers) and self.cars.are_ideal and not self.wiring.has_amp_limits
+        has_more = self.wiring.has_amp_limits or self.has_storage or self.has_losses
+        return bool(has_plain_offers) and self.cars.are_ideal and not has_more

@@ -70,17 +70,23 @@ class Site:
         pauses: If false, an EV that takes more always gets `min_kw`, as far as the limits allow.
         volts: Across each of a charger's phases.
         lines: The supply lines on a charger's phases: "L1 L2 L3" in any order, "L2", or "L1-L2".
+        efficiency: The kWh at a charger's plug for each kWh from the site.
         kw_by_name: From a pattern of chargers' names to their kW.
-        kinds: Dicts with `chargers`, a list of patterns, and their own values of the keys from `kw` to `lines`.
+        kinds: Dicts with `chargers`, a list of patterns, and their own values of the keys from `kw` to `efficiency`.
         limit_kw: On the site's whole import, with the building. By default there is none.
         limit_amps: The same on each line, in amps.
         capacity_price: What each kW of `limit_kw` costs a month. It counts in backtests, and not in the env.
+        storage_export_kw: How far a battery and discharging cars may push the site into export.
         circuits: Dicts with `chargers`, `limit_kw` or `limit_amps`, and perhaps `name` and `built_in`.
         prices: Wholesale prices, added to the tariff's: paths, or what `read_prices` returns.
         published: The local time at which the next day's prices become known. By default each is known as it begins.
         base_load: The rest of the building: paths, or what `read_load` returns.
         solar: Solar output: paths, or what `read_solar` returns.
         solar_kw: Scales the solar series to this peak.
+        battery: A dict with `kwh` and `kw`, and perhaps `efficiency` and `wear_price`.
+        discharging: A dict like the site file's `[discharging]`, for cars that can give power back.
+        carbon: The grid's carbon intensity: paths, or what `read_carbon` returns.
+        carbon_price: Of a kg. Like the penalty it counts in profit, though nobody pays it.
         metered: The whole site as the utility saw it, by which backtests are checked: a dict with `peaks_kw` by month,
             or its meter's export in any form of `base_load`.
         paths: The files that the site was loaded from.
@@ -117,17 +123,23 @@ class Site:
     pauses: bool = True
     volts: float | None = None
     lines: str | None = None
+    efficiency: float = 1.0
     kw_by_name: Mapping[str, float] = field(default_factory=dict)
     kinds: Sequence[Mapping[str, Any]] = ()
     limit_kw: float | None = None
     limit_amps: float | None = None
     capacity_price: float = 0.0
+    storage_export_kw: float = 0.0
     circuits: Sequence[Mapping[str, Any]] = ()
     prices: Any = None
     published: str | None = None
     base_load: Any = None
     solar: Any = None
     solar_kw: float | None = None
+    battery: Mapping[str, Any] | None = None
+    discharging: Mapping[str, Any] | None = None
+    carbon: Any = None
+    carbon_price: float = 0.0
     metered: Any = None
     paths: tuple[Path, ...] = ()
 
@@ -178,7 +190,7 @@ class Site:
 
         Args:
             source: The path of a site file, what `to_dict` gave, or the name of a bundled, made-up site: "workplace",
-                "office", "garage" or "campus". A `Site` passes through.
+                "office", "garage", "campus" or "depot". A `Site` passes through.
         """
         if isinstance(source, Site):
             return source
@@ -208,6 +220,8 @@ class Site:
         of_the_cars = [key for key in CAR_KEYS if key in changes]
         if self.generated and of_the_cars and "sessions" not in changes:
             raise InputError(f"Generated sessions come with their cars. Change {of_the_cars[0]} before you generate.")
+        if "carbon" in changes and changes["carbon"] is None:
+            changes.setdefault("carbon_price", 0.0)
         return self._copy(changes)._made_by(self._recipe | changes)
 
     def _copy(self, changes: dict[str, Any]) -> "Site":

@@ -12,9 +12,9 @@ import numpy as np
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
 
-# What is measured. The last three are what the EVs add, over the building and solar alone.
-DELIVERED_KWH, UNMET_KWH, IMPORTED_KWH, ENERGY_BILL, DEMAND_BILL = range(5)
-MEASURES = 5
+# What is measured. The last three are what the EVs and the battery add, over the building and solar alone.
+DELIVERED_KWH, UNMET_KWH, WEAR, IMPORTED_KWH, ENERGY_BILL, DEMAND_BILL = range(6)
+MEASURES = 6
 
 INCOME = 1
 COST = -1
@@ -34,8 +34,13 @@ TERMS = (
     MoneyTerm("penalty", "penalty", COST, UNMET_KWH, lambda line: line.site.unmet_penalty, is_notional=True),
     MoneyTerm("energy_cost", "energy cost", COST, ENERGY_BILL, lambda line: 1.0),
     MoneyTerm("demand_charge", "demand charge", COST, DEMAND_BILL, lambda line: 1.0),
+    MoneyTerm("wear_cost", "wear", COST, WEAR, lambda line: 1.0),
+    MoneyTerm(
+        "carbon_cost", "carbon cost", COST, IMPORTED_KWH, lambda line: line.site.carbon_price * line.carbon, True
+    ),
 )
 TERM_NAMES = tuple(term.name for term in TERMS)
+USUAL_TERMS = 4  # the first so many. The others are 0 at a site with no storage or carbon.
 BILLED = tuple(term for term in TERMS if term.measure in (ENERGY_BILL, DEMAND_BILL))
 
 

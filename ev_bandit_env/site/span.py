@@ -102,6 +102,11 @@ class Span:
             )
 
     @cached_property
+    def discharge_kw(self) -> Array:
+        """[session]: the most that its car can give, or 0."""
+        return self.timeline.discharge_kw(self.stays.arrives + self.first, self.stays.connector, self.stays.max_kw)
+
+    @cached_property
     def months(self) -> pd.PeriodIndex:
         return self.dates.to_period("M").unique().rename("month")
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ev_bandit_env.data.clock import in_years
 from ev_bandit_env.site.calendar import OUTLOOK_DAYS, Calendar
+from ev_bandit_env.site.hardware.storage import discharge_ratings
 from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.records.series import Slotted, on_slots
@@ -44,6 +45,7 @@ class Timeline:
         self.wholesale = self._values_or_zero("prices")
         self.base_kw = self._values_or_zero("base_load")
         self.solar_kw = self._values_or_zero("solar")
+        self.carbon = self._values_or_zero("carbon")  # kg per kWh imported
         self.net_kw = self.base_kw - self.solar_kw
         self.room_kw = np.maximum(site.wiring.limit_kw[GRID] - self.net_kw, 0)  # what the grid limit leaves the EVs
 
@@ -60,6 +62,16 @@ class Timeline:
     def latest_readings(self) -> Array:
         """[slot, 2]: the building's load and the solar output, as a policy sees them at the slot's start."""
         return np.nan_to_num(np.roll(self.readings, self.lag, axis=0)) if self.lag else self.readings
+
+    @property
+    def latest_carbon(self) -> Array:
+        """The intensity, likewise."""
+        return np.nan_to_num(np.roll(self.carbon, self.lag))
+
+    def discharge_kw(self, arrives: Array, connector: Array, max_kw: Array) -> Array:
+        """[session]: the most that its car can give, or 0."""
+        minute = int(self.slots.starts[0].timestamp()) // 60 + arrives * self.slots.minutes
+        return discharge_ratings(self.site.facility.storage.discharging, minute, connector, max_kw)
 
     def _values_or_zero(self, name: str) -> Array:
         return self.series[name].values if name in self.series else np.zeros(len(self.slots))

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from ev_bandit_env.engine.rendering import RENDER_METADATA, checked_render_mode
-from ev_bandit_env.site.engine.arrays import DONE, INFO, REWARD
+from ev_bandit_env.site.engine.arrays import DONE, REWARD
 from ev_bandit_env.site.engine.forms import Forms
 from ev_bandit_env.site.engine.lanes import lanes_for
 from ev_bandit_env.site.engine.rendering import render
@@ -111,5 +111,6 @@ class EVChargingSiteVectorEnv(BatchEnv):
 
     def _observe(self) -> tuple[Array, dict[str, Array]]:
         batch = self._lanes.batch
-        info = dict(zip(INFO, batch.outcome.T[: len(INFO)].copy(), strict=True), power=batch.power.copy())
+        columns = self._lanes.info_columns
+        info = dict(zip(columns, batch.outcome.T[list(columns.values())], strict=True), power=batch.power.copy())
         return self._lanes.observe(), info

@@ -5,12 +5,9 @@ from typing import Any
 from gymnasium.vector import AutoresetMode
 
 from baselines.rl.learning.lanes_vec_env import TRUNCATED, LanesVecEnv
-from ev_bandit_env.site.engine.arrays import INFO
 from ev_bandit_env.site.model import DEFAULT_SITE, SiteLike
 from ev_bandit_env.site.vector import EVChargingSiteVectorEnv
 from ev_bandit_env.support.arrays import Array
-
-_INFO_KEYS = (*INFO, "power", TRUNCATED)
 
 
 class EVChargingSiteVecEnv(LanesVecEnv):
@@ -39,8 +36,10 @@ class EVChargingSiteVecEnv(LanesVecEnv):
         self._adopt(env, {"site": site, **options})
 
     def _infos(self, info: dict[str, Array]) -> list[dict[str, Any]]:
-        columns = [*(info[name].tolist() for name in INFO), info["power"], [False] * self.num_envs]
-        return [dict(zip(_INFO_KEYS, row, strict=True)) for row in zip(*columns, strict=True)]
+        numbers = self._env._lanes.info_columns
+        keys = (*numbers, "power", TRUNCATED)
+        columns = [*(info[name].tolist() for name in numbers), info["power"], [False] * self.num_envs]
+        return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def _by_lane(self, lanes: list[int]) -> list[Any]:
         knowledge = self._env.knowledge

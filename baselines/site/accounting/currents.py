@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.site.accounting.accounts import gross_of
 from baselines.site.accounting.schedules import Entries
 from ev_bandit_env.site.hardware.circuits import Circuit
 from ev_bandit_env.site.hardware.lines import LINES
@@ -25,7 +26,7 @@ def limited_circuits(site: Site) -> dict[int, Circuit]:
 
 
 def ev_amps(span: Span, entries: Entries, kw: Array, circuit: int) -> Array:
-    """complex [slot, line]: the EVs' part of one circuit's current."""
+    """complex [slot, line]: the current on one circuit of EVs that draw `kw` [entry]."""
     wiring = span.site.wiring
     connector = span.stays.connector[entries.ev]
     inside = np.isin(connector, members_of(wiring, circuit))
@@ -35,13 +36,30 @@ def ev_amps(span: Span, entries: Entries, kw: Array, circuit: int) -> Array:
     return amps
 
 
-def line_amps(span: Span, entries: Entries, kw: Array, circuit: int) -> Array:
-    """[slot, line], for a circuit with a limit in amps. The grid connection's include the building and solar."""
-    amps = ev_amps(span, entries, kw, circuit)
+def _as_if_drawn(span: Span, entries: Entries, schedule: Array) -> dict[int, Array]:
+    """[entry], for each direction. A car that gives x loads the lines as one that draws x / gross^2, in reverse."""
+    kw = entries.of_evs(schedule)
+    return {1: np.maximum(kw, 0), -1: np.maximum(-kw, 0) / gross_of(span, entries) ** 2}
+
+
+def _battery_amps(span: Span, entries: Entries, schedule: Array, circuit: int) -> Array:
     wiring = span.site.wiring
+    return entries.of_battery(schedule, len(span)) * wiring.building_amps_per_kw * (wiring.parent[circuit] < 0)
+
+
+def line_amps(span: Span, entries: Entries, kw: Array, circuit: int) -> Array:
+    """[slot, line], for a circuit with a limit in amps: the larger of that with the cars that draw and that give.
+
+    The grid connection's include the building, solar and the battery.
+    """
+    wiring = span.site.wiring
+    balanced = _battery_amps(span, entries, kw, circuit)
     if wiring.parent[circuit] < 0:
-        amps += span.during(span.timeline.net_kw)[:, None] * wiring.building_amps_per_kw
-    return np.abs(amps)
+        balanced = balanced + span.during(span.timeline.net_kw) * wiring.building_amps_per_kw
+    drawing, giving = (
+        way * ev_amps(span, entries, own, circuit) for way, own in _as_if_drawn(span, entries, kw).items()
+    )
+    return np.maximum(np.abs(balanced[:, None] + drawing), np.abs(balanced[:, None] + giving) * (giving != 0))
 
 
 def overload_notes(span: Span, entries: Entries, kw: Array, label: str) -> tuple[str, ...]:
@@ -61,12 +79,16 @@ def overload_notes(span: Span, entries: Entries, kw: Array, label: str) -> tuple
 def within_lines(span: Span, entries: Entries, kw: Array) -> Array:
     """The schedule, scaled down in each slot in which it passes a line's limit."""
     wiring = span.site.wiring
-    factor = np.ones(len(span))
-    for circuit in limited_circuits(span.site):
-        building = building_amps_on(wiring, circuit, span.during(span.timeline.net_kw))
-        amps = ev_amps(span, entries, kw, circuit)
-        factor = np.minimum(factor, _largest_factor(building, amps, wiring.limit_amps[circuit]))
-    return kw * factor[entries.slot]
+    fitted = kw.copy()
+    for way, own_kw in _as_if_drawn(span, entries, kw).items():
+        factor = np.ones(len(span))
+        for circuit in limited_circuits(span.site):
+            balanced = building_amps_on(wiring, circuit, span.during(span.timeline.net_kw))
+            balanced = way * (balanced + _battery_amps(span, entries, kw, circuit))
+            amps = ev_amps(span, entries, own_kw, circuit)
+            factor = np.minimum(factor, _largest_factor(balanced, amps, wiring.limit_amps[circuit]))
+        entries.of_evs(fitted)[:] *= np.where(own_kw > 0, factor[entries.slot], 1)
+    return fitted
 
 
 @kernel
@@ -75,6 +97,6 @@ def _largest_factor(building: Array, amps: Array, limit: float) -> Array:
     factor = np.ones(len(building))
     for slot in range(len(building)):
         for of_evs in amps[slot]:
-            if exceeds(building[slot] + of_evs, limit):
+            if of_evs != 0 and exceeds(building[slot] + of_evs, limit):
                 factor[slot] = min(factor[slot], reach(complex(building[slot]), of_evs, limit))
     return factor

@@ -83,9 +83,10 @@ def allocate(wiring: Wiring, evs: Array, bids: Bids, market: Market, capped_kw: 
         if bids.ask_kw[i] > 0 and (ev["pauses"] or floor[i] >= ev["min_kw"]):
             ramps.high[i] = bids.ask_kw[i]
         ramps.start[i] = bids.slope[i] * bids.gain[i] + ramps.high[i] / 2
-        worth_buying_kw += ramps.high[i] if bids.gain[i] > market.premium[0] else floor[i]
+        gross = wiring.offers[i]["gross"]
+        worth_buying_kw += gross * (ramps.high[i] if bids.gain[i] > market.premium[0] * gross else floor[i])
     room_kw = min(capped_kw, max(worth_buying_kw, market.surplus_kw[0]))
-    room = room_beside(wiring, max(room_kw, floor.sum()), market.net_kw[0])
+    room = room_beside(wiring, max(room_kw, (floor * wiring.offers["gross"]).sum()), market.net_kw[0])
     given, _ = share_out(wiring, evs, order, ramps, room)
     return given
 

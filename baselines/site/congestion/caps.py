@@ -91,6 +91,10 @@ class Caps:
             return this_month if later is None else this_month + later.profit(caps)
 
         self._last_found = _climb(profit, self._last_found, now.peaks_kw, self._grid)
+        if now.layout.battery is not None:
+            # The battery needs room to refill, and gains nothing by holding a cap that the month will surely pass.
+            likely = np.searchsorted(np.cumsum(is_highest), self._tuning.sure_to_pass)
+            self._last_found = np.maximum(self._last_found, outlook.building_peaks[likely])
         self.kw[self._charges] = self._last_found[self._charges]
 
 

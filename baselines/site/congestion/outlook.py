@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.site.congestion.boosting import Booster
 from baselines.site.congestion.simulation import SIMULATED, Rules, Simulation
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.forecasting.arrivals import RecentDays, slots_since_midnight
@@ -12,11 +13,14 @@ from baselines.site.forecasting.outcomes import Outcomes, cars_like
 from baselines.site.forecasting.series import Forecast, supply_of
 from baselines.site.forecasting.taper import Tails
 from baselines.site.planning.inputs import Supply
+from ev_bandit_env.site.hardware.storage import Battery
+from ev_bandit_env.site.known.holding import lowest_daily_peaks
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.support.arrays import Array, records
 
 STEP_MINUTES = 15  # of a simulation, at least
+CHEAP_SHARE = 0.2  # of the steps, in which a battery is taken to refill
 TODAYS = 8  # versions of the rest of today
 GUESSED_ERROR_HOURS = 2.0  # of drivers' words, until there is a past session to measure it on
 
@@ -36,6 +40,7 @@ class Outlook:
     Attributes:
         month: The simulation of the days left in the month after today.
         building_peaks: [recent day, charge]: the building's own daily peaks in kW, each column in rising order.
+            With a battery they are as low as that could hold them.
     """
 
     def __init__(self, now: Knowledge, recent: RecentDays, forecast: Forecast, tuning: Tuning) -> None:
@@ -51,19 +56,39 @@ class Outlook:
         slots = np.arange(-len(recent.days) * per_day, per_day)  # from today's midnight
         week_slot = (slots + recent.weekday * per_day) % (7 * per_day)
         tariff_price, applies = (by_week_slot[week_slot] for by_week_slot in now.bill_week())
-        wholesale, net_kw = _recorded_or_usual(now, forecast, slots, week_slot, len(recent.days))
+        wholesale, net_kw, carbon = _recorded_or_usual(now, forecast, slots, week_slot, len(recent.days))
         daily_peaks = (np.maximum(net_kw, 0)[:, None] * applies).reshape(-1, per_day, applies.shape[1]).max(axis=1)
+        if now.layout.battery is not None:
+            by_day = (net_kw.reshape(-1, per_day), applies.reshape(-1, per_day, applies.shape[1]))
+            daily_peaks = lowest_daily_peaks(self._trusted_battery, *by_day, now.layout.slot_hours)
         self.building_peaks = np.sort(daily_peaks, axis=0)
 
         steps = np.arange(0, len(slots), self._step)
-        supply = supply_of(now, tariff_price, wholesale, net_kw).take(steps)
+        supply = supply_of(now, tariff_price, wholesale, net_kw, carbon).take(steps)
         self._recent_stays = recent.stays.shifted(-slots[0])
         self._recent_terms = (supply, applies[steps])
         self.month = self._recent_days(day_weights)
 
     def _recent_days(self, day_weights: Array) -> Simulation:
         sessions = self._past_sessions(self._recent_stays, day_weights[self._recent.ago])
-        return Simulation(self._layout.wiring, sessions, *self._recent_terms, self._rules)
+        supply, applies = self._recent_terms
+        booster = self._booster(supply, self._layout.slots_per_day // self._step, stored_kwh=None)
+        return Simulation(self._layout.wiring, sessions, supply, applies, self._rules, booster)
+
+    @property
+    def _trusted_battery(self) -> Battery:
+        """A simulation knows each day in advance, and so would get more from the battery than the policy does."""
+        battery = self._layout.storage.battery
+        return battery._replace(kwh=self._tuning.battery_use * battery.kwh)
+
+    def _booster(self, supply: Supply, steps: int, stored_kwh: float | None) -> Booster | None:
+        """For versions of today that begin with `stored_kwh`, or without it for the recent days."""
+        if self._layout.battery is None:
+            return None
+        battery = self._trusted_battery
+        price = float(np.quantile(supply.price, CHEAP_SHARE)) / battery.efficiency + battery.wear_price
+        first_kwh = battery.kwh if stored_kwh is None else self._tuning.battery_use * stored_kwh
+        return Booster(battery, self._rules.step_hours, steps, first_kwh, stored_kwh is None, price)
 
     @cached_property
     def week(self) -> Simulation:
@@ -85,7 +110,10 @@ class Outlook:
         sessions["leaves"] = np.minimum(sessions["leaves"], steps) + offset
         sessions["weight"] = self._todays_weight / TODAYS
         slot = np.tile(np.minimum(np.arange(steps + 1) * self._step, slots - 1), TODAYS)
-        return Simulation(self._layout.wiring, sessions, today.supply.take(slot), today.applies[slot], self._rules)
+        booster = self._booster(today.supply, steps + 1, now.stored_kwh)
+        return Simulation(
+            self._layout.wiring, sessions, today.supply.take(slot), today.applies[slot], self._rules, booster
+        )
 
     def _parked_sessions(self, today: Today) -> tuple[Array, Array]:
         """A draw of each parked EV for each version of today, and that version."""
@@ -190,13 +218,13 @@ def _day_weights(recent: RecentDays, days_left: int, half_life_days: float) -> t
 
 def _recorded_or_usual(
     now: Knowledge, forecast: Forecast, slots: Array, week_slot: Array, days: int
-) -> tuple[Array, Array]:
-    """The wholesale price and the net load in these slots from midnight: as recorded so far, and otherwise as usual."""
+) -> tuple[Array, Array, Array]:
+    """`Forecast.usual`, in these slots from midnight, but as recorded where they have passed."""
     past = now.past(days)
     slots_ago = slots_since_midnight(now) - slots
     has_passed = (slots_ago >= 0) & (slots_ago < len(past.net_kw))
-    wholesale, net_kw = forecast.usual(week_slot)
-    for series, recorded in ((wholesale, past.wholesale_price), (net_kw, past.net_kw)):
+    usual = forecast.usual(week_slot)
+    for series, recorded in zip(usual, (past.wholesale_price, past.net_kw, now.past_carbon(days)), strict=True):
         values = recorded[::-1][slots_ago[has_passed]]
         series[has_passed] = np.where(np.isnan(values), series[has_passed], values)
-    return wholesale, net_kw
+    return usual

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.site.congestion.boosting import Booster, boosts
 from baselines.site.forecasting.outcomes import KNOWN_CAR
 from baselines.site.planning.inputs import Supply
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
@@ -28,6 +29,7 @@ SIMULATED = np.dtype(
         *[(name, KNOWN_CAR[name]) for name in ("connector", "phases", "max_kw", "min_kw", "floor_kw")],
     ]
 )
+NEARLY_FULL = 0.1  # of the room: if less is left, the caps bind
 EARLIER_FIRST = 1e-9  # the cost of a step's delay that decides between equal prices
 
 
@@ -36,6 +38,17 @@ class Rules(NamedTuple):
     step_hours: float
     risk: float  # what an hour's delay costs a kWh
     waste: float  # the share of what an EV leaves undrawn in its last step that no other EV gets
+
+
+class _Run(NamedTuple):
+    """[step]"""
+
+    capped_kw: Array  # what the caps and the grid's limit leave the EVs. It is negative if the building passes them.
+    boost_kw: Array  # what the battery adds to that
+    boost_price: float  # of a kWh from the battery
+    # Filled by the simulation
+    drawn_kw: Array
+    binds: Array  # bool: whether the EVs would have taken more
 
 
 class _Days(NamedTuple):
@@ -50,7 +63,9 @@ class _Days(NamedTuple):
 class Simulation:
     """`sessions` are SIMULATED records, which this takes over. `supply` and `applies` are by step."""
 
-    def __init__(self, wiring: Wiring, sessions: Array, supply: Supply, applies: Array, rules: Rules) -> None:
+    def __init__(
+        self, wiring: Wiring, sessions: Array, supply: Supply, applies: Array, rules: Rules, booster: Booster | None
+    ) -> None:
         steps = len(supply.price)
         sessions["leaves"] = np.minimum(np.maximum(sessions["leaves"], sessions["arrives"] + 1), steps)
         has_surplus = supply.net_kw < -wiring.kw.min()
@@ -59,14 +74,36 @@ class Simulation:
         self._wiring = wiring
         self._days = _Days(sessions, *_present(sessions, steps), order, supply, applies)
         self._rules = rules
+        self._booster = booster
         self._known: dict[bytes, float] = {}
 
     def earns(self, caps: Array) -> float:
         """Before demand charges, with the site's import held to `caps` [charge]."""
         key = caps.round(6).tobytes()
         if key not in self._known:
-            self._known[key] = _earnings(self._wiring, self._days, self._rules, caps)
+            self._known[key] = self._simulate(caps)
         return self._known[key]
+
+    def _simulate(self, caps: Array) -> float:
+        """A first run without the battery shows where that is wanted."""
+        run = _run_under(self._wiring, self._days, caps)
+        earned = _earnings(self._wiring, self._days, self._rules, run)
+        if self._booster is None or not run.binds.any():
+            return earned
+        boost_kw = boosts(self._booster, run.capped_kw, run.drawn_kw, run.binds)
+        run = run._replace(boost_kw=boost_kw, boost_price=self._booster.price)
+        return _earnings(self._wiring, self._days, self._rules, run)
+
+
+@kernel
+def _run_under(wiring: Wiring, days: _Days, caps: Array) -> _Run:
+    net_kw = days.supply.net_kw
+    capped_kw = wiring.limit_kw[GRID] - net_kw
+    for t in range(len(net_kw)):
+        for charge in range(len(caps)):
+            if days.applies[t, charge]:
+                capped_kw[t] = min(capped_kw[t], caps[charge] - net_kw[t])
+    return _Run(capped_kw, np.zeros(len(net_kw)), 0.0, np.zeros(len(net_kw)), np.zeros(len(net_kw), np.bool_))
 
 
 @kernel
@@ -107,7 +144,7 @@ def _sort(items: Array, keys: Array, count: int) -> None:
 
 
 @kernel
-def _earnings(wiring: Wiring, days: _Days, rules: Rules, caps: Array) -> float:
+def _earnings(wiring: Wiring, days: _Days, rules: Rules, run: _Run) -> float:
     sessions = days.sessions
     supply = days.supply
     circuits = len(wiring.limit_kw)
@@ -132,42 +169,43 @@ def _earnings(wiring: Wiring, days: _Days, rules: Rules, caps: Array) -> float:
                 laxity[count] = hours_left[ev] - _hours_needed(sessions[ev], kwh_left[ev])
                 offers[count] = 0.0
                 hours_left[ev] -= rules.step_hours
-                asked_kw += sessions[ev]["max_kw"]
+                asked_kw += sessions[ev]["max_kw"] * wiring.offers[sessions[ev]["connector"]]["gross"]
                 count += 1
-        capped_kw = _capped_kw(days, caps, t)
+        capped_kw = run.capped_kw[t] + run.boost_kw[t]
         room_kw = min(capped_kw, _worth_buying_kw(supply, rules.worth, t))
+        run.binds[t] = count > 0 and room_kw == capped_kw < asked_kw
         if count == 0 or (capped_kw if has_floors else room_kw) <= 0:
             continue
         if asked_kw > room_kw or circuits > 1 or wiring.has_amp_limits:
             _sort(waiting, laxity, count)
 
-        unload(wiring, loading, room_beside(wiring, capped_kw if has_floors else room_kw, supply.net_kw[t]))
+        net_kw = supply.net_kw[t] - run.boost_kw[t]
+        unload(wiring, loading, room_beside(wiring, capped_kw if has_floors else room_kw, net_kw))
         if has_floors:
             _give_floors(wiring, loading, sessions, waiting[:count], kwh_left, offers)
             loading.spare_kw[GRID] -= capped_kw - room_kw if capped_kw > room_kw else 0.0
         drawn_kw = 0.0
         weighted_kw = 0.0
+        weighted_loss_kw = 0.0
         for at, ev in enumerate(waiting[:count]):
             if loading.spare_kw[GRID] <= 0 and not has_floors:
                 break
             kw = _serve(wiring, loading, sessions[ev], kwh_left[ev], offers[at], rules)
             kwh_left[ev] -= kw * rules.step_hours
-            drawn_kw += kw
-            weighted_kw += kw * sessions[ev]["weight"]
+            gross = wiring.offers[sessions[ev]["connector"]]["gross"]
+            drawn_kw += kw * gross
+            weighted_kw += kw * gross * sessions[ev]["weight"]
+            weighted_loss_kw += kw * (gross - 1) * sessions[ev]["weight"]
+        run.drawn_kw[t] = drawn_kw
+        run.binds[t] &= loading.spare_kw[GRID] <= NEARLY_FULL * capped_kw
         if drawn_kw > 0:
             solar = min(max(-supply.net_kw[t], 0.0) / drawn_kw, 1.0)  # the share that the surplus covers
             margin = rules.worth - solar * supply.export_price[t] - (1 - solar) * supply.price[t]
-            total += weighted_kw * rules.step_hours * margin
+            if run.boost_kw[t] > 0:
+                from_battery = min(max(1 - run.capped_kw[t] / drawn_kw, 0.0), 1.0)
+                margin -= from_battery * max(run.boost_price - supply.price[t], 0.0)
+            total += weighted_kw * rules.step_hours * margin - weighted_loss_kw * rules.step_hours * rules.worth
     return total
-
-
-@inlined
-def _capped_kw(days: _Days, caps: Array, t: int) -> float:
-    room_kw = days.supply.room_kw[t]
-    for charge in range(len(caps)):
-        if days.applies[t, charge]:
-            room_kw = min(room_kw, caps[charge] - days.supply.net_kw[t])
-    return room_kw
 
 
 @inlined

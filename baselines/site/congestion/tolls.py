@@ -69,8 +69,8 @@ def gains(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, step_of: 
     for ev, car in enumerate(evs.cars):
         draws = draws_of(evs, ev, market.step_hours, len(step_of))
         steps, states = draws.extra.shape
-        _fill_terms(wiring, paths, car, 0, steps, sheet)
-        sheet.margin[0] = market.worth - market.price[0]
+        _fill_terms(wiring, paths, market.worth, car, 0, steps, sheet)
+        sheet.margin[0] = market.worth - market.price[0] * wiring.offers[car["connector"]]["gross"]
         fill_gains(draws, sheet)
         next_gain = sheet.gain[0, 1] if states > 1 else 0.0
         i = car["connector"]
@@ -80,18 +80,22 @@ def gains(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, step_of: 
 
 
 @kernel
-def settle(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, rounds: int, tuning: Tuning) -> None:
-    """In each round, every EV plans against the tolls, and each toll moves by its expected load less its limit."""
+def settle(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, rounds: int, tuning: Tuning) -> Array:
+    """In each round, every EV plans against the tolls, and each toll moves by its expected load less its limit.
+
+    It returns the EVs' expected kW [step] in the last round.
+    """
     steps = len(market.price)
     circuits = len(wiring.limit_kw)
     starts = [int(car["wait_hours"] / market.step_hours + 0.5) for car in evs.cars]
     all_draws = [draws_of(evs, ev, market.step_hours, steps - start) for ev, start in enumerate(starts)]
     sheet = empty_sheet(steps)
+    total_kw = np.zeros(steps)
     for _ in range(rounds):
         paths = _paths(wiring, market, tolls, np.arange(steps))
         load = _Load(np.zeros((circuits, steps)), np.zeros((circuits, LINE_COUNT, steps), np.complex128))
         for ev, draws in enumerate(all_draws):
-            _fill_terms(wiring, paths, evs.cars[ev], starts[ev], len(draws.extra), sheet)
+            _fill_terms(wiring, paths, market.worth, evs.cars[ev], starts[ev], len(draws.extra), sheet)
             fill_gains(draws, sheet)
             fill_units(draws, sheet, tuning.softness * market.worth)
             _add(wiring, load, evs.cars[ev], starts[ev], sheet.units[: len(draws.extra)])
@@ -99,6 +103,8 @@ def settle(wiring: Wiring, evs: Outcomes, market: Market, tolls: Tolls, rounds: 
         _adjust_to_kw(wiring, evs, market, tolls, load, tuning)
         if wiring.has_amp_limits:
             _adjust_to_amps(wiring, market, tolls, load, tuning)
+        total_kw = load.kw[GRID]
+    return total_kw
 
 
 @helper
@@ -127,7 +133,7 @@ def _paths(wiring: Wiring, market: Market, tolls: Tolls, step_of: Array) -> _Pat
 
 
 @inlined
-def _fill_terms(wiring: Wiring, paths: _Paths, car: Record, start: int, steps: int, sheet: Sheet) -> None:
+def _fill_terms(wiring: Wiring, paths: _Paths, worth: float, car: Record, start: int, steps: int, sheet: Sheet) -> None:
     """The margins and the openness that this EV faces, from the step in which it comes."""
     i = car["connector"]
     circuit = wiring.circuit[i]
@@ -145,14 +151,19 @@ def _fill_terms(wiring: Wiring, paths: _Paths, car: Record, start: int, steps: i
                 for t in range(steps):
                     sheet.margin[t] -= share * paths.line_toll[circuit, line, start + t]
                     sheet.openness[t] = min(sheet.openness[t], paths.openness[circuit, FIRST_LINE + line, start + t])
+    gross = wiring.offers[i]["gross"]
+    if gross > 1:  # it pays for what is lost too
+        for t in range(steps):
+            sheet.margin[t] = worth - gross * (worth - sheet.margin[t])
 
 
 @inlined
 def _add(wiring: Wiring, load: _Load, car: Record, start: int, units: Array) -> None:
     """To its innermost circuit."""
     circuit = wiring.circuit[car["connector"]]
+    gross_kw = car["max_kw"] * wiring.offers[car["connector"]]["gross"]
     for t in range(len(units)):
-        load.kw[circuit, start + t] += units[t] * car["max_kw"]
+        load.kw[circuit, start + t] += units[t] * gross_kw
     if wiring.has_amp_limits:
         for line in range(LINE_COUNT):
             full_amps = scaled(wiring.amps_per_kw[car["connector"], car["phases"], line], car["max_kw"])

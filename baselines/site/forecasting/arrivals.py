@@ -100,14 +100,21 @@ def _looks(layout: Layout, stays: Stays, step: Array, step_hours: float) -> Arra
 
 
 def joined(
-    parked: Outcomes, coming: Outcomes, hour: float, step_hours: float, slot_hours: float, is_sure: bool
+    parked: Outcomes,
+    coming: Outcomes,
+    hour: float,
+    step_hours: float,
+    slot_hours: float,
+    is_sure: bool,
+    is_all_day: bool,
 ) -> Outcomes:
-    """The parked EVs, and those that may come while they are here. `hour` is the time of day.
+    """The parked EVs, and those that may come while they are here, or with `is_all_day` in the next 24 hours.
 
-    Each wants a little more than it will draw: on average, half of its last slot's offer goes unused.
+    `hour` is the time of day. Each wants a little more than it will draw: on average, half of its last slot's offer
+    goes unused.
     """
     waits = coming.cars["wait_hours"]
-    horizon_hours = min(parked.hours.max() + LOOK_PAST_HOURS, 24 - step_hours)
+    horizon_hours = min(np.inf if is_all_day else parked.hours.max() + LOOK_PAST_HOURS, 24 - step_hours)
     first_ev = np.searchsorted(waits, hour + step_hours / 2)
     end_ev = max(first_ev, np.searchsorted(waits, hour + horizon_hours))
     first_sample = coming.first[first_ev]

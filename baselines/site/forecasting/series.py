@@ -1,4 +1,4 @@
-"""A forecast of what is not yet known: unpublished prices, and the building's load less solar."""
+"""A forecast of what is not yet known: unpublished prices, the building's load less solar, and carbon."""
 
 import numpy as np
 
@@ -25,6 +25,9 @@ class Forecast:
         self._slot_minutes = layout.slot_minutes
         self._usual_price = self._usual_week(past.wholesale_price, past.week_minute)
         self._usual_net_kw = self._usual_week(past.net_kw, past.week_minute)
+        self._usual_carbon = np.zeros(len(self._usual_price))
+        if layout.carbon_price:
+            self._usual_carbon = self._usual_week(now.past_carbon(DAYS), past.week_minute)
         self._fade = np.exp(-np.arange(OUTLOOK_DAYS * layout.slots_per_day) * layout.slot_hours / FADE_HOURS)
 
     def _usual_week(self, values: Array, week_minute: Array) -> Array:
@@ -39,9 +42,9 @@ class Forecast:
         means = np.where(counts > 0, sums / np.maximum(counts, 1), of_any_day)
         return means[_KIND_OF_DAY].ravel()
 
-    def usual(self, week_slot: Array) -> tuple[Array, Array]:
-        """The wholesale price and the net load in these slots of the week."""
-        return self._usual_price[week_slot], self._usual_net_kw[week_slot]
+    def usual(self, week_slot: Array) -> tuple[Array, Array, Array]:
+        """The wholesale price, the net load and the carbon intensity in these slots of the week."""
+        return self._usual_price[week_slot], self._usual_net_kw[week_slot], self._usual_carbon[week_slot]
 
     def supply(self, now: Knowledge, ahead: Ahead) -> Supply:
         week_slot = ahead.week_minute // self._slot_minutes
@@ -52,13 +55,18 @@ class Forecast:
             last = published - 1
             from_last = self._from_known(wholesale[last], self._usual_price[week_slot[last:]])
             wholesale = np.concatenate([wholesale[: last + 1], from_last[1:]])
-        return supply_of(now, ahead.tariff_price, wholesale, net_kw)
+        carbon = self._from_known(now.carbon, self._usual_carbon[week_slot]) if now.layout.carbon_price else None
+        return supply_of(now, ahead.tariff_price, wholesale, net_kw, carbon)
 
     def _from_known(self, first_value: float, usual: Array) -> Array:
         return usual + (first_value - usual[0]) * self._fade[: len(usual)]
 
 
-def supply_of(now: Knowledge, tariff_price: Array, wholesale: Array, net_kw: Array) -> Supply:
+def supply_of(now: Knowledge, tariff_price: Array, wholesale: Array, net_kw: Array, carbon: Array | None) -> Supply:
+    """The price of import includes that of its `carbon`."""
     price = tariff_price + wholesale
+    export_price = export_prices(now.layout.export_price, price, wholesale)
+    if carbon is not None:
+        price = price + now.layout.carbon_price * np.maximum(carbon, 0)
     room_kw = np.maximum(now.layout.wiring.limit_kw[GRID] - net_kw, 0)
-    return Supply(price, export_prices(now.layout.export_price, price, wholesale), net_kw, room_kw)
+    return Supply(price, export_price, net_kw, room_kw)

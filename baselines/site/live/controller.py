@@ -20,7 +20,6 @@ from baselines.site.policies.controller import checked_setpoints
 from baselines.site.policies.simple import EqualShare
 from ev_bandit_env.site.hardware.wiring import wire
 from ev_bandit_env.site.known.seen import BASE_KW
-from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.model import Site, SiteLike
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.errors import InputError, warn_caller
@@ -106,7 +105,8 @@ class LiveController:
             now = self._tracker.knowledge(decision)
             self._plan = checked_setpoints(copy.deepcopy(self._policy.decide(now)), now)
         except Exception as error:
-            self._plan = Setpoints(EqualShare().decide(self._tracker.knowledge(decision)))
+            now = self._tracker.knowledge(decision)  # anew, since the policy may have changed it
+            self._plan = checked_setpoints(EqualShare().decide(now), now)
             self._plan_warnings = [f"The policy failed, so this is equal-share's answer: {error!r:.300}"]
 
     def _answer(self, new: Snapshot, last: Snapshot | None, change: Change, is_unruly: Array) -> Answer:

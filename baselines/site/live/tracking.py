@@ -195,11 +195,11 @@ class Tracker:
         readings[-1] = decision["readings"]
         prices = state.series[: decision["known_until"], PRICE].copy()
         prices[slot] = decision["price"]
-        seen = Seen(readings, prices, state.sessions[: decision["sessions"]].copy(), state.slots_before)
+        seen = Seen(readings, prices, state.sessions[: decision["sessions"]].copy(), np.zeros(slot), state.slots_before)
         clock = state.clock[0]
         bill = OpenBill(int(clock["month"]), int(clock["month_end"]), self.mirror.end_day, 1, 1, decision["window_kw"])
         evs = decision["evs"].copy()
-        return Knowledge(self.layout, self.mirror.calendar, slot, evs, decision["peaks_kw"].copy(), bill, seen)
+        return Knowledge(self.layout, self.mirror.calendar, slot, evs, decision["peaks_kw"].copy(), bill, seen, 0.0)
 
 
 def _arrival(snapshot: Snapshot, name: str) -> datetime | None:

@@ -17,15 +17,16 @@ def charging_of(program: Program, demand: Demand, wiring: Wiring, hours: float) 
         unit=entries.ev,
         slot=entries.slot,
         most_kw=demand.max_kw,
+        gross=wiring.offers["gross"][demand.connector],
         circuit=wiring.circuit[demand.connector],
         amps_per_kw=wiring.amps_per_kw[demand.connector, demand.phases],
     )
 
 
-def add_ev_rows(program: Program, charging: Flow, demand: Demand, wiring: Wiring, hours: float) -> slice:
-    """It returns the place of those that keep each EV to the energy that it wants."""
+def add_ev_rows(program: Program, charging: Flow, demand: Demand, wiring: Wiring, hours: float, lends: Array) -> slice:
+    """It returns the place of those that keep each EV to the energy that it wants, unless it `lends` [EV]."""
     _add_plug_rows(program, charging.kw, demand, wiring)
-    return program.at_most(demand.kwh, Term(charging.unit, charging.kw, hours))
+    return program.at_most(demand.kwh, Term(charging.unit, charging.kw, hours * ~lends[charging.unit]))
 
 
 def _add_plug_rows(program: Program, charge_kw: Array, demand: Demand, wiring: Wiring) -> None:

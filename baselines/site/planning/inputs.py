@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from baselines.site.accounting.schedules import Entries
+from ev_bandit_env.site.hardware.storage import Storage
 from ev_bandit_env.support.arrays import Array
 
 
@@ -19,6 +20,17 @@ class Demand(NamedTuple):
     max_kw: Array
     phases: Array
     plug: Array  # a number that those EVs share which follow one another at a plug in their first slot, or -1
+
+
+class Stocks(NamedTuple):
+    """What can give power back, as it stands when the plan begins."""
+
+    storage: Storage
+    stored_kwh: float  # in the battery
+    end_worth: float  # of each kWh that it holds when the plan ends
+    # [EV]
+    discharge_kw: Array  # or 0
+    spare_kwh: Array  # how far it may go below its present charge
 
 
 DRAWS = 1
@@ -35,12 +47,14 @@ class Flow(NamedTuple):
     slot: Array
     # [unit]
     most_kw: Array
+    gross: Array  # the kW on its circuits for each kW of a variable
     circuit: Array  # the innermost that holds it
     amps_per_kw: Array  # complex [unit, line]
+    is_balanced: bool = False  # whether it counts on the lines as the building does, in either direction
 
     def most_by_slot(self, slots: int, entries: Array | slice = slice(None)) -> Array:
-        """kW"""
-        return np.bincount(self.slot[entries], self.most_kw[self.unit[entries]], slots)
+        """kW on the circuits."""
+        return np.bincount(self.slot[entries], (self.most_kw * self.gross)[self.unit[entries]], slots)
 
 
 class Supply(NamedTuple):

@@ -32,7 +32,8 @@ def _entries_in(circuit: int, flow: Flow, wiring: Wiring) -> Array:
 
 def _by_direction(flows: Sequence[Flow]) -> list[list[Flow]]:
     """Wiring must carry what is drawn and what is given, each summed apart, since either may stop at any time."""
-    return [[flow for flow in flows if flow.direction == way] for way in sorted({flow.direction for flow in flows})]
+    ways = sorted({flow.direction for flow in flows})
+    return [[flow for flow in flows if flow.direction == way or flow.is_balanced] for way in ways]
 
 
 def _sums(slot: Array, variable: Array, coefficient: Array, has_row: Array) -> Term:
@@ -47,7 +48,7 @@ def add_circuit_rows(program: Program, flows: Sequence[Flow], wiring: Wiring, sl
         for alike in _by_direction(flows):
             inside = [(flow, _entries_in(circuit, flow, wiring)) for flow in alike]
             binds = np.sum([flow.most_by_slot(slots, entries) for flow, entries in inside], axis=0) > limit_kw
-            terms = [_sums(flow.slot[own], flow.kw[own], np.ones(len(own)), binds) for flow, own in inside]
+            terms = [_sums(flow.slot[own], flow.kw[own], flow.gross[flow.unit[own]], binds) for flow, own in inside]
             program.at_most(np.full(binds.sum(), limit_kw), *terms)
 
 

@@ -9,23 +9,26 @@ from baselines.site.planning.program import Program, Term
 from ev_bandit_env.support.arrays import Array
 
 
-def add_meter(program: Program, flows: Sequence[Flow], supply: Supply, peaks: Peaks, hours: float) -> None:
+def add_meter(
+    program: Program, flows: Sequence[Flow], supply: Supply, peaks: Peaks, hours: float, export_kw: float
+) -> None:
     """In each slot, what the devices draw less what they give is the change from the building and solar alone.
 
     That change is less export, which forgoes the export price, or more import. Devices that give power can lower the
-    import as far as zero, and never raise the export.
+    import as far as zero, and raise the export as far as `export_kw`.
     """
     slots = len(supply.price)
     surplus_kw = np.minimum(np.maximum(-supply.net_kw, 0), supply.room_kw)
     can_give_kw = sum(flow.most_by_slot(slots) for flow in flows if flow.direction == GIVES)
     avoidable_kw = np.minimum(np.maximum(supply.net_kw, 0), can_give_kw)
+    exportable_kw = np.minimum(np.maximum(export_kw + np.minimum(supply.net_kw, 0), 0), can_give_kw)
 
-    less_export_kw = program.variables(slots, cost=hours * supply.export_price, upper=surplus_kw)
+    less_export_kw = program.variables(slots, cost=hours * supply.export_price, lower=-exportable_kw, upper=surplus_kw)
     more_import_kw = program.variables(
         slots, cost=hours * supply.price, lower=-avoidable_kw, upper=supply.room_kw - surplus_kw
     )
     slot = np.arange(slots)
-    devices = [Term(flow.slot, flow.kw, float(flow.direction)) for flow in flows]
+    devices = [Term(flow.slot, flow.kw, flow.direction * flow.gross[flow.unit]) for flow in flows]
     program.equal_to(np.zeros(slots), *devices, Term(slot, less_export_kw, -1.0), Term(slot, more_import_kw, -1.0))
     _add_peak_rows(program, more_import_kw, _measured_peaks(program, peaks), supply, peaks)
 

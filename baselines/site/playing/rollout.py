@@ -19,6 +19,7 @@ from baselines.site.policies.mpc import ModelPredictive
 from baselines.site.policies.simple import EqualShare, Urgency
 from baselines.site.registry import MAKERS, RESOLVER
 from ev_bandit_env.data import DataWarning
+from ev_bandit_env.site.engine.arrays import BATTERY_KW
 from ev_bandit_env.site.engine.forms import action_space
 from ev_bandit_env.site.engine.lanes import Lanes
 from ev_bandit_env.site.model import Site
@@ -64,14 +65,15 @@ def _run_ours(policy: Any, span: Span, entries: Entries, advance: Callable[[floa
     lanes = Lanes(span, 1, "all")
     lanes.reset_alike(seed=0)
     recorder = Recorder(span, entries)
-    has_memory = not isinstance(policy, EqualShare | Urgency | ModelPredictive)
+    is_stateless = isinstance(policy, EqualShare | Urgency | ModelPredictive)
+    is_always_asked = not is_stateless or span.site.facility.has_storage
     nothing = np.zeros(lanes.layout.connectors)
     wants = lanes.batch.wants[0]
     slots = len(span)
     for slot in range(slots):
-        action = own_action(policy, lanes.knowledge(0)) if has_memory or np.count_nonzero(wants) else nothing
+        action = own_action(policy, lanes.knowledge(0)) if is_always_asked or np.count_nonzero(wants) else nothing
         lanes.step(action, action.shape)
-        recorder.record(slot, lanes.batch.power[0])
+        recorder.record(slot, lanes.batch.power[0], lanes.batch.outcome.item(0, BATTERY_KW))
         if (slots - 1 - slot) % _REPORT_SLOTS == 0:
             advance(_REPORT_SLOTS / max(slots + 1, _REPORT_SLOTS))
     return recorder.kw
@@ -151,7 +153,7 @@ class _Meter(gymnasium.Wrapper):
 
     def step(self, action: Any) -> Any:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        self.recorder.record(self._slot, info["power"])
+        self.recorder.record(self._slot, info["power"], info.get("battery_kw", 0.0))
         self._slot += 1
         if (self._slots - self._slot) % _REPORT_SLOTS == 0:
             self._advance(_REPORT_SLOTS / max(self._slots + 1, _REPORT_SLOTS))

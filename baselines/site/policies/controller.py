@@ -5,17 +5,18 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ev_bandit_env.site.engine.capping import with_cap
-from ev_bandit_env.site.engine.trimming import trimmed
+from ev_bandit_env.site.engine.capping import action_of
+from ev_bandit_env.site.engine.trimming import balanced
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.errors import InputError, not_negative
+from ev_bandit_env.support.errors import InputError, finite_number, not_negative
 
 _ROUNDING = 1e-6  # the share by which a request may pass its connector's power
+_UNSET = (np.inf, 0.0, np.inf)  # what None means in each field of `Setpoints` after the first
 
 
 @runtime_checkable
@@ -37,7 +38,7 @@ class KnowledgePolicy(Protocol):
 
         Returns:
             The kW of each connector, from 0 to its power. The env cuts that to what the car takes and the limits allow.
-            Or `Setpoints`, which add a cap on the site's import.
+            Or `Setpoints`, which add a cap on the site's import, and run a battery. A car discharges at less than 0.
         """
 
 
@@ -57,7 +58,6 @@ class Controller:
             )
         self.policy = policy
         self.reset = getattr(policy, "reset", None)
-        self._has_cap_entry = self.env.site.sensing == "real"
         self._takes_batches = hasattr(self.env, "num_envs") and takes_batches(policy)
         lanes = 1 if self._takes_batches else getattr(self.env, "num_envs", 1)
         self._policies = [policy] + [copy.deepcopy(policy) for _ in range(lanes - 1)]
@@ -82,22 +82,31 @@ class Controller:
 
     def _batch_action(self, policy: Any, now: BatchKnowledge) -> Array:
         answer = policy.decide_batch(now)
-        kw, cap_kw = answer if isinstance(answer, Setpoints) else (answer, None)
+        kw, *others = answer if isinstance(answer, Setpoints) else Setpoints(answer)
         kw = np.asarray(kw)
-        caps_kw = np.asarray(np.inf if cap_kw is None else cap_kw)
-        if kw.shape != now.charger_kw.shape or caps_kw.shape not in ((), now.slot.shape):
+        if kw.shape != now.charger_kw.shape or any(np.shape(value) not in ((), now.slot.shape) for value in others):
             raise InputError(
                 f"decide_batch must return kW as [lane, connector], {now.charger_kw.shape}, not {kw.shape}. A cap is "
                 "one number, or one for each lane."
             )
-        caps_kw = np.broadcast_to(caps_kw, now.slot.shape)
-        is_valid = _is_in_range(kw, now.layout).all(axis=1) & (caps_kw >= 0)
-        action = np.minimum(kw / now.charger_kw, 1)
-        needs_a_look = ~is_valid if self._has_cap_entry else ~is_valid | (caps_kw < np.inf)
-        for lane in np.flatnonzero(needs_a_look).tolist():
+        by_lane = (
+            np.broadcast_to(unset if value is None else value, now.slot.shape)
+            for value, unset in zip(others, _UNSET, strict=True)
+        )
+        asked = Setpoints(kw, *by_lane)
+        action = action_of(asked, now.charger_kw, now.layout)
+        for lane in np.flatnonzero(_needs_a_look(asked, now.layout)).tolist():
             own = now.lane(lane)
-            action[lane] = _action_for(checked_setpoints(Setpoints(kw[lane], caps_kw[lane]), own), own)
-        return with_cap(action, caps_kw, now.layout.kw_scale) if self._has_cap_entry else action
+            action[lane] = _action_for(checked_setpoints(Setpoints(*(part[lane] for part in asked)), own), own)
+        return action
+
+
+def _needs_a_look(asked: Setpoints, layout: Layout) -> Array:
+    """[lane]: whether its setpoints are wrong, or have a cap that an action cannot carry."""
+    battery_kw = 0.0 if layout.battery is None else layout.battery.kw
+    lowest_cap_kw = np.minimum(asked.cap_kw, asked.battery_cap_kw)
+    is_valid = _is_in_range(asked.kw, layout).all(axis=1) & (lowest_cap_kw >= 0) & (abs(asked.battery_kw) <= battery_kw)
+    return ~is_valid if layout.sensing == "real" else ~is_valid | (lowest_cap_kw < np.inf)
 
 
 def own_action(policy: KnowledgePolicy, now: Knowledge) -> Array:
@@ -107,19 +116,25 @@ def own_action(policy: KnowledgePolicy, now: Knowledge) -> Array:
 
 
 def _action_for(asked: Setpoints, now: Knowledge) -> Array:
-    """Each connector's share of its power, on the phases that its car uses, and under real sensing the cap."""
     layout = now.layout
-    if layout.sensing == "real":
-        return with_cap(np.minimum(asked.kw / now.charger_kw, 1), asked.cap_kw, layout.kw_scale)
-    # The true load is known, so a cap can be kept here.
-    kw = asked.kw if asked.cap_kw is None else trimmed(layout.wiring, evs_of(now), asked, now.net_kw)
-    return np.minimum(kw / now.charger_kw, 1)
+    if layout.sensing == "ideal" and (asked.cap_kw is not None or asked.battery_cap_kw is not None):
+        # The true load is known, so the caps can be kept here.
+        asked = balanced(layout.wiring, layout, evs_of(now), asked, now.net_kw, now.stored_kwh)
+    return action_of(asked, now.charger_kw, layout)
 
 
 def checked_setpoints(answer: Any, now: Knowledge) -> Setpoints:
     """From what `decide` returned. An infinite cap becomes None."""
-    kw, cap_kw = answer if isinstance(answer, Setpoints) else (answer, None)
-    kw = np.asarray(kw)
+    asked = answer if isinstance(answer, Setpoints) else Setpoints(answer)
+    return Setpoints(
+        _checked_kw(np.asarray(asked.kw), now),
+        _checked_cap("cap_kw", asked.cap_kw, now),
+        _checked_battery_kw(asked.battery_kw, now),
+        _checked_cap("battery_cap_kw", asked.battery_cap_kw, now),
+    )
+
+
+def _checked_kw(kw: Array, now: Knowledge) -> Array:
     connectors = now.layout.connectors
     if kw.shape != (connectors,):
         raise InputError(f"decide must return the kW of each of the {connectors} connectors, not {kw!r:.60}.")
@@ -127,14 +142,30 @@ def checked_setpoints(answer: Any, now: Knowledge) -> Setpoints:
     if not valid.all():
         connector = valid.argmin()
         hint = " hours_left and kwh_left are NaN where nothing was told." if np.isnan(kw).any() else ""
+        if (kw < 0).any():
+            hint += " Only a connector under [discharging] may be given less than 0, down to minus its power."
         raise InputError(
             "decide must return kW from 0 to each connector's power, which is knowledge.layout.wiring.kw, but gave "
             f"{kw[connector]:g} for connector {connector} at {now.time}.{hint}"
         )
+    return kw
+
+
+def _checked_cap(name: str, cap_kw: Any, now: Knowledge) -> float | None:
     if cap_kw is None or np.array_equal(cap_kw, np.inf):
-        return Setpoints(kw)
-    return Setpoints(kw, not_negative(f"cap_kw at {now.time}", cap_kw))
+        return None
+    return not_negative(f"{name} at {now.time}", cap_kw)
+
+
+def _checked_battery_kw(kw: Any, now: Knowledge) -> float | None:
+    """More than the battery's power asks for all of it."""
+    if kw is None or np.array_equal(kw, 0):
+        return None
+    if now.layout.battery is None:
+        raise InputError(f"decide set battery_kw at {now.time}, but this site has no battery. Add [battery].")
+    return finite_number(f"battery_kw at {now.time}", kw)
 
 
 def _is_in_range(kw: Array, layout: Layout) -> Array:
-    return (kw >= 0) & (kw <= layout.wiring.kw * (1 + _ROUNDING))
+    most_kw = layout.wiring.kw * (1 + _ROUNDING)
+    return (kw >= -most_kw * (layout.storage.discharging.kw > 0)) & (kw <= most_kw)

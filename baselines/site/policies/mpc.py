@@ -4,14 +4,14 @@ import numpy as np
 
 from baselines.site.accounting.schedules import Entries
 from baselines.site.forecasting.series import Forecast
-from baselines.site.planning.inputs import Demand, Peaks
+from baselines.site.planning.inputs import Demand, Peaks, Stocks
 from baselines.site.planning.limit_rows import WITHIN
 from baselines.site.planning.plan import best_plan
 from baselines.site.policies.simple import Believed, believed
 from ev_bandit_env.site.bill import demand_windows
-from ev_bandit_env.site.hardware.wiring import Wiring
+from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.known.billing import Ahead
-from ev_bandit_env.site.known.estimates import as_sensed
+from ev_bandit_env.site.known.estimates import as_sensed, cap_of, gross_kw
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.setpoints import Setpoints
@@ -23,6 +23,7 @@ from ev_bandit_env.support.compiling.kernels import kernel
 HORIZON_HOURS = 48
 SILENT_HOURS = 2  # for an EV that states no departure: a plan that counts on a whole stay puts off far too much
 HASTE = 1e-4  # of a kWh's worth, lost for each hour of delay, so that of equal plans the earliest wins
+REFILL_SHARE = 0.25  # the battery ends a plan full if it can refill in this cheapest share of the slots
 SOLVER_KW = 1e-6  # the solver's rounding error
 
 
@@ -32,35 +33,55 @@ class ModelPredictive:
     def decide(self, now: Knowledge) -> Array | Setpoints:
         return as_sensed(self._decide, now)
 
-    def _decide(self, now: Knowledge) -> Array:
+    def _decide(self, now: Knowledge) -> Array | Setpoints:
+        layout = now.layout
         belief = believed(now)
-        if not now.takes_more.any():
+        if layout.battery is None and not (now.takes_more.any() or now.discharge_kw.any()):
             return belief.ask_kw
-        return _offers(now, belief, _first_slot_of_plan(now, belief))
+        planned_kw, battery_kw = _first_slot_of_plan(now, belief)
+        if layout.battery is None and not layout.has_discharging:
+            return _offers(now, belief, planned_kw, 0.0)
+        giving_kw = np.where(planned_kw < -SOLVER_KW, planned_kw, 0.0)
+        from_storage_kw = -float(gross_kw(now, giving_kw)) + max(-battery_kw, 0.0)
+        kw = np.where(giving_kw < 0, giving_kw, _offers(now, belief, np.maximum(planned_kw, 0), from_storage_kw))
+        cap_kw = cap_of(now, np.maximum(now.net_kw + gross_kw(now, kw) + battery_kw, 0))
+        return (
+            Setpoints(kw, cap_kw, battery_kw, cap_kw) if layout.sensing == "real" else Setpoints(kw, None, battery_kw)
+        )
 
 
-def _first_slot_of_plan(now: Knowledge, belief: Believed) -> Array:
-    """[connector]: kW, which may be less than a charger can offer."""
+def _first_slot_of_plan(now: Knowledge, belief: Believed) -> tuple[Array, float]:
+    """The kW by connector, which may be less than a charger can offer, and the battery's."""
     layout = now.layout
-    evs = np.flatnonzero(now.takes_more)
+    lends = now.can_discharge & (now.hours_left > 0)  # only those whose driver's word still holds
+    evs = np.flatnonzero(now.takes_more | lends)
+    hours_left = np.where(now.takes_more, belief.hours_left, now.hours_left)[evs]
     horizon_hours = np.where(np.isnan(now.hours_left[evs]), SILENT_HOURS, HORIZON_HOURS)
-    slots_left = np.rint(np.minimum(belief.hours_left[evs], horizon_hours) / layout.slot_hours).astype(np.int64)
+    slots_left = np.rint(np.minimum(hours_left, horizon_hours) / layout.slot_hours).astype(np.int64)
     entries = Entries.of(np.zeros_like(slots_left), slots_left)
     demand = Demand(
         entries=entries,
         kwh=belief.kwh_left[evs],
         worth=layout.worth * (1 - HASTE * layout.slot_hours * entries.slot),
         connector=evs,
-        max_kw=now.max_kw[evs],
+        max_kw=np.where(now.takes_more, now.max_kw, now.discharge_kw)[evs],
         phases=now.phases[evs],
         plug=np.full(len(evs), -1),  # a controller cannot know that an EV is about to leave
     )
-    ahead = now.ahead(int(slots_left.max()))
+    ahead = now.ahead(int(slots_left.max(initial=0 if layout.battery is None else layout.slots_per_day)))
     supply = Forecast(now).supply(now, ahead)
-    plan = best_plan(demand, layout.wiring, supply, _peaks(now, ahead), layout.slot_hours, WITHIN)
+    stocks = Stocks(
+        storage=layout.storage,
+        stored_kwh=now.stored_kwh,
+        end_worth=float(np.quantile(supply.price, REFILL_SHARE)) / layout.storage.battery.one_way * (1 + HASTE),
+        discharge_kw=(now.discharge_kw * lends)[evs],
+        spare_kwh=np.maximum(now.delivered_kwh[evs] + layout.storage.discharging.lend_kwh, 0),
+    )
+    plan = best_plan(demand, layout.wiring, supply, _peaks(now, ahead), layout.slot_hours, WITHIN, stocks)
+    schedule = plan.kw - plan.given_kw
     planned = np.zeros(layout.connectors)
-    planned[evs] = plan.kw[entries.slot == 0]
-    return planned
+    planned[evs] = entries.of_evs(schedule)[entries.slot == 0]
+    return planned, float(entries.of_battery(schedule, 1)[0])
 
 
 def _peaks(now: Knowledge, ahead: Ahead) -> Peaks:
@@ -81,7 +102,7 @@ def _daily_prices(now: Knowledge) -> Array:
     return now.demand_prices / (max(now.days_left, 1) + now.carryover.paid_for_days)
 
 
-def _offers(now: Knowledge, belief: Believed, planned: Array) -> Array:
+def _offers(now: Knowledge, belief: Believed, planned: Array, from_storage_kw: float) -> Array:
     """Round each planned power to the nearer of off and the least power, and keep the total near the plan's."""
     wiring = now.layout.wiring
     evs = evs_of(now)
@@ -91,8 +112,10 @@ def _offers(now: Knowledge, belief: Believed, planned: Array) -> Array:
     order = np.argsort(-planned, kind="stable")
     # An EV that is about to fill up draws only a part of the least offer, so the rest takes no room.
     undrawn_kw = (now.min_kw - least_drawn)[is_on].sum()
-    total_kw = planned.sum() + undrawn_kw + wiring.min_kw.max() / 2 + SOLVER_KW
-    return _within(wiring, evs, order, ask, now.room_kw, now.net_kw, total_kw)
+    total_kw = gross_kw(now, planned) + undrawn_kw + wiring.min_kw.max() / 2 + SOLVER_KW
+    net_kw = now.net_kw - from_storage_kw
+    grid_kw = max(wiring.limit_kw[GRID] - net_kw, 0.0)
+    return _within(wiring, evs, order, ask, grid_kw, net_kw, total_kw)
 
 
 @kernel
@@ -100,5 +123,5 @@ def _within(
     wiring: Wiring, evs: Array, order: Array, ask: Array, grid_kw: float, net_kw: float, total_kw: float
 ) -> Array:
     given = unpaused(wiring, evs, order, room_beside(wiring, grid_kw, net_kw))
-    room = room_beside(wiring, min(grid_kw, max(total_kw, given.sum())), net_kw)
+    room = room_beside(wiring, min(grid_kw, max(total_kw, (given * wiring.offers["gross"]).sum())), net_kw)
     return in_steps(wiring, evs, order, in_turn(wiring, evs, order, given, ask, room), room)

@@ -1,13 +1,18 @@
-"""The simple rules: equal share, earliest deadline first (EDF) and least laxity first (LLF). They ignore prices."""
+"""The simple rules: equal share, earliest deadline first (EDF) and least laxity first (LLF). They ignore prices.
+
+They run any battery by the usual rule, and never discharge a car.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
+from ev_bandit_env.site.known.battery_rule import BatteryRule
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
+from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.known.urgency import ask_of, believed_hours, believed_kwh
 from ev_bandit_env.site.sharing.by_level import Ramps, by_level
 from ev_bandit_env.site.sharing.in_turn import in_steps, in_turn, unpaused
@@ -49,17 +54,21 @@ class Urgency:
         self._cap_kw = cap_kw
         self._by_laxity = by_laxity
         self._layout: Layout | None = None
+        self._battery_rule = BatteryRule(evs_are_spread=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Urgency, (self._by_laxity, self._cap_kw)
 
-    def decide(self, now: Knowledge) -> Array:
+    def decide(self, now: Knowledge) -> Array | Setpoints:
+        return self._decide(now) if now.layout.battery is None else self._battery_rule.around(self._decide, now)
+
+    def _decide(self, now: Knowledge) -> Array:
         evs = evs_of(now)
         if now.layout is not self._layout:
             self._bind(now.layout, evs)
         net_kw = now.net_kw
         room_kw = max(self._limit_kw - net_kw, 0.0)
-        if self._has_one_limit:
+        if self._sum_will_do:
             ask_kw = np.empty(len(evs))
             if self._all_fit(evs, room_kw, ask_kw):
                 return ask_kw
@@ -72,7 +81,8 @@ class Urgency:
         fixed = (wiring, *belief, self._by_laxity)
         self._all_fit = bound(_all_fit, *belief, later=(evs, 0.0, np.empty(1)))
         self._by_urgency = bound(_by_urgency, *fixed, later=(evs, 0.0, 0.0))
-        self._has_one_limit = len(wiring.limit_kw) == 1 and not wiring.has_amp_limits
+        self._sum_will_do = len(wiring.limit_kw) == 1 and not wiring.has_amp_limits
+        self._sum_will_do &= bool((wiring.offers["gross"] == 1).all())
         self._limit_kw = min(float(wiring.limit_kw[GRID]), self._cap_kw)
         self._layout = layout
 
@@ -121,7 +131,13 @@ class EqualShare:
     Where that is below the least power or between two steps, those that have had least go first.
     """
 
-    def decide(self, now: Knowledge) -> Array:
+    def __init__(self) -> None:
+        self._battery_rule = BatteryRule(evs_are_spread=False)
+
+    def decide(self, now: Knowledge) -> Array | Setpoints:
+        return self._battery_rule.around(self._decide, now)
+
+    def _decide(self, now: Knowledge) -> Array:
         if not now.takes_more.any():
             return np.zeros(now.layout.connectors)
         order = np.argsort(now.delivered_kwh, kind="stable")

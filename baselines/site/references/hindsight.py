@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.accounting.accounts import accounts
+from baselines.site.accounting.accounts import Flows, accounts
 from baselines.site.accounting.currents import within_lines
 from baselines.site.accounting.schedules import Entries
-from baselines.site.planning.inputs import Demand, PeakLinks, Peaks, Supply
+from baselines.site.planning.inputs import Demand, PeakLinks, Peaks, Stocks, Supply
 from baselines.site.planning.limit_rows import AROUND
 from baselines.site.planning.plan import Plan, best_plan
 from baselines.site.planning.program import LARGE
+from baselines.site.references.replay import within_stores
 from ev_bandit_env.site.bill import billed_windows, links_of
 from ev_bandit_env.site.money import DELIVERED_KWH, IMPORTED_KWH, UNMET_KWH, earned_by
 from ev_bandit_env.site.span import Span
@@ -30,8 +31,15 @@ Advance = Callable[[float], None]
 
 
 class Hindsight(NamedTuple):
-    kw: Array  # [entry]: a schedule within the limits
+    kw: Array  # a schedule within the limits
     slack: Array  # [month]: the optimum exceeds that schedule's profit by no more than the sum of these
+
+
+class Planned(NamedTuple):
+    """The same, as the linear program left it."""
+
+    flows: Flows
+    slack: Array
 
 
 class _Piece(NamedTuple):
@@ -53,35 +61,41 @@ def hindsight(span: Span, entries: Entries, advance: Advance = _silently) -> Hin
     return finished(span, entries, first_try(span, entries, advance))
 
 
-def finished(span: Span, entries: Entries, tried: Hindsight) -> Hindsight:
+def finished(span: Span, entries: Entries, tried: Planned) -> Hindsight:
     """From the `first_try` to a schedule that is near enough, and keeps every limit.
 
-    Between two lines the plan may pass a limit in amps by a little, which keeps its profit a bound. The schedule is
-    then scaled to fit, and what that costs goes into the slack.
+    Between two lines the plan may pass a limit in amps by a little, which keeps its profit a bound. At a negative
+    price it may waste energy by charging and discharging at once. The schedule is cut to fit, and what that costs goes
+    into the slack.
     """
     found = _near_enough(span, entries, tried)
-    if not span.site.wiring.has_amp_limits:
-        return found
-    kw = within_lines(span, entries, found.kw)
-    return Hindsight(kw, found.slack + _profit(span, entries, found.kw) - _profit(span, entries, kw))
+    kw = found.flows.drawn - found.flows.given
+    if span.site.wiring.has_amp_limits:
+        kw = within_lines(span, entries, kw)
+    if span.site.facility.has_storage:
+        kw = within_stores(span, entries, kw)
+    if np.array_equal(kw, found.flows.drawn):
+        return Hindsight(kw, found.slack)
+    return Hindsight(kw, found.slack + _profit(span, entries, found.flows) - _profit(span, entries, Flows.of(kw)))
 
 
-def _profit(span: Span, entries: Entries, kw: Array) -> Array:
+def _profit(span: Span, entries: Entries, flows: Flows) -> Array:
     """[month]"""
-    return accounts(span, entries, kw)["profit"].to_numpy()
+    return accounts(span, entries, flows)["profit"].to_numpy()
 
 
-def first_try(span: Span, entries: Entries, advance: Advance) -> Hindsight:
+def first_try(span: Span, entries: Entries, advance: Advance) -> Planned:
     """In the smallest pieces, which may not be near enough to the optimum."""
     return _in_pieces(span, entries, _first_piece_months(span), advance)
 
 
 def has_quick_pieces(span: Span) -> bool:
     """Whether each piece of the first try takes a few seconds at most. Limits in amps need many rounds of cuts."""
-    return not span.site.wiring.has_amp_limits and _most_planned(span, _first_piece_months(span)) < LARGE
+    is_simple = not (span.site.wiring.has_amp_limits or span.site.facility.has_storage)
+    return is_simple and _most_planned(span, _first_piece_months(span)) < LARGE
 
 
-def _near_enough(span: Span, entries: Entries, found: Hindsight) -> Hindsight:
+def _near_enough(span: Span, entries: Entries, found: Planned) -> Planned:
     """A long span is solved month by month, each with a look into the next.
 
     The months' dual prices then prove how near the optimum that is, and the pieces grow until it is near enough.
@@ -96,15 +110,16 @@ def _near_enough(span: Span, entries: Entries, found: Hindsight) -> Hindsight:
     return found
 
 
-def _has_too_much_slack(span: Span, entries: Entries, found: Hindsight) -> bool:
-    profit = _profit(span, entries, found.kw).sum()
+def _has_too_much_slack(span: Span, entries: Entries, found: Planned) -> bool:
+    profit = _profit(span, entries, found.flows).sum()
     return bool(found.slack.sum() > TOLERANCE * abs(profit))
 
 
 def _first_piece_months(span: Span) -> int:
-    """Pieces cannot be proven near the optimum if one month's peak raises another's bill."""
+    """Pieces cannot be proven near the optimum if one month's peak raises another's bill, or energy is stored."""
     months = len(span.months)
-    return months if months <= EXACT_MONTHS or span.site.tariff.links_months else 1
+    is_linked = span.site.tariff.links_months or span.site.facility.has_storage
+    return months if months <= EXACT_MONTHS or is_linked else 1
 
 
 def _edges(span: Span, piece_months: int) -> Array:
@@ -129,18 +144,20 @@ def check_size(span: Span, fix: str) -> None:
         )
 
 
-def _in_pieces(span: Span, entries: Entries, piece_months: int, advance: Advance) -> Hindsight:
+def _in_pieces(span: Span, entries: Entries, piece_months: int, advance: Advance) -> Planned:
     stays = span.stays
     edges = _edges(span, piece_months)
     first_entry = np.append(0, np.cumsum(stays.leaves - stays.arrives))  # [EV + 1]
-    whole = Plan(np.zeros(len(entries.ev)), np.zeros(len(entries.ev)))
+    whole = Plan(*np.zeros((3, len(entries.ev))))
     wanted_kwh = stays.kwh.copy()
     for first, end in pairwise(edges):
         piece = _piece(span, first, end)
         demand = _demand(span, piece, wanted_kwh)
-        plan = best_plan(
-            demand, span.site.wiring, _supply(span, piece), _peaks(span, piece), span.timeline.hours, AROUND
-        )
+        terms = (_supply(span, piece), _peaks(span, piece), span.timeline.hours, AROUND, _stocks(span, piece))
+        plan = best_plan(demand, span.site.wiring, *terms)
+        if end - first == len(span):
+            advance(1)
+            return Planned(Flows(plan.kw, plan.given_kw), np.zeros(len(span.months)))
         slot = first + demand.entries.slot
         kept = slot < end
         ev = piece.evs[demand.entries.ev[kept]]
@@ -150,7 +167,7 @@ def _in_pieces(span: Span, entries: Entries, piece_months: int, advance: Advance
         delivered_kwh = np.bincount(ev, plan.kw[kept] * span.timeline.hours, len(wanted_kwh))
         wanted_kwh = np.maximum(wanted_kwh - delivered_kwh, 0)
         advance((end - first) / len(span))
-    return Hindsight(whole.kw, _duality_gap(span, whole, edges, first_entry))
+    return Planned(Flows(whole.kw, whole.given_kw), _duality_gap(span, whole, edges, first_entry))
 
 
 def _piece(span: Span, first: int, end: int) -> _Piece:
@@ -182,10 +199,20 @@ def _demand(span: Span, piece: _Piece, wanted_kwh: Array) -> Demand:
     )
 
 
+def _stocks(span: Span, piece: _Piece) -> Stocks:
+    """The battery starts empty, and what it holds at the end is worth nothing."""
+    storage = span.site.facility.storage
+    spare_kwh = np.full(len(piece.evs), storage.discharging.lend_kwh)
+    return Stocks(storage, 0.0, 0.0, span.discharge_kw[piece.evs], spare_kwh)
+
+
 def _worth_of_any_kwh(span: Span) -> float:
     """More than a kWh can cost, even if it raises every peak. The plan then delivers all that it can, most cheaply."""
     line = span.timeline
-    return float(np.abs(span.during(_import_price(line))).max() + span.demand_prices.sum() / line.hours + 1)
+    dearest = np.abs(span.during(_import_price(line))).max() + span.demand_prices.sum() / line.hours + 1
+    battery, discharging, _ = span.site.facility.storage
+    kept = battery.efficiency * (discharging.efficiency if span.site.facility.has_discharging else 1)
+    return float(dearest * span.site.wiring.offers["gross"].max() ** 3 / kept)
 
 
 def _import_price(line: Timeline) -> Array:

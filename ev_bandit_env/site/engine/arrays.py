@@ -10,16 +10,18 @@ import numpy as np
 from ev_bandit_env.site.calendar import Calendar
 from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
-from ev_bandit_env.site.money import MEASURES, TERM_NAMES, TERMS, prices_of
+from ev_bandit_env.site.money import MEASURES, TERM_NAMES, TERMS, USUAL_TERMS, prices_of
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.site.sharing.loading import Loading, empty_loading
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array, records
 
-# The columns of `SiteBatch.outcome`. Those of an env's `info` come first, led by the terms of money.
-INFO = (*TERM_NAMES, "unmet_kwh", "ev_kw", "site_kw")
-LEFT_UNMET_KWH, EV_KW, SITE_KW, REWARD, DONE = range(len(TERMS), len(INFO) + 2)
+# The columns of `SiteBatch.outcome`. Those that an env's `info` may have come first, led by the terms of money.
+OUTCOME_NAMES = (*TERM_NAMES, "unmet_kwh", "ev_kw", "site_kw", "battery_kw", "stored_kwh", "carbon_kg")
+LEFT_UNMET_KWH, EV_KW, SITE_KW, BATTERY_KW, STORED_KWH, CARBON_KG, REWARD, DONE = range(
+    len(TERMS), len(OUTCOME_NAMES) + 2
+)
 FIRST_MEASURE = DONE + 1  # from which those of `money` follow
 OUTCOMES = FIRST_MEASURE + MEASURES
 
@@ -43,6 +45,9 @@ CLOCK = np.dtype(
         ("bills", np.int64),  # how many months have been opened
         ("due", np.float64),  # what the ratchets add to the EVs' part of the open bill, until it is booked
         ("cap_kw", np.float64),  # the policy's own limit on the import in this slot
+        ("battery_kw", np.float64),  # what it asks of the battery in this slot
+        ("battery_cap_kw", np.float64),  # the import that the battery is to hold
+        ("stored_kwh", np.float64),
     ]
 )
 SLOT = np.dtype(
@@ -56,11 +61,14 @@ SLOT = np.dtype(
         ("net_kw", np.float64),  # base load less solar
         ("room_kw", np.float64),  # what the grid limit leaves the EVs
         ("seen_net_kw", np.float64),  # what a policy takes `net_kw` to be
+        ("carbon", np.float64),  # kg per kWh imported
         ("money_prices", np.float64, len(TERMS)),
     ]
 )
 _WHOLE = ("arrives", "leaves", "connector", "phases", "follows")
-SESSION = np.dtype([(name, np.int64 if name in _WHOLE else np.float64) for name in (*Stays._fields, "follows")])
+SESSION = np.dtype(
+    [(name, np.int64 if name in _WHOLE else np.float64) for name in (*Stays._fields, "follows", "discharge_kw")]
+)
 CAR = np.dtype(
     [
         # Fixed for its stay. Its charger's powers are scaled to the phases that it uses.
@@ -71,6 +79,7 @@ CAR = np.dtype(
         ("top_kw", np.float64),  # the most that it takes before it tapers
         ("taper_hours", np.float64),
         ("pauses", np.int64),
+        ("discharge_kw", np.float64),  # the most that it can give, or 0
         # For the present slot
         ("room_kwh", np.float64),
         ("max_kw", np.float64),  # 0 if it takes no more
@@ -129,7 +138,7 @@ class SiteBatch(NamedTuple):
 
 
 class Fleet(NamedTuple):
-    """What else changes at a site with real cars, steps, no pauses or limits in amps.
+    """What else changes at a site with real cars, steps, no pauses, limits in amps, losses or storage.
 
     An ideal site has None in its place, and its kernel is compiled without any of that.
     """
@@ -140,6 +149,16 @@ class Fleet(NamedTuple):
     loading: Loading
     waiting: Array  # the connectors whose EV takes more, which are mostly few
     inside: Array  # those of one circuit that are on
+
+
+def info_names(facility: Facility) -> list[str]:
+    """Those of `OUTCOME_NAMES` that say something at this site."""
+    names = [*TERM_NAMES[:USUAL_TERMS], "unmet_kwh", "ev_kw", "site_kw"]
+    if facility.has_storage or facility.has_carbon:
+        names += TERM_NAMES[USUAL_TERMS:]
+    if facility.has_battery:
+        names += ["battery_kw", "stored_kwh"]
+    return [*names, "carbon_kg"] if facility.has_carbon else names
 
 
 def empty_batch(lanes: int, connectors: int, charges: Array) -> SiteBatch:
@@ -206,6 +225,7 @@ def _tables_of(line: Timeline, terms: Terms) -> SlotTables:
             net_kw=line.net_kw,
             room_kw=line.room_kw,
             seen_net_kw=base_kw - solar_kw,
+            carbon=line.carbon,
             money_prices=np.column_stack([prices_of(term, line) for term in TERMS]),
         ),
         days=line.calendar.days,

@@ -1,4 +1,4 @@
-"""A step under real sensing. The action may end with a cap on the import, and a witness notes who leaves."""
+"""A step whose action may end with caps and a battery's power. Under real sensing a witness notes who leaves."""
 
 from contextlib import suppress
 from typing import Any
@@ -7,43 +7,77 @@ import numpy as np
 
 from ev_bandit_env.site.engine.forms import Parts, Stepper
 from ev_bandit_env.site.engine.witness import Witness
+from ev_bandit_env.site.known.layout import Layout
+from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.support.arrays import ACTION_ERROR, Array
 from ev_bandit_env.support.errors import InputError
 
+_CAPS = ("cap_kw", "battery_cap_kw")
 
-def with_cap(shares: Array, cap_kw: Any, kw_scale: float) -> Array:
-    """An action of the form "share". A cap's entry is x / (1 + x), as a peak's is in the observation."""
-    entry = 1 - 1 / (1 + np.asarray(np.inf if cap_kw is None else cap_kw, float) / kw_scale)
-    return np.concatenate([shares, np.broadcast_to(entry, shares.shape[:-1])[..., None]], axis=-1)
+
+def action_of(asked: Setpoints, charger_kw: Array, layout: Layout) -> Array:
+    """In the form "share", for one lane or for many. It has no place for caps under ideal sensing.
+
+    A cap's entry is x / (1 + x), as a peak's is in the observation.
+    """
+    shares = np.minimum(asked.kw / charger_kw, 1)
+    if layout.has_discharging:
+        np.maximum(shares, -1, out=shares)
+    entries = []
+    if layout.sensing == "real":
+        for cap_kw in (asked.cap_kw, asked.battery_cap_kw)[: 1 + (layout.battery is not None)]:
+            entries.append(1 - 1 / (1 + np.asarray(np.inf if cap_kw is None else cap_kw, float) / layout.kw_scale))
+    if layout.battery is not None:
+        entries.append(np.clip(0.0 if asked.battery_kw is None else asked.battery_kw / layout.battery.kw, -1, 1))
+    if not entries:
+        return shares
+    columns = (np.broadcast_to(entry, shares.shape[:-1])[..., None] for entry in entries)
+    return np.concatenate([shares, *columns], axis=-1)
 
 
 class CappedStepper(Stepper):
-    def __init__(self, form: str, parts: Parts, width: int, witness: Witness) -> None:
-        """`width` is the length of one lane's action, with its cap."""
-        super().__init__(form, parts, width - 1)
-        self._meaning += " and then a cap on the import"
+    def __init__(self, form: str, parts: Parts, low: Array, caps: int, witness: Witness | None) -> None:
+        """`low` is for the EVs' entries. So many `caps` may follow, and then any battery's entry."""
+        super().__init__(form, parts, low)
+        self._caps = caps
+        self._battery_kw = 0.0 if parts.storage is None else parts.storage.battery.kw
         self._witness = witness
+        if caps:
+            self._meaning += " and then a cap on the import" + (", a cap for the battery" if self._battery_kw else "")
+        if self._battery_kw:
+            self._meaning += " and then the battery's power"
 
     def __call__(self, action: Any, shape: tuple[int, ...], flat_observation: Array | None = None) -> None:
         _, width = self._rows
-        bare_shape = (*shape[:-1], width)
-        caps_kw: Any = np.inf
-        if not _has_shape(action, bare_shape):
-            entries = self._numbers(action, (*shape[:-1], width + 1))
-            action = entries[..., :-1]
-            caps_kw = self._caps_kw(entries[..., -1].astype(float))
-        self._parts.batch.clock["cap_kw"] = caps_kw
-        self._witness.look(self._parts)
-        super().__call__(action, bare_shape, flat_observation)
-        self._witness.note_departures(self._parts)
+        lanes = shape[:-1]
+        without_caps = (*lanes, width + (self._battery_kw > 0))
+        caps = 0 if _has_shape(action, without_caps) else self._caps
+        entries = self._numbers(action, (*lanes, without_caps[-1] + caps))
+        clock = self._parts.batch.clock
+        for at, name in enumerate(_CAPS[: self._caps]):
+            clock[name] = self._caps_kw(entries[..., width + at].astype(float)) if caps else np.inf
+        if self._battery_kw:
+            clock["battery_kw"] = self._battery_kw * _battery_share(entries[..., -1].astype(float))
+
+        if self._witness is not None:
+            self._witness.look(self._parts)
+        super().__call__(entries[..., :width], (*lanes, width), flat_observation)
+        if self._witness is not None:
+            self._witness.note_departures(self._parts)
 
     def _caps_kw(self, entries: Array) -> Array:
         low = 0 if self._form == "share" else -1
         if not ((entries >= low - ACTION_ERROR) & (entries <= 1 + ACTION_ERROR)).all():
-            raise InputError(f"An action's last entry is the cap, which lies from {low} to 1. For no cap, give 1.")
+            raise InputError(f"After the EVs' entries comes the cap, which lies from {low} to 1. For no cap, give 1.")
         squashed = np.clip((entries - low) / (1 - low), 0, 1)
         with np.errstate(divide="ignore"):
             return self._parts.model.terms.kw_scale * squashed / (1 - squashed)
+
+
+def _battery_share(entries: Array) -> Array:
+    if not np.abs(entries).max() <= 1 + ACTION_ERROR:
+        raise InputError("An action's last entry is a share of the battery's power, from -1 to 1. Divide kW by its kw.")
+    return entries
 
 
 def _has_shape(action: Any, shape: tuple[int, ...]) -> bool:

@@ -18,6 +18,7 @@ def plug_in(wiring: Wiring, session: Record, car: Record) -> None:
     car["step_kw"] = charger["step_kw"] * share
     car["top_kw"] = min(charger["top_kw"] * share, session["max_kw"])
     car["pauses"] = charger["pauses"]
+    car["discharge_kw"] = min(session["discharge_kw"], car["top_kw"])
     car["taper_hours"] = session["taper_hours"]
     car["room_kwh"] = session["room_kwh"]
     update_range(car, session["kwh"])
@@ -31,6 +32,12 @@ def update_range(car: Record, wants_kwh: float) -> None:
         max_kw = car["room_kwh"] / car["taper_hours"]
     car["max_kw"] = max_kw
     car["min_kw"] = min(car["charger_min_kw"], max_kw)
+
+
+@inlined
+def car_can_give_kw(car: Record, had_kwh: float, lend_kwh: float, efficiency: float, hours: float) -> float:
+    """In the next slot, at the plug."""
+    return min(car["discharge_kw"], max(had_kwh + lend_kwh, 0.0) * efficiency / hours)
 
 
 @inlined

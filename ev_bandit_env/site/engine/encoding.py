@@ -25,6 +25,7 @@ PEAK_HOURS = 24.0  # a demand charge is scaled by what one kW earns in this time
 
 
 def flat_size(site: Site) -> int:
+    """Without the entries of `extras`."""
     connectors = len(site.wiring.kw)
     size = CONNECTOR_FEATURES * connectors + SITE_FEATURES + CHARGE_FEATURES * len(site.tariff.demand)
     size += 2 * DAY_MINUTES // site.slot_minutes
@@ -43,7 +44,7 @@ def encode(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: int, o
     connectors = len(model.wiring.kw)
     site_at = CONNECTOR_FEATURES * connectors
     prices_at = site_at + SITE_FEATURES + CHARGE_FEATURES * len(terms.charges)
-    cars_at = len(out) - CAR_FEATURES * connectors if terms.shows_cars else len(out)
+    cars_at = prices_at + 2 * (DAY_MINUTES // terms.slot_minutes)
     encode_connectors(terms, batch, lane, out[:site_at])
     encode_site(terms, model.tables, batch, lane, out[site_at:prices_at])
     _prices(model.tables, batch.clock[lane]["slot"], out[prices_at:cars_at])

@@ -1,7 +1,6 @@
-"""The forms that an action and an observation can take. Each has a space, and is bound to one batch's arrays."""
+"""The forms that an action and an observation can take. Each has a space, and an action is bound to a kernel."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,19 +9,17 @@ from gymnasium import spaces
 from ev_bandit_env.site.engine import rules
 from ev_bandit_env.site.engine.arrays import Fleet, SiteBatch, SiteModel
 from ev_bandit_env.site.engine.compact import (
-    CAR_KW_SCALE,
     DICT_FEATURES,
     WAITING_FEATURES,
     compact_size,
-    observe_compact,
-    observe_connectors,
-    summary_of,
 )
 from ev_bandit_env.site.engine.encoding import flat_size
+from ev_bandit_env.site.engine.extras import site_extras
 from ev_bandit_env.site.engine.snapshot import Chargers
+from ev_bandit_env.site.engine.storage import empty_givers, step_with_storage
 from ev_bandit_env.site.engine.totals import empty_queue, step_by_total
+from ev_bandit_env.site.hardware.storage import Storage
 from ev_bandit_env.site.model import Site
-from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiling.kernels import bound
 from ev_bandit_env.support.errors import InputError, unknown
@@ -30,7 +27,6 @@ from ev_bandit_env.support.errors import InputError, unknown
 ACTION_FORMS = ("share", "total", "priority")
 OBSERVATION_FORMS = ("flat", "compact", "dict")
 _FLOATS = (np.dtype(float), np.dtype(np.float32))
-_ROWS = (np.empty((1, 1), np.float32),)  # like those that an observing kernel fills
 _MEANINGS = {
     "share": "a share for each connector",
     "total": "the EVs' total power",
@@ -51,19 +47,38 @@ class Forms(NamedTuple):
         return self
 
 
+def least_entries(form: str, site: Site) -> Array:
+    """Of the part of an action that is for the EVs."""
+    can_discharge = site.facility.storage.discharging.kw > 0
+    if form == "share":
+        return np.where(can_discharge, -1.0, 0.0)
+    low = np.full(1 if form == "total" else 1 + len(can_discharge), -1.0)
+    low[0] -= can_discharge.any()
+    return low
+
+
+def cap_count(site: Site) -> int:
+    """Under real sensing an action has a cap for the EVs, and then one for any battery."""
+    return (site.sensing == "real") * (1 + site.facility.has_battery)
+
+
 def action_space(form: str, site: Site, may_cap: bool = True) -> spaces.Box:
-    """Under real sensing it ends with the cap, unless `may_cap` is false."""
-    connectors = len(site.wiring.kw)
-    width = {"share": connectors, "total": 1, "priority": 1 + connectors}[form]
-    has_cap = may_cap and site.sensing == "real"
-    return spaces.Box(0 if form == "share" else -1, 1, (width + has_cap,), np.float32)
+    """The EVs' entries, the caps unless `may_cap` is false, and any battery's."""
+    caps = np.full(may_cap * cap_count(site), 0 if form == "share" else -1)
+    low = np.concatenate([least_entries(form, site), caps, [-1] * site.facility.has_battery], dtype=np.float32)
+    return spaces.Box(low, 1, low.shape, np.float32)
+
+
+def usual_size(form: str, site: Site) -> int:
+    if form == "flat":
+        return flat_size(site)
+    return compact_size(len(site.tariff.demand)) - (WAITING_FEATURES if form == "dict" else 0)
 
 
 def vector_size(form: str, site: Site) -> int:
     """Of an observation, or of the part of a dict that is not by connector."""
-    if form == "flat":
-        return flat_size(site)
-    return compact_size(len(site.tariff.demand)) - (WAITING_FEATURES if form == "dict" else 0)
+    for_discharging = {"flat": len(site.wiring.kw), "compact": 1, "dict": 0}[form]
+    return usual_size(form, site) + site.facility.has_discharging * for_discharging + site_extras(site.facility)
 
 
 def observation_space(form: str, site: Site) -> spaces.Space[Any]:
@@ -72,7 +87,8 @@ def observation_space(form: str, site: Site) -> spaces.Space[Any]:
 
     if form != "dict":
         return box(vector_size(form, site))
-    return spaces.Dict({"site": box(vector_size(form, site)), "connectors": box(len(site.wiring.kw), DICT_FEATURES)})
+    by_connector = box(len(site.wiring.kw), DICT_FEATURES + site.facility.has_discharging)
+    return spaces.Dict({"site": box(vector_size(form, site)), "connectors": by_connector})
 
 
 class Parts(NamedTuple):
@@ -82,6 +98,7 @@ class Parts(NamedTuple):
     chargers: Chargers
     batch: SiteBatch
     fleet: Fleet | None
+    storage: Storage | None
 
     @property
     def cars(self) -> Array | None:
@@ -91,14 +108,15 @@ class Parts(NamedTuple):
 class Stepper:
     """Checks an action, and steps the batch with it."""
 
-    def __init__(self, form: str, parts: Parts, width: int) -> None:
-        """`width` is the length of one lane's action."""
+    def __init__(self, form: str, parts: Parts, low: Array) -> None:
+        """`low` are the least values of one lane's action."""
+        self._low = low
         self._form = form
         self._parts = parts
         self._meaning = _MEANINGS[form]
         # Each kind of float takes seconds to compile for. Only the quickest kernel would feel a conversion.
         self._takes_doubles = form != "share" or parts.fleet is not None
-        self._rows = (len(parts.batch.clock), width)
+        self._rows = (len(parts.batch.clock), len(low))
         self._no_observation = np.zeros((0, 1), np.float32)
         self._code: dict[Any, Callable[[Array, Array], bool]] = {}  # by the action's type
 
@@ -119,7 +137,11 @@ class Stepper:
 
     def _kernel(self) -> tuple[Any, ...]:
         """The one that steps in this form, and its first arguments."""
-        model, chargers, batch, fleet = self._parts
+        model, chargers, batch, fleet, storage = self._parts
+        if storage is not None:
+            queue = None if self._form == "share" else empty_queue(model.wiring)
+            givers = empty_givers(len(model.wiring.kw))
+            return step_with_storage, model, batch, fleet, storage, chargers, givers, queue, self._low
         if self._form == "share":
             return rules.step, model, batch, fleet
         return step_by_total, model, batch, fleet, chargers, self._parts.cars, empty_queue(model.wiring)
@@ -143,51 +165,13 @@ class Stepper:
         return np.array(array, float, order="C")
 
     def _out_of_range(self, rows: Array) -> InputError:
-        middle = 0.5 if self._form == "share" else 0.0
-        worst = rows.flat[np.nan_to_num(np.abs(rows - middle), nan=np.inf).argmax()]
+        worst = rows.flat[np.nan_to_num(np.maximum(rows - 1, self._low - rows), nan=np.inf).argmax()]
         if self._form == "share":
-            meaning = "is a share of its connector's power, from 0 to 1. Divide kW by site.connectors.kw"
+            lowest = "0, or from -1 where it can discharge," if self._low.any() else "0"
+            meaning = f"is a share of its connector's power, from {lowest} to 1. Divide kW by site.connectors.kw"
         else:
             meaning = "lies from -1 to 1. A total of x kW is 2 x / knowledge.layout.most_kw - 1. Use that"
         return InputError(
             f"The action holds {worst:g}, but each entry {meaning}, or clip the action with "
             "gymnasium.wrappers.ClipAction."
         )
-
-
-class Observer:
-    """Gives every lane's observation, in new arrays."""
-
-    def __init__(self, form: str, parts: Parts, line: Timeline) -> None:
-        self._form = form
-        self._parts = parts
-        self._line = line
-        self._lanes, self._connectors = parts.batch.power.shape
-        self._size = vector_size(form, line.site)
-
-    def __call__(self) -> Any:
-        vectors = np.empty((self._lanes, self._size), np.float32)
-        self._fill_vectors(vectors)
-        if self._form != "dict":
-            return vectors
-        by_feature = np.empty((self._lanes, DICT_FEATURES * self._connectors), np.float32)
-        self._fill_connectors(by_feature)
-        connectors = by_feature.reshape(self._lanes, DICT_FEATURES, self._connectors).transpose(0, 2, 1)
-        return {"connectors": connectors, "site": vectors}
-
-    @cached_property
-    def _fill_vectors(self) -> Callable[[Array], None]:
-        parts = self._parts
-        model = parts.model
-        if self._form == "flat":
-            return bound(rules.observe, model, parts.batch, parts.fleet, later=_ROWS)
-        summary = summary_of(self._line)
-        fixed = (model.terms, model.tables, parts.chargers, parts.batch, parts.cars, summary)
-        return bound(observe_compact, *fixed, later=_ROWS)
-
-    @cached_property
-    def _fill_connectors(self) -> Callable[[Array], None]:
-        parts = self._parts
-        scaled_kw = (parts.model.wiring.kw / CAR_KW_SCALE).astype(np.float32)
-        seen = None if parts.fleet is None else parts.fleet.seen
-        return bound(observe_connectors, parts.model.terms, scaled_kw, parts.batch, seen, later=_ROWS)

@@ -50,6 +50,8 @@ class Informer:
         self._describe = bound(describe_lane, *self._lane_state, later=(0, np.empty(1, EV), np.empty(1)))
         self._readings = frozen(line.readings.copy())
         self._latest_readings = line.latest_readings
+        self._carbon = frozen(line.carbon.copy())
+        self._latest_carbon = line.latest_carbon
         self._wholesale = frozen(line.wholesale.copy())
         self._known_until = np.maximum(line.known_until, np.arange(len(line.slots)) + 1)  # a gap shows as NaN
 
@@ -57,9 +59,9 @@ class Informer:
         layout = self._layout
         evs = np.empty(layout.connectors, EV)
         peaks_kw = np.empty(layout.charges)
-        slot, bill = self._describe(lane, evs, peaks_kw)
+        slot, stored_kwh, bill = self._describe(lane, evs, peaks_kw)
         seen = self._seen(slot, departures)
-        return Knowledge(layout, self._line.calendar, slot, evs, peaks_kw, OpenBill(*bill), seen)
+        return Knowledge(layout, self._line.calendar, slot, evs, peaks_kw, OpenBill(*bill), seen, stored_kwh)
 
     def of_all(self, departures_in: Callable[[int], EndedSessions]) -> BatchKnowledge:
         chargers, batch, cars = self._lane_state
@@ -80,7 +82,9 @@ class Informer:
             evs,
             peaks_kw,
             bill,
+            clock["stored_kwh"].copy(),
             self._latest_readings[slot],
+            self._latest_carbon[slot],
             self._published(slot),
             partial(self._seen_in, slot, departures_in),
         )
@@ -89,8 +93,9 @@ class Informer:
         return self._seen(int(slots[lane]), departures_in(lane))
 
     def _seen(self, slot: int, departures: EndedSessions) -> Seen:
-        readings = self._readings[: slot + 1 - self._line.lag]
-        return Seen(readings, self._wholesale[: self._known_until.item(slot)], departures.by(slot))
+        read = slice(slot + 1 - self._line.lag)
+        published = self._wholesale[: self._known_until.item(slot)]
+        return Seen(self._readings[read], published, departures.by(slot), self._carbon[read])
 
     def _published(self, slot: Array) -> Array:
         """[lane, slot from now]: the wholesale prices, as far as any lane knows them."""

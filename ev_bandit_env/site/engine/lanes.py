@@ -9,11 +9,20 @@ import numpy as np
 from ev_bandit_env.data.clock import period_named
 from ev_bandit_env.data.reading.common.notes import DataWarning
 from ev_bandit_env.site.engine import rules
-from ev_bandit_env.site.engine.arrays import empty_batch, empty_fleet, model_of
+from ev_bandit_env.site.engine.arrays import OUTCOME_NAMES, empty_batch, empty_fleet, info_names, model_of
 from ev_bandit_env.site.engine.capping import CappedStepper
 from ev_bandit_env.site.engine.encoding import flat_size
-from ev_bandit_env.site.engine.forms import Forms, Observer, Parts, Stepper, action_space, observation_space
+from ev_bandit_env.site.engine.forms import (
+    Forms,
+    Parts,
+    Stepper,
+    action_space,
+    cap_count,
+    least_entries,
+    observation_space,
+)
 from ev_bandit_env.site.engine.knowledge import Informer
+from ev_bandit_env.site.engine.observing import Observer
 from ev_bandit_env.site.engine.snapshot import chargers_of
 from ev_bandit_env.site.engine.sources import Drawn, Recorded, drawn_start, span_for_drawing
 from ev_bandit_env.site.engine.witness import Witness
@@ -56,6 +65,7 @@ class Lanes:
         self.layout = Layout(site.facility)
         self.batch = empty_batch(self.lanes, self.layout.connectors, dates.timeline.calendar.charges)
         self.fleet = None if site.facility.is_ideal else empty_fleet(self.lanes, site.wiring)
+        self.info_columns = {name: OUTCOME_NAMES.index(name) for name in info_names(site.facility)}
         self._witness = None
         if site.sensing == "real":
             self._witness = Witness(self.lanes, self.layout.connectors, self._source.most_sessions)
@@ -74,14 +84,17 @@ class Lanes:
 
     @cached_property
     def parts(self) -> Parts:
-        return Parts(self.model, self._chargers, self.batch, self.fleet)
+        storage = self.layout.storage if self.dates.site.facility.has_storage else None
+        return Parts(self.model, self._chargers, self.batch, self.fleet, storage)
 
     @cached_property
     def step(self) -> Stepper:
-        (width,) = self.action_space.shape
-        if self._witness is None:
-            return Stepper(self.forms.action_form, self.parts, width)
-        return CappedStepper(self.forms.action_form, self.parts, width, self._witness)
+        form = self.forms.action_form
+        site = self.dates.site
+        low = least_entries(form, site)
+        if self._witness is None and not site.facility.has_battery:
+            return Stepper(form, self.parts, low)
+        return CappedStepper(form, self.parts, low, cap_count(site), self._witness)
 
     @cached_property
     def observe(self) -> Observer:

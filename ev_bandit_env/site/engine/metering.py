@@ -1,10 +1,12 @@
 """The bill, slot by slot. `site.bill` works out the same from a whole schedule, and a test holds the two together."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ev_bandit_env.site.engine import arrays
 from ev_bandit_env.site.engine.arrays import WITH_EVS, WITHOUT_EVS, SiteBatch, SiteModel
-from ev_bandit_env.site.money import DELIVERED_KWH, DEMAND_BILL, ENERGY_BILL, IMPORTED_KWH, TERMS, UNMET_KWH
+from ev_bandit_env.site.money import DELIVERED_KWH, DEMAND_BILL, ENERGY_BILL, IMPORTED_KWH, TERMS, UNMET_KWH, WEAR
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiling.kernels import inlined
 
@@ -12,24 +14,36 @@ _SIGNS = np.array([term.sign for term in TERMS], float)
 _MEASURED = np.array([term.measure for term in TERMS], np.uint64)
 
 
+class Exchange(NamedTuple):
+    """What flowed in one slot. Each power is net of what was given back."""
+
+    delivered_kw: float  # that counts toward what the EVs want
+    ev_kw: float  # at the site's meter
+    battery_kw: float
+    wear: float  # in money
+
+
 @inlined
-def pay(model: SiteModel, batch: SiteBatch, lane: int, ev_kw: float, unmet_kwh: float) -> None:
+def pay(model: SiteModel, batch: SiteBatch, lane: int, flowed: Exchange, unmet_kwh: float) -> None:
     """Measure the slot against the building alone, and book each term of money and the reward."""
     terms = model.terms
     now = model.tables.slots[batch.clock[lane]["slot"]]
-    imported = max(now["net_kw"] + ev_kw, 0.0)
+    added_kw = flowed.ev_kw + flowed.battery_kw
+    imported = max(now["net_kw"] + added_kw, 0.0)
     imported_without = max(now["net_kw"], 0.0)
     bought_kw = imported - imported_without
-    solar_kw = ev_kw - bought_kw  # which would have been exported
+    solar_kw = added_kw - bought_kw  # by which the export falls
     demand_charge = meter_slot(model, batch, lane, WITH_EVS, imported)
     demand_charge_without = meter_slot(model, batch, lane, WITHOUT_EVS, imported_without)
 
     outcome = batch.outcome[lane]
-    outcome[arrays.EV_KW] = ev_kw
-    outcome[arrays.SITE_KW] = now["net_kw"] + ev_kw
+    outcome[arrays.EV_KW] = flowed.ev_kw
+    outcome[arrays.SITE_KW] = now["net_kw"] + added_kw
+    outcome[arrays.CARBON_KG] = bought_kw * terms.hours * now["carbon"]
     outcome[arrays.LEFT_UNMET_KWH] = unmet_kwh
     measured = outcome[arrays.FIRST_MEASURE :]
-    measured[DELIVERED_KWH] = ev_kw * terms.hours
+    measured[DELIVERED_KWH] = flowed.delivered_kw * terms.hours
+    measured[WEAR] = flowed.wear
     measured[UNMET_KWH] = unmet_kwh
     measured[IMPORTED_KWH] = bought_kw * terms.hours
     measured[ENERGY_BILL] = (bought_kw * now["price"] + solar_kw * now["export_price"]) * terms.hours

@@ -23,6 +23,8 @@ def render(site: Site, now: Knowledge, mode: str | None) -> str | Array | None:
     headline = (
         f"{site.name}  {now.time:%a %Y-%m-%d %H:%M}  price {now.price:.3f}  EVs {now.last_kw.sum():.1f}{limit} kW"
     )
+    if now.layout.battery is not None:
+        headline += f"  battery {now.stored_kwh:.0f} kWh"
     return _text(site, now, headline) if mode == "ansi" else _image(now, headline)
 
 

@@ -1,6 +1,7 @@
 """The rules of a site, written once, as a compiled kernel over a batch of lanes. `Lanes` checks what comes in.
 
-`fleet` is None at an ideal site. Numba then leaves out every branch that needs it.
+`fleet` is None at an ideal site. Numba then leaves out every branch that needs it. `storage` has the step of a site
+with a battery or discharging cars.
 """
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ev_bandit_env.site.engine.arrays import DONE, Fleet, SiteBatch, SiteModel
 from ev_bandit_env.site.engine.charging import list_waiting, mean_kw, plug_in, update_range
 from ev_bandit_env.site.engine.encoding import encode, encode_car
-from ev_bandit_env.site.engine.metering import open_bill_if_due, pay
+from ev_bandit_env.site.engine.metering import Exchange, open_bill_if_due, pay
 from ev_bandit_env.site.engine.scaling import fit_unpaused, keep_ideal_limits, keep_limits
 from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.site.sharing.limits import TINY, Room, room_beside
@@ -34,14 +35,14 @@ def step(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, action: Array,
         if is_running(batch, lane):
             if fleet is None:
                 _offer_to_ideal_cars(model, batch, lane, action[lane])
-                ev_kw = deliver(model, batch, lane)
+                flowed = deliver(model, batch, lane)
             else:
                 waiting = fleet.waiting[: list_waiting(batch.wants[lane], fleet.waiting)]
                 room = room_now(model, batch, lane)
                 capped_kw = capped_kw_now(model, batch, lane)
                 offer(model.wiring, fleet, lane, waiting, action[lane], room, capped_kw, batch.power[lane])
-                ev_kw = charge(model, batch, fleet, lane, waiting)
-            end_slot(model, batch, fleet, lane, ev_kw)
+                flowed = charge(model, batch, fleet, lane, waiting)
+            end_slot(model, batch, fleet, lane, flowed)
     observe(model, batch, fleet, observation)
     return True
 
@@ -51,6 +52,7 @@ def reset(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lanes: Array)
     """Start these lanes, which are empty and have their span set."""
     for lane in lanes:
         batch.clock[lane]["cap_kw"] = np.inf
+        batch.clock[lane]["battery_cap_kw"] = np.inf
         _begin_slot(model, batch, fleet, lane)
 
 
@@ -79,10 +81,10 @@ def capped_kw_now(model: SiteModel, batch: SiteBatch, lane: int) -> float:
 
 
 @inlined
-def end_slot(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: int, ev_kw: float) -> None:
+def end_slot(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: int, flowed: Exchange) -> None:
     """Pay for what the EVs drew, and move on to the next slot."""
     unmet_kwh = _let_leave(model, batch, fleet, lane)
-    pay(model, batch, lane, ev_kw, unmet_kwh)
+    pay(model, batch, lane, flowed, unmet_kwh)
     clock = batch.clock[lane]
     clock["slot"] += 1
     batch.outcome[lane, DONE] = clock["slot"] >= clock["stop"]
@@ -129,31 +131,58 @@ def offer(
 
 
 @inlined
-def charge(model: SiteModel, batch: SiteBatch, fleet: Fleet, lane: int, waiting: Array) -> float:
-    """`deliver`, to cars that may taper."""
-    hours = model.terms.hours
-    power = batch.power[lane]
-    cars = fleet.cars[lane]
-    for i in waiting:
-        power[i] = mean_kw(cars[i], power[i], hours)
-    total = deliver(model, batch, lane)
-    for i in waiting:
-        cars[i]["room_kwh"] -= power[i] * hours
-        update_range(cars[i], batch.wants[lane, i])
-        encode_car(model, fleet, lane, i)
-    return total
+def charge(model: SiteModel, batch: SiteBatch, fleet: Fleet, lane: int, waiting: Array) -> Exchange:
+    """`deliver`, to cars that may taper, through chargers that may have losses."""
+    draw(model, batch, fleet, lane, waiting)
+    return fill_cars(model, batch, fleet, lane, waiting)
 
 
 @inlined
-def deliver(model: SiteModel, batch: SiteBatch, lane: int) -> float:
-    """Turn the offers into what the EVs draw, which is no more than they want, and return their total kW."""
+def deliver(model: SiteModel, batch: SiteBatch, lane: int) -> Exchange:
+    """Turn the offers into what the EVs draw, and give them that."""
+    _cut_to_wants(model, batch, lane)
+    total_kw = _fill(model, batch, lane)
+    return Exchange(total_kw, total_kw, 0.0, 0.0)
+
+
+@inlined
+def draw(model: SiteModel, batch: SiteBatch, fleet: Fleet, lane: int, waiting: Array) -> None:
+    power = batch.power[lane]
+    for i in waiting:
+        power[i] = mean_kw(fleet.cars[lane, i], power[i], model.terms.hours)
+    _cut_to_wants(model, batch, lane)
+
+
+@inlined
+def fill_cars(model: SiteModel, batch: SiteBatch, fleet: Fleet, lane: int, waiting: Array) -> Exchange:
+    power = batch.power[lane]
+    cars = fleet.cars[lane]
+    total_kw = _fill(model, batch, lane)
+    lost_kw = 0.0
+    for i in waiting:
+        lost_kw += power[i] * (model.wiring.offers[i]["gross"] - 1)
+        cars[i]["room_kwh"] -= power[i] * model.terms.hours
+        update_range(cars[i], batch.wants[lane, i])
+        encode_car(model, fleet, lane, i)
+    return Exchange(total_kw, total_kw + lost_kw, 0.0, 0.0)
+
+
+@inlined
+def _cut_to_wants(model: SiteModel, batch: SiteBatch, lane: int) -> None:
+    power = batch.power[lane]
+    wants = batch.wants[lane]
+    for i in range(len(power)):
+        power[i] = min(power[i], wants[i] * (1 / model.terms.hours))
+    _share_plugs(model, batch, lane)
+
+
+@inlined
+def _fill(model: SiteModel, batch: SiteBatch, lane: int) -> float:
+    """It returns the EVs' total kW."""
     hours = model.terms.hours
     power = batch.power[lane]
     wants = batch.wants[lane]
     had = batch.had[lane]
-    for i in range(len(power)):
-        power[i] = min(power[i], wants[i] * (1 / hours))
-    _share_plugs(model, batch, lane)
     for i in range(len(power)):
         left = wants[i] - power[i] * hours
         wants[i] = left if left > TINY else 0.0
@@ -198,6 +227,7 @@ def _let_leave(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: in
             batch.told_kwh[lane, i] = np.nan
             if fleet is not None:
                 fleet.cars[lane, i]["phases"] = 0
+                fleet.cars[lane, i]["discharge_kw"] = 0.0
                 update_range(fleet.cars[lane, i], 0.0)
                 encode_car(model, fleet, lane, i)
     return unmet_kwh

@@ -43,24 +43,32 @@ def keep_ideal_limits(wiring: Wiring, room: Room, power: Array) -> None:
 
 @inlined
 def keep_limits(wiring: Wiring, room: Room, waiting: Array, power: Array, cars: Array, fleet: Fleet) -> None:
+    if scale_to_limits(wiring, room, waiting, power, cars["min_kw"], cars["phases"], fleet):
+        for i in waiting:
+            power[i] = offer_below(cars[i], power[i], min(TINY, power[i]))
+
+
+@inlined
+def scale_to_limits(
+    wiring: Wiring, room: Room, listed: Array, power: Array, least: Array, phases: Array, fleet: Fleet
+) -> bool:
+    """Only the `listed` connectors have any power. It says whether some limit was passed."""
     loading = fleet.loading
     unload(wiring, loading, room)
-    for i in waiting:
-        take(wiring, loading, i, cars[i]["phases"], power[i])
+    for i in listed:
+        take(wiring, loading, i, phases[i], power[i])
     # Cutting only lowers loads, so a limit that is kept now needs no second look.
     for circuit in range(len(wiring.limit_kw)):
         if not is_overloaded(wiring, loading, circuit):
             continue
         on = fleet.inside[: _list_on(wiring, circuit, power, fleet.inside)]
         if loading.spare_kw[circuit] < -TINY:
-            _scale(wiring, limit_of(wiring, circuit, KW, room), on, power, cars["min_kw"], cars["phases"])
+            _scale(wiring, limit_of(wiring, circuit, KW, room), on, power, least, phases)
         for line in range(LINE_COUNT):
             limit = limit_of(wiring, circuit, line, room)
             if passes(limit, loading.amps[circuit, line], TINY):
-                _scale(wiring, limit, on, power, cars["min_kw"], cars["phases"])
-    if any_overloaded(wiring, loading):
-        for i in waiting:
-            power[i] = offer_below(cars[i], power[i], min(TINY, power[i]))
+                _scale(wiring, limit, on, power, least, phases)
+    return any_overloaded(wiring, loading)
 
 
 @inlined

@@ -15,7 +15,7 @@ from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS, episode_ke
 from ev_bandit_env.site.model import Site, driver_fit
 from ev_bandit_env.site.records.stays import Stays, most_slots
 from ev_bandit_env.site.span import Span
-from ev_bandit_env.support.arrays import Array, owned, records
+from ev_bandit_env.support.arrays import Array, owned, records, spread
 from ev_bandit_env.support.compiling.kernels import kernel
 from ev_bandit_env.support.errors import InputError
 
@@ -56,7 +56,9 @@ class Recorded:
 
     def sessions(self) -> Array:
         """The SESSION records that the kernel reads."""
-        return records(SESSION, **self._line.stays._asdict(), follows=self._line.site.records.follows)
+        stays = self._line.stays
+        discharge_kw = self._line.discharge_kw(stays.arrives, stays.connector, stays.max_kw)
+        return records(SESSION, **stays._asdict(), follows=self._line.site.records.follows, discharge_kw=discharge_kw)
 
     def begin(self, lanes: Array, starts: Array, generators: list[np.random.Generator], sessions: Array) -> Array:
         """These lanes' clocks, for episodes from these days of the span."""
@@ -123,6 +125,7 @@ class Drawn:
                 f"Generated episodes of {days:,} days allow at most {MAX_DRAWN // self.most_sessions:,} lanes here, "
                 f"not {lanes:,}. Use fewer lanes or days."
             )
+        self._line = line
         self._first_day = dates.first_day
         self._drivers = np.zeros(self.most_sessions, DRIVER)  # scratch
         self._episodes: list[Any] = [None] * lanes
@@ -139,9 +142,15 @@ class Drawn:
         first_days = self._first_day + starts
         for lane, first_day, key in zip(lanes.tolist(), first_days.tolist(), keys, strict=True):
             self._episodes[lane] = _Episode(self._setting, first_day, key)
-        return _begin(
+        clocks = _begin(
             self._setting, lanes, first_days, np.array(keys, np.uint64), self._drivers, sessions, self.turned_away
         )
+        if self._line.site.facility.has_discharging:
+            lane, place = spread(clocks["end_session"] - clocks["session"])
+            rows = clocks["session"][lane] + place
+            drawn = (sessions[name][rows] for name in ("arrives", "connector", "max_kw"))
+            sessions["discharge_kw"][rows] = self._line.discharge_kw(*drawn)
+        return clocks
 
     def departures(self, lane: int) -> Departures:
         return self._episodes[lane].departures

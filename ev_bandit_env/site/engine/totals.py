@@ -66,19 +66,21 @@ def step_by_total(
     for lane in range(len(action)):
         if is_running(batch, lane):
             count = np.uint64(list_waiting(batch.wants[lane], queue.connectors))
-            _offer(model, batch, chargers, cars, queue, count, lane, action[lane])
+            room = room_now(model, batch, lane)
+            capped_kw = capped_kw_now(model, batch, lane)
+            offer_total(model.wiring, batch, chargers, cars, queue, count, lane, action[lane], room, capped_kw)
             if fleet is None:
-                ev_kw = deliver(model, batch, lane)
+                flowed = deliver(model, batch, lane)
             else:
-                ev_kw = charge(model, batch, fleet, lane, queue.connectors[:count])
-            end_slot(model, batch, fleet, lane, ev_kw)
+                flowed = charge(model, batch, fleet, lane, queue.connectors[:count])
+            end_slot(model, batch, fleet, lane, flowed)
     observe(model, batch, fleet, observation)
     return True
 
 
 @inlined
-def _offer(
-    model: SiteModel,
+def offer_total(
+    wiring: Wiring,
     batch: SiteBatch,
     chargers: Chargers,
     cars: Array | None,
@@ -86,10 +88,10 @@ def _offer(
     count: np.uint64,
     lane: int,
     action: Array,
+    room: Room,
+    capped_kw: float,
 ) -> None:
     """Give each of the `count` EVs that take more a power that its charger can offer, within the limits."""
-    wiring = model.wiring
-    room = room_now(model, batch, lane)
     power = batch.power[lane]
     for i in range(len(power)):
         power[i] = 0.0
@@ -103,9 +105,9 @@ def _offer(
         queue.place[i] = PRIORITY_OF_AN_HOUR * laxity - priority
         queue.ask_kw[i] = ask_of(ev, kwh, chargers.hours)
         power[i] = queue.ask_kw[i]
-        asked_kw += power[i]
+        asked_kw += power[i] * wiring.offers[i]["gross"]
 
-    total_kw = _total_of(chargers, action[0], capped_kw_now(model, batch, lane))
+    total_kw = _total_of(chargers, action[0], capped_kw)
     has_more_limits = len(wiring.limit_kw) > 1 or wiring.has_amp_limits
     if asked_kw > total_kw or (has_more_limits and _overloads(wiring, queue, count, room)):
         line_up(queue.connectors[:count], queue.place, queue.order)
@@ -144,6 +146,6 @@ def _serve_in_turn(wiring: Wiring, queue: Queue, count: np.uint64, room: Room, t
     give_floors(wiring, queue.loading, queue.evs, order, power)
     spare_kw = total_kw
     for i in order:
-        spare_kw -= power[i]
+        spare_kw -= power[i] * wiring.offers[i]["gross"]
     queue.loading.spare_kw[GRID] = spare_kw
     raise_offers(wiring, queue.loading, queue.evs, order, power, queue.ask_kw)

@@ -1,10 +1,13 @@
-"""The env's own rule for offers, outside an env: for a cap under ideal sensing, and for a live controller."""
+"""The env's own rules for offers and storage, outside an env: for caps under ideal sensing, and live."""
 
 import numpy as np
 
 from ev_bandit_env.site.engine.arrays import Fleet, empty_fleet
+from ev_bandit_env.site.engine.balancing import Asked, Givers, close_slot, keep_cap, open_slot
 from ev_bandit_env.site.engine.rules import offer
+from ev_bandit_env.site.hardware.storage import Storage
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
+from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.sharing.limits import room_beside
 from ev_bandit_env.support.arrays import Array
@@ -15,15 +18,55 @@ _OF_THE_CAR = ("phases", "charger_kw", "step_kw", "pauses", "max_kw", "min_kw")
 
 def trimmed(wiring: Wiring, evs: Array, asked: Setpoints, net_kw: float) -> Array:
     """[connector]: the kW that are offered to these `evs.EV` records, beside a building that draws `net_kw`."""
-    fleet = empty_fleet(1, wiring)
-    for name in _OF_THE_CAR:
-        fleet.cars[name] = evs[name]
+    fleet = _fleet_of(wiring, evs)
     room_kw = max(wiring.limit_kw[GRID] - net_kw, 0.0)
     capped_kw = room_kw if asked.cap_kw is None else min(room_kw, max(asked.cap_kw - net_kw, 0.0))
     waiting = np.flatnonzero(evs["takes_more"]).astype(np.uint64)
     kw = np.empty(len(evs))
     _offer(wiring, fleet, waiting, asked.kw / evs["charger_kw"], float(net_kw), room_kw, capped_kw, kw)
     return kw
+
+
+def balanced(
+    wiring: Wiring, layout: Layout, evs: Array, asked: Setpoints, net_kw: float, stored_kwh: float
+) -> Setpoints:
+    """The connectors' and the battery's kW that keep all limits and caps, if the EVs draw all that is offered."""
+    if layout.battery is None and not layout.has_discharging:
+        return Setpoints(trimmed(wiring, evs, asked, net_kw))
+    giving_kw = np.clip(-asked.kw, 0, evs["discharge_kw"])
+    givers = Givers(giving_kw, np.flatnonzero(giving_kw).astype(np.uint64), np.zeros(len(evs)))
+    waiting = np.flatnonzero(evs["takes_more"] & (giving_kw == 0)).astype(np.uint64)
+    caps_kw = (np.inf if kw is None else float(kw) for kw in (asked.cap_kw, asked.battery_cap_kw))
+    slot = Asked(layout.slot_hours, float(net_kw), float(stored_kwh), float(asked.battery_kw or 0), *caps_kw)
+    kw = np.empty(len(evs))
+    shares = asked.kw / evs["charger_kw"]
+    battery_kw = _balance(wiring, layout.storage, _fleet_of(wiring, evs), slot, givers, waiting, shares, kw)
+    return Setpoints(kw - giving_kw, battery_kw=battery_kw)
+
+
+def _fleet_of(wiring: Wiring, evs: Array) -> Fleet:
+    fleet = empty_fleet(1, wiring)
+    for name in _OF_THE_CAR:
+        fleet.cars[name] = evs[name]
+    return fleet
+
+
+@lean_kernel
+def _balance(
+    wiring: Wiring,
+    storage: Storage,
+    fleet: Fleet,
+    asked: Asked,
+    givers: Givers,
+    waiting: Array,
+    shares: Array,
+    kw: Array,
+) -> float:
+    cars = fleet.cars[0]
+    opened = open_slot(wiring, storage, fleet, cars, asked, givers)
+    offer(wiring, fleet, 0, waiting, shares, opened.room, opened.room.kw, kw)
+    toward_cap_kw = keep_cap(wiring, fleet, cars, asked, opened, waiting, kw)
+    return close_slot(wiring, storage, fleet, cars, asked, opened, toward_cap_kw, waiting, kw, givers)
 
 
 @lean_kernel

@@ -51,7 +51,7 @@ class Witness:
 
     def note_departures(self, parts: Parts) -> None:
         """After it."""
-        _note(parts.chargers.hours, parts.batch, self._visits, self._leaver_wants, self._ended, self._counts)
+        _note(parts.chargers, parts.batch, self._visits, self._leaver_wants, self._ended, self._counts)
 
     def departures(self, lane: int) -> "Witnessed":
         return self._episodes[lane]
@@ -109,13 +109,17 @@ def _look(
 
 
 @lean_kernel
-def _note(hours: float, batch: SiteBatch, visits: Array, leaver_wants: Array, ended: Array, counts: Array) -> None:
+def _note(
+    chargers: Chargers, batch: SiteBatch, visits: Array, leaver_wants: Array, ended: Array, counts: Array
+) -> None:
     for lane in range(len(visits)):
         for i in range(visits.shape[1]):
             if leaver_wants[lane, i] != STAYS_ON:
-                last_kwh = batch.power[lane, i] * hours
+                last_kwh = batch.power[lane, i] * chargers.hours
+                if last_kwh < 0:
+                    last_kwh /= chargers.discharge_efficiency
                 session = visits[lane, i]["session"]
-                session["kwh"] += last_kwh
+                session["kwh"] = max(session["kwh"] + last_kwh, 0.0)
                 session["full"] = leaver_wants[lane, i] - last_kwh <= TINY
                 session["leaves"] = batch.clock[lane]["slot"]
                 ended[lane, counts[lane]] = session

@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from ev_bandit_env.data.reading import DataWarning, read_load, read_prices, read_sessions, read_solar
+from ev_bandit_env.data.reading import DataWarning, read_carbon, read_load, read_prices, read_sessions, read_solar
 from ev_bandit_env.site.cars.settings import CAR_KEYS
 from ev_bandit_env.site.hardware.chargers import CHARGER_KEYS
 from ev_bandit_env.site.tariff.charges import TERM_KEYS
@@ -31,19 +31,22 @@ _PLAIN = ["name", "source", "currency", "slot_minutes", "cap_hours", "unmet_pena
 _TABLES = {
     "cars": [*CAR_KEYS],
     "chargers": [*CHARGER_KEYS, "kw_by_name", "kinds"],
-    "grid": ["limit_kw", "limit_amps", "capacity_price", "circuits"],
+    "grid": ["limit_kw", "limit_amps", "capacity_price", "storage_export_kw", "circuits"],
 }
-SERIES = ("prices", "base_load", "solar")
+_WHOLE_TABLES = {"battery": ["kw", "efficiency"], "discharging": ["kw", "efficiency"]}  # with keys like a charger's
+SERIES = ("prices", "base_load", "solar", "carbon")
 READERS: dict[str, Callable[..., Any]] = {
     "sessions": read_sessions,
     "prices": read_prices,
     "base_load": read_load,
     "solar": read_solar,
+    "carbon": read_carbon,
 }
 _TABLE_READERS = READERS | {"metered": read_load}
 _OWN_KEYS = {
     "prices": {"published": "published"},
     "solar": {"kw": "solar_kw"},
+    "carbon": {"price": "carbon_price"},
     "metered": {"peaks_kw": "metered"},
 }  # to the argument of Site
 
@@ -55,9 +58,9 @@ def read_site_file(path: Path) -> dict[str, Any]:
         raise InputError(f"It names no valid format. Begin it with the line: format = {FORMAT}")
     check_format("site file", data, FORMAT)
     _check_places(data)
-    check_keys("site file", data, _REQUIRED, [*_PLAIN, *_TABLES, *SERIES, "metered"])
+    check_keys("site file", data, _REQUIRED, [*_PLAIN, *_TABLES, *_WHOLE_TABLES, *SERIES, "metered"])
     arguments: dict[str, Any] = {"name": path.stem}
-    arguments |= {key: data[key] for key in ("timezone", "sell_price", *_PLAIN) if key in data}
+    arguments |= {key: data[key] for key in ("timezone", "sell_price", *_PLAIN, *_WHOLE_TABLES) if key in data}
     for table, keys in _TABLES.items():
         check_keys(f"[{table}]", data.get(table, {}), [], keys)
         arguments |= data.get(table, {})
@@ -138,8 +141,9 @@ def _check_places(data: dict[str, Any]) -> None:
             continue
         for key in {"sell_price", *_PLAIN} & set(content):
             raise InputError(f"{key} stands under [{table}], but belongs above the first table. Move it there.")
+        own_keys = {*homes.get(table, ()), *_OWN_KEYS.get(table, ()), *_WHOLE_TABLES.get(table, ())}
         for home, keys in homes.items():
-            for key in set(keys) & set(content) - {*homes.get(table, ()), *_OWN_KEYS.get(table, ())}:
+            for key in set(keys) & set(content) - own_keys:
                 raise InputError(f"{key} stands under [{table}], but belongs under [{home}]. Move it there.")
 
 

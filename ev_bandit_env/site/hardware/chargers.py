@@ -12,6 +12,7 @@ from ev_bandit_env.site.hardware.patterns import matching
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, not_negative
 
 VOLTS = (90, 1000)  # low-voltage supplies lie within these, so anything else is in another unit
+LEAST_EFFICIENCY = 0.25  # anything less is surely the share that is lost
 ROUNDING_KW = 1e-6
 
 
@@ -25,6 +26,7 @@ class Charger:
     pauses: bool = True
     volts: float | None = None
     lines: tuple[str, ...] = ()  # the connection of each phase
+    efficiency: float = 1.0  # kWh at the plug for each kWh from the site
 
     @property
     def phases(self) -> int:
@@ -53,6 +55,13 @@ def true_or_false(key: str, value: Any) -> bool:
     return value
 
 
+def efficiency_of(key: str, value: Any) -> float:
+    efficiency = finite_number(key, value)
+    if not LEAST_EFFICIENCY <= efficiency <= 1:
+        raise InputError(f"{key} is {efficiency:g}. Give the share that is not lost, up to 1, such as 0.9.")
+    return efficiency
+
+
 def _volts(key: str, value: Any) -> float:
     volts = finite_number(key, value)
     if not VOLTS[0] <= volts <= VOLTS[1]:
@@ -67,6 +76,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "pauses": true_or_false,
     "volts": _volts,
     "lines": parse_lines,
+    "efficiency": efficiency_of,
 }
 CHARGER_KEYS = tuple(_CHECKS)
 

@@ -18,7 +18,10 @@ UNNAMED = "unnamed"  # the charger of sessions that name none
 GRID = -1  # the grid connection's place among the circuits
 VOLTS_APART = 0.1  # by how much the chargers of one supply may differ on its voltage
 
-OFFERS = np.dtype([("top_kw", float), ("step_kw", float), ("phases", np.int64), ("pauses", bool)], align=True)
+# `gross` is the kW that the circuits carry for each kW that a car draws.
+OFFERS = np.dtype(
+    [("top_kw", float), ("step_kw", float), ("phases", np.int64), ("pauses", bool), ("gross", float)], align=True
+)
 
 
 class Wiring(NamedTuple):
@@ -36,7 +39,7 @@ class Wiring(NamedTuple):
     first_member: Array  # [circuit + 1]: where each begins in `members`
     offers: Array  # OFFERS [connector]: the rest of what `Charger` says of its offers
     limit_amps: Array  # [circuit]: on each line, or infinity
-    amps_per_kw: Array  # complex [connector, phases in use, line]: zero where a charger names no lines or volts
+    amps_per_kw: Array  # complex [connector, phases in use, line], with losses; 0 without lines or volts
     building_amps_per_kw: float  # on each line of the grid connection, for the building's load less solar
     has_amp_limits: bool
 
@@ -69,7 +72,7 @@ class Hardware(NamedTuple):
 
 
 def wire(hardware: Hardware, has_building: bool) -> Wiring:
-    """`has_building` says whether a building or solar shares the grid connection."""
+    """`has_building` says whether a building, solar or a battery shares the grid connection."""
     circuits = hardware.circuits
     chargers = [hardware.chargers[name] for name in hardware.charger_names]
     for circuit in circuits:
@@ -86,7 +89,9 @@ def wire(hardware: Hardware, has_building: bool) -> Wiring:
         parent=parent,
         members=np.concatenate(members),
         first_member=np.cumsum([0, *map(len, members)]),
-        offers=np.array([(each.top_kw, each.step_kw, each.phases, each.pauses) for each in chargers], OFFERS),
+        offers=np.array(
+            [(each.top_kw, each.step_kw, each.phases, each.pauses, 1 / each.efficiency) for each in chargers], OFFERS
+        ),
         limit_amps=limit_amps,
         amps_per_kw=np.array([_amps_per_kw(charger) for charger in chargers]),
         building_amps_per_kw=1000 / len(LINES) / _supply_volts(hardware.chargers) if building_counts else 0.0,
@@ -105,11 +110,12 @@ def members_of(wiring: Wiring, circuit: int) -> Array:
     return wiring.members[wiring.first_member[circuit] : wiring.first_member[circuit + 1]]
 
 
-def most_kw(wiring: Wiring, has_solar: bool) -> float:
-    """A power that all EVs together cannot pass, by the ratings alone. Solar lets them pass the grid's limits."""
-    passed_kw = np.bincount(wiring.circuit, wiring.kw, len(wiring.limit_kw))  # by each circuit's own connectors
+def most_kw(wiring: Wiring, has_sources: bool) -> float:
+    """What all EVs together cannot pass, with their losses. Solar or storage lets them pass the grid's limits."""
+    gross_kw = wiring.kw * wiring.offers["gross"]
+    passed_kw = np.bincount(wiring.circuit, gross_kw, len(wiring.limit_kw))  # by each circuit's own connectors
     for circuit, outer in enumerate(wiring.parent):
-        if outer >= 0 or not has_solar:
+        if outer >= 0 or not has_sources:
             passed_kw[circuit] = min(passed_kw[circuit], wiring.limit_kw[circuit], _kw_within_amps(wiring, circuit))
         if outer >= 0:
             passed_kw[outer] += passed_kw[circuit]
@@ -120,7 +126,8 @@ def _kw_within_amps(wiring: Wiring, circuit: int) -> float:
     """With all three lines at their limit. A kW puts the same amps on the lines together, on any number of phases."""
     if math.isinf(wiring.limit_amps[circuit]):
         return math.inf
-    amps_per_kw = wiring.amps_per_kw[members_of(wiring, circuit), 1].real.sum(axis=1)
+    members = members_of(wiring, circuit)
+    amps_per_kw = wiring.amps_per_kw[members, 1].real.sum(axis=1) / wiring.offers["gross"][members]
     return float(len(LINES) * wiring.limit_amps[circuit] / amps_per_kw.min())
 
 
@@ -138,7 +145,7 @@ def _tree(members: Sequence[Array]) -> tuple[Array, Array]:
 def _amps_per_kw(charger: Charger) -> Array:
     if charger.volts is None or not charger.lines:
         return np.zeros((MOST_PHASES + 1, len(LINES)), complex)
-    return amps_per_kw(charger.lines, charger.volts)
+    return amps_per_kw(charger.lines, charger.volts) / charger.efficiency
 
 
 def _check_lines_are_known(circuit: Circuit, chargers: Mapping[str, Charger]) -> None:

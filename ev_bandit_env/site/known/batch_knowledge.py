@@ -29,11 +29,13 @@ class BatchKnowledge(ByConnector):
         evs: Array,
         peaks_kw: Array,
         bill: OpenBill,
+        stored_kwh: Array,
         readings: Array,
+        carbon: Array,
         published: Array,
         seen_in: Callable[[int], Seen],
     ) -> None:
-        """`readings` are the latest. `published` [lane, slot] are the wholesale prices from now, or NaN.
+        """`readings` and `carbon` are the latest. `published` [lane, slot] are the wholesale prices from now, or NaN.
 
         `seen_in` gives what one lane has seen. It is asked only on request, since a generated past takes time to draw.
         """
@@ -51,6 +53,8 @@ class BatchKnowledge(ByConnector):
         self.solar_kw = readings[:, SOLAR_KW]
         self.net_kw = self.base_kw - self.solar_kw
         self.room_kw = np.maximum(layout.wiring.limit_kw[GRID] - self.net_kw, 0)
+        self.carbon = carbon
+        self.stored_kwh = stored_kwh
         self.peaks_kw = peaks_kw
         self.window_kw = bill.window_kw
         self.demand_prices = demand_prices_of(calendar, bill)
@@ -66,6 +70,8 @@ class BatchKnowledge(ByConnector):
         """That `lane`'s own knowledge, with its past."""
         bill = OpenBill(*(getattr(self._bill, part.name)[lane].item() for part in fields(OpenBill)))
         slot = int(self._slot[lane])
+        seen = self._seen_in(lane)
+        stored_kwh = float(self.stored_kwh[lane])
         return Knowledge(
-            self.layout, self._calendar, slot, self._evs[lane], self.peaks_kw[lane], bill, self._seen_in(lane)
+            self.layout, self._calendar, slot, self._evs[lane], self.peaks_kw[lane], bill, seen, stored_kwh
         )

@@ -16,13 +16,21 @@ USUAL_DAYS = 14  # of the past, from which the building's usual change of load i
 ROUNDS = 3  # of estimating energies from each other
 
 
-def as_sensed(decide: Callable[[Knowledge], Array], now: Knowledge) -> Array | Setpoints:
+def as_sensed(decide: Callable[[Knowledge], Array | Setpoints], now: Knowledge) -> Array | Setpoints:
     """The answer of a policy that was made for ideal sensing."""
     if now.layout.sensing == "ideal":
         return decide(now)
     estimate = Estimated(now)
-    kw = decide(estimate)
-    return capped(now, kw, estimate.net_kw + kw.sum())
+    answer = decide(estimate)
+    if isinstance(answer, Setpoints):  # which has its own caps, and may plan on the battery
+        return answer
+    return capped(now, answer, estimate.net_kw + gross_kw(now, answer))
+
+
+def gross_kw(now: Knowledge | BatchKnowledge, kw: Array) -> Array:
+    """The connectors' total at the site's meter."""
+    gross = now.layout.wiring.offers["gross"]
+    return np.where(kw > 0, kw * gross, kw / gross).sum(axis=-1)
 
 
 def capped(now: Knowledge | BatchKnowledge, kw: Array, planned_kw: float | Array) -> Array | Setpoints:
@@ -69,6 +77,9 @@ class Estimated(Knowledge):
             net_kw=np.append(past.net_kw, self.net_kw),
             week_minute=np.append(past.week_minute, self.week_minute),
         )
+
+    def past_carbon(self, days: int) -> Array:
+        return np.append(super().past_carbon(days), self.carbon)
 
     def past_sessions(self, days: int | None = None) -> PastStays:
         stays = super().past_sessions(days)

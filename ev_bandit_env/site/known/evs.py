@@ -16,6 +16,8 @@ EV = np.dtype(
         ("hours_left", float),
         ("kwh_left", float),
         ("last_kw", float),
+        ("discharge_kw", float),
+        ("can_discharge", bool),
         ("parked", bool),
         ("takes_more", bool),
         ("pauses", bool),
@@ -53,3 +55,5 @@ class ByConnector:
     min_kw = _column("min_kw")
     phases = _column("phases")
     charger_kw = _column("charger_kw")
+    can_discharge = _column("can_discharge")
+    discharge_kw = _column("discharge_kw")

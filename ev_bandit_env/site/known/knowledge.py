@@ -27,27 +27,39 @@ class Knowledge(ByConnector):
     slot that ended, or 0 before their first record.
 
     Attributes:
-        layout: `wiring` (with `kw` and `min_kw` by connector), `sell_price`, `unmet_penalty`, `slot_hours`, `knows`
-            and `sensing`.
+        layout: `wiring` (with `kw` and `min_kw` by connector), `sell_price`, `unmet_penalty`, `slot_hours`, `knows`,
+            `sensing`, `carbon_price`, and `battery` (None, or with `kwh`, `kw`, `efficiency` and `wear_price`).
         parked: Whether an EV is there.
         takes_more: Whether it would draw power now.
         hours_parked: Since the start of the slot in which it came.
-        delivered_kwh: What it has had.
+        delivered_kwh: What it has had, less what it has given back.
         hours_left: Until the departure that the policy was told. NaN if none was, and 0 or less once that has passed.
         kwh_left: The energy that the policy was told, less what the EV has had. NaN if none was told.
-        last_kw: What the EV drew in the last slot.
+        last_kw: What the EV drew in the last slot. It is negative if it gave power.
         max_kw: The most that it can draw at the start of this slot. 0 if it takes no more.
         min_kw: The least that it can draw without being off. 0 if it takes no more.
         phases: How many of its charger's phases it uses. 0 if no EV is there.
         charger_kw: What an action of 1 asks for: the connector's power, on the phases that its EV uses.
+        can_discharge: Whether the EV is one that can give power back.
+        discharge_kw: The most that it can give in this slot.
+        stored_kwh: One number: what the battery holds.
         peaks_kw: By demand charge, the peak that is paid for so far: the month's, the year's, or a ratchet's floor.
     """
 
     def __init__(
-        self, layout: Layout, calendar: Calendar, slot: int, evs: Array, peaks_kw: Array, bill: OpenBill, seen: Seen
+        self,
+        layout: Layout,
+        calendar: Calendar,
+        slot: int,
+        evs: Array,
+        peaks_kw: Array,
+        bill: OpenBill,
+        seen: Seen,
+        stored_kwh: float,
     ) -> None:
         self.layout = layout
         self.peaks_kw = peaks_kw
+        self.stored_kwh = stored_kwh
         self._calendar = calendar
         self._slot = slot
         self._evs = evs
@@ -100,8 +112,13 @@ class Knowledge(ByConnector):
         return self._net_kw
 
     @property
+    def carbon(self) -> float:
+        """The grid's intensity in kg per kWh, when the building's load was read. Later values are not known."""
+        return float(np.nan_to_num(self._seen.carbon[-1]))
+
+    @property
     def room_kw(self) -> float:
-        """What the grid's limit in kW leaves for all EVs now."""
+        """What the grid's limit in kW leaves for all EVs and their losses now, without help from storage."""
         return max(self.layout.wiring.limit_kw.item(GRID) - self._net_kw, 0.0)
 
     @property
@@ -150,6 +167,10 @@ class Knowledge(ByConnector):
             net_kw=readings[:, BASE_KW] - readings[:, SOLAR_KW],
             week_minute=self._calendar.slots.week_minute[run].copy(),
         )
+
+    def past_carbon(self, days: int) -> Array:
+        """The intensity in kg per kWh, in the slots of `past` for that many `days`."""
+        return self._seen.carbon[self._midnight(days) :].copy()
 
     def past_sessions(self, days: int | None = None) -> PastStays:
         """The sessions that have ended, from before the span too, which came in the last `days` days or ever.

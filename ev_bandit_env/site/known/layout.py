@@ -12,6 +12,10 @@ class Layout:
         self.wiring = owned(facility.wiring)
         self.most_kw = facility.most_kw  # of all EVs together: the range of the action "total"
         self.connectors = len(facility.wiring.kw)
+        self.storage = owned(facility.storage)
+        self.battery = self.storage.battery if facility.has_battery else None
+        self.has_discharging = facility.has_discharging
+        self.carbon_price = facility.carbon_price or 0.0
         self.shared_plugs = [connectors.copy() for connectors in facility.shared_plugs]
         self.knows = facility.knows
         self.sensing = facility.sensing

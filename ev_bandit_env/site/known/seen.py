@@ -24,6 +24,7 @@ class Seen:
     readings: Array  # [slot, 2]: up to the present slot, or under real sensing the one before
     wholesale_price: Array  # [slot]: as far as it is published. It is 0 throughout at a site that has none.
     sessions: Array  # ENDED, in order of departure
+    carbon: Array  # [slot], as far as the readings go. It is 0 throughout at a site that has none.
     slots_before: int = 0  # that a live controller's calendar has left behind
 
 

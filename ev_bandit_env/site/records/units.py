@@ -1,9 +1,10 @@
-"""A site's series in the units that its bill uses: money per kWh, and kW."""
+"""A site's series in the units that its bill uses: money and kg per kWh, and kW."""
 
 import pandas as pd
 
 from ev_bandit_env.data.fitting.costs import KWH_PER_UNIT, same_currency
 from ev_bandit_env.data.reading.common.notes import Report
+from ev_bandit_env.data.reading.series.carbon import kg_per_kwh
 from ev_bandit_env.data.reading.series.meters import in_kw
 from ev_bandit_env.site.records.series import interval_minutes
 from ev_bandit_env.support.errors import InputError, finite_number
@@ -32,3 +33,11 @@ def as_kw(name: str, series: pd.Series, peak_kw: float | None = None) -> pd.Seri
     one_unit = pd.DataFrame({"value": [1.0], "length": 60 * interval_minutes(series)})
     kw_per_unit = float(in_kw(one_unit, series.attrs["unit"])["value"].iloc[0])
     return series * kw_per_unit
+
+
+def as_kg_per_kwh(carbon: pd.Series) -> pd.Series:
+    if carbon.attrs.get("unit") is None:
+        raise InputError('The carbon series names no unit. Read it with read_carbon, as with unit="g/kWh".')
+    if carbon.min() < 0:
+        raise InputError(f"The carbon intensity is negative at {carbon.idxmin()}. Read it with read_carbon.")
+    return carbon * kg_per_kwh(carbon.attrs["unit"], "The carbon series' unit")

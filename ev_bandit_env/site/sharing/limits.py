@@ -13,7 +13,7 @@ KW = -1  # in place of a line. A circuit's limits are those of `range(KW, LINE_C
 
 
 class Room(NamedTuple):
-    """What the grid connection has for the EVs."""
+    """What the grid connection has for the EVs and their chargers' losses."""
 
     kw: float
     building_amps: float  # that are already on each of its lines
@@ -53,7 +53,9 @@ def limit_of(wiring: Wiring, circuit: int, line: int, room: Room) -> Limit:
 @inlined
 def load_per_kw(wiring: Wiring, limit: Limit, connector: int, phases: int) -> complex:
     """Of a car at one of the connectors under the limit. It is 0 if the car does not use that line."""
-    return 1 + 0j if limit.line == KW else wiring.amps_per_kw[connector, phases, limit.line]
+    if limit.line == KW:
+        return complex(wiring.offers[connector]["gross"])
+    return wiring.amps_per_kw[connector, phases, limit.line]
 
 
 @inlined

@@ -41,7 +41,7 @@ def take(wiring: Wiring, loading: Loading, connector: int, phases: int, kw: floa
     """Load each circuit on the way from a connector to the grid."""
     circuit = wiring.circuit[connector]
     while circuit >= 0:
-        loading.spare_kw[circuit] -= kw
+        loading.spare_kw[circuit] -= kw * wiring.offers[connector]["gross"]
         if wiring.limit_amps[circuit] < np.inf:
             for line in range(LINE_COUNT):
                 loading.amps[circuit, line] += scaled(wiring.amps_per_kw[connector, phases, line], kw)
@@ -54,7 +54,7 @@ def spare_for(wiring: Wiring, loading: Loading, connector: int, phases: int, wan
     circuit = wiring.circuit[connector]
     spare_kw = wanted_kw
     while circuit >= 0:
-        spare_kw = min(spare_kw, loading.spare_kw[circuit])
+        spare_kw = min(spare_kw, loading.spare_kw[circuit] / wiring.offers[connector]["gross"])
         limit = wiring.limit_amps[circuit]
         if limit < np.inf:
             for line in range(LINE_COUNT):

@@ -34,7 +34,7 @@ class Unit:
 
     name: str | None  # of power or energy; for prices, what they are per
     currency: str | None = None
-    divisor: int = 1  # turns the file's numbers into `currency` per `name`: 100 for cents
+    divisor: float = 1  # turns the file's numbers into `currency` per `name`: 100 for cents
 
 
 def clues(table: Table, name: str, beside: str, request: Request) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Literal
 from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.support.errors import InputError
 
-Subject = Literal["prices", "solar", "load", "sessions"]
+Subject = Literal["prices", "solar", "load", "carbon", "sessions"]
 
 # The flags that are not simply the keyword with dashes. What only a site file uses has no flag: so a building's load
 # has no entry here, and the entries for drivers' statements are empty.

@@ -16,6 +16,7 @@ from ev_bandit_env.data.reading.common import limits
 from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import READING, says
+from ev_bandit_env.data.reading.series.carbon import carbon_unit, check_carbon_scale, publisher_of
 from ev_bandit_env.data.reading.series.duplicates import check_one_place, one_per_interval
 from ev_bandit_env.data.reading.series.flows import parts_of_one_connection, wanted_channels
 from ev_bandit_env.data.reading.series.intervals import read_intervals
@@ -72,7 +73,7 @@ class _SeriesPiece:
 
 
 def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: Request) -> pd.Series:
-    """What the three readers of series share. Until the end, a series is rows of `start`, `length` and `value`."""
+    """What the readers of series share. Until the end, a series is rows of `start`, `length` and `value`."""
     with request.report.asking():
         tables, wanted = _long_tables(sources, where, wanted, request)
         found = read_each(tables, lambda table: _read_pieces(table, wanted, request), request)
@@ -112,6 +113,8 @@ def read_series(sources: Sources, where: Where | None, wanted: Wanted, request: 
     series = pd.Series(rows["value"].to_numpy(), index, name=name)
     if request.subject == "prices":
         check_price_scale(series, unit, request)
+    elif request.subject == "carbon":
+        check_carbon_scale(series, request)
     elif request.subject == "solar":
         check_noon(series, interval_seconds, request)
     request.report.close(sum(len(piece.rows) for piece in pieces))
@@ -167,13 +170,19 @@ def _read_piece(part: Part, times: list[str], wanted: Wanted, request: Request) 
     request.report.note(f"Values come from {quoted(column)}.")
     numbers = read_numbers(table, column, request)
     clues = unit_names.clues(table, column, numbers.unit, request)
+    marks = wanted.marks
     if request.subject == "prices":
         unit = unit_names.price_unit(clues, wanted.unit, request)
+    elif request.subject == "carbon":
+        unit = carbon_unit(table, column, clues, wanted.unit, request)
+        if publisher := publisher_of(table):
+            marks = marks or publisher.stamps
+            request = replace(request, zone=dt.UTC)
     elif request.subject == "load":
         unit = unit_names.Unit(load_unit(table, column, clues, wanted.unit, request))
     else:
         unit = unit_names.Unit(unit_names.measure(clues))
-    rows, zone = read_intervals(table, times, numbers.values / unit.divisor, wanted.marks, request)
+    rows, zone = read_intervals(table, times, numbers.values / unit.divisor, marks, request)
     return _SeriesPiece(part.name, table, column, times, rows.assign(unreadable=numbers.unreadable), unit, zone)
 
 
@@ -206,7 +215,7 @@ def _first_columns(parts: list[list[_SeriesPiece]]) -> list[str]:
 def _is_running_total(
     rows: pd.DataFrame, piece: _SeriesPiece, unit: str | None, wanted: Wanted, request: Request
 ) -> bool:
-    if request.subject == "prices":
+    if request.subject in ("prices", "carbon"):
         return False
     if piece.table.channel is not None and wanted.cumulative is None:  # the format says which it is
         return says(piece.column, READING)
@@ -239,6 +248,8 @@ def _usable_rows(pieces: list[_SeriesPiece], request: Request) -> pd.DataFrame:
     rows = report.drop(rows, rows["unreadable"], "not a number")
     rows = report.drop(rows, rows["value"].isna(), "no value")
     rows = report.drop(rows, rows["start"].isna(), "no time")
+    if request.subject == "carbon":
+        rows = report.drop(rows, rows["value"] < 0, "negative intensity")
     if rows.empty:
         raise InputError(
             f"No row of {tables[0].source} has both a time and a number in {quoted(pieces[0].column)}: "

@@ -41,7 +41,7 @@ def with_date(table: Table, request: Request) -> Table:
         request.report.note(f"The date of {table.source} is that in its title, {dates}.")
     elif year is not None:
         dates = year + "-" + month + "-" + day
-    elif request.subject != "prices":
+    elif request.subject in ("load", "solar"):
         is_leap = ((plain_numbers(month) == 2) & (plain_numbers(day) == 29)).any()
         stand_in = _STAND_IN_LEAP_YEAR if is_leap else _STAND_IN_YEAR
         request.report.note(f"There is no year, so this is a typical year. It is dated {stand_in}, and serves for any.")

@@ -1,4 +1,4 @@
-"""The readers of series: prices, solar generation and a building's load."""
+"""The readers of series: prices, solar generation, a building's load and carbon intensity."""
 
 import datetime as dt
 
@@ -8,6 +8,7 @@ from ev_bandit_env.data.reading.columns.lookup import Names, Where
 from ev_bandit_env.data.reading.columns.unit_names import checked_price_unit
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.series.assemble import Wanted, read_series
+from ev_bandit_env.data.reading.series.carbon import kg_per_kwh
 from ev_bandit_env.data.reading.series.sums import SumOf, checked_sum
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.data.reading.tables.sources import Sources
@@ -193,4 +194,50 @@ def read_load(
         cumulative=cumulative,
         sum_of=checked_sum(sum_of, column, request),
     )
+    return read_series(path_or_paths, where, wanted, request)
+
+
+def read_carbon(
+    path_or_paths: Sources,
+    column: str | None = None,
+    where: Where | None = None,
+    timezone: str | dt.tzinfo | None = None,
+    *,
+    time_column: Names | None = None,
+    stamps: str | None = None,
+    unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pd.Series:
+    """Read the carbon intensity of the grid's power, from the kinds of file that `read_prices` takes.
+
+    Args:
+        path_or_paths: A path, a DataFrame, a Series, or a list of them. Their rows are joined.
+        column: The column of intensities, by its header or a part of only that header. By default what happened is
+            preferred to a forecast, direct emissions to a life cycle's, and consumed power to generated.
+        where: A dict from a column to a value, or to a list of values. It keeps one series of a long table.
+        timezone: The site's zone, as an IANA name or an offset such as "+10:00". The result is given in it, and stamps
+            that name no zone are read in it, unless their publisher is known to keep UTC.
+        time_column: The column of stamps, or a pair: the date, and the time or hour.
+        stamps: Whether a stamp marks its interval's "start" or "end".
+        unit: That of the file's numbers, such as "g/kWh", "kg/MWh" or "lb/MWh".
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        decimal: The decimal mark, "." or ",".
+        encoding: The code page of a file that is not Unicode, such as "cp932".
+        sheet: A workbook's sheet, by name or by position from 0, or the key of a list in JSON.
+
+    Returns:
+        A series like that of `read_prices`, in kg/kWh. Its notes say which column was taken.
+
+    Raises:
+        InputError: A file is unreadable or ambiguous. The message names every option that it needs.
+    """
+    request = Request(
+        "carbon", site_zone(timezone), date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    if unit is not None:
+        kg_per_kwh(unit, "unit")
+    wanted = Wanted(column, time_column, request.choice("stamps", stamps, "start", "end"), unit)
     return read_series(path_or_paths, where, wanted, request)

@@ -19,6 +19,7 @@ from ev_bandit_env.data.reading.columns.unit_names import measure
 from ev_bandit_env.data.reading.common import vocabulary
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says
+from ev_bandit_env.data.reading.series.carbon import intensities
 from ev_bandit_env.data.reading.series.sums import offer_of_columns, whole_among
 from ev_bandit_env.data.reading.spelling.dates import DAY, fields, is_date
 from ev_bandit_env.data.reading.spelling.numerals import is_number
@@ -164,6 +165,9 @@ def value_column(table: Table, given: str | None, times: list[str], request: Req
     if request.subject == "prices":
         what = "price"
         found = _prices(table, numbers)
+    elif request.subject == "carbon":
+        what = "carbon intensity"
+        found = intensities(table, numbers, _measured(numbers))
     elif request.subject == "solar":
         what = "solar generation"
         found = _generation(numbers)

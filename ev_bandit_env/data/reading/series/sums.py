@@ -117,7 +117,7 @@ def check_gaps(rows: pd.DataFrame, interval_seconds: int, request: Request) -> N
 
 def whole_among(table: Table, names: list[str], request: Request) -> str | None:
     """The column that in every row is the sum of the others, perhaps with what was generated and less the export."""
-    if request.subject == "prices" or not 1 < len(names) <= _MOST_OFFERED:
+    if request.subject in ("prices", "carbon") or not 1 < len(names) <= _MOST_OFFERED:
         return None
     beside = [name for name in table.of_kind("number") if name not in names and measure([name]) == measure(names[:1])]
     made = saying(beside, f"{vocabulary.SOLAR}|generat|produc") if request.subject == "load" else []
@@ -178,7 +178,7 @@ def _toml(value: object) -> str:
 
 def _addable(names: list[str], request: Request) -> list[str]:
     """The names that may be of parts. There are none beside a total, or among versions of one series."""
-    if request.subject == "prices" or saying(names, f"{vocabulary.TOTAL}|{vocabulary.VERSION}"):
+    if request.subject in ("prices", "carbon") or saying(names, f"{vocabulary.TOTAL}|{vocabulary.VERSION}"):
         return []
     if request.subject == "solar":
         return not_saying(saying(names, vocabulary.SOLAR) or names, f"{vocabulary.NOT_SOLAR}|{vocabulary.LOAD}")
