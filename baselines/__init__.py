@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from baselines.rl.settings import TrainSettings as TrainSettings
     from baselines.site.backtesting import backtest as backtest
     from baselines.site.decision.studies import backtest_sites as backtest_sites
+    from baselines.site.decision.studies import choose_battery as choose_battery
     from baselines.site.decision.studies import choose_limit as choose_limit
     from baselines.site.live.controller import LiveController as LiveController
     from baselines.site.policies.controller import KnowledgePolicy as KnowledgePolicy
@@ -51,6 +52,7 @@ _HOMES = {
     "backtest": "site.backtesting",
     "backtest_sites": "site.decision.studies",
     "benchmark": "suite.run_suite",
+    "choose_battery": "site.decision.studies",
     "choose_limit": "site.decision.studies",
     "compare": "comparing",
     "congestion_bound": "bounds.relaxed",

@@ -1,4 +1,4 @@
-"""Remake the records of the bundled sites `garage` and `campus`. Those of `workplace` and `office` are frozen."""
+"""Remake the records of the bundled sites `garage`, `campus` and `depot`. The other two are as they are."""
 
 import made_up
 import numpy as np
@@ -12,7 +12,12 @@ HEADERS = {
     "prices": "price (EUR/MWh)",
     "base_load": "load (kW)",
     "solar": "solar (kW)",
+    "carbon": "carbon intensity (gCO2/kWh)",
 }
+VANS = 16
+SORTING_KW = 30  # of the parcels for the next day
+TWO_WAY = 6  # of their chargers
+VANS_OUT = np.array([0.92] * 5 + [0.4, 0])  # the chance that a van drives, by weekday
 SLOW_KW = 3.3
 SLOW_SHARE = 0.5  # of the cars for which that is enough
 BATTERIES_KWH = np.array([12, 24, 40, 60, 75, 100])
@@ -47,6 +52,39 @@ def campus() -> None:
         write(values.rename(name).rename_axis("interval start").reset_index(), "campus", name)
 
 
+def depot() -> None:
+    """Vans come back in the evening from Monday to Saturday, and each has its own charger and its usual round."""
+    random = np.random.default_rng(5)
+    days = pd.date_range("2025-03-01", "2025-05-31", tz="Europe/Berlin")
+    day, van = np.nonzero(random.random((len(days), VANS)) < VANS_OUT[days.day_of_week, None])
+    comes = np.clip(random.normal(17.5, 0.8, VANS)[van] + random.normal(0, 0.7, len(van)), 14, 22)
+    starts = random.choice([6, 6.5, 7, 8], VANS)[van] + 24 * (1 + (days.day_of_week[day] == 5))
+    kwh = np.clip(random.uniform(20, 42, VANS)[van] * random.lognormal(0, 0.18, len(van)), 8, 60)
+
+    def at(hours: np.ndarray) -> pd.DatetimeIndex:
+        return (days[day].tz_localize(None) + pd.to_timedelta((60 * hours).round(), "min")).tz_localize(days.tz)
+
+    log = {
+        "arrival": at(comes),
+        "departure": at(starts + random.normal(0.1, 0.25, len(van))),
+        "energy_kwh": kwh.round(2),
+        "charger": [f"{'two-way' if own < TWO_WAY else 'bay'}-{own + 1:02}" for own in van],
+        "stated_departure": at(starts),
+        "stated_kwh": (kwh * random.lognormal(0, 0.05, len(van))).round(),
+    }
+    write(pd.DataFrame(log).sort_values("arrival"), "depot", "sessions")
+
+    series = made_up.series(random, days, building_kw=25, solar_kw=40)
+    times = series["base_load"].index
+    series["base_load"] += SORTING_KW * ((times.hour >= 16) & (times.hour < 22) & (times.day_of_week < 5))
+    prices = series["prices"] = (1.25 * series["prices"] - 25).round(2)
+    sun = series["solar"].iloc[::4] / 40
+    series["carbon"] = (330 + 1.1 * (prices - 90) - 130 * sun + random.normal(0, 12, len(sun))).clip(40).round()
+    for name, values in series.items():
+        write(values.rename(name).rename_axis("interval start").reset_index(), "depot", name)
+
+
 if __name__ == "__main__":
     garage()
     campus()
+    depot()

@@ -17,7 +17,7 @@ LAYERS = {
     "ev_bandit_env.support": "errors bidder_space|text|threads|version|compiling|offsets|figures "
     "arrays|files contracts batch_env",
     "ev_bandit_env.site": "hardware records|sharing tariff|cars facility|car_parks|digest|file arguments|assembly "
-    "generation|calendar model|known starter timeline money|span bill|engine env|vector",
+    "generation|calendar model|known starter timeline money|span bill|engine shaving env|vector",
     "baselines.rl": "archive|extra|features|residual|settings|transfer bids|defaults|nets|saved|seeds agent learning",
     "baselines.site": "accounting planning references|forecasting policies congestion|agent|causal registry "
     "playing|scores backtesting comparison|decision|live",

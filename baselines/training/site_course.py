@@ -98,9 +98,16 @@ class SiteCourse:
             )
 
     def learner(self, settings: TrainSettings) -> Learner:
-        """Only a bidder learns under real sensing. The other nets have no action for the cap, and learn under ideal."""
+        """Only a bidder learns under real sensing and beside storage. The other nets have no action for either."""
         settings = site_settings(settings)
-        ideal = self._site if self._site.sensing == "ideal" else self._site.replace(sensing="ideal")
+        facility = self._site.facility
+        if settings.net == "mlp" and (facility.has_storage or facility.has_carbon):
+            raise InputError(
+                "The net mlp cannot use a battery, discharging cars or carbon. Train bids or shared (--net)."
+            )
+        ideal = self._site
+        if ideal.sensing != "ideal" or facility.has_storage:
+            ideal = ideal.replace(sensing="ideal", battery=None, discharging=None, storage_export_kw=0)
         if settings.net == "shared":
             days = self._trained_on.days
             dates = self._dates if ideal is self._site else span_for_drawing(ideal, *self._dates.ends)

@@ -60,8 +60,9 @@ def _clear_one(
             fall = 1 - ev["max_kw"] / ev["last_kw"]  # of its power in the last slot, which it is taken to repeat
             undrawn_kw += ramps.high[i] * fall / 2  # on average over this slot
 
+    most_gross = wiring.offers["gross"].max()
     capped_kw = min(view.capped_kw[site] + undrawn_kw, view.grid_kw[site])  # a cap counts only what is drawn
-    room_kw = max(min(capped_kw, max(importing_kw, surplus_kw)), floor.sum())
+    room_kw = max(min(capped_kw, max(importing_kw * most_gross, surplus_kw)), floor.sum() * most_gross)
     given, levels = share_out(wiring, evs, order, ramps, room_beside(wiring, room_kw, net_kw))
     least_paid = view.price[site] if importing_kw > surplus_kw else lowest_price
     for i in range(len(evs)):

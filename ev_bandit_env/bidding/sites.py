@@ -10,12 +10,13 @@ from ev_bandit_env.bidding.caps import CapRule
 from ev_bandit_env.bidding.site_market import clear
 from ev_bandit_env.bidding.site_view import FEATURES, View, Viewer, observe
 from ev_bandit_env.site.cars.taper import deliverable_kwh
-from ev_bandit_env.site.engine.capping import action_of
+from ev_bandit_env.site.engine.acting import batch_action
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
-from ev_bandit_env.site.known.estimates import cap_of, capped
+from ev_bandit_env.site.known.estimates import capped, gross_kw
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.setpoints import Setpoints
+from ev_bandit_env.site.shaving.battery_rule import BatteryRule, warn_of_unused
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -42,6 +43,8 @@ class SiteAuctions:
         self._sites = envs._lanes
         self._layout = layout = self._sites.layout
         self._viewer = Viewer(layout, envs.num_envs, cap_rule)
+        self._battery_rule = BatteryRule(evs_are_spread=True)
+        warn_of_unused(layout)
         self.first_slots = layout.slots_per_day
         usual_lanes = round(LANES_AN_EV[layout.tapers] * envs.num_envs * self._sites.mean_parked)
         self.lanes = lanes or max(usual_lanes, 1)
@@ -90,9 +93,8 @@ class SiteAuctions:
         potential_before = self._potential(places)
         wanted_kwh = self._sites.batch.wants.flat[places]
         leaves = self._slots_left(places) == 1
-        action = action_of(
-            Setpoints(kw, cap_of(self._now, view.net_kw + kw.sum(axis=1))), view.evs["charger_kw"], layout
-        )
+        answer = capped(self._now, kw, view.net_kw + gross_kw(self._now.layout, kw))
+        action = batch_action(self._battery_rule.added_to(answer, self._now), self._now)
         _, _, has_ended, is_cut_short, info = self._envs.step(action)
         kwh = info["power"].flat[places] * layout.slot_hours
         price = paid.flat[places] * layout.worth
@@ -165,6 +167,7 @@ class SiteBidding:
         self._bidder = bidder
         self._cap_rule = cap_rule
         self._viewer: Viewer | None = None
+        self._battery_rule = BatteryRule(evs_are_spread=True)
 
     def __deepcopy__(self, memo: Any) -> "SiteBidding":
         """A model has no memory, and may hold what cannot be copied."""
@@ -176,21 +179,23 @@ class SiteBidding:
     def decide(self, knowledge: Knowledge) -> Array | Setpoints:
         """The kW of each connector, and under real sensing a cap."""
         (kw,), (planned_kw,) = self._decide(knowledge, sites=1)
-        return capped(knowledge, kw, planned_kw)
+        return self._battery_rule.added_to(capped(knowledge, kw, planned_kw), knowledge)
 
     def decide_batch(self, knowledge: BatchKnowledge) -> Array | Setpoints:
         """[lane, connector]: the same for all lanes of a vector env."""
-        return capped(knowledge, *self._decide(knowledge, sites=len(knowledge.slot)))
+        kw, planned_kw = self._decide(knowledge, sites=len(knowledge.slot))
+        return self._battery_rule.added_to(capped(knowledge, kw, planned_kw), knowledge)
 
     def _decide(self, now: Knowledge | BatchKnowledge, sites: int) -> tuple[Array, Array]:
         """The kW [site, connector], and the import [site] that they are expected to make."""
         layout = now.layout
         if self._viewer is None or self._viewer.layout is not layout:
             self._viewer = Viewer(layout, sites, self._cap_rule)
+            warn_of_unused(layout)
         view = self._viewer.view(now)
         places = np.flatnonzero(view.evs["takes_more"])
         actions = np.zeros(view.evs.shape)
         if len(places):
             actions.flat[places] = self._bidder(observe(layout.wiring, view, places))
         kw, _ = _cleared(layout, view, actions)
-        return kw, view.net_kw + kw.sum(axis=1)
+        return kw, view.net_kw + gross_kw(now.layout, kw)

@@ -55,6 +55,11 @@ def earned_by(measure: int, line: Timeline) -> Array:
     return sum(own, np.zeros(len(line.slots)))
 
 
+def import_price(line: Timeline) -> Array:
+    """[slot]: the bill's, with any other term on each kWh imported."""
+    return line.price - earned_by(IMPORTED_KWH, line)
+
+
 # Below, `sums` has each term by name: one row of a backtest's table, or many.
 
 

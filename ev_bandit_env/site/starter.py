@@ -13,6 +13,7 @@ from ev_bandit_env.data.reading import DataWarning
 from ev_bandit_env.data.reading.columns.lookup import not_saying, saying
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import CHARGER, CONNECTOR, ENERGY, NOT_CHARGER, SOLAR, STATION, says
+from ev_bandit_env.data.reading.series.carbon import publisher_of
 from ev_bandit_env.data.reading.spelling.dates import fields
 from ev_bandit_env.data.reading.spelling.zones import site_zone
 from ev_bandit_env.data.reading.tables.sources import load
@@ -24,6 +25,7 @@ from ev_bandit_env.support.files import PathLike, check_writable, write_text
 KINDS = (*READERS, "tariff")
 _MOST_LENGTHS = 3  # of a meter's intervals: the usual one, and two at the clock changes
 _INCLUSIVE_END = pd.Timedelta(minutes=1)  # an hour from 00:00 may be said to end at 00:59
+_CARBON = r"(carbon|co ?2|emission).*(intensit|per [km]wh)|\b[ma]oer\b"
 _PRICES = r"price|lmp|rrp|preis"
 
 
@@ -36,13 +38,13 @@ def write_site_file(
     kw: float | None = None,
     limit_kw: float | None = None,
 ) -> dict[str, list[Path]]:
-    """Write a commented site file for a charging log and any prices, building load, solar and URDB tariff.
+    """Write a commented site file for a charging log and any prices, building load, solar, carbon and URDB tariff.
 
     What is left to fill in is raised as a warning, and named in the file's `source`, which every backtest repeats.
 
     Args:
         files: The paths. Each one's kind is told by its content, unless a dict maps it to "sessions", "prices",
-            "base_load", "solar" or "tariff".
+            "base_load", "solar", "carbon" or "tariff".
         path: Where to write the site file. An existing file is never replaced.
         timezone: The site's zone, by its IANA name. By default the one that the files name.
         sell_price: What a driver pays for a kWh. By default a placeholder.
@@ -93,6 +95,8 @@ def _kind_of(path: Path, timezone: str | None) -> str:
         return "sessions"
     if isinstance(log, InputError) and _looks_like_a_log(path):
         return "sessions"
+    if _looks_like_carbon(path):
+        return "carbon"
     prices = _read("prices", [path], timezone)
     load = _read("base_load", [path], timezone)
     is_load = not isinstance(load, InputError) and not says(path.stem, r"sess|charg|price")
@@ -104,8 +108,8 @@ def _kind_of(path: Path, timezone: str | None) -> str:
     if is_load:
         return "base_load"
     raise InputError(
-        f"Cannot tell what {path} holds without more options. Name it with --sessions, --prices, --base-load, --solar "
-        "or --tariff, and the site file will say which options it needs."
+        f"Cannot tell what {path} holds without more options. Name it with --sessions, --prices, --base-load, --solar, "
+        "--carbon or --tariff, and the site file will say which options it needs."
     )
 
 
@@ -122,6 +126,15 @@ def _looks_like_a_log(path: Path) -> bool:
     seconds_of_day = fields(table.texts(times[0]))["clock"].dropna()
     steps = seconds_of_day.diff().loc[lambda step: step != 0].dropna()
     return bool(len(steps) and steps.value_counts(normalize=True).iloc[0] < 0.5)
+
+
+def _looks_like_carbon(path: Path) -> bool:
+    """A meter's export may have a column of emissions, but no intensity."""
+    try:
+        table, *_ = load(path, Request("carbon", None))
+    except InputError:
+        return False
+    return publisher_of(table) is not None or bool(saying(table.of_kind("number"), _CARBON))
 
 
 def _are_prices(prices: pd.Series, path: Path, is_load: bool) -> bool:

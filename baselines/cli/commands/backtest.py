@@ -1,18 +1,19 @@
 """`ev-bandit backtest`."""
 
 import json
-import math
 import warnings
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from baselines.cli.display.printing import BAD_INPUT, deliver, is_printed, say, say_notes, show
-from baselines.cli.display.site_tables import show_decision, show_scores, show_totals
+from baselines.cli.display.site_tables import show_battery_choice, show_decision, show_scores, show_totals
+from baselines.cli.flags.choices import battery_price_of, battery_sizes, limits_to_try, share_of
 from baselines.cli.flags.options import (
     WorkerFlags,
     check_outputs,
@@ -22,16 +23,13 @@ from baselines.cli.flags.options import (
     with_site_agents,
 )
 
-_MOST_LIMIT_STEPS = 10_000  # in LOW:HIGH:STEP; more is surely a slip
-_LIMIT_DECIMALS = 9  # so that steps such as 0.1 give round limits, and reach HIGH
-
 
 @dataclass
 class OutputFlags:
     json_file: Annotated[Path | None, Option("--json", help="Write the result as JSON; - prints it instead.")] = None
     csv_file: Annotated[Path | None, Option("--csv", help="Write the table as CSV; - prints it instead.")] = None
     plot: Annotated[Path | None, Option(help="Draw the result in this picture file.")] = None
-    report: Annotated[Path | None, Option(help="Choose a policy and a limit, and write this HTML page on it.")] = None
+    report: Annotated[Path | None, Option(help="Choose a limit or a battery, and write this HTML page on it.")] = None
     months: Annotated[bool, Option("--months", help="Also print the table by month.")] = False
     notes: Annotated[bool, Option("--notes", help="Also print what was read, dropped and estimated.")] = False
 
@@ -42,7 +40,8 @@ def backtest(
     sites: Annotated[
         list[str] | None,
         Argument(
-            metavar="[SITE]...", help="Site files, or the made-up workplace (the default), office, garage or campus."
+            metavar="[SITE]...",
+            help="Site files, or the made-up workplace (the default), office, garage, campus or depot.",
         ),
     ] = None,
     policies: Annotated[
@@ -65,6 +64,13 @@ def backtest(
     meet: Annotated[
         str | None, Option(help="Choose the smallest limit that delivers this share, as 0.98 or 98%.")
     ] = None,
+    batteries: Annotated[
+        str | None, Option(metavar="KWH:KW,...", help="Choose among these batteries and none, as 50:25,100:50.")
+    ] = None,
+    battery_price: Annotated[
+        str | None, Option(metavar="KWH[:KW]", help="What a battery costs per kWh, and perhaps per kW, as 300:150.")
+    ] = None,
+    battery_years: Annotated[float, Option(help="How long a battery lasts.")] = 10,
     confirm_from: Annotated[str | None, Option(help="Choose before this date, and confirm from it.")] = None,
     split: Annotated[
         bool, Option("--split", help="Give each car park that the log names a meter and a result of its own.")
@@ -81,12 +87,14 @@ def backtest(
 ) -> None:
     """Run policies on a site's own records and tariff, and give the result in money.
 
-    With --limits, --meet or --report, it recommends a policy and a grid limit. Several limits or sites run
-    side by side, and --store, --jobs and --scheduler are for those. Each site's plot and report get its number.
+    With --limits, --meet or --report, it recommends a policy and a grid limit, and with --batteries a battery.
+    Those, and several sites, run side by side, which --store, --jobs and --scheduler are for. Each site's plot and
+    report get its number.
 
     \b
     ev-bandit backtest site.toml --start 2025-03 --knows nothing -p llf congestion
     ev-bandit backtest site.toml --limits 40:160:20 --report report.html
+    ev-bandit backtest site.toml --batteries 50:25,100:50 --battery-price 400
     ev-bandit backtest site.toml --growth 1.5 --limits auto
     """
     from baselines.workers.pool import starting_workers
@@ -95,14 +103,22 @@ def backtest(
     # -p takes all the words after it, so a site file may be among them.
     trailing_sites = [word for word in policies or [] if word.endswith(".toml")]
     policy_names = name_list([word for word in policies or [] if word not in trailing_sites])
-    deciding = any(flag is not None for flag in (limits, meet, confirm_from, outputs.report))
+    deciding = any(flag is not None for flag in (limits, meet, batteries, battery_price, confirm_from, outputs.report))
     if deciding and outputs.months:
         raise InputError("--months is for a backtest at one limit. The report has the chosen limit's months.")
     if growth is None and seed is not None:
         raise InputError("--seed is for the sessions that --growth draws. Add --growth 1 for the log's own use.")
     options: dict[str, Any] = {"hindsight": not no_hindsight, "progress": True}
     if deciding:
-        options |= {"limits": _limits_to_try(limits, limit_kw), "meet": _share(meet), "confirm_from": confirm_from}
+        options |= {
+            "meet": share_of(meet),
+            "confirm_from": confirm_from,
+            "battery_price": battery_price_of(battery_price),
+        }
+        if batteries is not None:
+            options |= {"batteries": battery_sizes(batteries), "battery_years": battery_years}
+        if batteries is None or limits is not None:
+            options["limits"] = limits_to_try(limits, limit_kw)
 
     def load(source: str) -> list[Any]:
         from ev_bandit_env.site.generation.generated_log import HISTORY_DAYS
@@ -133,47 +149,13 @@ def backtest(
     if len(results) == 1 and isinstance(results[0], InputError):
         raise results[0]
     written = _write(sources, results, outputs)
-    _print(results, outputs, deciding)
+    show_choice = show_decision if batteries is None else show_battery_choice
+    _print(results, outputs, show_choice if deciding else partial(show_scores, by_month=outputs.months))
     for report in written:
         say(f"Wrote {report}")
     if split and not deciding and not is_printed(outputs.json_file, outputs.csv_file):
         show_totals(list(_successes(results).values()))
     _exit_on_failures(sources, results)
-
-
-def _limits_to_try(limits: str | None, limit_kw: float | None) -> list[float] | str:
-    if limits is not None:
-        return _parse_limits(limits)
-    if limit_kw is not None:
-        return [limit_kw]
-    return "auto"
-
-
-def _share(text: str | None) -> float | None:
-    from ev_bandit_env.support.errors import InputError
-
-    if text is None:
-        return None
-    with suppress(ValueError):
-        return round(float(text.removesuffix("%")) / 100, _LIMIT_DECIMALS) if text.endswith("%") else float(text)
-    raise InputError(f"--meet takes a share such as 0.98 or 98%, not {text!r}.")
-
-
-def _parse_limits(text: str) -> list[float] | str:
-    from ev_bandit_env.support.errors import InputError
-
-    if text == "auto":
-        return text
-    with suppress(ValueError):
-        if ":" not in text:
-            return [float(part) for part in text.split(",")]
-        low, high, step = map(float, text.split(":"))
-        if step > 0:
-            steps = (high - low) / step
-            if 0 <= steps < _MOST_LIMIT_STEPS:
-                whole_steps = math.floor(steps + 10**-_LIMIT_DECIMALS)
-                return [round(low + step * taken, _LIMIT_DECIMALS) for taken in range(whole_steps + 1)]
-    raise InputError(f"--limits takes kW as LOW:HIGH:STEP, as numbers with commas between, or auto, not {text!r}.")
 
 
 def _load_sites(sources: list[str], load: Callable[[str], list[Any]]) -> tuple[list[str], list[Any]]:
@@ -245,15 +227,12 @@ def _json_of(sources: list[str], results: list[Any]) -> str:
     return json.dumps({"format": FORMAT, "sites": sites}, indent=1) + "\n"
 
 
-def _print(results: list[Any], outputs: OutputFlags, deciding: bool) -> None:
+def _print(results: list[Any], outputs: OutputFlags, show_result: Callable[[Any], None]) -> None:
     for position, result in _successes(results).items():
         if not is_printed(outputs.json_file, outputs.csv_file, outputs.report):
             if position > 0:
                 show("")
-            if deciding:
-                show_decision(result)
-            else:
-                show_scores(result, outputs.months)
+            show_result(result)
         hint = "Add --notes to see what was read, dropped and estimated."
         say_notes(result.notes if outputs.notes else filter(None, [result.site.source, hint]))
 

@@ -14,7 +14,8 @@ def _files_option(what: str) -> Any:
 
 def init(
     files: Annotated[
-        list[Path] | None, Argument(help="A charging log, and any prices, building load, solar and URDB tariff.")
+        list[Path] | None,
+        Argument(help="A charging log, and any prices, building load, solar, carbon and URDB tariff."),
     ] = None,
     output: Annotated[Path, Option("--output", "-o", help="The site file to write.")] = Path("site.toml"),
     timezone: Annotated[str | None, Option(help="The site's, as Europe/Berlin or +10:00.")] = None,
@@ -25,6 +26,7 @@ def init(
     prices: Annotated[list[Path] | None, _files_option("Wholesale prices")] = None,
     base_load: Annotated[list[Path] | None, _files_option("The building's load")] = None,
     solar: Annotated[list[Path] | None, _files_option("Solar output")] = None,
+    carbon: Annotated[list[Path] | None, _files_option("The grid's carbon intensity")] = None,
     tariff: Annotated[list[Path] | None, _files_option("A tariff from OpenEI's Utility Rate Database (URDB)")] = None,
 ) -> None:
     """Write a commented site file for `backtest`, from a site's own files.
@@ -40,6 +42,7 @@ def init(
         "prices": prices,
         "base_load": base_load,
         "solar": solar,
+        "carbon": carbon,
         "tariff": tariff,
     }
     kinds: Any = {path: kind for kind, paths in paths_by_kind.items() for path in paths or []}

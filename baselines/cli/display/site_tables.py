@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
     from baselines.site.accounting.reality import RealityCheck
     from baselines.site.comparison.result import SiteComparison
+    from baselines.site.decision.battery_choice import BatteryChoice
     from baselines.site.decision.outcome import Decision
     from baselines.site.scores import Scores
     from ev_bandit_env.site.model import Site
@@ -16,6 +17,11 @@ if TYPE_CHECKING:
 _PROFIT = {"profit": Column("profit", ",.2f")}
 _SERVICE = {"demand_met": Column("demand\nmet", ".1%"), "peak_kw": Column("peak\nkW", ",.1f")}
 _LAST = {"gap_share": Column("gap to\nhindsight", ".1%"), "starts_per_session": Column("starts/\nsession", ".2f")}
+_FURTHER = {
+    "carbon_kg": Column("carbon\nkg", ",.0f"),
+    "battery_cycles": Column("battery\ncycles", ",.1f"),
+    "discharged_kwh": Column("given by\ncars, kWh", ",.0f"),
+}
 _SMALL_SUM = 1000  # below which the terms of the profit are shown to the cent too
 _COSTS = "Costs are what the EVs add to the site's bill. uncontrolled keeps no limit but built-in ones."
 
@@ -58,9 +64,11 @@ def _knew(site: "Site") -> str:
 
 def show_totals(results: "list[Scores]") -> None:
     """The money of several car parks together."""
+    import pandas as pd
+
     if not results:
         return
-    money = _PROFIT | _terms(decimals=0)
+    money = _PROFIT | _terms(pd.concat(result.table for result in results), decimals=0)
     totals: Any = sum(result.table[list(money)] for result in results)
     show("", f"All {len(results):,} car parks together")
     show_table(
@@ -68,10 +76,11 @@ def show_totals(results: "list[Scores]") -> None:
     )
 
 
-def _terms(decimals: int) -> dict[str, Column]:
-    from ev_bandit_env.site.money import TERMS
+def _terms(table: "pd.DataFrame", decimals: int) -> dict[str, Column]:
+    from ev_bandit_env.site.money import TERMS, USUAL_TERMS
 
-    return {term.name: Column(term.label.replace(" ", "\n"), f",.{decimals}f") for term in TERMS}
+    shown = [term for at, term in enumerate(TERMS) if at < USUAL_TERMS or table[term.name].any()]
+    return {term.name: Column(term.label.replace(" ", "\n"), f",.{decimals}f") for term in shown}
 
 
 def _grid_limit(site: "Site") -> str:
@@ -113,6 +122,7 @@ def show_site_comparison(result: "SiteComparison", with_table: bool) -> None:
     for name, value in result.bounds.items():
         rows.append([f"{name} bound", _interval(value, result.bounds_ci95[name]), *blanks])
     show_table(["policy", "profit", *gap_headers, *headers_of(_SERVICE)], rows)
+    _show_further(result.table, ["policy"])
     show("", _COSTS, site.assumed_cars)
     if "causal" in result.bounds:
         show(CAVEAT)
@@ -123,12 +133,22 @@ def _interval(mean: float, ci95: float) -> str:
 
 
 def _show_rows(table: "pd.DataFrame", labels: list[str]) -> None:
-    terms = _terms(decimals=0)
+    terms = _terms(table, decimals=0)
     if table[list(terms)].abs().to_numpy().max() < _SMALL_SUM:
-        terms = _terms(decimals=2)
+        terms = _terms(table, decimals=2)
     if "capacity_cost" in table:
         terms["capacity_cost"] = Column("capacity\ncost", ",.0f")
-    columns = _PROFIT | terms | _SERVICE | _LAST
+    _show_columns(table, labels, _PROFIT | terms | _SERVICE | _LAST)
+    _show_further(table, labels)
+
+
+def _show_further(table: "pd.DataFrame", labels: list[str]) -> None:
+    if further := {name: column for name, column in _FURTHER.items() if name in table}:
+        show("")
+        _show_columns(table, labels, further)
+
+
+def _show_columns(table: "pd.DataFrame", labels: list[str], columns: dict[str, Column]) -> None:
     rows = []
     for row in table.reset_index().to_dict("records"):
         names = [str(row[label]) for label in labels]
@@ -151,9 +171,33 @@ def show_decision(decision: "Decision") -> None:
     for period, (first_day, last_day) in decision.periods.items():
         show("", f"To {period}: {first_day} to {last_day}")
         _show_curve(decision.curve.loc[period], [*decision._policies])
-    show("", "Each policy at the limit chosen for it. Cash is the profit without the notional penalty.")
+    show("", "Each policy at the limit chosen for it. Cash is the profit without notional costs.")
     _show_choices(decision)
     show("", what_to_do, worth_of_statements)
+
+
+def show_battery_choice(choice: "BatteryChoice") -> None:
+    show(f"{choice.site.name}: {choice.headline}", *(f"  {value} {meaning}" for value, meaning in choice._figures()))
+    show("", *choice._trust())
+    if choice._reality is not None:
+        _show_metered(choice._reality)
+    columns = {
+        "kwh": Column("kWh", "g"),
+        "kw": Column("kW", "g"),
+        "price": Column("price", ",.0f"),
+        "choose_saving": Column("saving,\nearlier", ",.0f"),
+        "confirm_saving": Column("saving,\nlater", ",.0f"),
+        "payback_years": Column("payback\nyears", ",.1f"),
+        "cycles": Column("cycles", ",.0f"),
+        **_SERVICE,
+    }
+    if "carbon_kg" in choice.table:
+        columns["carbon_kg"] = _FURTHER["carbon_kg"]
+    show(
+        "",
+        f"Savings, cycles and kg are for a year. Money is in {choice.site.currency or 'its own units'}.",
+    )
+    _show_columns(choice.table, [], columns)
 
 
 def _show_curve(curve: "pd.DataFrame", policies: list[str]) -> None:

@@ -16,6 +16,7 @@ from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.records.slots import DAY_MINUTES
+from ev_bandit_env.site.shaving.battery_rule import BatteryRule, warn_of_unused
 from ev_bandit_env.support.arrays import Array
 
 _SAME_IN_EVERY_LANE = ("phases", "pauses", "hours_parked", "charger_kw", "min_kw", "step_kw")
@@ -33,7 +34,9 @@ class AgentMemory:
 
     def __init__(self, layout: Layout, named_weights: Mapping[str, Array]) -> None:
         width = len(named_weights["from_ev"])
+        warn_of_unused(layout)
         self.layout = layout
+        self.battery_rule = BatteryRule(evs_are_spread=True)
         self.slot = -1  # the last that it was shown
         self._weights = empty_weights(width)
         set_lanes(self._weights, as_vector(named_weights)[:, None])

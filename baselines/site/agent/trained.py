@@ -101,7 +101,8 @@ class SharedSiteAgent(SiteAgent):
         """
         if not any(episode.goes_on_with(knowledge) for episode in self._episodes):
             self._episodes[:] = [AgentMemory(knowledge.layout, self._weights)]
-        return as_sensed(self._episodes[0].decide, knowledge)
+        memory = self._episodes[0]
+        return memory.battery_rule.added_to(as_sensed(memory.decide, knowledge), knowledge)
 
     def reset(self) -> None:
         """Forget the episode so far."""
@@ -151,7 +152,8 @@ class TotalSiteAgent(SiteAgent):
         if isinstance(observation, Mapping) or np.shape(observation)[-1:] != (size,):
             raise InputError(
                 f'This agent reads {size} numbers: observation_form="compact", at a site with as many demand charges '
-                f"as {self.trained_on.name} has ({self.trained_on.charges}). The shared net runs at any site."
+                f"as {self.trained_on.name} has ({self.trained_on.charges}), and with no storage or carbon. The "
+                "shared net runs at any site."
             )
         action = np.clip(mlp_logits(self._weights, np.asarray(observation, np.float32)), -1, 1)
         if self._held and self._held[0].shape == action.shape:

@@ -4,11 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.site.accounting.accounts import Flows, accounts
+from baselines.site.accounting.schedules import Entries
 from baselines.site.causal.hidden import latents_of, likely_places, outcomes_at, real_places
 from baselines.site.causal.plans import arrival_slots, best_offers, tables_of
 from baselines.site.causal.relaxation import SpanRelaxation, fixed_part, routes_of
 from baselines.site.causal.search import best_tolls
+from baselines.site.causal.stores import storage_earnings
 from baselines.site.forecasting.outcomes import Outcomes
+from baselines.site.references.hindsight import hindsight
 from ev_bandit_env.site.engine.sources import telling_of
 from ev_bandit_env.site.generation.drivers import DriverModel
 from ev_bandit_env.site.generation.generated_log import Draw
@@ -38,8 +42,10 @@ def episode_bound(
     span: Span, model: DriverModel, drawn: Draw, seed: int, samples: int = SAMPLES, levels: int = LEVELS
 ) -> EpisodeBound:
     """`span` has the sessions of `drawn.drivers`, which came from `model`."""
-    if not len(drawn.drivers):
-        return EpisodeBound(0.0, [])
+    if not len(drawn.drivers):  # nothing is hidden, and only a battery can earn anything
+        entries = Entries.of(span.stays.arrives, span.stays.leaves)
+        kw, slack = hindsight(span, entries)
+        return EpisodeBound(float(accounts(span, entries, Flows.of(kw))["profit"].sum() + slack.sum()), [])
     revealed, parked = sampled(span, model, drawn, seed, samples)
     return bound_of(span, revealed, parked, levels)
 
@@ -80,14 +86,16 @@ def bound_of(span: Span, revealed: Revealed, parked: Outcomes, levels: int = LEV
     relaxation, tolls = tolls_of(span, revealed)
     margins = relaxation.margins(tolls)
     stays = span.stays
-    earned = 0.0
+    routes = routes_taken(relaxation, parked)
+    earned = storage_earnings(span, relaxation, tolls, routes)
     all_offers = []
-    for ev, route in enumerate(routes_taken(relaxation, parked)):
+    for ev, route in enumerate(routes):
         own_margins = margins[route, stays.arrives[ev] :]
         stay_slots = stays.leaves[ev] - stays.arrives[ev]
         offers_kwh = best_offers(parked, ev, own_margins, hours, levels)[:stay_slots]
         drawn_kwh = np.diff(np.minimum(np.cumsum(offers_kwh), stays.kwh[ev]), prepend=0)
-        earned += drawn_kwh @ own_margins[: len(drawn_kwh)]
+        if not span.discharge_kw[ev]:
+            earned += drawn_kwh @ own_margins[: len(drawn_kwh)]
         all_offers.append(offers_kwh)
     is_running = np.arange(relaxation.slots) < len(span)
     return EpisodeBound(float(earned + relaxation.income(tolls, is_running) + fixed_part(span)), all_offers)

@@ -5,6 +5,8 @@ tolls' `income`, less the penalty on all that the EVs want. All tolls are in mon
 
 - on the kW of each circuit and slot: at least 0;
 - on the kW beyond the solar surplus: from 0 to what the grid's power costs more;
+- with storage, on what it gives beyond the building's load: from 0 to what export earns less;
+- with storage, on what it gives beyond what may be exported: at least 0;
 - on the two parts of each line's current: any phasor, which pays for its own length times the limit;
 - on the import in each demand window: at least 0, and for one peak no more in all than its price.
 """
@@ -16,12 +18,15 @@ import numpy as np
 from ev_bandit_env.site.bill import bill, billed_windows
 from ev_bandit_env.site.hardware.lines import LINES, MOST_PHASES
 from ev_bandit_env.site.hardware.wiring import Wiring, building_amps_on, members_of
+from ev_bandit_env.site.money import import_price
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 
+BATTERY = -1  # its place among the routes
+
 
 class Routes(NamedTuple):
-    """EVs on one route pay the same tolls: they share their circuits, and load the lines alike."""
+    """EVs on one route pay the same tolls: they share their circuits, and load them and the lines alike."""
 
     of: Array  # [connector, phases in use]
     connector: Array  # [route]: one that is on it
@@ -31,7 +36,9 @@ class Routes(NamedTuple):
 def routes_of(wiring: Wiring) -> Routes:
     amps_per_kw = wiring.amps_per_kw.reshape(-1, len(LINES)) * wiring.has_amp_limits
     connector = np.repeat(np.arange(len(wiring.kw)), MOST_PHASES + 1)
-    traits = np.column_stack([wiring.circuit[connector], amps_per_kw.real, amps_per_kw.imag])
+    traits = np.column_stack(
+        [wiring.circuit[connector], amps_per_kw.real, amps_per_kw.imag, wiring.offers["gross"][connector]]
+    )
     _, first, route = np.unique(traits, axis=0, return_index=True, return_inverse=True)
     return Routes(route.reshape(len(wiring.kw), -1), connector[first], amps_per_kw[first])
 
@@ -47,7 +54,10 @@ class _Parts(NamedTuple):
 
 
 class SpanRelaxation:
-    """Over `horizon`, a span that has been run on until any of its EVs could have left."""
+    """Over `horizon`, a span that has been run on until any of its EVs could have left.
+
+    Arrays by route have one more row at their end, which is for a battery.
+    """
 
     def __init__(self, horizon: Span) -> None:
         line = horizon.timeline
@@ -55,10 +65,16 @@ class SpanRelaxation:
         self.hours = line.hours
         self.routes = routes_of(horizon.site.wiring)
         net_kw = horizon.during(line.net_kw)
-        price = horizon.during(line.price)
-        first_price = np.where(net_kw < 0, horizon.during(line.export_price), price)
-        self._margin = horizon.site.worth - first_price
-        self._premium = price - first_price
+        price = horizon.during(import_price(line))
+        export_price = horizon.during(line.export_price)
+        self.storage = horizon.site.facility.storage
+        self._gross = np.append(horizon.site.wiring.offers["gross"][self.routes.connector], 1)
+        self._worth = horizon.site.worth
+        self._first_price = np.where(net_kw < 0, export_price, price)
+        # The highest tolls of the first rows
+        self._premiums = np.array([price - self._first_price])
+        if horizon.site.facility.has_storage:
+            self._premiums = np.vstack([self._premiums, self._first_price - export_price])
         self._lay_out_limits(horizon, net_kw)
         self._lay_out_demand(horizon, net_kw)
         self.size = self._limits.size + len(self._building_kw)
@@ -67,20 +83,23 @@ class SpanRelaxation:
         """Each row says that its `_uses` [row, route] of the routes' kW is at most its `_limits` [row, slot]."""
         wiring = horizon.site.wiring
         routes = self.routes
-        kw_rows: list[tuple[Any, Any]] = [(np.ones(len(routes.connector)), np.maximum(-net_kw, 0))]
+        kw_rows: list[tuple[Any, Any]] = [(self._gross, np.maximum(-net_kw, 0))]
+        if horizon.site.facility.has_storage:
+            kw_rows += [(-self._gross, np.maximum(net_kw + kw, 0)) for kw in (0, self.storage.export_kw)]
+        amps_per_kw = np.vstack([routes.amps_per_kw, np.full(len(LINES), wiring.building_amps_per_kw)])
         real_rows = []
         imaginary_rows = []
         radii = []
         # Amps are scaled to about kW, so that one size of step suits all tolls.
         kw_per_amp = 1 / np.abs(routes.amps_per_kw).sum(axis=1).max() if wiring.has_amp_limits else 0.0
         for circuit, parent in enumerate(wiring.parent):
-            inside = np.isin(routes.connector, members_of(wiring, circuit))
+            inside = np.append(np.isin(routes.connector, members_of(wiring, circuit)), parent < 0)
             if np.isfinite(wiring.limit_kw[circuit]):
                 room_kw = horizon.during(horizon.timeline.room_kw) if parent < 0 else wiring.limit_kw[circuit]
-                kw_rows.append((inside, room_kw))
+                kw_rows.append((inside * self._gross, room_kw))
             if np.isfinite(wiring.limit_amps[circuit]):
                 building = building_amps_on(wiring, circuit, net_kw)
-                for per_kw in routes.amps_per_kw.T * inside * kw_per_amp:
+                for per_kw in amps_per_kw.T * inside * kw_per_amp:
                     real_rows.append((per_kw.real, -building * kw_per_amp))
                     imaginary_rows.append((per_kw.imag, 0.0))
                     radii.append(wiring.limit_amps[circuit] * kw_per_amp)
@@ -111,7 +130,17 @@ class SpanRelaxation:
     def margins(self, tolls: Array) -> Array:
         """[route, slot]: what a kWh earns after its price and its tolls."""
         parts = self._parts(tolls)
-        return self._margin - self._in_slot @ parts.demand - self._uses.T @ parts.by_slot
+        at_meter = self._first_price + self._in_slot @ parts.demand
+        return self._worth - self._gross[:, None] * at_meter - self._uses.T @ parts.by_slot
+
+    def battery_price(self, tolls: Array) -> Array:
+        """[slot]: what a battery pays for a kWh, and earns for one."""
+        return self._worth - self.margins(tolls)[BATTERY]
+
+    def meter_price(self, tolls: Array) -> Array:
+        """[slot]: what a car earns for a kWh at the meter. It relieves no circuit and no line."""
+        parts = self._parts(tolls)
+        return self._first_price + self._in_slot @ parts.demand + self._uses[: self._kw_rows, BATTERY] @ parts.kw
 
     def income(self, tolls: Array, running: Array) -> float:
         """What the tolls would take in from loads that are just at their limits, less those on the building's load.
@@ -127,7 +156,7 @@ class SpanRelaxation:
     def excess(self, load_kw: Array, running: Array) -> Array:
         """By toll, the kW by which `load_kw` [route, slot] passes its limit. A higher toll lowers the bound by that."""
         over_limits = self._uses @ load_kw - self._limits * running
-        imported = self._in_window @ load_kw.sum(axis=0) + self._building_kw * running[self._first_slot]
+        imported = self._in_window @ (self._gross @ load_kw) + self._building_kw * running[self._first_slot]
         return np.append(over_limits, imported)
 
     def exposure(self, present_kw: Array) -> Array:
@@ -145,8 +174,8 @@ class SpanRelaxation:
         parts = self._parts(tolls)
         own_steps = self._parts(steps)
         np.maximum(parts.kw, 0, out=parts.kw)
-        solar_tolls = parts.kw[0]
-        np.minimum(solar_tolls, self._premium, out=solar_tolls)
+        limited = parts.kw[: len(self._premiums)]
+        np.minimum(limited, self._premiums, out=limited)
         length = np.hypot(parts.real, parts.imaginary)
         shrink = np.maximum(length - own_steps.real * self._radii * running, 0) / np.where(length > 0, length, 1)
         parts.real[:] *= shrink

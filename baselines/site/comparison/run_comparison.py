@@ -77,6 +77,8 @@ def compare_site(
     of_drivers = turned_away_report(int(in_all["turned_away"]), int(in_all["sessions"]))
     of_drivers.close(0)
     caveats = [CAVEAT] if CAUSAL in bound_names else []
+    if caveats and site.facility.has_discharging:
+        caveats.append("The causal bound is told the truth about each car that can discharge, which loosens it.")
     notes = (*site.notes, *fit_notes, *report.notes, *of_drivers.notes, *caveats, *found)
     return SiteComparison(setting, by_episode, by_bound, notes)
 

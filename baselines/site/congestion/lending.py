@@ -13,6 +13,7 @@ from ev_bandit_env.support.arrays import Array
 
 FEWEST_SESSIONS = 20  # of the past, on which a driver is trusted
 ALIKE_HOURS = 2.0  # between the arrivals of like sessions
+LEAST_KW = 0.1  # that is worth giving
 SPARE_TIME = 1.5  # a car is taken to need this many times the slots that its power would allow
 
 
@@ -47,10 +48,12 @@ class Lender:
                 if self._price_of(now, i, rising_price, needed_kwh) < supply.price[0] * gross[i]:
                     kw[i] = 0.0
                 continue
-            import_kw = now.net_kw + battery_kw + float(gross_kw(now, kw))
+            import_kw = now.net_kw + battery_kw + float(gross_kw(now.layout, kw))
             is_used_here = import_kw > 0
             room_kw = import_kw if is_used_here else import_kw + now.layout.storage.export_kw
             gives_kw = min(now.discharge_kw[i], room_kw * gross[i])
+            if gives_kw < LEAST_KW:
+                continue
             price = supply.price if is_used_here else supply.export_price
             owed_kwh = gives_kw * now.layout.slot_hours / terms.efficiency
             cost = self._price_of(now, i, rising_price, needed_kwh + owed_kwh)
@@ -58,7 +61,7 @@ class Lender:
             gain = price[0] / gross[i] - terms.wear_price - cost / terms.efficiency
             dearer_slots = (price[1 : slots // 2] > price[0]).sum()
             lasts = now.delivered_kwh[i] + terms.lend_kwh > dearer_slots * owed_kwh
-            if gives_kw > 0 and gain > self._tuning.least_gain * worth and lasts:
+            if gain > self._tuning.least_gain * worth and lasts:
                 kw[i] = -gives_kw
                 self._has_lent[i] = True
         return kw

@@ -14,9 +14,9 @@ from baselines.site.forecasting.series import Forecast, supply_of
 from baselines.site.forecasting.taper import Tails
 from baselines.site.planning.inputs import Supply
 from ev_bandit_env.site.hardware.storage import Battery
-from ev_bandit_env.site.known.holding import lowest_daily_peaks
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.records.stays import Stays
+from ev_bandit_env.site.shaving.holding import lowest_daily_peaks
 from ev_bandit_env.support.arrays import Array, records
 
 STEP_MINUTES = 15  # of a simulation, at least

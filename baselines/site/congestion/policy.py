@@ -5,6 +5,7 @@ import copy
 from baselines.site.congestion.planner import Planner
 from baselines.site.congestion.storage_planner import StoragePlanner
 from baselines.site.congestion.tuning import Tuning
+from ev_bandit_env.site.engine.trimming import as_read
 from ev_bandit_env.site.known.estimates import as_sensed, starts_afresh
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.setpoints import Setpoints
@@ -23,7 +24,7 @@ class Congestion:
         self._episode: Planner | None = None
 
     def decide(self, now: Knowledge) -> Array | Setpoints:
-        return as_sensed(self._decide, now)
+        return as_read(now, as_sensed(self._decide, now))
 
     def _decide(self, now: Knowledge) -> Array | Setpoints:
         if self._worth is not None:
@@ -36,5 +37,4 @@ class Congestion:
         return self._episode.decide(now)
 
     def _begin_episode(self, now: Knowledge) -> Planner:
-        has_storage = now.layout.battery is not None or now.layout.has_discharging
-        return (StoragePlanner if has_storage else Planner)(now.layout, self._tuning)
+        return (StoragePlanner if now.layout.has_storage else Planner)(now.layout, self._tuning)

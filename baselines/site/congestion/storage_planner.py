@@ -6,19 +6,19 @@ from baselines.site.congestion.building import LikeLoads, reserves_kwh
 from baselines.site.congestion.lending import Lender
 from baselines.site.congestion.market import Market
 from baselines.site.congestion.planner import Planner, Situation
-from baselines.site.congestion.stock_values import Prospect, kw_at, planned_kw, stock_table
 from baselines.site.congestion.tolls import FIRST_LINE, KW, settle
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.forecasting.outcomes import Outcomes
 from baselines.site.planning.inputs import Supply
+from baselines.site.planning.stock_values import Prospect, kw_at, planned_kw, stock_table
 from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.known.billing import Ahead
 from ev_bandit_env.site.known.demand_window import import_within
-from ev_bandit_env.site.known.estimates import cap_of, gross_kw
-from ev_bandit_env.site.known.holding import needed_raises
+from ev_bandit_env.site.known.estimates import capped, gross_kw
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.setpoints import Setpoints
+from ev_bandit_env.site.shaving.holding import needed_raises
 from ev_bandit_env.support.arrays import Array
 
 VALUES = 128  # of a stored kWh, for which the battery is planned
@@ -28,18 +28,20 @@ BISECTIONS = 14
 
 
 class StoragePlanner(Planner):
-    _plans_all_day = True
     _like_loads: LikeLoads
 
     def __init__(self, layout: Layout, tuning: Tuning) -> None:
         super().__init__(layout, tuning)
+        self._plans_all_day = layout.battery is not None
         self._battery = layout.storage.battery
         self._lender = Lender(layout, tuning) if layout.has_discharging else None
         self._ev_kw = np.zeros(self._steps.count)  # [step]: as expected under the tolls
         self._ev_kw_step = 0  # of the first of those
 
-    def decide(self, now: Knowledge) -> Setpoints:
+    def decide(self, now: Knowledge) -> Array | Setpoints:
         layout = now.layout
+        if layout.battery is None and not (now.takes_more.any() or now.discharge_kw.any()):
+            return np.zeros(layout.connectors)
         seen = self._look_ahead(now)
         if layout.battery is None:
             held_kw = float(import_within(self._most_kw(now, seen.ahead)[0], now))
@@ -54,7 +56,7 @@ class StoragePlanner(Planner):
         kw = self._finished(now, kw)
         if layout.battery is not None:
             return Setpoints(kw, held_kw if layout.sensing == "real" else None, battery_kw, held_kw)
-        return Setpoints(kw, cap_of(now, now.net_kw + gross_kw(now, kw)) if layout.sensing == "real" else None)
+        return capped(now, kw, np.maximum(now.net_kw + gross_kw(layout, kw), 0))
 
     def _begin_day(self, now: Knowledge) -> None:
         super()._begin_day(now)
@@ -138,7 +140,7 @@ class StoragePlanner(Planner):
 
         can_give_kw = min(battery.kw, now.stored_kwh * battery.one_way / layout.slot_hours)
         free_kw = self._within(now, seen, np.inf, can_give_kw)
-        load_kw = now.net_kw + float(gross_kw(now, free_kw))
+        load_kw = now.net_kw + float(gross_kw(now.layout, free_kw))
         wanted_kw = battery_kw_at(price)
         if load_kw + wanted_kw <= held_kw:
             if wanted_kw >= 0 or layout.storage.export_kw or load_kw < 0:  # else the env stops it at no import

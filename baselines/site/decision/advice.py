@@ -24,6 +24,7 @@ class Advice:
         self._curve = decision.curve
         self._aim: Aim = decision._aim
         self._money = decision.money
+        self._notional = "penalty and carbon" if decision.site.carbon_price else "penalty"
         self._deliverable = decision._deliverable
         self._earlier = self._row(CHOOSE, decision.limit_kw, decision.policy)
         self._later = self._row(CONFIRM, decision.limit_kw, decision.policy)
@@ -101,11 +102,14 @@ class Advice:
         if min(later["profit"], self._later["profit"]) <= 0:
             return f"{sentence}."
         counted = (
-            "With the notional penalty counted, that" if notional_of(later) or notional_of(self._later) else "That"
+            f"With the notional {self._notional} counted, that"
+            if notional_of(later) or notional_of(self._later)
+            else "That"
         )
         sentence += f". {counted} is {later['profit'] / self._later['profit']:.0%} of {decision.policy}'s profit"
         if cash_of(later) > cash_of(self._later) and later["profit"] < self._later["profit"]:
-            return f"{sentence}, whose lead is in energy delivered, and not in cash."
+            lead = "energy delivered or in carbon" if self._site.carbon_price else "energy delivered"
+            return f"{sentence}, whose lead is in {lead}, and not in cash."
         return f"{sentence}."
 
     def _choice(self) -> str:
@@ -153,10 +157,12 @@ class Advice:
             f"{chosen['peak_kw']:,.0f} kW against {uncontrolled['peak_kw']:,.0f}, and delivers "
             f"{chosen['demand_met']:.1%} of the energy{shortfall}."
         )
-        if round(notional_of(chosen)):
+        if round(chosen["penalty"]):
             sentence += (
-                f" The penalty on the rest, {self._money(notional_of(chosen))}, is notional and not in those sums."
+                f" The penalty on the rest, {self._money(chosen['penalty'])}, is notional and not in those sums."
             )
+        if "carbon_kg" in chosen:
+            sentence += f" It adds {chosen['carbon_kg']:,.0f} kg of carbon, against {uncontrolled['carbon_kg']:,.0f}."
         return sentence + self._with_earlier_peaks()
 
     def _with_earlier_peaks(self) -> str:
@@ -180,7 +186,7 @@ class Advice:
             return self._service_by_knows(policy, rows)
         gain = rows["profit"] - rows.loc["nothing", "profit"]
         worth = {knows: self._money(amount) if round(amount) > 0 else "nothing" for knows, amount in gain.items()}
-        counted = ", with the penalty counted" if notional_of(by_knows).round().any() else ""
+        counted = f", with the {self._notional} counted" if notional_of(by_knows).round().any() else ""
         where = f"to {policy} over the whole span{counted}"
         if "stated" not in gain:
             return f"The log holds no drivers' plans; exact ones would be worth {worth['truth']} {where}."
@@ -207,7 +213,9 @@ class Advice:
         best = later_rows.loc[later_rows["profit"].idxmax()]
         missed = best["profit"] - self._later["profit"]
         if self._aim.share is None and missed > _NOTABLE_LOSS * abs(best["profit"]):
-            counted = ", with the penalty counted" if round(notional_of(best) - notional_of(self._later)) else ""
+            counted = (
+                f", with the {self._notional} counted" if round(notional_of(best) - notional_of(self._later)) else ""
+            )
             found.append(
                 f"On the later days, {best['policy']} at {best['limit_kw']:g} kW would have earned "
                 f"{self._money(missed)} more{counted}."

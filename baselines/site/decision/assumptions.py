@@ -1,5 +1,7 @@
 """What a backtest of a site assumes, in sentences for the report."""
 
+import numpy as np
+
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.tariff.charges import DemandCharge
 from ev_bandit_env.support.arrays import Array
@@ -14,7 +16,9 @@ def assumptions(site: Site) -> list[str]:
         _what_the_bill_covers(site),
         _chargers(site),
         _circuits(site),
-        f"{site.assumed_cars} There are no losses.",
+        f"{site.assumed_cars} {_losses(site)}",
+        *_storage(site),
+        *_carbon(site),
         _drivers(site),
         "Uncontrolled charging gives every EV all that it can take from its arrival, and keeps only built-in limits.",
     ]
@@ -99,6 +103,39 @@ def _circuits(site: Site) -> str:
     else:
         sentences.append("Limits are in kW, and no line's amps are checked.")
     return " ".join(sentences)
+
+
+def _losses(site: Site) -> str:
+    if not site.facility.has_losses:
+        return "There are no losses."
+    return f"The chargers' efficiency is {_range(1 / site.wiring.offers['gross'])}."
+
+
+def _storage(site: Site) -> list[str]:
+    battery, discharging, export_kw = site.facility.storage
+    sentences = []
+    if site.facility.has_battery:
+        sentences.append(
+            f"The site's battery has {battery.kwh:g} kWh and {battery.kw:g} kW, and starts empty. Its round trip keeps "
+            f"{battery.efficiency:.0%}, and each kWh that it gives costs {battery.wear_price:g} in wear."
+        )
+    if site.facility.has_discharging:
+        sentences.append(
+            f"At {np.count_nonzero(discharging.kw):,} connectors, {discharging.share:.0%} of the cars can discharge, "
+            f"to {discharging.lend_kwh:g} kWh below their charge on arrival. A driver gets {discharging.wear_price:g} "
+            "for each kWh."
+        )
+    if sentences:
+        sentences.append(f"Storage may export {export_kw:g} kW." if export_kw else "Storage never exports.")
+    return sentences
+
+
+def _carbon(site: Site) -> list[str]:
+    sentence = (
+        f"Carbon is the intensity in {getattr(site.carbon, 'name', None) or 'the series'} times what is added to the "
+        f"import, at a notional {site.carbon_price:g} a kg. Export earns no credit."
+    )
+    return [sentence] if site.facility.has_carbon else []
 
 
 def _drivers(site: Site) -> str:

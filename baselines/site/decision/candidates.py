@@ -1,4 +1,4 @@
-"""What a choice of limit tries: which limits, and on which days."""
+"""What a choice tries: which limits, and on which days."""
 
 from typing import Any
 
@@ -62,7 +62,7 @@ def split_periods(span: Span, confirm_from: Any) -> dict[str, tuple[str, str]]:
         earlier_days = (period_named("confirm-from", confirm_from).start_time - dates[0]).days
     if not 0 < earlier_days < len(dates):
         raise InputError(
-            f"A limit is chosen on earlier days and confirmed on later ones, and the span, {span}, leaves no day for "
+            f"The choice is made on earlier days and confirmed on later ones, and the span, {span}, leaves no day for "
             "one of the two. Change start, end or confirm_from (--confirm-from)."
         )
     parts = {CHOOSE: dates[:earlier_days], CONFIRM: dates[earlier_days:]}
@@ -71,7 +71,7 @@ def split_periods(span: Span, confirm_from: Any) -> dict[str, tuple[str, str]]:
         if not dates[arrival_days].isin(days).any():
             logged = logged_dates(span.site.sessions["arrival"])
             raise InputError(
-                f"A limit is chosen on earlier days and confirmed on later ones, but no session arrives from "
+                f"The choice is made on earlier days and confirmed on later ones, but no session arrives from "
                 f"{days[0].date()} to {days[-1].date()}. The log runs from {logged}. "
                 "Change start, end or confirm_from (--confirm-from)."
             )

@@ -25,6 +25,7 @@ _LEGEND: dict[str, Any] = {"loc": "outside lower center", "frameon": False}
 _PRICE_COLOUR = "#b8860b"
 _UNCONTROLLED_COLOUR = "#666666"
 _BUILDING_COLOUR = "#0072b2"
+_BATTERY_COLOUR = "#cc79a7"
 _BAR_WIDTH = 0.38  # months
 _FADE = 0.45  # of each part of a stacked bar, against the one below
 _BAR_SHIFT = 0.2  # months, to either side
@@ -106,6 +107,24 @@ def monthly_bills(result: Backtest, policy: str) -> Figure:
     return figure
 
 
+def battery_savings(table: pd.DataFrame, years: float, site: Site) -> Figure:
+    """`table` is that of a `BatteryChoice`. A size pays where its bars pass the mark of its price."""
+    figure, (axes,) = new_figure(size=(WIDTH, 3.4))
+    places = np.arange(len(table))
+    for period, label, shift, alpha in (
+        (CHOOSE, "earlier days", -_BAR_SHIFT, 1),
+        (CONFIRM, "later days", _BAR_SHIFT, _FADE),
+    ):
+        savings = table[f"{period}_saving"]
+        axes.bar(places + shift, savings, _BAR_WIDTH, color=_BATTERY_COLOUR, alpha=alpha, label=label)
+    reach = _BAR_SHIFT + _BAR_WIDTH / 2
+    axes.hlines(table["price"] / years, places - reach, places + reach, "black", label=f"price over {years:g} years")
+    axes.set_xticks(places, [f"{kwh:g} kWh\n{kw:g} kW" for kwh, kw in table.index], fontsize=9)
+    axes.set(ylabel=plot_text(f"saving a year ({site.currency or 'money'})"))
+    figure.legend(ncols=3, fontsize=9, columnspacing=1, **_LEGEND)
+    return figure
+
+
 def one_day(result: Backtest, policy: str, day: Any) -> Figure:
     """The site's import on a local date, against the limit and the price."""
     is_today = result.power.index.date == day
@@ -119,6 +138,9 @@ def one_day(result: Backtest, policy: str, day: Any) -> Figure:
     uncontrolled = building + power[UNCONTROLLED]
     top.stairs(controlled, hours, baseline=building, fill=True, color=_colour(policy), label=plot_text(policy))
     top.stairs(uncontrolled, hours, baseline=None, color=_UNCONTROLLED_COLOUR, label=UNCONTROLLED)
+    if result.site.battery is not None:
+        with_battery = controlled + result.battery(policy)["kw"][is_today]
+        top.stairs(with_battery, hours, baseline=None, color=_BATTERY_COLOUR, linewidth=1.5, label="with the battery")
     if building.any():
         top.stairs(building, hours, baseline=None, color=_BUILDING_COLOUR, label="without EVs")
     top.axhline(result.site.limit_kw, color="black", linestyle="--", linewidth=1, label="grid limit")

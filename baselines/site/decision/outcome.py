@@ -9,28 +9,27 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from baselines.calling.specs import PolicySpec
-from baselines.output.export import Exported, records
+from baselines.output.export import records
 from baselines.site.accounting.reality import RealityCheck
 from baselines.site.backtesting import Backtest, backtest
 from baselines.site.decision.advice import Advice
 from baselines.site.decision.candidates import CHOOSE, CONFIRM, PERIODS
 from baselines.site.decision.choice import Aim, best_by_policy
+from baselines.site.decision.chosen import Chosen
 from baselines.site.decision.runs import fresh
 from baselines.site.decision.summary import FirstScreen
 from baselines.site.registry import UNCONTROLLED
-from baselines.site.scores import PROJECTION, described, drawing_of, metered_records
+from baselines.site.scores import described, metered_records
 from ev_bandit_env.site.model import Site
 from ev_bandit_env.site.money import cash_of
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.files import PathLike, check_writable, write_text
-from ev_bandit_env.support.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Decision(Exported):
+class Decision(Chosen):
     """A policy and a grid limit, chosen on earlier days and confirmed on later ones. Money is in the site's currency.
 
     Attributes:
@@ -91,23 +90,10 @@ class Decision(Exported):
     def _chosen(self) -> pd.Series:
         return self.table.iloc[0]
 
-    def money(self, amount: float) -> str:
-        """A sum as text, in whole units and with the site's currency.
-
-        Args:
-            amount: In the site's currency.
-        """
-        return f"{amount:z,.0f} {self.site.currency or ''}".strip()
-
     @property
     def headline(self) -> str:
         """The decision in one sentence."""
         return FirstScreen(self).headline()
-
-    @property
-    def metered(self) -> pd.DataFrame | None:
-        """As in a backtest of the whole span."""
-        return None if self._reality is None else self._reality.months
 
     @property
     def recommendation(self) -> tuple[str, str, str]:
@@ -126,20 +112,11 @@ class Decision(Exported):
 
         return limit_curves(self.curve, self.periods, self.policy, self.limit_kw, self.site)
 
-    def report(self, path: PathLike | None = None) -> str:
-        """One self-contained HTML page, as text, with the choice backtested over the whole span.
-
-        Args:
-            path: A file to write it to as well.
-        """
+    def _page(self) -> str:
+        """With the choice backtested over the whole span."""
         from baselines.site.decision.report import page
 
-        if path is not None:
-            check_writable(path)
-        text = page(self, self._backtest())
-        if path is not None:
-            write_text(path, text)
-        return text
+        return page(self, self._backtest())
 
     def _backtest(self) -> Backtest:
         start, _ = self.periods[CHOOSE]
@@ -167,22 +144,6 @@ class Decision(Exported):
             "by_knows": records(self.by_knows),
             **metered_records(self.metered),
         }
-
-    def flat(self) -> pd.DataFrame:
-        """`curve`, with columns that say what was run."""
-        rows = self.curve.reset_index()
-        dates = [self.periods[period] for period in rows["period"]]
-        return rows.assign(
-            site=self.site.name,
-            knows=self.site.knows,
-            sensing=self.site.sensing,
-            start=[start for start, _ in dates],
-            end=[end for _, end in dates],
-            projection=PROJECTION,
-            **drawing_of(self.site),
-            digest=self.site.digest,
-            version=__version__,
-        )
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -55,27 +55,34 @@ def page(decision: Any, result: Backtest) -> str:
         limit_curves(decision.curve, {period: dates}, policy, decision.limit_kw, site)
         for period, dates in decision.periods.items()
     ]
-    return _template().render(
-        decision=decision,
-        summary=FirstScreen(decision),
-        warnings=decision._warnings,
+    summary = FirstScreen(decision)
+    return _rendered(
+        "report.html",
+        decision,
+        summary=summary,
+        figures=summary.figures(),
         result=result,
-        site=site,
-        money=site.currency or "money",
         bills=monthly_bills(result, policy),
         months=_months(result, policy),
         curves=curves,
         days=_days(result, policy, sessions),
         bands=_bands(sessions, result.sessions(UNCONTROLLED)),
         worst_served=left_short.nlargest(WORST_SERVED, "short_kwh").to_dict("records"),
-        assumptions=assumptions(site),
-        release=__version__,
     )
 
 
-def _template() -> jinja2.Template:
+def battery_page(choice: Any) -> str:
+    """Of a `BatteryChoice`."""
+    return _rendered("battery.html", choice, figures=choice._figures(), trust=choice._trust(), savings=choice.plot())
+
+
+def _rendered(template: str, decision: Any, **contents: Any) -> str:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {
         "picture": _picture,
@@ -84,8 +91,16 @@ def _template() -> jinja2.Template:
         "billed": billed_of,
         "cash": cash_of,
     }
-    source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    return environment.from_string(source)
+    site = decision.site
+    return environment.get_template(template).render(
+        decision=decision,
+        site=site,
+        money=site.currency or "money",
+        warnings=decision._warnings,
+        assumptions=assumptions(site),
+        release=__version__,
+        **contents,
+    )
 
 
 def _picture(figure: Figure) -> str:

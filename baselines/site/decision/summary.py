@@ -55,7 +55,7 @@ class FirstScreen:
 
     @property
     def _has_building(self) -> bool:
-        return self._site.base_load is not None or self._site.facility.has_solar
+        return self._site.base_load is not None or self._site.facility.has_solar or self._site.battery is not None
 
     def figures(self) -> list[KeyFigure]:
         """Over the whole span, against uncontrolled charging."""
@@ -95,6 +95,8 @@ class FirstScreen:
             found.append("That is for the whole site's import, so the load manager must read the main meter.")
         else:
             found.append("That is for the chargers alone. If a building shares their meter, add it as [base_load].")
+        if self._site.battery is not None:
+            found.append("With that number, the battery is taken to shave peaks and to refill when power is cheap.")
         if not self._pays(self._ordinary["profit"]) and decision.meet is None:
             found.append("Such a limit by itself does not pay here.")
         if not self._is_ordinary:

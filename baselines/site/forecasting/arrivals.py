@@ -114,7 +114,7 @@ def joined(
     goes unused.
     """
     waits = coming.cars["wait_hours"]
-    horizon_hours = min(np.inf if is_all_day else parked.hours.max() + LOOK_PAST_HOURS, 24 - step_hours)
+    horizon_hours = min(np.inf if is_all_day else parked.hours.max(initial=0) + LOOK_PAST_HOURS, 24 - step_hours)
     first_ev = np.searchsorted(waits, hour + step_hours / 2)
     end_ev = max(first_ev, np.searchsorted(waits, hour + horizon_hours))
     first_sample = coming.first[first_ev]

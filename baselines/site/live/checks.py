@@ -15,6 +15,7 @@ OVER_A_RATING = 2
 OVER_THE_SITE = 20
 OVER_A_KWHS_WORTH = 50
 METER_ROUNDING_KWH = 0.1
+MOST_CARBON = 3.0  # kg per kWh
 
 
 class SnapshotChecks:
@@ -22,9 +23,11 @@ class SnapshotChecks:
         self._site = site
         self._slot = timedelta(minutes=site.slot_minutes)
         self._rated_kw = site.connectors["kw"].to_dict()
+        self._discharge_kw = dict(zip(self._rated_kw, site.facility.storage.discharging.kw, strict=True))
         series = site.records.series
         own_kw = sum(series[name].abs().max() for name in ("base_load", "solar") if name in series)
         self._most_kw = OVER_THE_SITE * (site.wiring.kw.sum() + own_kw + (site.limit_kw or 0))
+        self._most_kw += OVER_THE_SITE * site.facility.storage.battery.kw
 
     def check(self, new: Snapshot, last: Snapshot | None) -> None:
         if last is not None and new.time < last.time:
@@ -36,6 +39,7 @@ class SnapshotChecks:
             )
         self._check_meters(new)
         self._check_prices(new)
+        self._check_battery(new)
         before = {} if last is None else last.connectors
         for name, own in new.connectors.items():
             if name not in self._rated_kw:
@@ -76,6 +80,22 @@ class SnapshotChecks:
                 raise InputError(f"prices: {price:g} at {start} is far more than a kWh is worth. Give it per kWh.")
             if start > new.time + PRICES_AHEAD:
                 raise InputError(f"prices: {start} is over a week ahead. Leave such prices out.")
+        for start, intensity in (new.carbon or {}).items():
+            if intensity > MOST_CARBON:
+                raise InputError(
+                    f"carbon: {intensity:g} at {start} is more than any grid emits. Give it in kg per kWh."
+                )
+
+    def _check_battery(self, new: Snapshot) -> None:
+        if not self._site.facility.has_battery:
+            return
+        battery = self._site.facility.storage.battery
+        if new.battery_kwh is None or new.battery_kwh > OVER_A_RATING * battery.kwh:
+            raise InputError(f"battery_kwh: the site has [battery], so give what it holds, up to {battery.kwh:g} kWh.")
+        if new.site_kw is not None and new.battery_kw is None:
+            raise InputError("battery_kw: site_kw includes the battery, so give its power too, or give base_kw.")
+        if abs(new.battery_kw or 0) > OVER_A_RATING * battery.kw:
+            raise InputError(f"battery_kw: {new.battery_kw:g} is far beyond the battery's {battery.kw:g} kW.")
 
     def _check_connector(self, name: str, own: ConnectorReading, new: Snapshot) -> None:
         field = f"connectors.{name}"
@@ -83,7 +103,9 @@ class SnapshotChecks:
             raise InputError(f"{field}.arrival: {own.arrival} cannot be right at {new.time}. Check the clock.")
         if own.departure is not None and abs(own.departure - new.time) > YEAR:
             raise InputError(f"{field}.departure: {own.departure} is over a year away. Mend it, or leave it out.")
-        if own.kw > OVER_A_RATING * self._rated_kw[name]:
+        if own.kw < 0 and not self._discharge_kw[name]:
+            raise InputError(f"{field}.kw: it is {own.kw:g}, but only a charger under [discharging] gives power.")
+        if abs(own.kw) > OVER_A_RATING * self._rated_kw[name]:
             raise InputError(f"{field}.kw: {own.kw:g} is far above the charger's {self._rated_kw[name]:g} kW.")
         if (own.wanted_kwh or 0) > self._rated_kw[name] * (PRICES_AHEAD / HOUR):
             raise InputError(f"{field}.wanted_kwh: {own.wanted_kwh:g} would take over a week. Give it in kWh.")
@@ -92,10 +114,10 @@ class SnapshotChecks:
         self._check_energy(field, name, own.delivered_kwh, own.model_copy(update={"delivered_kwh": 0}), new)
 
     def _check_energy(self, field: str, name: str, kwh: float, before: ConnectorReading, new: Snapshot) -> None:
-        if kwh < before.delivered_kwh - METER_ROUNDING_KWH:
+        if not self._discharge_kw[name] and (kwh < 0 or kwh < before.delivered_kwh - METER_ROUNDING_KWH):
             raise InputError(
                 f"{field}.delivered_kwh: it fell from {before.delivered_kwh:g} to {kwh:g}. Give a new EV a new arrival."
             )
         hours = (new.time + self._slot - before.arrival) / HOUR
-        if kwh > OVER_A_RATING * self._rated_kw[name] * hours + METER_ROUNDING_KWH:
+        if abs(kwh) > OVER_A_RATING * self._rated_kw[name] * hours + METER_ROUNDING_KWH:
             raise InputError(f"{field}.delivered_kwh: {kwh:g} is more than it can have had. Give this stay's, in kWh.")

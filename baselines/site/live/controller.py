@@ -19,6 +19,7 @@ from baselines.site.playing.rollout import deciding_policy
 from baselines.site.policies.controller import checked_setpoints
 from baselines.site.policies.simple import EqualShare
 from ev_bandit_env.site.hardware.wiring import wire
+from ev_bandit_env.site.known.estimates import gross_kw
 from ev_bandit_env.site.known.seen import BASE_KW
 from ev_bandit_env.site.model import Site, SiteLike
 from ev_bandit_env.support.arrays import Array, Record
@@ -85,6 +86,8 @@ class LiveController:
             tracker = self._tracker
             last = tracker.state.last
             self._checks.check(new, last)
+            drawn_kw = self._by_connector(new, lambda own: own.kw)
+            new._lost_kw = float(gross_kw(tracker.layout, drawn_kw) - drawn_kw.sum())
             change = tracker.follow(new)
             is_unruly = self._by_connector(new, lambda own: own.controllable is False).astype(bool)
             if change.needs_decision:
@@ -116,8 +119,14 @@ class LiveController:
         base_kw, solar_kw = new.building_kw
         drawn_kw = self._by_connector(new, lambda own: own.kw)
         allowed_kw = drawn_kw if last is None else np.where(change.is_new, 0.0, state.answered_kw)
-        most_kw = allowed_kw if change.is_stale else wiring.kw
-        kw = safety.safe_kw(wiring, change.evs, self._plan, base_kw - solar_kw, is_unruly, most_kw)
+        most_kw = np.maximum(allowed_kw, 0) if change.is_stale else wiring.kw
+        plan = safety.without_storage(self._plan) if change.is_stale else self._plan
+        layout = self._tracker.layout
+        readings = safety.Readings(base_kw - solar_kw, min(new.battery_kwh or 0.0, layout.storage.battery.kwh))
+        kw, _, battery_kw, _ = safety.safe_powers(layout, change.evs, plan, readings, is_unruly, most_kw)
+        for_battery = {"battery_kw": None}
+        if layout.battery is not None:
+            for_battery = {"battery_kw": battery_kw, "battery_cap_kw": plan.battery_cap_kw}
         state.answered_kw = kw
         state.cap_kw = self._plan.cap_kw
 
@@ -136,7 +145,7 @@ class LiveController:
             connectors={name: self._limit(places[name], kw, change.evs, is_unruly) for name in new.connectors},
             order=order if self._shadow is None else [],
             cap_kw=self._plan.cap_kw,
-            battery_kw=None,
+            **for_battery,
             valid_until=(new.time + timedelta(minutes=self.site.slot_minutes) + GRACE).isoformat(),
             fallback_kw=dict(zip(places, safety.fallback_kw(wiring, highest_base_kw).tolist(), strict=True)),
             warnings=warnings,
@@ -148,7 +157,7 @@ class LiveController:
         if charger.volts is None:
             return ConnectorLimit(kw=kw[i])
         phases = charger.phases if is_unruly[i] else evs["phases"][i]
-        phase_kw = max(kw[i] / phases, charger.min_kw / charger.phases) if kw[i] > 0 else 0.0
+        phase_kw = max(kw[i] / phases, charger.min_kw / charger.phases) if kw[i] > 0 else kw[i] / phases
         return ConnectorLimit(kw=kw[i], amps=1000 * phase_kw / charger.volts)
 
     def _keep(self, last: Snapshot | None, new: Snapshot, change: Change) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.site.live.mirror import Mirror
-from baselines.site.live.state import PRICE, LiveState
+from baselines.site.live.state import CARBON, PRICE, LiveState
 from ev_bandit_env.site.calendar import OUTLOOK_DAYS
 from ev_bandit_env.site.known.seen import BASE_KW, SOLAR_KW, by_departure
 from ev_bandit_env.site.model import Site
@@ -14,7 +14,7 @@ from ev_bandit_env.site.records.series import interval_minutes, on_slots
 from ev_bandit_env.site.records.slots import first_slot, minutes_since
 from ev_bandit_env.site.timeline import known_until, slotted
 
-_COLUMNS = {"base_load": BASE_KW, "solar": SOLAR_KW, "prices": PRICE}
+_COLUMNS = {"base_load": BASE_KW, "solar": SOLAR_KW, "prices": PRICE, "carbon": CARBON}
 
 
 def take_from_files(site: Site, mirror: Mirror, state: LiveState, slot: int) -> None:
@@ -61,14 +61,14 @@ def _series_length(mirror: Mirror) -> int:
     return int(slots.day_starts[slots.day_number(mirror.today) + OUTLOOK_DAYS])
 
 
-def note_prices(site: Site, mirror: Mirror, state: LiveState, prices: dict[datetime, float]) -> None:
-    """Their intervals are those of the site's own prices, or shorter if they follow each other sooner."""
+def note_series(site: Site, mirror: Mirror, state: LiveState, name: str, given: dict[datetime, float]) -> None:
+    """Of prices or carbon. The intervals are those of the site's own, or shorter if they follow each other sooner."""
     slots = mirror.calendar.slots
-    series = pd.Series(list(prices.values()), pd.to_datetime(list(prices), utc=True)).sort_index()
-    usual_minutes = interval_minutes(site.records.series["prices"])
+    series = pd.Series(list(given.values()), pd.to_datetime(list(given), utc=True)).sort_index()
+    usual_minutes = interval_minutes(site.records.series[name])
     series.attrs["interval_minutes"] = usual_minutes
     values, is_given = on_slots(series, slots, weekly=False)
     end_minute = (minutes_since(slots.starts[0], series.index)[-1] // usual_minutes + 1) * usual_minutes
-    given = np.flatnonzero(is_given[: len(state.series)])
-    given = given[given * slots.minutes < end_minute]
-    state.series[given, PRICE] = values[given]
+    noted = np.flatnonzero(is_given[: len(state.series)])
+    noted = noted[noted * slots.minutes < end_minute]
+    state.series[noted, _COLUMNS[name]] = values[noted]

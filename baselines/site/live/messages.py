@@ -29,7 +29,7 @@ class _Strict(BaseModel):
 class LastReading(_Strict):
     """Of an EV that has left since the last snapshot."""
 
-    delivered_kwh: Amount
+    delivered_kwh: float
     full: bool | None = None
 
 
@@ -37,8 +37,8 @@ class ConnectorReading(_Strict):
     """Of an occupied connector."""
 
     arrival: Stamp
-    delivered_kwh: Amount
-    kw: Amount = Field(description="What it draws.")
+    delivered_kwh: float = Field(description="Less what discharging has cost the car.")
+    kw: float = Field(description="What it draws, or if negative what it gives.")
     full: bool | None = Field(default=None, description="Whether the car takes no more.")
     max_kw: Amount | None = Field(
         default=None, description="The most that the car takes now. By default its charger's."
@@ -47,6 +47,7 @@ class ConnectorReading(_Strict):
     departure: Stamp | None = Field(default=None, description="As its driver stated it.")
     wanted_kwh: Amount | None = Field(default=None, description="For the whole stay, as its driver stated it.")
     controllable: bool | None = Field(default=None, description="False if the charger may not obey.")
+    can_discharge: bool | None = Field(default=None, description="By default true only if the site's share is 1.")
 
 
 class Snapshot(_Strict):
@@ -60,13 +61,16 @@ class Snapshot(_Strict):
     )
     meter_time: Stamp | None = Field(default=None, description="Of those readings, if they are older.")
     prices: dict[Stamp, float] | None = Field(default=None, description="Wholesale, per kWh, by each interval's start.")
-    carbon: dict[Stamp, float] | None = None
-    battery_kwh: Amount | None = None
+    carbon: dict[Stamp, Amount] | None = Field(default=None, description="In kg per kWh, likewise.")
+    battery_kwh: Amount | None = Field(default=None, description="What the battery holds.")
+    battery_kw: float | None = Field(default=None, description="What it takes. Only site_kw needs this.")
     connectors: dict[str, ConnectorReading]
     left: dict[str, LastReading] = {}
     peaks_kw: list[Amount] | None = Field(
         default=None, description="By demand charge, the peak that is already billed."
     )
+
+    _lost_kw: float = 0.0  # in the chargers, which only the controller can tell
 
     @property
     def building_kw(self) -> tuple[float, float]:
@@ -74,7 +78,8 @@ class Snapshot(_Strict):
         if self.site_kw is None:
             return self.base_kw or 0.0, self.solar_kw or 0.0
         solar_kw = self.solar_kw or 0.0
-        return self.site_kw - sum(own.kw for own in self.connectors.values()) + solar_kw, solar_kw
+        devices_kw = sum(own.kw for own in self.connectors.values()) + self._lost_kw + (self.battery_kw or 0.0)
+        return self.site_kw - devices_kw + solar_kw, solar_kw
 
 
 class ConnectorLimit(BaseModel):
@@ -88,7 +93,8 @@ class Answer(BaseModel):
     connectors: dict[str, ConnectorLimit]
     order: list[str] = Field(description="In which to send them. Reductions come first.")
     cap_kw: float | None = Field(description="The policy's own limit on the site's import.")
-    battery_kw: float | None
+    battery_kw: float | None = Field(description="What the battery is to take, or if negative to give.")
+    battery_cap_kw: float | None = Field(default=None, description="The import that a battery is to hold meanwhile.")
     valid_until: str = Field(description="After this, a charger should go back to its fallback_kw.")
     fallback_kw: dict[str, float] = Field(description="Powers that keep the limits if all draw them at once.")
     warnings: list[str]

@@ -77,6 +77,8 @@ class Mirror:
             session["max_kw"] = own.max_kw or np.inf
             session["phases"] = min(own.phases or np.inf, wiring.offers["phases"][i])
             session["room_kwh"] = np.inf
+            if own.can_discharge or (own.can_discharge is None and facility.storage.discharging.share == 1):
+                session["discharge_kw"] = facility.storage.discharging.kw[i]
             batch.arrived[0, i] = arrives
             batch.wants[0, i] = session["kwh"]
             batch.had[0, i] = own.delivered_kwh

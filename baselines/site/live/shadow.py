@@ -12,7 +12,12 @@ from ev_bandit_env.site.model import Site
 from ev_bandit_env.support.files import PathLike, make_folder
 
 SNAPSHOTS = "snapshots.jsonl"
-_SERIES = {"base_load": "load (kW)", "solar": "solar (kW)", "prices": "price per kWh"}  # as in `LiveState.series`
+_SERIES = {
+    "base_load": "load (kW)",
+    "solar": "solar (kW)",
+    "prices": "price per kWh",
+    "carbon": "carbon intensity (kg/kWh)",
+}  # as in `LiveState.series`
 
 
 class ShadowLog:
@@ -42,6 +47,7 @@ class ShadowLog:
             "base_load": new.base_kw is not None or new.site_kw is not None,
             "solar": new.solar_kw is not None,
             "prices": self._site.prices is not None,
+            "carbon": self._site.carbon is not None,
         }
         for slot in change.closed_slots:
             start = self._local(tracker.mirror.calendar.slots.starts[slot])

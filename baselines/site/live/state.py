@@ -24,7 +24,7 @@ from ev_bandit_env.support.errors import InputError, check_format
 from ev_bandit_env.support.files import read_json, write_text
 
 FORMAT = 1
-PRICE = 2  # the column of `LiveState.series` after the readings
+PRICE, CARBON = 2, 3  # the columns of `LiveState.series` after the readings
 SEEN_SHARE, EV_KW = 2, 3  # and those of `LiveState.open_slot`
 _START_ANEW = "It was left as it is. Put back a copy, or move it away and give peaks_kw in the first snapshot."
 
@@ -36,8 +36,8 @@ class LiveState:
     last: Snapshot | None
     first_date: str
     slots_before: int  # that `first_date` has left behind
-    series: Array  # [slot, 3]: the building's load, the solar output and the wholesale price, or NaN
-    open_slot: Array  # the parts of its means that have been seen: of the two readings, of 1, and of the EVs' power
+    series: Array  # [slot, 4]: the building's load, the solar output, the wholesale price and carbon, or NaN
+    open_slot: Array  # the parts of its means that have been seen: of the two readings, of 1, and of the devices' power
     sessions: Array  # ENDED
     visits: Array  # VISIT [connector]
     # The bill, as in a `SiteBatch` of one lane
@@ -56,7 +56,7 @@ def empty_state(facility: Facility) -> LiveState:
     batch = empty_batch(1, connectors, charge_records(facility.tariff.demand))
     decision = [
         *[(name, np.int64) for name in ("slot", "known_until", "sessions")],
-        *[(name, float) for name in ("price", "window_kw")],
+        *[(name, float) for name in ("price", "carbon", "window_kw", "stored_kwh")],
         ("readings", float, (2,)),
         ("peaks_kw", float, (len(facility.tariff.demand),)),
         ("evs", EV, (connectors,)),
@@ -65,7 +65,7 @@ def empty_state(facility: Facility) -> LiveState:
         last=None,
         first_date="",
         slots_before=0,
-        series=np.zeros((0, 3)),
+        series=np.zeros((0, 4)),
         open_slot=np.zeros(4),
         sessions=np.zeros(0, ENDED),
         visits=np.zeros(connectors, VISIT),

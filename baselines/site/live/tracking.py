@@ -10,7 +10,7 @@ from baselines.site.live import history
 from baselines.site.live.checks import HOUR
 from baselines.site.live.messages import Snapshot
 from baselines.site.live.mirror import Mirror
-from baselines.site.live.state import EV_KW, PRICE, SEEN_SHARE, LiveState
+from baselines.site.live.state import CARBON, EV_KW, PRICE, SEEN_SHARE, LiveState
 from ev_bandit_env.site.engine.arrays import WITH_EVS
 from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.hardware.wiring import GRID
@@ -71,11 +71,14 @@ class Tracker:
 
         stayed = [name for name, own in new.connectors.items() if _arrival(last, name) == own.arrival]
         came = [name for name in new.connectors if name not in stayed]
-        kwh = sum(new.connectors[name].delivered_kwh - last.connectors[name].delivered_kwh for name in stayed)
-        kwh += sum(new.connectors[name].delivered_kwh for name in came if new.connectors[name].arrival >= last.time)
+        changes = [(name, new.connectors[name].delivered_kwh - last.connectors[name].delivered_kwh) for name in stayed]
+        changes += [
+            (name, new.connectors[name].delivered_kwh) for name in came if new.connectors[name].arrival >= last.time
+        ]
+        kwh = self._at_meter_kwh(changes) + self._battery_took_kwh(last, new)
         gone = [name for name in self.places if name in last.connectors and name not in stayed]
         departed = self._final_energies(gone, last, new, kwh, has_gap)
-        kwh += sum(final_kwh - last.connectors[name].delivered_kwh for name, final_kwh in departed.items())
+        kwh += self._at_meter_kwh([(name, own - last.connectors[name].delivered_kwh) for name, own in departed.items()])
         self._end_visits(departed, new, leaves=closed_slots.start + bool(closed_slots))
         self._meter(last, new, kwh, is_seen=not (has_gap or is_stale))
         warnings += self._note_terms(new)
@@ -85,6 +88,21 @@ class Tracker:
         state.last = new
         needs_decision = bool(came or gone or closed_slots or not len(state.decisions))
         return Change(evs, is_new, departed, closed_slots, is_stale, needs_decision, warnings)
+
+    def _at_meter_kwh(self, changes: list[tuple[str, float]]) -> float:
+        """Of these changes in connectors' delivered energy."""
+        total_kwh = 0.0
+        for name, kwh in changes:
+            gross = self.layout.wiring.offers["gross"][self.places[name]]
+            total_kwh += kwh * (gross if kwh > 0 else self.layout.storage.discharging.efficiency / gross)
+        return total_kwh
+
+    def _battery_took_kwh(self, last: Snapshot, new: Snapshot) -> float:
+        battery = self.layout.battery
+        if battery is None or last.battery_kwh is None or new.battery_kwh is None:
+            return 0.0
+        kwh = new.battery_kwh - last.battery_kwh
+        return kwh / battery.one_way if kwh > 0 else kwh * battery.one_way
 
     def _begin(self, first: Snapshot) -> list[str]:
         today = self._date_of(first.time)
@@ -115,7 +133,8 @@ class Tracker:
             kw = before.kw
             if self._is_obeyed:
                 kw = min(state.answered_kw[self.places[name]], max(spare_kw, 0.0))
-            estimate_kwh = before.delivered_kwh + (0.0 if before.full else kw * hours)
+            drawn_kw = kw / self.layout.storage.discharging.efficiency if kw < 0 else kw * (not before.full)
+            estimate_kwh = before.delivered_kwh + drawn_kw * hours
             energies[name] = new.left[name].delivered_kwh if name in new.left else float(estimate_kwh)
             spare_kw -= (energies[name] - before.delivered_kwh) / hours if hours else 0.0
         return energies
@@ -124,13 +143,13 @@ class Tracker:
         state = self.state
         for name in departed:
             session = state.visits["session"][self.places[name]]
-            session["kwh"] = departed[name]
+            session["kwh"] = max(departed[name], 0.0)
             session["leaves"] = max(leaves, session["arrives"] + 1)
             session["full"] |= not self._is_obeyed or bool(name in new.left and new.left[name].full)
             state.sessions = np.append(state.sessions, session)
 
     def _meter(self, last: Snapshot, new: Snapshot, ev_kwh: float, is_seen: bool) -> None:
-        """A reading stands for the time since the last snapshot, over which the EVs' energy is spread too."""
+        """A reading stands for the time since the last snapshot, over which the devices' energy is spread too."""
         state = self.state
         start = self.mirror.slots_until(last.time)
         end = self.mirror.slots_until(new.time)
@@ -155,12 +174,15 @@ class Tracker:
             measured = state.measured[0, WITH_EVS]
             for known in (state.peaks[0, WITH_EVS], measured[:, state.clock["bills"][0] % measured.shape[1]]):
                 np.maximum(known, new.peaks_kw, out=known)
-        unused = {"carbon": bool(new.carbon), "battery_kwh": new.battery_kwh is not None}
-        if "prices" not in self._site.records.series:
-            unused["prices"] = bool(new.prices)
-        elif new.prices:
-            history.note_prices(self._site, self.mirror, state, new.prices)
-        warnings = [f"{field} is not used, since the site has none." for field, is_given in unused.items() if is_given]
+        unused = ["battery_kwh"] if new.battery_kwh is not None and self.layout.battery is None else []
+        for name, given in (("prices", new.prices), ("carbon", new.carbon)):
+            if given and name in self._site.records.series:
+                history.note_series(self._site, self.mirror, state, name, given)
+            elif given:
+                unused.append(name)
+        warnings = [f"{field} is not used, since the site has none." for field in unused]
+        if self.layout.carbon_price and np.isnan(state.series[state.clock["slot"][0] - 1, CARBON]):
+            warnings.append("The last slot's carbon is not known, so the last known value stands in. Give carbon.")
         if self._site.prices is not None and self._site.published is None and max(new.prices or [new.time]) > new.time:
             warnings.append("Prices ahead are not planned on, since the site file does not set prices.published.")
         if np.isnan(state.series[state.clock["slot"][0], PRICE]):
@@ -180,6 +202,9 @@ class Tracker:
             decision["known_until"] += np.append(np.isnan(prices[slot + 1 :]), True).argmax()
         decision["sessions"] = len(state.sessions)
         decision["price"] = known[-1] if len(known) else 0.0
+        intensities = state.series[:slot, CARBON]
+        decision["carbon"] = np.append(0.0, intensities[~np.isnan(intensities)])[-1]
+        decision["stored_kwh"] = min(new.battery_kwh or 0.0, self.layout.storage.battery.kwh)
         decision["window_kw"] = state.window_kw[0, WITH_EVS]
         decision["readings"] = new.building_kw
         decision["peaks_kw"] = state.peaks[0, WITH_EVS]
@@ -195,11 +220,21 @@ class Tracker:
         readings[-1] = decision["readings"]
         prices = state.series[: decision["known_until"], PRICE].copy()
         prices[slot] = decision["price"]
-        seen = Seen(readings, prices, state.sessions[: decision["sessions"]].copy(), np.zeros(slot), state.slots_before)
+        carbon = np.append(state.series[: slot - 1, CARBON], decision["carbon"])
+        seen = Seen(readings, prices, state.sessions[: decision["sessions"]].copy(), carbon, state.slots_before)
         clock = state.clock[0]
         bill = OpenBill(int(clock["month"]), int(clock["month_end"]), self.mirror.end_day, 1, 1, decision["window_kw"])
         evs = decision["evs"].copy()
-        return Knowledge(self.layout, self.mirror.calendar, slot, evs, decision["peaks_kw"].copy(), bill, seen, 0.0)
+        return Knowledge(
+            self.layout,
+            self.mirror.calendar,
+            slot,
+            evs,
+            decision["peaks_kw"].copy(),
+            bill,
+            seen,
+            float(decision["stored_kwh"]),
+        )
 
 
 def _arrival(snapshot: Snapshot, name: str) -> datetime | None:

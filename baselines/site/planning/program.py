@@ -75,6 +75,7 @@ class _Rows:
 class Solution(NamedTuple):
     values: Array  # [variable]
     gains: Array  # [variable]: by how much one more of it would lower the cost, at the optimal dual prices
+    cost: float
 
 
 class Program:
@@ -95,6 +96,11 @@ class Program:
         self._bounds.append(np.column_stack([np.broadcast_to(lower, count), np.broadcast_to(upper, count)]))
         self._count += count
         return np.arange(self._count - count, self._count)
+
+    def add_cost(self, variables: Array, cost: Array) -> None:
+        costs = np.concatenate(self._costs)
+        costs[variables] += cost
+        self._costs = [costs]
 
     def at_most(self, limit: Array, *terms: Term) -> slice:
         """Add a row for each `limit`, and return the block's place for `solve`."""
@@ -117,7 +123,7 @@ class Program:
         solved.inequality_prices[unpriced] = 0
         from_equalities = self._equalities.matrix(self._count).T @ solved.equality_prices
         from_inequalities = self._inequalities.matrix(self._count).T @ solved.inequality_prices
-        return Solution(solved.values, from_equalities + from_inequalities - costs)
+        return Solution(solved.values, from_equalities + from_inequalities - costs, float(costs @ solved.values))
 
     def _solve_once(self, costs: Array, bounds: Array) -> _Solved:
         solved = scipy.optimize.linprog(

@@ -14,11 +14,12 @@ from baselines.calling.wrapped import Wrapped, as_trained
 from baselines.site.accounting.schedules import Entries, Recorder
 from baselines.site.agent.trained import SiteAgent
 from baselines.site.playing.forms import forms_of
-from baselines.site.policies.controller import Controller, own_action
+from baselines.site.policies.controller import Controller
 from baselines.site.policies.mpc import ModelPredictive
 from baselines.site.policies.simple import EqualShare, Urgency
 from baselines.site.registry import MAKERS, RESOLVER
 from ev_bandit_env.data import DataWarning
+from ev_bandit_env.site.engine.acting import action_for
 from ev_bandit_env.site.engine.arrays import BATTERY_KW
 from ev_bandit_env.site.engine.forms import action_space
 from ev_bandit_env.site.engine.lanes import Lanes
@@ -71,7 +72,10 @@ def _run_ours(policy: Any, span: Span, entries: Entries, advance: Callable[[floa
     wants = lanes.batch.wants[0]
     slots = len(span)
     for slot in range(slots):
-        action = own_action(policy, lanes.knowledge(0)) if is_always_asked or np.count_nonzero(wants) else nothing
+        action = nothing
+        if is_always_asked or np.count_nonzero(wants):
+            now = lanes.knowledge(0)
+            action = action_for(policy.decide(now), now)
         lanes.step(action, action.shape)
         recorder.record(slot, lanes.batch.power[0], lanes.batch.outcome.item(0, BATTERY_KW))
         if (slots - 1 - slot) % _REPORT_SLOTS == 0:

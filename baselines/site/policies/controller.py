@@ -5,10 +5,8 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ev_bandit_env.site.engine.capping import action_of
-from ev_bandit_env.site.engine.trimming import balanced
+from ev_bandit_env.site.engine.acting import action_for, batch_action, by_lane
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
-from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.setpoints import Setpoints
@@ -16,7 +14,6 @@ from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, finite_number, not_negative
 
 _ROUNDING = 1e-6  # the share by which a request may pass its connector's power
-_UNSET = (np.inf, 0.0, np.inf)  # what None means in each field of `Setpoints` after the first
 
 
 @runtime_checkable
@@ -72,13 +69,13 @@ class Controller:
         knowledge = self.env.knowledge
         if isinstance(knowledge, Knowledge):
             return self._action(self._policies[0], knowledge), None
-        by_lane = [self._action(policy, now) for policy, now in zip(self._policies, knowledge, strict=True)]
-        return np.array(by_lane), None
+        actions = [self._action(policy, now) for policy, now in zip(self._policies, knowledge, strict=True)]
+        return np.array(actions), None
 
     def _action(self, policy: KnowledgePolicy, now: Knowledge) -> Array:
         if self._is_ours:
-            return own_action(policy, now)
-        return _action_for(checked_setpoints(policy.decide(now), now), now)
+            return action_for(policy.decide(now), now)
+        return action_for(checked_setpoints(policy.decide(now), now), now)
 
     def _batch_action(self, policy: Any, now: BatchKnowledge) -> Array:
         answer = policy.decide_batch(now)
@@ -89,38 +86,12 @@ class Controller:
                 f"decide_batch must return kW as [lane, connector], {now.charger_kw.shape}, not {kw.shape}. A cap is "
                 "one number, or one for each lane."
             )
-        by_lane = (
-            np.broadcast_to(unset if value is None else value, now.slot.shape)
-            for value, unset in zip(others, _UNSET, strict=True)
-        )
-        asked = Setpoints(kw, *by_lane)
-        action = action_of(asked, now.charger_kw, now.layout)
-        for lane in np.flatnonzero(_needs_a_look(asked, now.layout)).tolist():
-            own = now.lane(lane)
-            action[lane] = _action_for(checked_setpoints(Setpoints(*(part[lane] for part in asked)), own), own)
-        return action
-
-
-def _needs_a_look(asked: Setpoints, layout: Layout) -> Array:
-    """[lane]: whether its setpoints are wrong, or have a cap that an action cannot carry."""
-    battery_kw = 0.0 if layout.battery is None else layout.battery.kw
-    lowest_cap_kw = np.minimum(asked.cap_kw, asked.battery_cap_kw)
-    is_valid = _is_in_range(asked.kw, layout).all(axis=1) & (lowest_cap_kw >= 0) & (abs(asked.battery_kw) <= battery_kw)
-    return ~is_valid if layout.sensing == "real" else ~is_valid | (lowest_cap_kw < np.inf)
-
-
-def own_action(policy: KnowledgePolicy, now: Knowledge) -> Array:
-    """Of one of our policies, whose answer needs no check."""
-    answer = policy.decide(now)
-    return _action_for(answer if isinstance(answer, Setpoints) else Setpoints(answer), now)
-
-
-def _action_for(asked: Setpoints, now: Knowledge) -> Array:
-    layout = now.layout
-    if layout.sensing == "ideal" and (asked.cap_kw is not None or asked.battery_cap_kw is not None):
-        # The true load is known, so the caps can be kept here.
-        asked = balanced(layout.wiring, layout, evs_of(now), asked, now.net_kw, now.stored_kwh)
-    return action_of(asked, now.charger_kw, layout)
+        asked = by_lane(answer)
+        is_valid = _is_in_range(kw, now.layout).all(axis=1) & (np.minimum(asked.cap_kw, asked.battery_cap_kw) >= 0)
+        is_valid &= np.isfinite(asked.battery_kw) & ((asked.battery_kw == 0) | (now.layout.battery is not None))
+        for lane in np.flatnonzero(~is_valid).tolist():
+            checked_setpoints(Setpoints(*(part[lane] for part in asked)), now.lane(lane))
+        return batch_action(asked, now)
 
 
 def checked_setpoints(answer: Any, now: Knowledge) -> Setpoints:

@@ -9,6 +9,7 @@ from baselines.site.planning.limit_rows import WITHIN
 from baselines.site.planning.plan import best_plan
 from baselines.site.policies.simple import Believed, believed
 from ev_bandit_env.site.bill import demand_windows
+from ev_bandit_env.site.engine.trimming import as_read
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
 from ev_bandit_env.site.known.billing import Ahead
 from ev_bandit_env.site.known.estimates import as_sensed, cap_of, gross_kw
@@ -31,7 +32,7 @@ class ModelPredictive:
     """It expects no further EV. A rise of a peak is charged at its price over the days left in the month."""
 
     def decide(self, now: Knowledge) -> Array | Setpoints:
-        return as_sensed(self._decide, now)
+        return as_read(now, as_sensed(self._decide, now))
 
     def _decide(self, now: Knowledge) -> Array | Setpoints:
         layout = now.layout
@@ -39,12 +40,12 @@ class ModelPredictive:
         if layout.battery is None and not (now.takes_more.any() or now.discharge_kw.any()):
             return belief.ask_kw
         planned_kw, battery_kw = _first_slot_of_plan(now, belief)
-        if layout.battery is None and not layout.has_discharging:
+        if not layout.has_storage:
             return _offers(now, belief, planned_kw, 0.0)
         giving_kw = np.where(planned_kw < -SOLVER_KW, planned_kw, 0.0)
-        from_storage_kw = -float(gross_kw(now, giving_kw)) + max(-battery_kw, 0.0)
+        from_storage_kw = -float(gross_kw(now.layout, giving_kw)) + max(-battery_kw, 0.0)
         kw = np.where(giving_kw < 0, giving_kw, _offers(now, belief, np.maximum(planned_kw, 0), from_storage_kw))
-        cap_kw = cap_of(now, np.maximum(now.net_kw + gross_kw(now, kw) + battery_kw, 0))
+        cap_kw = cap_of(now, np.maximum(now.net_kw + gross_kw(now.layout, kw) + battery_kw, 0))
         return (
             Setpoints(kw, cap_kw, battery_kw, cap_kw) if layout.sensing == "real" else Setpoints(kw, None, battery_kw)
         )
@@ -112,7 +113,7 @@ def _offers(now: Knowledge, belief: Believed, planned: Array, from_storage_kw: f
     order = np.argsort(-planned, kind="stable")
     # An EV that is about to fill up draws only a part of the least offer, so the rest takes no room.
     undrawn_kw = (now.min_kw - least_drawn)[is_on].sum()
-    total_kw = gross_kw(now, planned) + undrawn_kw + wiring.min_kw.max() / 2 + SOLVER_KW
+    total_kw = gross_kw(now.layout, planned) + undrawn_kw + wiring.min_kw.max() / 2 + SOLVER_KW
     net_kw = now.net_kw - from_storage_kw
     grid_kw = max(wiring.limit_kw[GRID] - net_kw, 0.0)
     return _within(wiring, evs, order, ask, grid_kw, net_kw, total_kw)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
-from ev_bandit_env.site.known.battery_rule import BatteryRule
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
@@ -17,6 +16,7 @@ from ev_bandit_env.site.known.urgency import ask_of, believed_hours, believed_kw
 from ev_bandit_env.site.sharing.by_level import Ramps, by_level
 from ev_bandit_env.site.sharing.in_turn import in_steps, in_turn, unpaused
 from ev_bandit_env.site.sharing.limits import room_beside
+from ev_bandit_env.site.shaving.battery_rule import BatteryRule
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.compiling.kernels import bound, kernel, lean_kernel
 

@@ -15,9 +15,8 @@ from baselines.site.planning.plan import Plan, best_plan
 from baselines.site.planning.program import LARGE
 from baselines.site.references.replay import within_stores
 from ev_bandit_env.site.bill import billed_windows, links_of
-from ev_bandit_env.site.money import DELIVERED_KWH, IMPORTED_KWH, UNMET_KWH, earned_by
+from ev_bandit_env.site.money import DELIVERED_KWH, UNMET_KWH, earned_by, import_price
 from ev_bandit_env.site.span import Span
-from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
@@ -209,15 +208,10 @@ def _stocks(span: Span, piece: _Piece) -> Stocks:
 def _worth_of_any_kwh(span: Span) -> float:
     """More than a kWh can cost, even if it raises every peak. The plan then delivers all that it can, most cheaply."""
     line = span.timeline
-    dearest = np.abs(span.during(_import_price(line))).max() + span.demand_prices.sum() / line.hours + 1
+    dearest = np.abs(span.during(import_price(line))).max() + span.demand_prices.sum() / line.hours + 1
     battery, discharging, _ = span.site.facility.storage
     kept = battery.efficiency * (discharging.efficiency if span.site.facility.has_discharging else 1)
     return float(dearest * span.site.wiring.offers["gross"].max() ** 3 / kept)
-
-
-def _import_price(line: Timeline) -> Array:
-    """[slot]: the bill's, with any other term on each kWh imported."""
-    return line.price - earned_by(IMPORTED_KWH, line)
 
 
 def _plugs(follows: Array) -> Array:
@@ -233,7 +227,7 @@ def _plugs(follows: Array) -> Array:
 
 def _supply(span: Span, piece: _Piece) -> Supply:
     line = span.timeline
-    whole = Supply(_import_price(line), line.export_price, line.net_kw, line.room_kw)
+    whole = Supply(import_price(line), line.export_price, line.net_kw, line.room_kw)
     return whole.take(slice(span.first + piece.first, span.first + piece.stop))
 
 

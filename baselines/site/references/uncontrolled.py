@@ -1,7 +1,7 @@
 """Uncontrolled charging: every EV draws all that it can from the moment it arrives. Only built-in limits hold."""
 
 from baselines.site.accounting.schedules import Entries, Recorder
-from ev_bandit_env.site.engine.capping import action_of
+from ev_bandit_env.site.engine.acting import action_of
 from ev_bandit_env.site.engine.lanes import Lanes
 from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.span import Span

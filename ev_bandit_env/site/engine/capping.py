@@ -7,32 +7,10 @@ import numpy as np
 
 from ev_bandit_env.site.engine.forms import Parts, Stepper
 from ev_bandit_env.site.engine.witness import Witness
-from ev_bandit_env.site.known.layout import Layout
-from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.support.arrays import ACTION_ERROR, Array
 from ev_bandit_env.support.errors import InputError
 
 _CAPS = ("cap_kw", "battery_cap_kw")
-
-
-def action_of(asked: Setpoints, charger_kw: Array, layout: Layout) -> Array:
-    """In the form "share", for one lane or for many. It has no place for caps under ideal sensing.
-
-    A cap's entry is x / (1 + x), as a peak's is in the observation.
-    """
-    shares = np.minimum(asked.kw / charger_kw, 1)
-    if layout.has_discharging:
-        np.maximum(shares, -1, out=shares)
-    entries = []
-    if layout.sensing == "real":
-        for cap_kw in (asked.cap_kw, asked.battery_cap_kw)[: 1 + (layout.battery is not None)]:
-            entries.append(1 - 1 / (1 + np.asarray(np.inf if cap_kw is None else cap_kw, float) / layout.kw_scale))
-    if layout.battery is not None:
-        entries.append(np.clip(0.0 if asked.battery_kw is None else asked.battery_kw / layout.battery.kw, -1, 1))
-    if not entries:
-        return shares
-    columns = (np.broadcast_to(entry, shares.shape[:-1])[..., None] for entry in entries)
-    return np.concatenate([shares, *columns], axis=-1)
 
 
 class CappedStepper(Stepper):

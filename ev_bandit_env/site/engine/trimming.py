@@ -7,6 +7,8 @@ from ev_bandit_env.site.engine.balancing import Asked, Givers, close_slot, keep_
 from ev_bandit_env.site.engine.rules import offer
 from ev_bandit_env.site.hardware.storage import Storage
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
+from ev_bandit_env.site.known.evs import evs_of
+from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.sharing.limits import room_beside
@@ -31,7 +33,7 @@ def balanced(
     wiring: Wiring, layout: Layout, evs: Array, asked: Setpoints, net_kw: float, stored_kwh: float
 ) -> Setpoints:
     """The connectors' and the battery's kW that keep all limits and caps, if the EVs draw all that is offered."""
-    if layout.battery is None and not layout.has_discharging:
+    if not layout.has_storage:
         return Setpoints(trimmed(wiring, evs, asked, net_kw))
     giving_kw = np.clip(-asked.kw, 0, evs["discharge_kw"])
     givers = Givers(giving_kw, np.flatnonzero(giving_kw).astype(np.uint64), np.zeros(len(evs)))
@@ -42,6 +44,16 @@ def balanced(
     shares = asked.kw / evs["charger_kw"]
     battery_kw = _balance(wiring, layout.storage, _fleet_of(wiring, evs), slot, givers, waiting, shares, kw)
     return Setpoints(kw - giving_kw, battery_kw=battery_kw)
+
+
+def as_read(now: Knowledge, answer: Array | Setpoints) -> Array | Setpoints:
+    """Under real sensing our policies fit storage to the last reading, so that a live controller need not trim it."""
+    layout = now.layout
+    if layout.sensing == "ideal" or not isinstance(answer, Setpoints) or not layout.has_storage:
+        return answer
+    fitted = balanced(layout.wiring, layout, evs_of(now), answer, now.net_kw, now.stored_kwh)
+    battery_kw = None if layout.battery is None else fitted.battery_kw
+    return answer._replace(kw=np.where(answer.kw < 0, np.minimum(fitted.kw, 0), answer.kw), battery_kw=battery_kw)
 
 
 def _fleet_of(wiring: Wiring, evs: Array) -> Fleet:

@@ -41,6 +41,21 @@ def _setting(key: str, value: object, example: object, comment: str) -> str:
     return _commented(f"{key} = {_toml(value)}", comment)
 
 
+_STORAGE = [
+    "",
+    _commented("# [battery]", "optional; backtest --batteries tells whether one would pay"),
+    _commented("# kwh = 100", "usable"),
+    _commented("# kw = 50", "at the meter, each way"),
+    _commented("# efficiency = 0.9", "of the round trip"),
+    _commented("# wear_price = 0.02", "per kWh that it gives"),
+    "",
+    _commented("# [discharging]", "optional: cars that give power back; chargers = [...] names where"),
+    _commented("# share = 0.3", "of the sessions"),
+    _commented("# kw = 7", "for each car; by default its charger's"),
+    _commented("# lend_kwh = 10", "how far below its charge on arrival a car may go"),
+]
+
+
 class Draft:
     """`records` has what each kind of file was read as, or the error. `warnings` collects what is left to fill in."""
 
@@ -70,6 +85,9 @@ class Draft:
             *self._table("base_load", "the rest of the building, in kW or kWh"),
             *self._table("solar", "solar output"),
             _setting("kw", None, 30, "scales the series to this peak"),
+            *self._table("carbon", "the grid's carbon intensity"),
+            _setting("price", None, 0.2, "per kg; it counts in profit, though nobody pays it"),
+            *_STORAGE,
             "",
             _commented("# [metered]", "optional: the whole site as the utility saw it, to check the model by"),
             _commented('# peaks_kw = { "2025-03" = 244 }', 'from the bills; or files = ["meter.csv"]'),
@@ -156,6 +174,7 @@ class Draft:
             _setting("pauses", None, False, "false: an EV that takes more always gets min_kw"),
             _setting("volts", None, 230, "across each phase; needed for a limit in amps"),
             _setting("lines", None, "L1 L2 L3", 'on its phases, in order; or "L2"; or "L1-L2", between two lines'),
+            _setting("efficiency", None, 0.93, "kWh at the plug for each kWh from the site; by default 1"),
             f"# kinds = [{{ chargers = [{a_charger}], kw = 22 }}]  # any key above for some chargers; names may hold *",
         ]
 
@@ -168,6 +187,7 @@ class Draft:
             _setting("limit_kw", limit_kw, 70, "on the whole import; by default none"),
             _setting("limit_amps", None, 100, "the same on each line"),
             _setting("capacity_price", None, 4, "per kW of the limit, each month"),
+            _setting("storage_export_kw", None, 15, "how far storage may push the site into export; by default 0"),
             f'# circuits = [{{ name = "east", limit_kw = 22, chargers = [{a_charger}] }}]  # nested or apart',
             _commented("", "add built_in = true where plugs share a cabinet, so it binds with no control too"),
         ]

@@ -7,6 +7,7 @@ import numpy as np
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.known.demand_window import import_within
 from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.seen import BASE_KW, REMEMBERED_DAYS, SOLAR_KW, Past, PastStays
 from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEKEND_MINUTE
@@ -24,12 +25,12 @@ def as_sensed(decide: Callable[[Knowledge], Array | Setpoints], now: Knowledge) 
     answer = decide(estimate)
     if isinstance(answer, Setpoints):  # which has its own caps, and may plan on the battery
         return answer
-    return capped(now, answer, estimate.net_kw + gross_kw(now, answer))
+    return capped(now, answer, estimate.net_kw + gross_kw(now.layout, answer))
 
 
-def gross_kw(now: Knowledge | BatchKnowledge, kw: Array) -> Array:
+def gross_kw(layout: Layout, kw: Array) -> Array:
     """The connectors' total at the site's meter."""
-    gross = now.layout.wiring.offers["gross"]
+    gross = layout.wiring.offers["gross"]
     return np.where(kw > 0, kw * gross, kw / gross).sum(axis=-1)
 
 

@@ -14,6 +14,7 @@ class Layout:
         self.connectors = len(facility.wiring.kw)
         self.storage = owned(facility.storage)
         self.battery = self.storage.battery if facility.has_battery else None
+        self.has_storage = facility.has_storage
         self.has_discharging = facility.has_discharging
         self.carbon_price = facility.carbon_price or 0.0
         self.shared_plugs = [connectors.copy() for connectors in facility.shared_plugs]

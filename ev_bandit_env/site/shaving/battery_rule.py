@@ -5,14 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ev_bandit_env.site.engine.trimming import as_read
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.known.demand_window import import_within
 from ev_bandit_env.site.known.estimates import gross_kw
-from ev_bandit_env.site.known.holding import lowest_daily_peaks
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.records.slots import DAY_MINUTES
+from ev_bandit_env.site.shaving.holding import lowest_daily_peaks
 from ev_bandit_env.support.arrays import Array, spread
 from ev_bandit_env.support.errors import warn_caller
 
@@ -36,7 +37,7 @@ class BatteryRule:
             return decide(now)
         helped = copy.copy(now)
         helped._net_kw -= min(battery.kw, now.stored_kwh * battery.one_way / now.layout.slot_hours)
-        return self.added_to(decide(helped), now)
+        return as_read(now, self.added_to(decide(helped), now))
 
     def added_to(self, answer: Array | Setpoints, now: Knowledge | BatchKnowledge) -> Array | Setpoints:
         layout = now.layout
@@ -47,7 +48,7 @@ class BatteryRule:
         wholesale = ahead.wholesale_price
         prices = ahead.tariff_price + np.where(np.isnan(wholesale), wholesale[..., :1], wholesale)
         is_cheap = prices[..., 0] <= np.sort(prices)[..., int(CHEAP_HOURS * layout.slots_per_day)]
-        surplus_kw = np.clip(-now.net_kw - gross_kw(now, asked.kw), 0, layout.battery.kw)
+        surplus_kw = np.clip(-now.net_kw - gross_kw(now.layout, asked.kw), 0, layout.battery.kw)
 
         is_billed = ahead.demand_applies[..., 0, :] & (now.demand_prices > 0)
         thresholds_kw = np.maximum(self._thresholds_kw(now), now.peaks_kw)

@@ -1,0 +1,1 @@
+"""The usual rule for a battery, which the simple policies and the agents share."""
