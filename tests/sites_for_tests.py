@@ -114,6 +114,27 @@ def random_real_site(seed, days=6):
     )
 
 
+def random_storage_site(seed):
+    """A random site with losses and carbon, and mostly with both a battery and discharging cars."""
+    site = (random_site, random_real_site)[seed % 3 > 0](seed, days=4)
+    random = np.random.default_rng(seed)
+    carbon = site.prices.copy()
+    carbon[:] = random.uniform(0, 0.6, len(carbon))
+    carbon.attrs = {"unit": "kg/kWh"}
+    battery = {"kwh": random.uniform(5, 60), "kw": random.uniform(5, 45), "efficiency": random.uniform(0.7, 1)}
+    discharging = {"chargers": ["a-*", "fast"], "share": 0.8, "kw": 9, "lend_kwh": 6 * (seed % 2), "wear_price": 0.004}
+    return site.replace(
+        efficiency=0.9,
+        kinds=[*site.kinds, {"chargers": ["fast"], "efficiency": 0.97}],
+        battery=battery | {"wear_price": 0.002} if seed % 5 != 3 else None,
+        discharging=discharging if seed % 5 != 4 else None,
+        storage_export_kw=(0, 12, 40)[seed // 2 % 3],
+        carbon=carbon,
+        carbon_price=0.05,
+        sensing=("ideal", "real")[seed // 3 % 2],
+    )
+
+
 VOLTAGES = {f"L{at + 1}": np.exp(-2j * np.pi * at / 3) for at in range(3)} | {"N": 0}
 
 

@@ -22,6 +22,8 @@ def snapshot_of(site, now, before=None, power=None, wanted_kwh=None):
             "max_kw": float(now.max_kw[i]),
             "phases": int(now.phases[i]),
         }
+        if now.layout.has_discharging:
+            own["can_discharge"] = bool(now.can_discharge[i])
         if not np.isnan(now.hours_left[i]):
             own["departure"] = (now.time + round(now.hours_left[i] / hours) * slot).isoformat()
         if not np.isnan(now.kwh_left[i]):
@@ -33,7 +35,12 @@ def snapshot_of(site, now, before=None, power=None, wanted_kwh=None):
     if site.prices is not None and (before is None or site.published is None or now.time.minute == 0):
         published = enumerate(now.ahead(2 * now.layout.slots_per_day).wholesale_price.tolist())
         snapshot["prices"] = {(now.time + at * slot).isoformat(): price for at, price in published if price == price}
+    if site.battery is not None:
+        snapshot["battery_kwh"] = now.stored_kwh
+    if site.carbon is not None:
+        snapshot["carbon"] = {(now.time - slot).isoformat(): now.carbon}
     if wanted_kwh is not None:
+        power = np.where(power < 0, power / now.layout.storage.discharging.efficiency, power)
         snapshot["left"] = {
             names[i]: {
                 "delivered_kwh": float(before.delivered_kwh[i] + power[i] * hours),
@@ -45,14 +52,18 @@ def snapshot_of(site, now, before=None, power=None, wanted_kwh=None):
 
 
 def simulated(site, policy, start, end, tells_who_left=True):
-    """For each slot of those days under real sensing, its snapshot and the kW that the policy then asked for."""
+    """For each slot of those days under real sensing, its snapshot and the kW that the policy then asked for.
+
+    Any battery's is the last.
+    """
     env = gym.make("EVChargingSite-v0", site=site, sensing="real", start=start, end=end, days="all").unwrapped
     controller = Controller(policy, env)
     env.reset(seed=0)
     last = ()
     while (now := env.knowledge).days_left:
         action, _ = controller.predict()
-        yield snapshot_of(site, now, *last), action[:-1] * now.charger_kw
+        kw = action[: len(now.charger_kw)] * now.charger_kw
+        yield snapshot_of(site, now, *last), np.append(kw, action[-1] * site.battery["kw"]) if site.battery else kw
         wanted_kwh = env._lanes.batch.wants[0].copy() if tells_who_left else None
         last = now, env.step(action)[-1]["power"], wanted_kwh
 
@@ -62,11 +73,12 @@ def ending_at(site, date):
     end = pd.Timestamp(date, tz=site.zone)
     series = {
         name: own[own.index < end]
-        for name in ("prices", "base_load", "solar")
+        for name in ("prices", "base_load", "solar", "carbon")
         if (own := getattr(site, name)) is not None
     }
     return site.replace(sessions=site.sessions[site.sessions["arrival"] < end], **series)
 
 
 def kw_of(answer, site):
-    return np.array([answer["connectors"].get(name, {"kw": 0.0})["kw"] for name in site.connectors.index])
+    kw = [answer["connectors"].get(name, {"kw": 0.0})["kw"] for name in site.connectors.index]
+    return np.array([*kw, answer["battery_kw"]] if site.battery else kw)

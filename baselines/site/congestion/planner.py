@@ -8,7 +8,7 @@ from baselines.site.congestion.allocation import Bids, allocate, bids_of, sure_u
 from baselines.site.congestion.caps import Caps
 from baselines.site.congestion.market import Market, market_of, room_now
 from baselines.site.congestion.outlook import Today
-from baselines.site.congestion.tolls import Gains, Tolls, gains, settle
+from baselines.site.congestion.tolls import FIRST_LINE, KW, Gains, Tolls, gains, settle
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.forecasting.arrivals import RecentDays, expected, joined, slots_since_midnight
 from baselines.site.forecasting.beliefs import Beliefs, Weighting
@@ -16,6 +16,7 @@ from baselines.site.forecasting.outcomes import Outcomes
 from baselines.site.forecasting.series import Forecast
 from baselines.site.forecasting.taper import mean_kwh, with_taper
 from baselines.site.planning.inputs import Supply
+from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.known.billing import Ahead
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
@@ -59,7 +60,7 @@ class Situation(NamedTuple):
 
 
 class Planner:
-    """For a site without storage."""
+    """For a site without a battery."""
 
     _plans_all_day = False  # or only as long as the parked EVs stay
 
@@ -85,6 +86,13 @@ class Planner:
         seen = self._look_ahead(now)
         given = self._allocate(now, seen.bids, seen.market, room_now(now, seen.ahead, self._caps.kw), now.room_kw)
         return self._finished(now, given)
+
+    def toll_ahead(self, now: Knowledge) -> Array:
+        """[slot]: on a balanced load at the meter."""
+        by_limit = self._tolls.toll[GRID]
+        passed = now.slot // self._steps.slots - self._tolls_step
+        step = (self._steps.of_each_slot(now) + passed) % self._steps.count
+        return (by_limit[KW] + by_limit[FIRST_LINE:].mean(axis=0))[step]
 
     def _look_ahead(self, now: Knowledge) -> Situation:
         """All but step 4, which hands out this slot's power."""

@@ -2,8 +2,9 @@
 
 import copy
 
+from baselines.site.congestion.battery_planner import BatteryPlanner
+from baselines.site.congestion.lending import Lender
 from baselines.site.congestion.planner import Planner
-from baselines.site.congestion.storage_planner import StoragePlanner
 from baselines.site.congestion.tuning import Tuning
 from ev_bandit_env.site.engine.trimming import as_read
 from ev_bandit_env.site.known.estimates import as_sensed, starts_afresh
@@ -22,6 +23,7 @@ class Congestion:
         self._tuning = tuning
         self._worth = worth
         self._episode: Planner | None = None
+        self._lender: Lender | None = None
 
     def decide(self, now: Knowledge) -> Array | Setpoints:
         return as_read(now, as_sensed(self._decide, now))
@@ -33,8 +35,10 @@ class Congestion:
             now.layout.worth = self._worth
         if self._episode is None or now.slot not in (self._episode.slot, self._episode.slot + 1) or starts_afresh(now):
             self._episode = self._begin_episode(now)
+            self._lender = Lender(now.layout, self._tuning) if now.layout.has_discharging else None
         self._episode.slot = now.slot
-        return self._episode.decide(now)
+        answer = self._episode.decide(now)
+        return answer if self._lender is None else self._lender.added_to(answer, now, self._episode.toll_ahead(now))
 
     def _begin_episode(self, now: Knowledge) -> Planner:
-        return (StoragePlanner if now.layout.has_storage else Planner)(now.layout, self._tuning)
+        return (BatteryPlanner if now.layout.battery else Planner)(now.layout, self._tuning)

@@ -32,13 +32,13 @@ class Tuning(NamedTuple):
     risk: float = 0.02  # the cost of an hour's delay, for each hour of those errors
     waste: float = 0.8  # the share of what an EV leaves undrawn in its last slot that is lost to the others
 
-    # The battery. These were chosen on the first two months of the four frozen sites.
+    # The battery. These were checked on the second month of workplace, office, garage and campus.
     battery_use: float = 0.9  # the share of its energy that those simulations count on
     sure_to_pass: float = 0.2  # the chance at most that the building alone stays below a cap all month
     battery_softness: float = 0.05  # the range of prices over which it is planned to act in part
     reserve: float = 0.9  # the share of like days for whose building it keeps enough energy
     caution: float = 0.5  # the share of like days on which a cap would hold, once it has been raised
 
-    # Discharging cars
-    lending_risk: float = 0.05  # the chance of an early departure, or of a larger need, that is accepted
+    # Discharging cars, likewise and on that of depot
+    lending_risk: float = 0.02  # the chance of an early departure, or of a larger need, that is accepted
     least_gain: float = 0.02  # of a kWh that is given back

@@ -17,3 +17,21 @@ def test_routine_notes_wait_for_their_flag(run):
 
 def test_a_plot_without_a_bound_draws_no_warning(run, tmp_path):
     assert "Warning" not in run(f"{DAYS} --plot bars.png").err and (tmp_path / "bars.png").exists()
+
+
+def test_a_battery_is_chosen_with_its_report_and_plot(run, tmp_path):
+    printed = run(f"{DAYS} --batteries 50:25,100:50 --battery-price 300:100 --report r.html --plot p.png")
+    assert "battery" in printed.out.splitlines()[0] and "to pay back" in (tmp_path / "r.html").read_text()
+    for flags, words in (
+        ("50 --battery-price 1", "kWh:kW"),
+        ("5:5", "--battery-price"),
+        ("5:5 --battery-price 1 --limits 9", "one at"),
+    ):
+        assert words in run(f"{DAYS} --batteries {flags}", status=2).err
+
+
+def test_the_depots_table_and_report_have_carbon_and_storage(run, tmp_path):
+    days = "backtest depot --start 2025-04-07 --end 2025-04-10 -p congestion --jobs 1"
+    assert all(words in run(days).out for words in ("wear", "cycles", "cars, kWh", "kg"))
+    run(f"{days} --limits 70 --report r.html")
+    assert all(words in (tmp_path / "r.html").read_text() for words in ("carbon saved, kg", "full cycles"))

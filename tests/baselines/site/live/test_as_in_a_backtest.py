@@ -24,6 +24,9 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ev_bandit_en
     ("name", "month", "policy", "days"),
     [
         ("office", "2025-04", "congestion", 30),
+        ("depot", "2025-04", "congestion", 4),
+        thorough("depot", "2025-05", "congestion", 30),
+        thorough("depot", "2025-04", "llf", 9),
         thorough("garage", "2025-06", "bids", 9),
         thorough("garage", "2025-06", "congestion", 30),
         thorough("campus", "2025-04", "congestion", 30),

@@ -1,12 +1,11 @@
-"""The planner of a site with storage. The battery plans against the same tolls as the EVs, and widens their room."""
+"""The planner of a site with a battery, which plans against the same tolls as the EVs, and widens their room."""
 
 import numpy as np
 
 from baselines.site.congestion.building import LikeLoads, reserves_kwh
-from baselines.site.congestion.lending import Lender
 from baselines.site.congestion.market import Market
 from baselines.site.congestion.planner import Planner, Situation
-from baselines.site.congestion.tolls import FIRST_LINE, KW, settle
+from baselines.site.congestion.tolls import settle
 from baselines.site.congestion.tuning import Tuning
 from baselines.site.forecasting.outcomes import Outcomes
 from baselines.site.planning.inputs import Supply
@@ -14,7 +13,7 @@ from baselines.site.planning.stock_values import Prospect, kw_at, planned_kw, st
 from ev_bandit_env.site.hardware.wiring import GRID
 from ev_bandit_env.site.known.billing import Ahead
 from ev_bandit_env.site.known.demand_window import import_within
-from ev_bandit_env.site.known.estimates import capped, gross_kw
+from ev_bandit_env.site.known.estimates import gross_kw
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.setpoints import Setpoints
@@ -27,36 +26,24 @@ REFILL_SHARE = 0.25  # what is left after a plan is worth the price of refilling
 BISECTIONS = 14
 
 
-class StoragePlanner(Planner):
+class BatteryPlanner(Planner):
+    _plans_all_day = True
     _like_loads: LikeLoads
 
     def __init__(self, layout: Layout, tuning: Tuning) -> None:
         super().__init__(layout, tuning)
-        self._plans_all_day = layout.battery is not None
         self._battery = layout.storage.battery
-        self._lender = Lender(layout, tuning) if layout.has_discharging else None
         self._ev_kw = np.zeros(self._steps.count)  # [step]: as expected under the tolls
         self._ev_kw_step = 0  # of the first of those
 
-    def decide(self, now: Knowledge) -> Array | Setpoints:
-        layout = now.layout
-        if layout.battery is None and not (now.takes_more.any() or now.discharge_kw.any()):
-            return np.zeros(layout.connectors)
+    def decide(self, now: Knowledge) -> Setpoints:
         seen = self._look_ahead(now)
-        if layout.battery is None:
-            held_kw = float(import_within(self._most_kw(now, seen.ahead)[0], now))
-            kw = self._within(now, seen, held_kw, from_battery_kw=0.0)
-            battery_kw = 0.0
-        else:
-            self._raise_if_lost(now, seen.ahead)
-            held_kw = float(import_within(self._most_kw(now, seen.ahead)[0], now))
-            kw, battery_kw = self._clear(now, seen, held_kw)
-        if self._lender is not None:
-            kw = self._lender.with_lending(now, kw, battery_kw, seen.supply, self._toll(now))
-        kw = self._finished(now, kw)
-        if layout.battery is not None:
-            return Setpoints(kw, held_kw if layout.sensing == "real" else None, battery_kw, held_kw)
-        return capped(now, kw, np.maximum(now.net_kw + gross_kw(layout, kw), 0))
+        self._raise_if_lost(now, seen.ahead)
+        held_kw = float(import_within(self._most_kw(now, seen.ahead)[0], now))
+        kw, battery_kw = self._clear(now, seen, held_kw)
+        return Setpoints(
+            self._finished(now, kw), held_kw if now.layout.sensing == "real" else None, battery_kw, held_kw
+        )
 
     def _begin_day(self, now: Knowledge) -> None:
         super()._begin_day(now)
@@ -67,11 +54,6 @@ class StoragePlanner(Planner):
         limit_kw = now.layout.wiring.limit_kw[GRID]
         return np.where(ahead.demand_applies, self._caps.kw, limit_kw).min(axis=1, initial=limit_kw)
 
-    def _toll(self, now: Knowledge) -> Array:
-        """[slot]: on a balanced load at the meter."""
-        tolls = self._tolls.toll[GRID]
-        return (tolls[KW] + tolls[FIRST_LINE:].mean(axis=0))[self._steps.of_each_slot(now)]
-
     def _plan(self, now: Knowledge, ahead: Ahead, supply: Supply) -> tuple[Prospect, Array, Array]:
         """What the battery faces, the values, and its `stock_table`."""
         layout = now.layout
@@ -81,7 +63,7 @@ class StoragePlanner(Planner):
         ev_kw = np.roll(self._ev_kw, self._ev_kw_step - self._tolls_step)[self._steps.of_each_slot(now)]
         prospect = Prospect(
             hours=layout.slot_hours,
-            price=supply.price + self._toll(now),
+            price=supply.price + self.toll_ahead(now),
             export_price=supply.export_price,
             load_kw=supply.net_kw + ev_kw,
             most_kw=most_kw,
@@ -98,9 +80,6 @@ class StoragePlanner(Planner):
     def _settle(self, now: Knowledge, evs: Outcomes, market: Market, ahead: Ahead, supply: Supply, rounds: int) -> None:
         """In each round the battery plans first, and the EVs have the room that it adds."""
         steps = self._steps
-        if now.layout.battery is None:
-            super()._settle(now, evs, market, ahead, supply, rounds)
-            return
         for _ in range(rounds):
             prospect, values, table = self._plan(now, ahead, supply)
             net_kw = supply.net_kw + np.minimum(planned_kw(self._battery, prospect, values, table, now.stored_kwh), 0)
