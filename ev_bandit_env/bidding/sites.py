@@ -94,7 +94,7 @@ class SiteAuctions:
         wanted_kwh = self._sites.batch.wants.flat[places]
         leaves = self._slots_left(places) == 1
         answer = capped(self._now, kw, view.net_kw + gross_kw(self._now.layout, kw))
-        action = batch_action(self._battery_rule.added_to(answer, self._now), self._now)
+        action = batch_action(self._battery_rule.added_to(answer, self._now), self._now, self._sites.batch.wants)
         _, _, has_ended, is_cut_short, info = self._envs.step(action)
         kwh = info["power"].flat[places] * layout.slot_hours
         price = paid.flat[places] * layout.worth

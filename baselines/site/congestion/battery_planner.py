@@ -17,7 +17,7 @@ from ev_bandit_env.site.known.estimates import gross_kw
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.setpoints import Setpoints
-from ev_bandit_env.site.shaving.holding import needed_raises
+from ev_bandit_env.site.shaving.holding import battery_can_give_kw, needed_raises
 from ev_bandit_env.support.arrays import Array
 
 VALUES = 128  # of a stored kWh, for which the battery is planned
@@ -58,7 +58,7 @@ class BatteryPlanner(Planner):
         """What the battery faces, the values, and its `stock_table`."""
         layout = now.layout
         most_kw = self._most_kw(now, ahead)
-        like_over_kw = self._like_loads.ahead(now) - most_kw
+        like_over_kw = self._like_loads.ahead(now, are_shifted=True) - most_kw
         softness = self._tuning.battery_softness * layout.worth
         ev_kw = np.roll(self._ev_kw, self._ev_kw_step - self._tolls_step)[self._steps.of_each_slot(now)]
         prospect = Prospect(
@@ -92,8 +92,8 @@ class BatteryPlanner(Planner):
         """A cap that will not hold is better given up at once, while the battery can still hold a higher one."""
         most_kw = self._most_kw(now, ahead)
         if now.net_kw > most_kw[0]:
-            over_kw = self._like_loads.ahead(now) - most_kw
-            raises_kw = needed_raises(self._battery, over_kw, now.stored_kwh, now.layout.slot_hours)
+            over_kw = self._like_loads.ahead(now, are_shifted=False) - most_kw
+            raises_kw = needed_raises(self._battery, over_kw, now.stored_kwh, now.layout.slot_hours, False)
             raised_kw = most_kw[0] + np.quantile(raises_kw, self._tuning.caution)
             self._caps.kw = np.maximum(self._caps.kw, raised_kw * ahead.demand_applies[0])
 
@@ -117,8 +117,7 @@ class BatteryPlanner(Planner):
         def battery_kw_at(price: float) -> float:
             return kw_at(battery, values, table[1], now.stored_kwh, layout.slot_hours, price)
 
-        can_give_kw = min(battery.kw, now.stored_kwh * battery.one_way / layout.slot_hours)
-        free_kw = self._within(now, seen, np.inf, can_give_kw)
+        free_kw = self._within(now, seen, np.inf, battery_can_give_kw(now))
         load_kw = now.net_kw + float(gross_kw(now.layout, free_kw))
         wanted_kw = battery_kw_at(price)
         if load_kw + wanted_kw <= held_kw:

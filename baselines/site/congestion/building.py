@@ -12,7 +12,7 @@ from ev_bandit_env.support.compiling.kernels import kernel
 
 PAST_DAYS = 28
 LIKE_DAYS = 12
-SHIFT_HOURS = 1.0  # two like days in three are taken this much early or late, since a peak's hour varies
+SHIFT_HOURS = 1.0  # for a reserve, two like days in three are taken this much early or late, since a peak's hour varies
 
 
 class LikeLoads:
@@ -32,15 +32,15 @@ class LikeLoads:
             rows = np.flatnonzero(is_alike if is_alike.any() else is_known)
             return days_kw[np.resize(rows, LIKE_DAYS)] if len(rows) else np.full((LIKE_DAYS, per_day), now.net_kw)
 
-        two_days_kw = np.hstack([like(now.week_minute), like(now.week_minute + DAY_MINUTES)])
+        self._kw = np.hstack([like(now.week_minute), like(now.week_minute + DAY_MINUTES)])
         shifts = round(SHIFT_HOURS / now.layout.slot_hours) * (np.arange(LIKE_DAYS) % 3 - 1)
-        self._kw = np.array([np.roll(own, shift) for own, shift in zip(two_days_kw, shifts, strict=True)])
+        self._shifted_kw = np.array([np.roll(own, shift) for own, shift in zip(self._kw, shifts, strict=True)])
         self._fade = np.exp(-np.arange(per_day) * now.layout.slot_hours / FADE_HOURS)
 
-    def ahead(self, now: Knowledge) -> Array:
+    def ahead(self, now: Knowledge, are_shifted: bool) -> Array:
         """[like day, slot from now], with today's difference from each, which fades."""
         first = slots_since_midnight(now)
-        kw = self._kw[:, first : first + len(self._fade)]
+        kw = (self._shifted_kw if are_shifted else self._kw)[:, first : first + len(self._fade)]
         return kw + (now.net_kw - kw[:, :1]) * self._fade
 
 

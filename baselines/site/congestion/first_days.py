@@ -9,6 +9,7 @@ import numpy as np
 
 from baselines.site.forecasting.arrivals import RecentDays
 from ev_bandit_env.site.known.knowledge import Knowledge
+from ev_bandit_env.site.shaving.holding import battery_can_give_kw
 from ev_bandit_env.support.arrays import Array
 
 FEWEST_SESSIONS = 20  # of the past, on which caps can be chosen
@@ -49,7 +50,7 @@ class FirstDay:
             needed_kw = needed_kw * np.minimum(now.max_kw / FAST_KW, 1) ** STEEPNESS
         if now.layout.knows == "truth":
             needed_kw = np.minimum(needed_kw, np.nan_to_num(now.kwh_left / now.hours_left))
-        return np.maximum(paid_for_kw, now.net_kw + needed_kw.sum())
+        return np.maximum(paid_for_kw, now.net_kw + needed_kw.sum() - battery_can_give_kw(now))
 
     def note(self, now: Knowledge, offered_kw: Array) -> None:
         """Call this with each decision."""

@@ -18,6 +18,7 @@ from baselines.site.live.tracking import Change, Tracker
 from baselines.site.playing.rollout import deciding_policy
 from baselines.site.policies.controller import checked_setpoints
 from baselines.site.policies.simple import EqualShare
+from ev_bandit_env.site.engine.trimming import Truth
 from ev_bandit_env.site.hardware.wiring import wire
 from ev_bandit_env.site.known.estimates import gross_kw
 from ev_bandit_env.site.known.seen import BASE_KW
@@ -122,7 +123,7 @@ class LiveController:
         most_kw = np.maximum(allowed_kw, 0) if change.is_stale else wiring.kw
         plan = safety.without_storage(self._plan) if change.is_stale else self._plan
         layout = self._tracker.layout
-        readings = safety.Readings(base_kw - solar_kw, min(new.battery_kwh or 0.0, layout.storage.battery.kwh))
+        readings = Truth(base_kw - solar_kw, min(new.battery_kwh or 0.0, layout.storage.battery.kwh))
         kw, _, battery_kw, _ = safety.safe_powers(layout, change.evs, plan, readings, is_unruly, most_kw)
         for_battery = {"battery_kw": None}
         if layout.battery is not None:

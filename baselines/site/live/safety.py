@@ -1,10 +1,8 @@
 """From a policy's plan to powers that keep every limit, whatever the plan. Arrays are [connector]."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ev_bandit_env.site.engine.trimming import balanced, trimmed
+from ev_bandit_env.site.engine.trimming import Truth, balanced, trimmed
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring, members_of
 from ev_bandit_env.site.known.evs import EV
 from ev_bandit_env.site.known.layout import Layout
@@ -39,13 +37,8 @@ def for_planning(evs: Array, is_unruly: Array) -> Array:
     return evs
 
 
-class Readings(NamedTuple):
-    net_kw: float  # the building's load less solar
-    stored_kwh: float
-
-
 def safe_powers(
-    layout: Layout, evs: Array, plan: Setpoints, readings: Readings, is_unruly: Array, most_kw: Array
+    layout: Layout, evs: Array, plan: Setpoints, readings: Truth, is_unruly: Array, most_kw: Array
 ) -> Setpoints:
     """The plan, in what the unruly chargers leave at full power. They are asked for as much of that as fits."""
     wiring = layout.wiring
@@ -56,7 +49,7 @@ def safe_powers(
     taken_kw = unruly_kw @ wiring.offers["gross"]
     cap_kw, battery_cap_kw = (None if kw is None else kw - taken_kw for kw in (plan.cap_kw, plan.battery_cap_kw))
     asked = Setpoints(np.minimum(plan.kw, most_kw), cap_kw, plan.battery_kw, battery_cap_kw)
-    safe = balanced(_left_by(unruly_kw, wiring), layout, obeying, asked, *readings)
+    safe = balanced(_left_by(unruly_kw, wiring), layout, obeying, asked, readings)
     kw = safe.kw
     if is_unruly.any():
         unruly = _hungry_evs(wiring)

@@ -75,7 +75,7 @@ def _run_ours(policy: Any, span: Span, entries: Entries, advance: Callable[[floa
         action = nothing
         if is_always_asked or np.count_nonzero(wants):
             now = lanes.knowledge(0)
-            action = action_for(policy.decide(now), now)
+            action = action_for(policy.decide(now), now, wants)
         lanes.step(action, action.shape)
         recorder.record(slot, lanes.batch.power[0], lanes.batch.outcome.item(0, BATTERY_KW))
         if (slots - 1 - slot) % _REPORT_SLOTS == 0:

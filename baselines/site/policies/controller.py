@@ -68,14 +68,15 @@ class Controller:
             return self._batch_action(self.policy, self.env.batch_knowledge), None
         knowledge = self.env.knowledge
         if isinstance(knowledge, Knowledge):
-            return self._action(self._policies[0], knowledge), None
-        actions = [self._action(policy, now) for policy, now in zip(self._policies, knowledge, strict=True)]
+            return self._action(0, knowledge), None
+        actions = [self._action(lane, now) for lane, now in enumerate(knowledge)]
         return np.array(actions), None
 
-    def _action(self, policy: KnowledgePolicy, now: Knowledge) -> Array:
-        if self._is_ours:
-            return action_for(policy.decide(now), now)
-        return action_for(checked_setpoints(policy.decide(now), now), now)
+    def _action(self, lane: int, now: Knowledge) -> Array:
+        answer = self._policies[lane].decide(now)
+        if not self._is_ours:
+            answer = checked_setpoints(answer, now)
+        return action_for(answer, now, self.env._lanes.batch.wants[lane])
 
     def _batch_action(self, policy: Any, now: BatchKnowledge) -> Array:
         answer = policy.decide_batch(now)
@@ -91,7 +92,7 @@ class Controller:
         is_valid &= np.isfinite(asked.battery_kw) & ((asked.battery_kw == 0) | (now.layout.battery is not None))
         for lane in np.flatnonzero(~is_valid).tolist():
             checked_setpoints(Setpoints(*(part[lane] for part in asked)), now.lane(lane))
-        return batch_action(asked, now)
+        return batch_action(asked, now, self.env._lanes.batch.wants)
 
 
 def checked_setpoints(answer: Any, now: Knowledge) -> Setpoints:

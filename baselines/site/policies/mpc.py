@@ -37,7 +37,7 @@ class ModelPredictive:
     def _decide(self, now: Knowledge) -> Array | Setpoints:
         layout = now.layout
         belief = believed(now)
-        if layout.battery is None and not (now.takes_more.any() or now.discharge_kw.any()):
+        if layout.battery is None and not (now.takes_more | _may_lend(now)).any():
             return belief.ask_kw
         planned_kw, battery_kw = _first_slot_of_plan(now, belief)
         if not layout.has_storage:
@@ -51,10 +51,15 @@ class ModelPredictive:
         )
 
 
+def _may_lend(now: Knowledge) -> Array:
+    """[connector]: only a car whose driver's word still holds."""
+    return (now.discharge_kw > SOLVER_KW) & (now.hours_left > 0)
+
+
 def _first_slot_of_plan(now: Knowledge, belief: Believed) -> tuple[Array, float]:
     """The kW by connector, which may be less than a charger can offer, and the battery's."""
     layout = now.layout
-    lends = now.can_discharge & (now.hours_left > 0)  # only those whose driver's word still holds
+    lends = _may_lend(now)
     evs = np.flatnonzero(now.takes_more | lends)
     hours_left = np.where(now.takes_more, belief.hours_left, now.hours_left)[evs]
     horizon_hours = np.where(np.isnan(now.hours_left[evs]), SILENT_HOURS, HORIZON_HOURS)

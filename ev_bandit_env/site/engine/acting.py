@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ev_bandit_env.site.engine.trimming import balanced
+from ev_bandit_env.site.engine.trimming import Truth, balanced
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
@@ -13,12 +13,13 @@ from ev_bandit_env.support.arrays import Array
 _UNSET = (np.inf, 0.0, np.inf)  # what None means in each field of `Setpoints` after the first
 
 
-def action_for(answer: Array | Setpoints, now: Knowledge) -> Array:
+def action_for(answer: Array | Setpoints, now: Knowledge, wanted_kwh: Array) -> Array:
+    """`wanted_kwh` [connector] is the truth, by which a battery covers only what the EVs really draw."""
     layout = now.layout
     asked = answer if isinstance(answer, Setpoints) else Setpoints(answer)
     if layout.sensing == "ideal" and (asked.cap_kw is not None or asked.battery_cap_kw is not None):
         # The true load is known, so the caps can be kept here.
-        asked = balanced(layout.wiring, layout, evs_of(now), asked, now.net_kw, now.stored_kwh)
+        asked = balanced(layout.wiring, layout, evs_of(now), asked, Truth(now.net_kw, now.stored_kwh, wanted_kwh))
     return action_of(asked, now.charger_kw, layout)
 
 
@@ -29,7 +30,7 @@ def by_lane(answer: Array | Setpoints) -> Setpoints:
     return Setpoints(np.asarray(kw), *(np.broadcast_to(value, len(kw)) for value in given))
 
 
-def batch_action(answer: Array | Setpoints, now: BatchKnowledge) -> Array:
+def batch_action(answer: Array | Setpoints, now: BatchKnowledge, wanted_kwh: Array) -> Array:
     """`action_for`, in all lanes."""
     layout = now.layout
     asked = by_lane(answer)
@@ -37,7 +38,8 @@ def batch_action(answer: Array | Setpoints, now: BatchKnowledge) -> Array:
     if layout.sensing == "ideal":
         for lane in np.flatnonzero(np.minimum(asked.cap_kw, asked.battery_cap_kw) < np.inf).tolist():
             own = Setpoints(*(part[lane] for part in asked))
-            kept = balanced(layout.wiring, layout, evs_of(now)[lane], own, now.net_kw[lane], now.stored_kwh[lane])
+            truth = Truth(now.net_kw[lane], now.stored_kwh[lane], wanted_kwh[lane])
+            kept = balanced(layout.wiring, layout, evs_of(now)[lane], own, truth)
             action[lane] = action_of(kept, now.charger_kw[lane], layout)
     return action
 

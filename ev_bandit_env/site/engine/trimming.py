@@ -1,5 +1,7 @@
 """The env's own rules for offers and storage, outside an env: for caps under ideal sensing, and live."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ev_bandit_env.site.engine.arrays import Fleet, empty_fleet
@@ -29,10 +31,17 @@ def trimmed(wiring: Wiring, evs: Array, asked: Setpoints, net_kw: float) -> Arra
     return kw
 
 
-def balanced(
-    wiring: Wiring, layout: Layout, evs: Array, asked: Setpoints, net_kw: float, stored_kwh: float
-) -> Setpoints:
-    """The connectors' and the battery's kW that keep all limits and caps, if the EVs draw all that is offered."""
+class Truth(NamedTuple):
+    """What a load manager finds out within the slot."""
+
+    net_kw: float  # the building's load less solar
+    stored_kwh: float
+    wanted_kwh: Array | float = np.inf  # [connector]. By default each EV is taken to draw all that it is offered.
+
+
+def balanced(wiring: Wiring, layout: Layout, evs: Array, asked: Setpoints, truth: Truth) -> Setpoints:
+    """The offers and the battery's kW that keep all limits and caps."""
+    net_kw, stored_kwh, wanted_kwh = truth
     if not layout.has_storage:
         return Setpoints(trimmed(wiring, evs, asked, net_kw))
     giving_kw = np.clip(-asked.kw, 0, evs["discharge_kw"])
@@ -42,8 +51,11 @@ def balanced(
     slot = Asked(layout.slot_hours, float(net_kw), float(stored_kwh), float(asked.battery_kw or 0), *caps_kw)
     kw = np.empty(len(evs))
     shares = asked.kw / evs["charger_kw"]
-    battery_kw = _balance(wiring, layout.storage, _fleet_of(wiring, evs), slot, givers, waiting, shares, kw)
-    return Setpoints(kw - giving_kw, battery_kw=battery_kw)
+    drawn_kw = np.full(len(evs), wanted_kwh) / layout.slot_hours
+    fleet = _fleet_of(wiring, evs)
+    battery_kw = _balance(wiring, layout.storage, fleet, slot, givers, waiting, shares, kw, drawn_kw)
+    was_cut = drawn_kw < np.minimum(kw, wanted_kwh / layout.slot_hours)
+    return Setpoints(np.where(was_cut, drawn_kw, kw) - giving_kw, battery_kw=battery_kw)
 
 
 def as_read(now: Knowledge, answer: Array | Setpoints) -> Array | Setpoints:
@@ -51,7 +63,7 @@ def as_read(now: Knowledge, answer: Array | Setpoints) -> Array | Setpoints:
     layout = now.layout
     if layout.sensing == "ideal" or not isinstance(answer, Setpoints) or not layout.has_storage:
         return answer
-    fitted = balanced(layout.wiring, layout, evs_of(now), answer, now.net_kw, now.stored_kwh)
+    fitted = balanced(layout.wiring, layout, evs_of(now), answer, Truth(now.net_kw, now.stored_kwh))
     battery_kw = None if layout.battery is None else fitted.battery_kw
     return answer._replace(kw=np.where(answer.kw < 0, np.minimum(fitted.kw, 0), answer.kw), battery_kw=battery_kw)
 
@@ -73,12 +85,16 @@ def _balance(
     waiting: Array,
     shares: Array,
     kw: Array,
+    drawn_kw: Array,
 ) -> float:
+    """It fills `kw` with the offers. `drawn_kw` comes as the most that each EV will draw."""
     cars = fleet.cars[0]
     opened = open_slot(wiring, storage, fleet, cars, asked, givers)
     offer(wiring, fleet, 0, waiting, shares, opened.room, opened.room.kw, kw)
     toward_cap_kw = keep_cap(wiring, fleet, cars, asked, opened, waiting, kw)
-    return close_slot(wiring, storage, fleet, cars, asked, opened, toward_cap_kw, waiting, kw, givers)
+    for i in range(len(kw)):
+        drawn_kw[i] = min(drawn_kw[i], kw[i])
+    return close_slot(wiring, storage, fleet, cars, asked, opened, toward_cap_kw, waiting, drawn_kw, givers)
 
 
 @lean_kernel

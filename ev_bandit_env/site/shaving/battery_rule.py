@@ -13,13 +13,14 @@ from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.records.slots import DAY_MINUTES
-from ev_bandit_env.site.shaving.holding import lowest_daily_peaks
+from ev_bandit_env.site.shaving.holding import battery_can_give_kw, lowest_daily_peaks
 from ev_bandit_env.support.arrays import Array, spread
 from ev_bandit_env.support.errors import warn_caller
 
 DAYS = 28  # of the past, from which the thresholds are taken
 HELD_DAYS = 0.9  # the share of those on which they would have held
-CHEAP_HOURS = 1 / 3  # the share of the next 24
+CHEAP_HOURS = 1 / 3  # the share of the next 24. A cheap hour is also no dearer than their mean.
+_ROUNDING = 1e-9
 
 
 class BatteryRule:
@@ -32,11 +33,10 @@ class BatteryRule:
 
     def around(self, decide: Callable[[Knowledge], Array], now: Knowledge) -> Array | Setpoints:
         """For a policy that uses all the room that it has, to which the battery adds."""
-        battery = now.layout.battery
-        if battery is None:
+        if now.layout.battery is None:
             return decide(now)
         helped = copy.copy(now)
-        helped._net_kw -= min(battery.kw, now.stored_kwh * battery.one_way / now.layout.slot_hours)
+        helped._net_kw -= battery_can_give_kw(now)
         return as_read(now, self.added_to(decide(helped), now))
 
     def added_to(self, answer: Array | Setpoints, now: Knowledge | BatchKnowledge) -> Array | Setpoints:
@@ -47,7 +47,8 @@ class BatteryRule:
         ahead = now.ahead(layout.slots_per_day)
         wholesale = ahead.wholesale_price
         prices = ahead.tariff_price + np.where(np.isnan(wholesale), wholesale[..., :1], wholesale)
-        is_cheap = prices[..., 0] <= np.sort(prices)[..., int(CHEAP_HOURS * layout.slots_per_day)]
+        cheap_price = np.sort(prices)[..., int(CHEAP_HOURS * layout.slots_per_day)]
+        is_cheap = prices[..., 0] <= np.minimum(cheap_price, prices.mean(axis=-1) + _ROUNDING)
         surplus_kw = np.clip(-now.net_kw - gross_kw(now.layout, asked.kw), 0, layout.battery.kw)
 
         is_billed = ahead.demand_applies[..., 0, :] & (now.demand_prices > 0)

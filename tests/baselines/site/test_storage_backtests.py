@@ -116,7 +116,12 @@ def test_every_policy_keeps_every_limit_and_none_beats_hindsight(seed):
 @pytest.mark.parametrize("seed", first_few(range(20), 3))
 def test_the_rewards_sum_to_the_profit_term_by_term(seed):
     site = random_storage_site(seed)
-    _, _, rewards, infos = episode(site, lambda env: lambda policy=Random(env): policy.predict(None)[0])
+
+    def at_random(env):
+        policy = Random(env)
+        return lambda: policy.predict(None)[0]
+
+    _, _, rewards, infos = episode(site, at_random)
     row = backtest(site, {"mine": Random}, hindsight=False).table.loc["mine"]
     terms = ["revenue", "penalty", "energy_cost", "demand_charge", "wear_cost", "carbon_cost", "carbon_kg"]
     assert [rewards.sum(), *infos[terms].sum()] == pytest.approx(row[["profit", *terms]].tolist(), abs=1e-5)

@@ -29,7 +29,7 @@ def steps(site, *actions, **options):
     env = gym.make(ID, site=site, days=1, **options).unwrapped
     env.reset(seed=0)
     infos = [env.step(np.array(action, float))[-1] for action in actions]
-    return {key: pytest.approx([np.squeeze(info[key]).tolist() for info in infos]) for key in infos[0]}
+    return {key: pytest.approx(np.hstack([info[key] for info in infos]).tolist()) for key in infos[0]}
 
 
 def test_a_battery_stops_when_it_is_full_or_empty_and_never_exports():
@@ -93,7 +93,7 @@ def test_a_circuit_holds_for_each_direction_apart_and_counts_the_losses():
     rows = [(0, 5, 30, name) for name in "abcd"]
     circuits = [{"chargers": ["*"], "limit_kw": 5}]
     site = small_site(*rows, discharging={"lend_kwh": 20}, efficiency=0.8, circuits=circuits, base_load=building(50))
-    assert steps(site, [1, 1, -1, -1])["power"].expected == [pytest.approx([2, 2, -3.125, -3.125])]
+    assert steps(site, [1, 1, -1, -1])["power"] == [2, 2, -3.125, -3.125]
 
 
 def test_a_battery_relieves_the_lines_as_a_smaller_building_would():
@@ -202,7 +202,10 @@ def test_each_form_passes_the_checker_and_a_lane_replays_the_single_env(action_f
 def test_a_policys_caps_mean_the_same_in_the_env_and_outside_it(seed):
     """Under ideal sensing the caps are kept before the step, and under real sensing within it."""
     site = random_storage_site(seed).replace(from_log=False, taper_from=None)
-    site = site.replace(sessions=site.sessions.assign(energy_kwh=900.0)[::4])
+    site = site.replace(kinds=[kind | {"pauses": True} for kind in site.kinds])
+    site = site.replace(
+        sessions=site.sessions.assign(energy_kwh=900.0)[site.records.follows == 0]
+    )  # so all draw their offers
 
     class Fixed:
         def decide(self, now):

@@ -1,6 +1,7 @@
 """Files of carbon intensity, in made-up copies of each publisher's layout."""
 
 import json
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -39,7 +40,7 @@ def test_great_britains_json_gives_what_happened_and_leaves_its_nulls_as_gaps(wr
     times = pd.date_range(HOURS[0], periods=41, freq="30min").strftime("%Y-%m-%dT%H:%MZ")
     rows = [
         {"from": start, "to": end, "intensity": {"forecast": 99, "actual": None if at == 5 else 150, "index": "low"}}
-        for at, (start, end) in enumerate(zip(times[:-1], times[1:], strict=True))
+        for at, (start, end) in enumerate(pairwise(times))
     ]
     carbon = read_carbon(write(json.dumps({"data": rows})))
     assert (carbon.tolist(), carbon.attrs["interval_minutes"]) == ([0.15] * 39, 30)
@@ -47,7 +48,7 @@ def test_great_britains_json_gives_what_happened_and_leaves_its_nulls_as_gaps(wr
 
 def test_a_file_with_no_unit_is_asked_for_it_and_a_wrong_one_draws_a_warning(write):
     path = write("time,intensity", *(f"{hour}Z,250" for hour in HOURS))
-    with pytest.raises(InputError, match="names no unit.*g/kWh"):
+    with pytest.raises(InputError, match=r"names no unit.*g/kWh"):
         read_carbon(path)
     assert read_carbon(path, unit="g/kWh").tolist() == [0.25] * 3
     with pytest.warns(DataWarning, match="as no grid's is"):
@@ -56,11 +57,11 @@ def test_a_file_with_no_unit_is_asked_for_it_and_a_wrong_one_draws_a_warning(wri
         read_carbon(path, unit="kWh")
 
 
-@pytest.mark.filterwarnings("ignore::ev_bandit_env.data.DataWarning")
 @pytest.mark.parametrize(("header", "row"), [layout[:2] for layout in LAYOUTS])
 def test_init_tells_a_carbon_file_by_its_content(write, tmp_path, header, row):
     path = write(header, *map(row.format, HOURS))
-    assert write_site_file([*write_sample_files(tmp_path), path], tmp_path / "site.toml")["carbon"] == [path]
+    with pytest.warns(DataWarning):  # of what is left to fill in
+        assert write_site_file([*write_sample_files(tmp_path), path], tmp_path / "site.toml")["carbon"] == [path]
 
 
 @pytest.mark.parametrize(
