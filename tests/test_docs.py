@@ -140,7 +140,9 @@ def test_the_documented_site_file_has_only_known_keys(tmp_path, monkeypatch):
     (text,) = [block.text for block in blocks(page) if block.language == "toml" and not block.not_run]
     for table in tomllib.loads(text).values():
         for name in table.get("files", []) if isinstance(table, dict) else []:
-            (tmp_path / name).write_bytes((ROOT / "tests/reference/sites/made-up" / name).read_bytes())
+            (tmp_path / name).write_bytes(
+                (ROOT / "tests/reference/sites/made-up" / name.replace("meter", "base")).read_bytes()
+            )
     (tmp_path / "site.toml").write_text(text)
     assert read_site_file(tmp_path / "site.toml")["solar_kw"] == 30
 

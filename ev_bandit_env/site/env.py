@@ -158,8 +158,9 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
         else:
             lanes.step(action, self._shape)
             observation = of_lane(lanes.observe(), 0)
-        outcome = lanes.batch.outcome[0].tolist()
-        info = dict(zip(self._info_names, self._info_of(outcome), strict=False), power=lanes.batch.power[0].copy())
+        numbers, power = lanes.first_lane
+        outcome = numbers.tolist()
+        info = dict(zip(self._info_names, self._info_of(outcome), strict=False), power=power.copy())
         self._running = not outcome[DONE]
         self.total_steps += 1
         return observation, outcome[REWARD], not self._running, False, info

@@ -111,6 +111,6 @@ class EVChargingSiteVectorEnv(BatchEnv):
 
     def _observe(self) -> tuple[Array, dict[str, Array]]:
         batch = self._lanes.batch
-        columns = self._lanes.info_columns
-        info = dict(zip(columns, batch.outcome.T[list(columns.values())], strict=True), power=batch.power.copy())
+        info = {name: batch.outcome[:, column].copy() for name, column in self._lanes.info_columns.items()}
+        info["power"] = batch.power.copy()
         return self._lanes.observe(), info

@@ -13,7 +13,6 @@ from typer import Argument, Exit, Option
 
 from baselines.cli.display.printing import BAD_INPUT, deliver, is_printed, say, say_notes, show
 from baselines.cli.display.site_tables import show_battery_choice, show_decision, show_scores, show_totals
-from baselines.cli.flags.choices import battery_price_of, battery_sizes, limits_to_try, share_of
 from baselines.cli.flags.options import (
     WorkerFlags,
     check_outputs,
@@ -97,6 +96,7 @@ def backtest(
     ev-bandit backtest site.toml --batteries 50:25,100:50 --battery-price 400
     ev-bandit backtest site.toml --growth 1.5 --limits auto
     """
+    from baselines.cli.flags.choices import battery_price_of, battery_sizes, limits_to_try, share_of
     from baselines.workers.pool import starting_workers
     from ev_bandit_env.support.errors import InputError
 

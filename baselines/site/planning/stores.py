@@ -11,7 +11,7 @@ from ev_bandit_env.site.hardware.wiring import Wiring
 from ev_bandit_env.support.arrays import Array
 
 
-class Store(NamedTuple):
+class Holder(NamedTuple):
     """Energy in kWh. Arrays are [unit]."""
 
     first: Array
@@ -22,7 +22,7 @@ class Store(NamedTuple):
 
 
 def add_store_rows(
-    program: Program, store: Store, unit: Array, drawn_kw: Array, given_kw: Array, hours: float, end_worth: float = 0.0
+    program: Program, store: Holder, unit: Array, drawn_kw: Array, given_kw: Array, hours: float, end_worth: float = 0.0
 ) -> None:
     """`unit` and the two blocks of variables are [entry], unit by unit and then slot by slot."""
     row = np.arange(len(unit))
@@ -69,7 +69,7 @@ def battery_flows(program: Program, stocks: Stocks, wiring: Wiring, slots: int, 
     drawing = flow(DRAWS, cost=0.0)
     giving = flow(GIVES, cost=hours * battery.wear_price)
     first, least, most = np.array([[stocks.stored_kwh], [0], [battery.kwh]])
-    store = Store(first, least, most, kept=battery.one_way, spent=1 / battery.one_way)
+    store = Holder(first, least, most, kept=battery.one_way, spent=1 / battery.one_way)
     add_store_rows(program, store, drawing.unit, drawing.kw, giving.kw, hours, stocks.end_worth)
     _share_time(program, drawing, slot, giving)
     return drawing, giving
@@ -91,7 +91,7 @@ def discharging_of(program: Program, charging: Flow, demand: Demand, stocks: Sto
         gross=1 / charging.gross,
         amps_per_kw=charging.amps_per_kw / charging.gross[:, None] ** 2,
     )
-    store = Store(np.zeros(len(demand.kwh)), -stocks.spare_kwh, demand.kwh, kept=1.0, spent=1 / terms.efficiency)
+    store = Holder(np.zeros(len(demand.kwh)), -stocks.spare_kwh, demand.kwh, kept=1.0, spent=1 / terms.efficiency)
     add_store_rows(program, store, unit, charging.kw[entry], giving.kw, hours)
     _share_time(program, charging, entry, giving)
     return giving

@@ -70,6 +70,7 @@ def _run_ours(policy: Any, span: Span, entries: Entries, advance: Callable[[floa
     is_always_asked = not is_stateless or span.site.facility.has_storage
     nothing = np.zeros(lanes.layout.connectors)
     wants = lanes.batch.wants[0]
+    outcome, power = lanes.first_lane
     slots = len(span)
     for slot in range(slots):
         action = nothing
@@ -77,7 +78,7 @@ def _run_ours(policy: Any, span: Span, entries: Entries, advance: Callable[[floa
             now = lanes.knowledge(0)
             action = action_for(policy.decide(now), now, wants)
         lanes.step(action, action.shape)
-        recorder.record(slot, lanes.batch.power[0], lanes.batch.outcome.item(0, BATTERY_KW))
+        recorder.record(slot, power, outcome.item(BATTERY_KW))
         if (slots - 1 - slot) % _REPORT_SLOTS == 0:
             advance(_REPORT_SLOTS / max(slots + 1, _REPORT_SLOTS))
     return recorder.kw

@@ -16,6 +16,8 @@ _UNSET = (np.inf, 0.0, np.inf)  # what None means in each field of `Setpoints` a
 def action_for(answer: Array | Setpoints, now: Knowledge, wanted_kwh: Array) -> Array:
     """`wanted_kwh` [connector] is the truth, by which a battery covers only what the EVs really draw."""
     layout = now.layout
+    if not (isinstance(answer, Setpoints) or layout.has_storage or layout.sensing == "real"):
+        return np.minimum(answer / now.charger_kw, 1)
     asked = answer if isinstance(answer, Setpoints) else Setpoints(answer)
     if layout.sensing == "ideal" and (asked.cap_kw is not None or asked.battery_cap_kw is not None):
         # The true load is known, so the caps can be kept here.

@@ -99,6 +99,7 @@ class Terms(NamedTuple):
     kw_scale: float  # of the observation
     limit_kw: float  # of the grid
     shows_cars: bool  # whether the observation has each car's power and phases
+    has_further_terms: bool  # of money, past the usual ones
     charges: Array  # `tariff.charges.CHARGE`
     windows: Array  # bool [month, window of the week, charge]
 
@@ -145,6 +146,7 @@ class Fleet(NamedTuple):
 
     cars: Array  # CAR [lane, connector]
     seen: Array  # float32 [lane, 2 x connector]: the cars' part of the observation, kept up as they change
+    giving_shares: Array  # float32 [lane, connector]: each car's `discharge_kw` over its connector's power
     # Scratch
     loading: Loading
     waiting: Array  # the connectors whose EV takes more, which are mostly few
@@ -185,6 +187,7 @@ def empty_fleet(lanes: int, wiring: Wiring) -> Fleet:
     return Fleet(
         cars=np.zeros((lanes, connectors), CAR),
         seen=np.zeros((lanes, 2 * connectors), np.float32),
+        giving_shares=np.zeros((lanes, connectors), np.float32),
         loading=empty_loading(len(wiring.limit_kw)),
         waiting=np.zeros(connectors, np.uint64),  # unsigned, which spares the compiler a check for negative indices
         inside=np.zeros(connectors, np.uint64),
@@ -205,6 +208,7 @@ def terms_of(facility: Facility, calendar: Calendar) -> Terms:
         kw_scale=facility.kw_scale,
         limit_kw=float(facility.wiring.limit_kw[GRID]),
         shows_cars=not facility.cars.are_ideal,
+        has_further_terms=facility.has_storage or facility.has_carbon,
         charges=calendar.charges,
         windows=calendar.windows,
     )

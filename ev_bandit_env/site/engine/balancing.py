@@ -69,10 +69,10 @@ def stored_after(battery: Battery, stored_kwh: float, kw: float, hours: float) -
 def open_slot(wiring: Wiring, storage: Storage, fleet: Fleet, cars: Array, asked: Asked, givers: Givers) -> Opened:
     building_amps = building_amps_at(wiring, asked.net_kw)
     can_give = can_give_kw(storage.battery, asked.stored_kwh, asked.hours)
-    if len(givers.listed):
-        # A car that gives x loads its circuits as one would that draws x / gross^2.
-        for i in givers.listed:
-            givers.kw[i] /= wiring.offers[i]["gross"] ** 2
+    # A car that gives x loads its circuits as one would that draws x / gross^2.
+    for i in givers.listed:
+        givers.kw[i] /= wiring.offers[i]["gross"] ** 2
+    if len(givers.listed) and (len(wiring.limit_kw) > 1 or wiring.has_amp_limits):
         outward = Room(np.inf, -building_amps)
         _scale(wiring, outward, givers.listed, givers.kw, givers.no_least_kw, cars, fleet)
     cars_give_kw, lines_kw = _loads(wiring, fleet, cars, givers.listed, givers.kw, -building_amps)
@@ -136,29 +136,32 @@ def close_slot(
     return kw
 
 
-@lean_helper
+@inlined
 def _loads(
     wiring: Wiring, fleet: Fleet, cars: Array, listed: Array, power: Array, building_amps: float
 ) -> tuple[float, float]:
     """These connectors' total kW, and how many kW of a balanced load the grid's lines have room for besides."""
-    loading = fleet.loading
-    limit_amps = wiring.limit_amps[GRID]
     total_kw = 0.0
     for i in listed:
         total_kw += power[i] * wiring.offers[i]["gross"]
-    if limit_amps == np.inf or wiring.building_amps_per_kw == 0:
+    if wiring.building_amps_per_kw == 0:  # the grid has no limit in amps, or there is no such load
         return total_kw, np.inf
-    unload(wiring, loading, Room(0.0, building_amps))
-    for i in listed:
-        take(wiring, loading, i, cars[i]["phases"], power[i])
-    spare_amps = np.inf
-    for line in range(LINE_COUNT):
-        amps = loading.amps[GRID, line]
-        spare_amps = min(spare_amps, math.sqrt(max(limit_amps**2 - amps.imag**2, 0.0)) - amps.real)
-    return total_kw, spare_amps / wiring.building_amps_per_kw
+    return total_kw, _spare_amps(wiring, fleet, cars, listed, power, building_amps) / wiring.building_amps_per_kw
 
 
 # These are seldom needed, and take long to compile at each place that calls them.
+
+
+@lean_helper
+def _spare_amps(wiring: Wiring, fleet: Fleet, cars: Array, listed: Array, power: Array, building_amps: float) -> float:
+    unload(wiring, fleet.loading, Room(0.0, building_amps))
+    for i in listed:
+        take(wiring, fleet.loading, i, cars[i]["phases"], power[i])
+    spare_amps = np.inf
+    for line in range(LINE_COUNT):
+        amps = fleet.loading.amps[GRID, line]
+        spare_amps = min(spare_amps, math.sqrt(max(wiring.limit_amps[GRID] ** 2 - amps.imag**2, 0.0)) - amps.real)
+    return spare_amps
 
 
 @lean_helper

@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ev_bandit_env.site.engine.arrays import SiteBatch, squashed_series
-from ev_bandit_env.site.engine.charging import car_can_give_kw
-from ev_bandit_env.site.engine.snapshot import Chargers
 from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
-from ev_bandit_env.support.compiling.kernels import lean_kernel, unsigned_range
+from ev_bandit_env.support.compiling.kernels import lean_kernel
 
 CARBON_SCALE = 0.5  # kg per kWh
 
@@ -18,12 +16,16 @@ CARBON_SCALE = 0.5  # kg per kWh
 class ExtraScales(NamedTuple):
     battery_kwh: float  # or 0
     seen_carbon: Array  # float32 [slot], or empty
+    lend_kwh: float
+    share_per_kwh: Array  # float32 [connector]: of its power, that gives a kWh of its car's within a slot
 
 
 def extra_scales(line: Timeline) -> ExtraScales:
     facility = line.site.facility
     carbon = line.latest_carbon if facility.has_carbon else np.zeros(0)
-    return ExtraScales(facility.storage.battery.kwh, squashed_series(carbon / CARBON_SCALE))
+    battery, discharging, _ = facility.storage
+    share_per_kwh = (discharging.efficiency / line.hours / facility.wiring.kw).astype(np.float32)
+    return ExtraScales(battery.kwh, squashed_series(carbon / CARBON_SCALE), discharging.lend_kwh, share_per_kwh)
 
 
 def site_extras(facility: Facility) -> int:
@@ -43,13 +45,12 @@ def observe_site_extras(scales: ExtraScales, batch: SiteBatch, out: Array) -> No
 
 
 @lean_kernel
-def observe_discharging(chargers: Chargers, batch: SiteBatch, cars: Array, first: int, out: Array) -> None:
+def observe_discharging(scales: ExtraScales, had: Array, giving_shares: Array, first: int, out: Array) -> None:
     """From the column `first` on: what each connector's car can give now, as a share of that connector's power."""
     for lane in range(len(out)):
         row = out[lane, first:]
-        for i in unsigned_range(0, cars.shape[1]):
-            had_kwh = batch.had[lane, i]
-            kw = car_can_give_kw(
-                cars[lane, i], had_kwh, chargers.lend_kwh, chargers.discharge_efficiency, chargers.hours
-            )
-            row[i] = kw / chargers.ratings[i]["kw"]
+        had_kwh = had[lane]
+        most = giving_shares[lane]
+        for i in range(len(most)):
+            spare_kwh = max(np.float32(had_kwh[i] + scales.lend_kwh), np.float32(0))
+            row[i] = min(most[i], spare_kwh * scales.share_per_kwh[i])

@@ -93,9 +93,9 @@ class Informer:
         return self._seen(int(slots[lane]), departures_in(lane))
 
     def _seen(self, slot: int, departures: EndedSessions) -> Seen:
-        read = slice(slot + 1 - self._line.lag)
+        read = slot + 1 - self._line.lag
         published = self._wholesale[: self._known_until.item(slot)]
-        return Seen(self._readings[read], published, departures.by(slot), self._carbon[read])
+        return Seen(self._readings[:read], published, departures.by(slot), self._carbon[:read])
 
     def _published(self, slot: Array) -> Array:
         """[lane, slot from now]: the wholesale prices, as far as any lane knows them."""

@@ -9,7 +9,14 @@ import numpy as np
 from ev_bandit_env.data.clock import period_named
 from ev_bandit_env.data.reading.common.notes import DataWarning
 from ev_bandit_env.site.engine import rules
-from ev_bandit_env.site.engine.arrays import OUTCOME_NAMES, empty_batch, empty_fleet, info_names, model_of
+from ev_bandit_env.site.engine.arrays import (
+    FIRST_MEASURE,
+    OUTCOME_NAMES,
+    empty_batch,
+    empty_fleet,
+    info_names,
+    model_of,
+)
 from ev_bandit_env.site.engine.capping import CappedStepper
 from ev_bandit_env.site.engine.encoding import flat_size
 from ev_bandit_env.site.engine.forms import (
@@ -80,7 +87,7 @@ class Lanes:
         vars(self).pop("step", None)
         vars(self).pop("observe", None)
 
-    # These hold machine code that is bound to the arrays above, so a copy makes its own.
+    # These hold views or machine code that are bound to the arrays above, so a copy makes its own.
 
     @cached_property
     def parts(self) -> Parts:
@@ -101,11 +108,16 @@ class Lanes:
         return Observer(self.forms.observation_form, self.parts, self.dates.timeline)
 
     @cached_property
+    def first_lane(self) -> tuple[Array, Array]:
+        """Views of its outcome, without the measures, and of its power."""
+        return self.batch.outcome[0, :FIRST_MEASURE], self.batch.power[0]
+
+    @cached_property
     def _informer(self) -> Informer:
         return Informer(self.layout, self.dates.timeline, self._chargers, self.batch, self.parts.cars)
 
     def __getstate__(self) -> dict[str, Any]:
-        bound = ("parts", "step", "observe", "_informer")
+        bound = ("parts", "step", "observe", "first_lane", "_informer")
         return {name: value for name, value in vars(self).items() if name not in bound}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -137,6 +149,7 @@ class Lanes:
         if self.fleet is not None:
             self.fleet.cars[lanes] = 0
             self.fleet.seen[lanes] = 0
+            self.fleet.giving_shares[lanes] = 0
         self.batch.clock[lanes] = self._source.begin(lanes, starts, generators, self.model.sessions)
         rules.reset(self.model, self.batch, self.fleet, lanes)
         if self._witness is not None:
@@ -146,7 +159,7 @@ class Lanes:
         """Start the episode of this seed in every lane. Its sessions are drawn once, so no lane may be reset alone."""
         self.seed([seed], [0])
         self.reset(np.arange(1))
-        fleet = () if self.fleet is None else (self.fleet.cars, self.fleet.seen)
+        fleet = () if self.fleet is None else (self.fleet.cars, self.fleet.seen, self.fleet.giving_shares)
         for part in (*self.batch, *fleet):
             part[1:] = part[0]
 

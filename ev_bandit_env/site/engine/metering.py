@@ -6,7 +6,16 @@ import numpy as np
 
 from ev_bandit_env.site.engine import arrays
 from ev_bandit_env.site.engine.arrays import WITH_EVS, WITHOUT_EVS, SiteBatch, SiteModel
-from ev_bandit_env.site.money import DELIVERED_KWH, DEMAND_BILL, ENERGY_BILL, IMPORTED_KWH, TERMS, UNMET_KWH, WEAR
+from ev_bandit_env.site.money import (
+    DELIVERED_KWH,
+    DEMAND_BILL,
+    ENERGY_BILL,
+    IMPORTED_KWH,
+    TERMS,
+    UNMET_KWH,
+    USUAL_TERMS,
+    WEAR,
+)
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.compiling.kernels import inlined
 
@@ -39,7 +48,6 @@ def pay(model: SiteModel, batch: SiteBatch, lane: int, flowed: Exchange, unmet_k
     outcome = batch.outcome[lane]
     outcome[arrays.EV_KW] = flowed.ev_kw
     outcome[arrays.SITE_KW] = now["net_kw"] + added_kw
-    outcome[arrays.CARBON_KG] = bought_kw * terms.hours * now["carbon"]
     outcome[arrays.LEFT_UNMET_KWH] = unmet_kwh
     measured = outcome[arrays.FIRST_MEASURE :]
     measured[DELIVERED_KWH] = flowed.delivered_kw * terms.hours
@@ -50,11 +58,20 @@ def pay(model: SiteModel, batch: SiteBatch, lane: int, flowed: Exchange, unmet_k
     measured[DEMAND_BILL] = demand_charge - demand_charge_without + batch.clock[lane]["due"]
     batch.clock[lane]["due"] = 0.0
 
+    outcome[arrays.REWARD] = _book(now, outcome, 0, USUAL_TERMS)
+    if terms.has_further_terms:
+        outcome[arrays.CARBON_KG] = measured[IMPORTED_KWH] * now["carbon"]
+        outcome[arrays.REWARD] += _book(now, outcome, USUAL_TERMS, len(_SIGNS))
+
+
+@inlined
+def _book(now: Record, outcome: Array, first_term: int, end_term: int) -> float:
+    """It returns what these terms add to the reward."""
     reward = 0.0
-    for term in range(len(_SIGNS)):
-        outcome[term] = measured[_MEASURED[term]] * now["money_prices"][term]
+    for term in range(first_term, end_term):
+        outcome[term] = outcome[arrays.FIRST_MEASURE :][_MEASURED[term]] * now["money_prices"][term]
         reward += _SIGNS[term] * outcome[term]
-    outcome[arrays.REWARD] = reward
+    return reward
 
 
 @inlined

@@ -70,8 +70,9 @@ class Observer:
 
     @cached_property
     def _fill_discharging(self) -> Callable[[int, Array], None]:
-        parts = self._parts
-        return bound(observe_discharging, parts.chargers, parts.batch, parts.cars, later=(0, *_ROWS))
+        fleet: Any = self._parts.fleet
+        fixed = (extra_scales(self._line), self._parts.batch.had, fleet.giving_shares)
+        return bound(observe_discharging, *fixed, later=(0, *_ROWS))
 
     @cached_property
     def _fill_vectors(self) -> Callable[[Array], None]:

@@ -162,8 +162,9 @@ def fill_cars(model: SiteModel, batch: SiteBatch, fleet: Fleet, lane: int, waiti
     for i in waiting:
         lost_kw += power[i] * (model.wiring.offers[i]["gross"] - 1)
         cars[i]["room_kwh"] -= power[i] * model.terms.hours
-        update_range(cars[i], batch.wants[lane, i])
-        encode_car(model, fleet, lane, i)
+        if cars[i]["taper_hours"] or not batch.wants[lane, i]:  # or else its range is as it was
+            update_range(cars[i], batch.wants[lane, i])
+            encode_car(model, fleet, lane, i)
     return Exchange(total_kw, total_kw + lost_kw, 0.0, 0.0)
 
 
@@ -228,6 +229,7 @@ def _let_leave(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: in
             if fleet is not None:
                 fleet.cars[lane, i]["phases"] = 0
                 fleet.cars[lane, i]["discharge_kw"] = 0.0
+                fleet.giving_shares[lane, i] = 0.0
                 update_range(fleet.cars[lane, i], 0.0)
                 encode_car(model, fleet, lane, i)
     return unmet_kwh
@@ -249,5 +251,6 @@ def _begin_slot(model: SiteModel, batch: SiteBatch, fleet: Fleet | None, lane: i
         batch.told_kwh[lane, i] = session["told_kwh"]
         if fleet is not None:
             plug_in(model.wiring, session, fleet.cars[lane, i])
+            fleet.giving_shares[lane, i] = fleet.cars[lane, i]["discharge_kw"] / model.wiring.kw[i]
             encode_car(model, fleet, lane, i)
         clock["session"] += 1

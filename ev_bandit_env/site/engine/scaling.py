@@ -17,6 +17,7 @@ from ev_bandit_env.site.sharing.in_turn import give_floors, line_up
 from ev_bandit_env.site.sharing.limits import (
     KW,
     LINE_COUNT,
+    LOSSLESS_KW,
     TINY,
     Limit,
     Room,
@@ -36,7 +37,7 @@ from ev_bandit_env.support.compiling.kernels import inlined, unsigned_range
 def keep_ideal_limits(wiring: Wiring, room: Room, power: Array) -> None:
     """For a site with limits in kW alone, whose cars take any power."""
     for circuit in range(len(wiring.limit_kw)):
-        limit = limit_of(wiring, circuit, KW, room)
+        limit = limit_of(wiring, circuit, LOSSLESS_KW, room)
         members = wiring.members[wiring.first_member[circuit] : wiring.first_member[circuit + 1]]
         _scale(wiring, limit, members, power, wiring.min_kw, wiring.offers["phases"])
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ev_bandit_env.site.engine.arrays import BATTERY_KW, STORED_KWH, Fleet, SiteBatch, SiteModel
 from ev_bandit_env.site.engine.balancing import Asked, Givers, close_slot, keep_cap, open_slot, stored_after
-from ev_bandit_env.site.engine.charging import car_can_give_kw, update_range
+from ev_bandit_env.site.engine.charging import car_can_give_kw, list_waiting, update_range
 from ev_bandit_env.site.engine.encoding import encode_car
 from ev_bandit_env.site.engine.metering import Exchange
 from ev_bandit_env.site.engine.rules import SHARE_ERROR, draw, end_slot, fill_cars, is_running, offer
@@ -38,8 +38,9 @@ def step_with_storage(
     """
     valid = True
     for lane in range(len(action)):
+        row = action[lane]
         for at in range(len(low)):
-            valid &= (action[lane, at] >= low[at] - SHARE_ERROR) & (action[lane, at] <= 1 + SHARE_ERROR)
+            valid &= (row[at] >= low[at] - SHARE_ERROR) & (row[at] <= 1 + SHARE_ERROR)
     if not valid:
         return False
 
@@ -53,7 +54,7 @@ def step_with_storage(
         power = batch.power[lane]
         net_kw = model.tables.slots[clock["slot"]]["net_kw"]
         asked = Asked(hours, net_kw, clock["stored_kwh"], clock["battery_kw"], clock["cap_kw"], clock["battery_cap_kw"])
-        givers = _ask_to_give(model, batch, cars, storage.discharging, scratch, lane, action[lane], queue is None)
+        givers = _ask_to_give(model, batch, fleet, storage.discharging, scratch, lane, action[lane], queue is None)
         opened = open_slot(wiring, storage, fleet, cars, asked, givers)
         if queue is None:
             waiting = fleet.waiting[: _list_takers(batch.wants[lane], givers, fleet.waiting)]
@@ -83,7 +84,7 @@ def step_with_storage(
 def _ask_to_give(
     model: SiteModel,
     batch: SiteBatch,
-    cars: Array,
+    fleet: Fleet,
     discharging: Discharging,
     scratch: Givers,
     lane: int,
@@ -91,33 +92,36 @@ def _ask_to_give(
     is_by_share: bool,
 ) -> Givers:
     """A total below -1 asks every car for that share of what it can give."""
+    shares = fleet.giving_shares[lane]
     count = 0
-    if discharging.share > 0 and (is_by_share or action[0] < -1):
-        for i in range(len(cars)):
-            if cars[i]["discharge_kw"] > 0:
-                can_kw = car_can_give_kw(
-                    cars[i], batch.had[lane, i], discharging.lend_kwh, discharging.efficiency, model.terms.hours
-                )
-                asked_kw = -action[i] * cars[i]["charger_kw"] if is_by_share else (-1 - action[0]) * can_kw
-                if asked_kw > SHARE_ERROR * cars[i]["charger_kw"] and can_kw > 0:
-                    scratch.kw[i] = min(asked_kw, can_kw)
-                    scratch.listed[count] = i
-                    count += 1
-        # An EV that follows another at its plug within this slot gives nothing yet.
-        for latest in range(batch.clock[lane]["first_arrival"], batch.clock[lane]["session"]):
-            if model.sessions[latest]["follows"]:
-                scratch.kw[model.sessions[latest]["connector"]] = 0.0
+    if is_by_share or action[0] < -1:
+        for i in range(len(shares)):  # with no branch, as in `list_waiting`
+            scratch.listed[count] = i
+            count += (shares[i] > 0) & ((action[i] if is_by_share else -1.0) < -SHARE_ERROR)
+    for i in scratch.listed[:count]:
+        car = fleet.cars[lane, i]
+        can_kw = car_can_give_kw(
+            car, batch.had[lane, i], discharging.lend_kwh, discharging.efficiency, model.terms.hours
+        )
+        scratch.kw[i] = min(-action[i] * car["charger_kw"], can_kw) if is_by_share else min(-1 - action[0], 1) * can_kw
+    # An EV that follows another at its plug within this slot gives nothing yet.
+    for latest in range(batch.clock[lane]["first_arrival"], batch.clock[lane]["session"]):
+        if model.sessions[latest]["follows"]:
+            scratch.kw[model.sessions[latest]["connector"]] = 0.0
     return Givers(scratch.kw, scratch.listed[:count], scratch.no_least_kw)
 
 
 @inlined
 def _list_takers(wants: Array, givers: Givers, waiting: Array) -> int:
     """`list_waiting`, without those that give."""
-    count = 0
-    for i in range(len(wants)):
-        waiting[count] = i
-        count += (wants[i] > 0) & (givers.kw[i] == 0)
-    return count
+    count = list_waiting(wants, waiting)
+    if not len(givers.listed):
+        return count
+    kept = 0
+    for i in waiting[:count]:
+        waiting[kept] = i
+        kept += givers.kw[i] == 0
+    return kept
 
 
 @inlined

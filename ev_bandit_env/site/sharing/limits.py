@@ -10,6 +10,7 @@ from ev_bandit_env.support.compiling.kernels import inlined
 TINY = 1e-9  # kW, kWh or amps that are rounding error
 LINE_COUNT = len(LINES)
 KW = -1  # in place of a line. A circuit's limits are those of `range(KW, LINE_COUNT)`.
+LOSSLESS_KW = -2  # the same where no charger has losses, which spares a look at each
 
 
 class Room(NamedTuple):
@@ -23,7 +24,7 @@ class Limit(NamedTuple):
     """On one circuit's kW, or on the amps of one of its lines. Loads are complex, since currents differ in phase."""
 
     circuit: int
-    line: int  # or KW
+    line: int  # or KW, or LOSSLESS_KW
     most: float  # or infinity
     idle_load: complex  # with no EV on
 
@@ -44,7 +45,7 @@ def room_beside(wiring: Wiring, room_kw: float, net_kw: float) -> Room:
 @inlined
 def limit_of(wiring: Wiring, circuit: int, line: int, room: Room) -> Limit:
     is_grid = wiring.parent[circuit] < 0
-    if line == KW:
+    if line <= KW:
         return Limit(circuit, line, room.kw if is_grid else wiring.limit_kw[circuit], 0j)
     idle_load = complex(room.building_amps if is_grid else 0.0)
     return Limit(circuit, line, wiring.limit_amps[circuit], idle_load)
@@ -53,6 +54,8 @@ def limit_of(wiring: Wiring, circuit: int, line: int, room: Room) -> Limit:
 @inlined
 def load_per_kw(wiring: Wiring, limit: Limit, connector: int, phases: int) -> complex:
     """Of a car at one of the connectors under the limit. It is 0 if the car does not use that line."""
+    if limit.line == LOSSLESS_KW:
+        return 1 + 0j
     if limit.line == KW:
         return complex(wiring.offers[connector]["gross"])
     return wiring.amps_per_kw[connector, phases, limit.line]
@@ -60,7 +63,7 @@ def load_per_kw(wiring: Wiring, limit: Limit, connector: int, phases: int) -> co
 
 @inlined
 def passes(limit: Limit, load: complex, tolerance: float) -> bool:
-    if limit.line == KW:
+    if limit.line <= KW:
         return load.real > limit.most + tolerance
     return _dot(load, load) > (limit.most + tolerance) ** 2
 
@@ -68,7 +71,7 @@ def passes(limit: Limit, load: complex, tolerance: float) -> bool:
 @inlined
 def steps_within(limit: Limit, load: complex, step: complex) -> float:
     """How many times `step` can be added to `load`."""
-    if limit.line == KW:
+    if limit.line <= KW:
         return max(limit.most - load.real, 0.0) / step.real
     return reach(load, step, limit.most)
 

@@ -118,7 +118,7 @@ def test_a_policys_memory_does_not_carry_from_run_to_run_and_its_warnings_reach_
 
 def test_hindsights_notes_and_warnings_reach_every_entry_point(monkeypatch):
     def too_low(span, entries, *_):
-        return hindsight.Hindsight(np.zeros(len(entries.ev)), np.full(len(span.months), 5.0))
+        return hindsight.Planned(hindsight.Flows.of(np.zeros(len(entries.ev))), np.full(len(span.months), 5.0))
 
     monkeypatch.setattr(hindsight, "_near_enough", too_low)
     for call in (

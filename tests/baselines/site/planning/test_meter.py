@@ -1,4 +1,4 @@
-"""A device that the package does not have stands on the same balance: a lossless store of energy."""
+"""The balance at the meter, with the simplest device that can give: a lossless store of energy."""
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ def imports_kw(net_kw, price, peak_price=0.0, circuit_kw=99):
     """With a store of 10 kW that starts empty, on a circuit of its own."""
     wiring = small_site((0, 1, 1, "a"), (0, 1, 1, "b"), circuits=[{"limit_kw": circuit_kw, "chargers": ["a"]}]).wiring
     program = Program()
-    unit = (np.zeros(3, int), SLOT, np.array([10.0]), np.array([0]), np.zeros((1, 3), complex))
+    unit = (np.zeros(3, int), SLOT, np.array([10.0]), np.ones(1), np.array([0]), np.zeros((1, 3), complex))
     takes, gives = (Flow(way, program.variables(3, cost=1e-6, upper=10), *unit) for way in (DRAWS, GIVES))
     by, earlier = np.tril_indices(3)
     never_empty = program.at_most(np.zeros(3), Term(by, gives.kw[earlier]), Term(by, takes.kw[earlier], -1.0))
@@ -26,7 +26,7 @@ def imports_kw(net_kw, price, peak_price=0.0, circuit_kw=99):
     supply = Supply(np.array(price, float), np.zeros(3), net_kw, np.full(3, np.inf))
     peaks = Peaks(np.array([peak_price]), np.zeros(1), np.zeros(3, int), sparse.csr_array(np.eye(3)), np.zeros(3))
     add_circuit_rows(program, [takes, gives], wiring, 3)
-    add_meter(program, [takes, gives], supply, peaks, hours=1)
+    add_meter(program, [takes, gives], supply, peaks, hours=1, export_kw=0)
     values = program.solve(never_empty).values
     return net_kw + values[takes.kw] - values[gives.kw]
 

@@ -75,7 +75,7 @@ def test_the_last_entry_of_an_action_caps_the_import(form, action, ev_kw):
     env = started(small_site((0, 9, 50, "a"), (0, 9, 50, "b"), base_load=RISING, limit_kw=20), action_form=form)
     assert env.step(action)[-1]["ev_kw"] == pytest.approx(ev_kw)
     for bad in (np.nan, 1.1):
-        with pytest.raises(InputError, match="last entry is the cap"):
+        with pytest.raises(InputError, match="comes the cap"):
             env.step(np.append(np.ones(env.action_space.shape[0] - 1), bad))
 
 

@@ -40,8 +40,8 @@ def test_made_from_plain_data_it_gives_a_policy_what_the_env_does(name):
     evs["hours_left"] = 3, 7
     evs["kwh_left"] = 25, 30
     bill = OpenBill(month=5, month_end=1, end_day=1, month_share=1 / 30, year_share=1 / 365, window_kw=0.0)
-    seen = Seen(np.array([[3.0, 0.0]] * 3), np.zeros(len(calendar.slots)), np.zeros(0, ENDED))
-    plain = Knowledge(Layout(site.facility), calendar, 2, evs, np.array([3.0]), bill, seen)
+    seen = Seen(np.array([[3.0, 0.0]] * 3), np.zeros(len(calendar.slots)), np.zeros(0, ENDED), np.zeros(3))
+    plain = Knowledge(Layout(site.facility), calendar, 2, evs, np.array([3.0]), bill, seen, stored_kwh=0.0)
 
     own = after(2, site).unwrapped.knowledge
     assert (plain.time, plain.price, plain.room_kw, plain.days_left) == (own.time, 0.1, 12, 1)
