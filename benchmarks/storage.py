@@ -11,7 +11,6 @@ from typing import Any
 
 import gymnasium as gym
 import pandas as pd
-from speed import race, random_steps
 
 from baselines import backtest
 from baselines.site.congestion.policy import Congestion
@@ -48,7 +47,9 @@ def profits(task: tuple[str, int, dict[str, Any]]) -> dict[str, Any]:
     name, month, changes = task
     warnings.simplefilter("ignore")
     site = Site.load(name).replace(**changes)
-    policies = {"congestion": "congestion"} | ({"rule": CongestionWithTheRule(site)} if site.battery else {})
+    policies = {"congestion": "congestion", "equal-share": "equal-share"} | (
+        {"rule": CongestionWithTheRule(site)} if site.battery else {}
+    )
     result = backtest(site, policies, f"2025-{month:02}", f"2025-{month:02}", hindsight=site.sensing == "ideal")
     kwh = site.battery["kwh"] if site.battery else 0
     labels = {"site": name, "month": month, "kwh": kwh, "sensing": site.sensing, "knows": site.knows}
@@ -65,7 +66,7 @@ def battery() -> None:
     batteries = [None, *({"kwh": kwh, "kw": kw} for kwh, kw in BATTERIES)]
     rows = last_months([{"battery": own, "sensing": sensing} for own in batteries for sensing in ("ideal", "real")])
     rows = rows.assign(rule=rows["rule"].fillna(rows["congestion"]))
-    table = rows.pivot_table(["hindsight", "congestion", "rule"], ["kwh", "site", "month"], "sensing")
+    table = rows.pivot_table(["hindsight", "congestion", "rule", "equal-share"], ["kwh", "site", "month"], "sensing")
     gains = table.drop(0) - table.loc[0]
     print(gains.round().unstack("kwh").to_string())
     print((gains.sum() / gains["hindsight", "ideal"].sum()).round(3).to_string())
@@ -110,12 +111,15 @@ def carbon() -> None:
     for price, row in rows.xs("congestion", level="policy").iterrows():
         axes.annotate(f"{price:g}", (row["carbon_kg"], row["cash"]), (4, -12), textcoords="offset points")
     axes.set(xlabel="carbon added (kg)", ylabel="cash (EUR)", title="depot in May, by the price of a kg in EUR")
-    axes.legend(frameon=False)
+    axes.margins(0.08)
+    axes.legend(frameon=False, loc="lower left")
     figure.savefig(PICTURE, dpi=110)
 
 
 def speed() -> None:
     """Of 1,024 lanes under random actions, with all four features against none."""
+    from speed import race, random_steps  # only here, since it puts the tests' folders in the way of workers' imports
+
     full = Site.load("depot")
     plain = full.replace(battery=None, discharging=None, carbon=None, efficiency=1, storage_export_kw=0)
     everything = {"battery": full.battery, "discharging": {"share": 0.3}, "carbon": full.carbon, "efficiency": 0.93}
@@ -134,6 +138,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", nargs="+", choices=rows, default=rows)
     warnings.simplefilter("ignore")
-    for name in parser.parse_args().rows:
+    for name in sorted(parser.parse_args().rows, key=list(rows).index):
         print(f"\n{name}")
         rows[name]()

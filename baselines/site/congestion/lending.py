@@ -17,7 +17,7 @@ from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.support.arrays import Array
 
 FEWEST_SESSIONS = 20  # of the past, on which a driver is trusted
-ALIKE_HOURS = 2.0  # between the arrivals of like sessions
+ALIKE_HOURS = 2.0  # between the arrivals of like sessions, and between their stated stays
 LEAST_KW = 0.1  # that is worth giving
 SPARE_TIME = 1.5  # a car is taken to need this many times the slots that its power would allow
 
@@ -117,14 +117,16 @@ class Lender:
         parked_slots = now.hours_parked[i] / layout.slot_hours
         stay_slots = past.leaves - past.arrives
         minutes_apart = (past.arrives + parked_slots) * layout.slot_minutes % DAY_MINUTES
-        is_alike = (np.minimum(minutes_apart, DAY_MINUTES - minutes_apart) <= 60 * ALIKE_HOURS) & (
-            stay_slots > parked_slots
-        )
-        slots = stay_slots - parked_slots if np.isnan(told_slots) else told_slots + past.leaves - past.told_leaves
-        kwh = (
-            past.kwh - now.delivered_kwh[i] if np.isnan(now.kwh_left[i]) else now.kwh_left[i] + past.kwh - past.told_kwh
-        )
-        is_alike &= (slots > 0) & ~np.isnan(kwh)
+        is_alike = np.minimum(minutes_apart, DAY_MINUTES - minutes_apart) <= 60 * ALIKE_HOURS
+        slots = stay_slots - parked_slots
+        if not np.isnan(told_slots):  # those who state the longest stays are the most likely to cut them short
+            told_longer = past.told_leaves - past.arrives - (parked_slots + told_slots)
+            is_alike &= np.abs(told_longer) * layout.slot_hours <= ALIKE_HOURS
+            slots -= np.maximum(told_longer, 0)
+        kwh = past.kwh - now.delivered_kwh[i]
+        if not np.isnan(now.kwh_left[i]):
+            kwh = now.kwh_left[i] + past.kwh - past.told_kwh
+        is_alike &= (stay_slots > parked_slots) & ~np.isnan(kwh)
         if is_alike.sum() < FEWEST_SESSIONS:
             return Need(0, 0.0)
         needed_kwh = self._full_kwh[i] - now.delivered_kwh[i]

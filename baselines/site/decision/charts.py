@@ -103,7 +103,7 @@ def monthly_bills(result: Backtest, policy: str) -> Figure:
     stride = math.ceil(len(months) / _MOST_MONTH_LABELS)
     axes.set_xticks(range(0, len(months), stride), [str(month) for month in months[::stride]], fontsize=9)
     axes.set(ylabel=plot_text(f"added to the bill ({result.site.currency or 'money'})"))
-    figure.legend(ncols=2, fontsize=9, **_LEGEND)
+    figure.legend(ncols=2, fontsize=8, columnspacing=1, **_LEGEND)
     return figure
 
 

@@ -126,7 +126,7 @@ def _checked_kw(kw: Array, now: Knowledge) -> Array:
 def _checked_cap(name: str, cap_kw: Any, now: Knowledge) -> float | None:
     if cap_kw is None or np.array_equal(cap_kw, np.inf):
         return None
-    return not_negative(f"{name} at {now.time}", cap_kw)
+    return not_negative(f"{name} at {now.time}", _unboxed(cap_kw))
 
 
 def _checked_battery_kw(kw: Any, now: Knowledge) -> float | None:
@@ -135,7 +135,12 @@ def _checked_battery_kw(kw: Any, now: Knowledge) -> float | None:
         return None
     if now.layout.battery is None:
         raise InputError(f"decide set battery_kw at {now.time}, but this site has no battery. Add [battery].")
-    return finite_number(f"battery_kw at {now.time}", kw)
+    return finite_number(f"battery_kw at {now.time}", _unboxed(kw))
+
+
+def _unboxed(value: Any) -> Any:
+    """`np.where` gives one number as an array."""
+    return value[()] if isinstance(value, np.ndarray) else value
 
 
 def _is_in_range(kw: Array, layout: Layout) -> Array:

@@ -26,7 +26,7 @@ class CappedStepper(Stepper):
             self._meaning += " and then the battery's power"
 
     def __call__(self, action: Any, shape: tuple[int, ...], flat_observation: Array | None = None) -> None:
-        _, width = self._rows
+        width = len(self._low)
         lanes = shape[:-1]
         without_caps = (*lanes, width + (self._battery_kw > 0))
         caps = 0 if _has_shape(action, without_caps) else self._caps
@@ -39,7 +39,9 @@ class CappedStepper(Stepper):
 
         if self._witness is not None:
             self._witness.look(self._parts)
-        super().__call__(entries[..., :width], (*lanes, width), flat_observation)
+        if self._parts.storage is None:  # the kernel with storage leaves the last entries out by itself
+            entries = entries[..., :width]
+        super().__call__(entries, entries.shape, flat_observation)
         if self._witness is not None:
             self._witness.note_departures(self._parts)
 

@@ -116,7 +116,7 @@ class Stepper:
         self._meaning = _MEANINGS[form]
         # Each kind of float takes seconds to compile for. Only the quickest kernel would feel a conversion.
         self._takes_doubles = form != "share" or parts.fleet is not None
-        self._rows = (len(parts.batch.clock), len(low))
+        self._rows = (len(parts.batch.clock), -1)
         self._no_observation = np.zeros((0, 1), np.float32)
         self._code: dict[Any, Callable[[Array, Array], bool]] = {}  # by the action's type
 
@@ -165,6 +165,7 @@ class Stepper:
         return np.array(array, float, order="C")
 
     def _out_of_range(self, rows: Array) -> InputError:
+        rows = rows[:, : len(self._low)]
         worst = rows.flat[np.nan_to_num(np.maximum(rows - 1, self._low - rows), nan=np.inf).argmax()]
         if self._form == "share":
             lowest = "0, or from -1 where it can discharge," if self._low.any() else "0"

@@ -34,7 +34,7 @@ def step_with_storage(
 ) -> bool:
     """`rules.step`, or with a `queue` `step_by_total`. The lanes' clocks hold the caps and the battery's power.
 
-    `low` [entry] are the action's least values. It fills no observation.
+    `low` are the least values of the EVs' entries, with which an action begins. It fills no observation.
     """
     valid = True
     for lane in range(len(action)):
@@ -49,22 +49,21 @@ def step_with_storage(
     for lane in range(len(action)):
         if not is_running(batch, lane):
             continue
+        row = action[lane, : len(low)]
         clock = batch.clock[lane]
         cars = fleet.cars[lane]
         power = batch.power[lane]
         net_kw = model.tables.slots[clock["slot"]]["net_kw"]
         asked = Asked(hours, net_kw, clock["stored_kwh"], clock["battery_kw"], clock["cap_kw"], clock["battery_cap_kw"])
-        givers = _ask_to_give(model, batch, fleet, storage.discharging, scratch, lane, action[lane], queue is None)
+        givers = _ask_to_give(model, batch, fleet, storage.discharging, scratch, lane, row, queue is None)
         opened = open_slot(wiring, storage, fleet, cars, asked, givers)
         if queue is None:
             waiting = fleet.waiting[: _list_takers(batch.wants[lane], givers, fleet.waiting)]
-            offer(wiring, fleet, lane, waiting, action[lane], opened.room, opened.room.kw, power)
+            offer(wiring, fleet, lane, waiting, row, opened.room, opened.room.kw, power)
         else:
             count = np.uint64(_list_takers(batch.wants[lane], givers, queue.connectors))
             waiting = queue.connectors[:count]
-            offer_total(
-                wiring, batch, chargers, fleet.cars, queue, count, lane, action[lane], opened.room, opened.room.kw
-            )
+            offer_total(wiring, batch, chargers, fleet.cars, queue, count, lane, row, opened.room, opened.room.kw)
         toward_cap_kw = keep_cap(wiring, fleet, cars, asked, opened, waiting, power)
         draw(model, batch, fleet, lane, waiting)
         battery_kw = close_slot(wiring, storage, fleet, cars, asked, opened, toward_cap_kw, waiting, power, givers)

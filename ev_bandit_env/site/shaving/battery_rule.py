@@ -1,4 +1,7 @@
-"""The usual rule for a battery: shave the import above a threshold, and refill when power is cheap."""
+"""The usual rule for a battery: shave the import above a threshold, and refill when power is cheap.
+
+It also serves the site in the dearest hours, where that pays for the refill.
+"""
 
 import copy
 from collections.abc import Callable
@@ -18,8 +21,9 @@ from ev_bandit_env.support.arrays import Array, spread
 from ev_bandit_env.support.errors import warn_caller
 
 DAYS = 28  # of the past, from which the thresholds are taken
-HELD_DAYS = 0.9  # the share of those on which they would have held
+HELD_DAYS = 0.5  # the share of those on which they would have held
 CHEAP_HOURS = 1 / 3  # the share of the next 24. A cheap hour is also no dearer than their mean.
+DEAR_HOURS = 0.2  # likewise
 _ROUNDING = 1e-9
 
 
@@ -47,9 +51,15 @@ class BatteryRule:
         ahead = now.ahead(layout.slots_per_day)
         wholesale = ahead.wholesale_price
         prices = ahead.tariff_price + np.where(np.isnan(wholesale), wholesale[..., :1], wholesale)
-        cheap_price = np.sort(prices)[..., int(CHEAP_HOURS * layout.slots_per_day)]
-        is_cheap = prices[..., 0] <= np.minimum(cheap_price, prices.mean(axis=-1) + _ROUNDING)
-        surplus_kw = np.clip(-now.net_kw - gross_kw(now.layout, asked.kw), 0, layout.battery.kw)
+        battery = layout.battery
+        price = prices[..., 0]
+        rising_price = np.sort(prices)
+        cheap_price = rising_price[..., int(CHEAP_HOURS * layout.slots_per_day)]
+        is_cheap = price <= np.minimum(cheap_price, prices.mean(axis=-1) + _ROUNDING)
+        is_dear = price >= rising_price[..., -int(DEAR_HOURS * layout.slots_per_day)]
+        is_dear &= (price - battery.wear_price) * battery.efficiency > cheap_price
+        import_kw = now.net_kw + gross_kw(layout, asked.kw)
+        otherwise_kw = -np.minimum(import_kw, is_dear * battery.kw)  # which takes any solar surplus
 
         is_billed = ahead.demand_applies[..., 0, :] & (now.demand_prices > 0)
         thresholds_kw = np.maximum(self._thresholds_kw(now), now.peaks_kw)
@@ -57,7 +67,7 @@ class BatteryRule:
         return Setpoints(
             kw=asked.kw,
             cap_kw=None if asked.cap_kw is None else np.maximum(asked.cap_kw, held_kw),
-            battery_kw=np.where(is_cheap, layout.battery.kw, surplus_kw),
+            battery_kw=np.where(is_cheap, battery.kw, otherwise_kw),
             battery_cap_kw=held_kw,
         )
 

@@ -80,3 +80,11 @@ def test_no_answer_passes_the_grids_limits_or_empties_the_battery(seed):
         assert -battery_kw * site.slot_minutes / 60 <= snapshot.get("battery_kwh", 0) + 1e-6
         given_kw += max(-battery_kw, 0) - kw.clip(max=0).sum()
     assert given_kw > 0
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:An agent does not use")
+@pytest.mark.parametrize("policy", ["equal-share", "mpc", "congestion", "agent"])
+def test_each_of_our_policies_runs_a_battery_live(policy):
+    answer = controller(policy).step({"time": NOON, "connectors": {"a": EV}, "base_kw": 40.0, "battery_kwh": 90.0})
+    assert answer["battery_kw"] <= -10 and answer["warnings"] == []
