@@ -50,6 +50,7 @@ nav:
       - site-file.md
       - files.md
       - backtest.md
+      - storage.md
       - live.md
       - site-results.md
   - Reference:

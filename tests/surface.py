@@ -65,7 +65,7 @@ def returned_objects():
     yield "train()", inspect.get_annotations(baselines.train)["return"]
     for function in (data.fit_scenario, baselines.information_bound):
         yield f"{function.__name__}()", inspect.get_annotations(function, eval_str=True)["return"]
-    for function in (baselines.backtest, baselines.choose_limit, baselines.benchmark):
+    for function in (baselines.backtest, baselines.choose_limit, baselines.choose_battery, baselines.benchmark):
         yield f"{function.__name__}()", inspect.get_annotations(function, eval_str=True)["return"]
 
 
