@@ -54,12 +54,15 @@ def _vector_envs(policy: Any) -> list[Any]:
     return layers
 
 
-def training_options(policy: Any) -> dict[str, Any]:
-    """The arguments with which `gymnasium.make` made the model's env, if it still has that env."""
+def training_attribute(policy: Any, name: str) -> Any:
+    """Of the model's env, or None if it no longer has that env."""
     layers = _vector_envs(policy)
-    if not layers or not layers[0].has_attr("spec"):
-        return {}
-    spec = layers[0].get_attr("spec", [0])[0]
+    return layers[0].get_attr(name, [0])[0] if layers and layers[0].has_attr(name) else None
+
+
+def training_options(policy: Any) -> dict[str, Any]:
+    """The arguments with which `gymnasium.make` made the model's env."""
+    spec = training_attribute(policy, "spec")
     return {} if spec is None else spec.kwargs
 
 

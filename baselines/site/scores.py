@@ -23,6 +23,10 @@ FORMAT = 1
 PROJECTION = "scale"  # what the site env does to a request past a limit, as result files name it
 NEAR_ZERO = 0.02  # of what all the energy is worth: a share of a smaller optimum would mislead
 _ROUNDING = 1e-9
+_UNPLANNED_CAPACITY = (
+    "With capacity_price and no limit_kw, each row pays for its own peak. Nothing plans for that, so the hindsight row "
+    "is no bound. Set limit_kw under [grid], or choose one with --limits auto."
+)
 _SOLVER_TOLERANCE = 1e-6  # a policy may pass the hindsight optimum by this share of its revenue, and this much money
 _LEAST_NOTED_SLACK = 0.005  # less would be printed as 0.00
 _MAIN_COLUMNS = ["profit", *TERM_NAMES[:USUAL_TERMS], "demand_met", "peak_kw", "gap_share", "starts_per_session"]
@@ -63,10 +67,13 @@ def totals_of(months: pd.DataFrame) -> pd.DataFrame:
 
 def hindsight_warnings(accounts: Mapping[str, pd.DataFrame], site: Site) -> list[str]:
     """`accounts` are by label and month. Where charging is free, a policy may cut the bill by serving less."""
-    if HINDSIGHT not in accounts or site.is_free:
+    if HINDSIGHT not in accounts:
         return []
+    unplanned = [_UNPLANNED_CAPACITY] if site.capacity_price and site.limit_kw is None else []
+    if site.is_free:
+        return unplanned
     best = accounts[HINDSIGHT]["profit"].sum()
-    return [
+    return unplanned + [
         f"{label} passes the hindsight optimum, which is a fault of ev-bandit-env."
         for label, months in accounts.items()
         if label != UNCONTROLLED and months["profit"].sum() > best + _SOLVER_TOLERANCE * (months["revenue"].sum() + 1)

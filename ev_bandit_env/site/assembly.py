@@ -15,7 +15,7 @@ from ev_bandit_env.site.cars.settings import CarSettings
 from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.hardware.chargers import CHARGER_KEYS, chargers_of, check_chargers
 from ev_bandit_env.site.hardware.circuits import circuits_of
-from ev_bandit_env.site.hardware.storage import storage_of
+from ev_bandit_env.site.hardware.storage import check_storage, storage_of
 from ev_bandit_env.site.hardware.wiring import Hardware, wire
 from ev_bandit_env.site.records.charger_power import report_shared_cabinets, with_power
 from ev_bandit_env.site.records.plausibility import check_plausible
@@ -39,6 +39,7 @@ from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError
 
 MAX_CONNECTORS = 5_000
+_DEAREST_CARBON = 10  # a kg's price over a kWh's, beyond which it is likely to be a tonne's
 
 
 class Records(NamedTuple):
@@ -144,6 +145,12 @@ def _check_plausible(log: pd.DataFrame, facility: Facility, report: Report) -> N
         report.warn(
             'holidays = "US" bills every federal holiday as a Sunday, but utilities keep only six to eight. Check the '
             'tariff, and give "NERC" for the usual six, or a list of dates.'
+        )
+    check_storage(facility.storage, facility.mean_price, report)
+    if facility.carbon_price and facility.carbon_price > _DEAREST_CARBON * max(facility.mean_price, facility.worth):
+        report.warn(
+            f"carbon.price is {facility.carbon_price:g} for a kg, or {1000 * facility.carbon_price:,.0f} for a tonne. "
+            "If you meant a tonne, divide it by 1,000."
         )
     if facility.storage.export_kw and not facility.has_storage:
         report.note("grid.storage_export_kw changes nothing, since the site has no [battery] or [discharging].")

@@ -12,6 +12,7 @@ from ev_bandit_env.site.records.stays import charger_names
 from ev_bandit_env.support.errors import InputError
 
 _MOST_LISTED = 4
+_OF_ONE_METER = ("base_load", "solar", "battery", "metered")
 
 
 def car_parks_of(log: pd.DataFrame) -> pd.Series:
@@ -40,10 +41,10 @@ def split_arguments(site: Any) -> dict[str, dict[str, Any]]:
             "The log names only one car park, so there is nothing to split. If a column does tell them apart, name it "
             "with car_park_column under [sessions]."
         )
-    if site.base_load is not None or site.solar is not None:
+    if of_one := [f"[{table}]" for table in _OF_ONE_METER if getattr(site, table) is not None]:
         raise InputError(
-            "The building and the solar output belong to one car park, so this site cannot be split. Write a site file "
-            "for each, and keep its rows with where under [sessions]."
+            f"What is under {' and '.join(of_one)} belongs to one car park, so this site cannot be split. Write a site "
+            "file for each, and keep its rows with where under [sessions]."
         )
     return {name: _own_arguments(site, name, log[names == name]) for name in sorted(set(names))}
 
@@ -60,10 +61,14 @@ def _own_arguments(site: Any, name: str, log: pd.DataFrame) -> dict[str, Any]:
     def own_rules(rules: Any) -> list[dict[str, Any]]:
         return [{**rule, "chargers": own(rule["chargers"])} for rule in rules if own(rule["chargers"])]
 
+    discharging = site.discharging
+    if discharging is not None and "chargers" in discharging:
+        discharging = next(iter(own_rules([discharging])), None)
     return {
         "name": f"{site.name}: {name}",
         "sessions": log.drop(columns="car_park").reset_index(drop=True),
         "kw_by_name": {pattern: kw for pattern, kw in site.kw_by_name.items() if own(pattern)},
         "kinds": own_rules(site.kinds),
         "circuits": own_rules(site.circuits),
+        "discharging": discharging,
     }

@@ -69,7 +69,7 @@ def backtest(
     battery_price: Annotated[
         str | None, Option(metavar="KWH[:KW]", help="What a battery costs per kWh, and perhaps per kW, as 300:150.")
     ] = None,
-    battery_years: Annotated[float, Option(help="How long a battery lasts.")] = 10,
+    battery_years: Annotated[float | None, Option(help="How long a battery lasts; by default 10.")] = None,
     confirm_from: Annotated[str | None, Option(help="Choose before this date, and confirm from it.")] = None,
     split: Annotated[
         bool, Option("--split", help="Give each car park that the log names a meter and a result of its own.")
@@ -105,7 +105,9 @@ def backtest(
     policy_names = name_list([word for word in policies or [] if word not in trailing_sites])
     deciding = any(flag is not None for flag in (limits, meet, batteries, battery_price, confirm_from, outputs.report))
     if deciding and outputs.months:
-        raise InputError("--months is for a backtest at one limit. The report has the chosen limit's months.")
+        raise InputError("--months is for a plain backtest. The report on a limit has the chosen limit's months.")
+    if battery_years is not None and batteries is None:
+        raise InputError("--battery-years needs the sizes to try. Give --batteries.")
     if growth is None and seed is not None:
         raise InputError("--seed is for the sessions that --growth draws. Add --growth 1 for the log's own use.")
     options: dict[str, Any] = {"hindsight": not no_hindsight, "progress": True}
@@ -116,7 +118,9 @@ def backtest(
             "battery_price": battery_price_of(battery_price),
         }
         if batteries is not None:
-            options |= {"batteries": battery_sizes(batteries), "battery_years": battery_years}
+            options["batteries"] = battery_sizes(batteries)
+        if battery_years is not None:
+            options["battery_years"] = battery_years
         if batteries is None or limits is not None:
             options["limits"] = limits_to_try(limits, limit_kw)
 

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 
 def serve(
-    site: Annotated[str, Argument(metavar="SITE", help="A site file, or workplace, office, garage or campus.")],
+    site: Annotated[str, Argument(metavar="SITE", help="A site file, or workplace, office, garage, campus or depot.")],
     policy: Annotated[
         str | None, Option("--policy", "-p", help="congestion (the default), another of ours, or module:Name.")
     ] = None,

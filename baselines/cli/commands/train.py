@@ -41,7 +41,8 @@ class SettingFlags:
 @dataclass
 class TrainingSiteFlags:
     site: Annotated[
-        str | None, Option(help="Train on generated weeks of a site: its file, or workplace, office, garage or campus.")
+        str | None,
+        Option(help="Train on generated weeks of a site: its file, or workplace, office, garage, campus or depot."),
     ] = None
     knows: Annotated[str | None, Option(help="With --site, what the agent knows: truth, stated or nothing.")] = None
     sensing: Annotated[str | None, Option(help="With --site, what it can measure: ideal or real.")] = None

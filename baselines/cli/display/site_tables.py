@@ -23,7 +23,6 @@ _FURTHER = {
     "discharged_kwh": Column("given by\ncars, kWh", ",.0f"),
 }
 _SMALL_SUM = 1000  # below which the terms of the profit are shown to the cent too
-_COSTS = "Costs are what the EVs add to the site's bill. uncontrolled keeps no limit but built-in ones."
 
 
 def show_scores(result: "Scores", by_month: bool) -> None:
@@ -41,7 +40,7 @@ def show_scores(result: "Scores", by_month: bool) -> None:
         show("")
         months = result.months.swaplevel().sort_index(level="month", sort_remaining=False)
         _show_rows(months, ["month", "policy"])
-    show("", _COSTS, site.assumed_cars)
+    show("", _costs(site), site.assumed_cars)
     if result._reality is not None:
         _show_metered(result._reality)
         show("", result._reality.verdict)
@@ -56,6 +55,11 @@ def _show_metered(reality: "RealityCheck") -> None:
         ["month", *headers],
         [[str(month), *(number(value, ",.0f") for value in row)] for month, row in reality.months.iterrows()],
     )
+
+
+def _costs(site: "Site") -> str:
+    adders = "the EVs" if site.battery is None else "the EVs and the battery"
+    return f"Costs are what {adders} add to the site's bill. uncontrolled keeps no limit but built-in ones."
 
 
 def _knew(site: "Site") -> str:
@@ -123,7 +127,7 @@ def show_site_comparison(result: "SiteComparison", with_table: bool) -> None:
         rows.append([f"{name} bound", _interval(value, result.bounds_ci95[name]), *blanks])
     show_table(["policy", "profit", *gap_headers, *headers_of(_SERVICE)], rows)
     _show_further(result.table, ["policy"])
-    show("", _COSTS, site.assumed_cars)
+    show("", _costs(site), site.assumed_cars)
     if "causal" in result.bounds:
         show(CAVEAT)
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class SiteFlags:
     site: Annotated[
         str | None,
-        Option(help="Compare on generated weeks of a site: its file, or workplace, office, garage or campus."),
+        Option(help="Compare on generated weeks of a site: its file, or workplace, office, garage, campus or depot."),
     ] = None
     knows: Annotated[str | None, Option(help="With --site, what policies know: truth, stated or nothing.")] = None
     sensing: Annotated[str | None, Option(help="With --site, what they can measure: ideal or real.")] = None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.site.congestion.building import LikeLoads, reserves_kwh
+from baselines.site.congestion.building import LikeLoads, less_given_kwh, reserves_kwh
 from baselines.site.congestion.market import Market
 from baselines.site.congestion.planner import Planner, Situation
 from baselines.site.congestion.tolls import settle
@@ -10,7 +10,7 @@ from baselines.site.congestion.tuning import Tuning
 from baselines.site.forecasting.outcomes import Outcomes
 from baselines.site.planning.inputs import Supply
 from baselines.site.planning.stock_values import Prospect, kw_at, planned_kw, stock_table
-from ev_bandit_env.site.hardware.wiring import GRID
+from ev_bandit_env.site.hardware.wiring import GRID, most_import_kw
 from ev_bandit_env.site.known.billing import Ahead
 from ev_bandit_env.site.known.demand_window import import_within
 from ev_bandit_env.site.known.estimates import gross_kw
@@ -51,7 +51,7 @@ class BatteryPlanner(Planner):
 
     def _most_kw(self, now: Knowledge, ahead: Ahead) -> Array:
         """[slot]: the import that the caps and the grid's limit allow."""
-        limit_kw = now.layout.wiring.limit_kw[GRID]
+        limit_kw = most_import_kw(now.layout.wiring)
         return np.where(ahead.demand_applies, self._caps.kw, limit_kw).min(axis=1, initial=limit_kw)
 
     def _plan(self, now: Knowledge, ahead: Ahead, supply: Supply) -> tuple[Prospect, Array, Array]:
@@ -61,15 +61,18 @@ class BatteryPlanner(Planner):
         like_over_kw = self._like_loads.ahead(now, are_shifted=True) - most_kw
         softness = self._tuning.battery_softness * layout.worth
         ev_kw = np.roll(self._ev_kw, self._ev_kw_step - self._tolls_step)[self._steps.of_each_slot(now)]
+        over_kw = np.maximum(supply.net_kw - most_kw, 0)
+        given_kwh = np.minimum(over_kw, self._battery.kw) * layout.slot_hours / self._battery.one_way
+        reserve_kwh = reserves_kwh(self._battery, like_over_kw, layout.slot_hours, self._tuning.reserve)
         prospect = Prospect(
             hours=layout.slot_hours,
             price=supply.price + self.toll_ahead(now),
             export_price=supply.export_price,
             load_kw=supply.net_kw + ev_kw,
             most_kw=most_kw,
-            over_kw=np.maximum(supply.net_kw - most_kw, 0),
+            over_kw=over_kw,
             export_kw=layout.storage.export_kw,
-            least_kwh=reserves_kwh(self._battery, like_over_kw, layout.slot_hours, self._tuning.reserve),
+            least_kwh=less_given_kwh(reserve_kwh, given_kwh, layout.slot_hours),
             end_value=float(np.sort(supply.price)[int(REFILL_SHARE * len(most_kw))]) / self._battery.one_way,
             softness=softness,
         )

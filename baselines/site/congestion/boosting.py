@@ -19,6 +19,14 @@ class Booster(NamedTuple):
     first_kwh: float  # that it holds as the first day begins
     days_follow_on: bool  # or else each is a version of the first
     price: float  # of a kWh that it gives, with refilling and wear
+    weights: Array  # [step]: for how many such steps it stands
+
+
+@kernel
+def shaving_cost(booster: Booster, capped_kw: Array, boost_kw: Array, price: Array) -> float:
+    """Of what it gives the building, over the grid's `price`. Arrays are [step]."""
+    shaved_kw = np.minimum(np.maximum(-capped_kw, 0.0), boost_kw)
+    return (shaved_kw * np.maximum(booster.price - price, 0.0) * booster.weights).sum() * booster.step_hours
 
 
 @kernel

@@ -44,6 +44,12 @@ class LikeLoads:
         return kw + (now.net_kw - kw[:, :1]) * self._fade
 
 
+def less_given_kwh(reserve_kwh: Array, given_kwh: Array, hours: float) -> Array:
+    """[slot]: a peak that comes late has not also come on time, so what was planned for that counts as kept."""
+    lately = np.append(0, np.ones(round(SHIFT_HOURS / hours)))
+    return np.maximum(reserve_kwh - np.convolve(given_kwh, lately)[: len(given_kwh)], 0)
+
+
 @kernel
 def reserves_kwh(battery: Battery, over_kw: Array, hours: float, share: float) -> Array:
     """[slot]: enough to hold the caps from then on, on that share of the days of `over_kw` [day, slot]."""

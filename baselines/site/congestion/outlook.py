@@ -72,7 +72,7 @@ class Outlook:
     def _recent_days(self, day_weights: Array) -> Simulation:
         sessions = self._past_sessions(self._recent_stays, day_weights[self._recent.ago])
         supply, applies = self._recent_terms
-        booster = self._booster(supply, self._layout.slots_per_day // self._step, stored_kwh=None)
+        booster = self._booster(supply, day_weights[::-1], stored_kwh=None)
         return Simulation(self._layout.wiring, sessions, supply, applies, self._rules, booster)
 
     @property
@@ -81,14 +81,16 @@ class Outlook:
         battery = self._layout.storage.battery
         return battery._replace(kwh=self._tuning.battery_use * battery.kwh)
 
-    def _booster(self, supply: Supply, steps: int, stored_kwh: float | None) -> Booster | None:
+    def _booster(self, supply: Supply, day_weights: Array, stored_kwh: float | None) -> Booster | None:
         """For versions of today that begin with `stored_kwh`, or without it for the recent days."""
         if self._layout.battery is None:
             return None
         battery = self._trusted_battery
         price = float(np.quantile(supply.price, CHEAP_SHARE)) / battery.efficiency + battery.wear_price
         first_kwh = battery.kwh if stored_kwh is None else self._tuning.battery_use * stored_kwh
-        return Booster(battery, self._rules.step_hours, steps, first_kwh, stored_kwh is None, price)
+        steps = len(supply.price) // len(day_weights)
+        weights = day_weights[np.arange(len(supply.price)) * len(day_weights) // len(supply.price)]
+        return Booster(battery, self._rules.step_hours, steps, first_kwh, stored_kwh is None, price, weights)
 
     @cached_property
     def week(self) -> Simulation:
@@ -110,10 +112,9 @@ class Outlook:
         sessions["leaves"] = np.minimum(sessions["leaves"], steps) + offset
         sessions["weight"] = self._todays_weight / TODAYS
         slot = np.tile(np.minimum(np.arange(steps + 1) * self._step, slots - 1), TODAYS)
-        booster = self._booster(today.supply, steps + 1, now.stored_kwh)
-        return Simulation(
-            self._layout.wiring, sessions, today.supply.take(slot), today.applies[slot], self._rules, booster
-        )
+        supply = today.supply.take(slot)
+        booster = self._booster(supply, np.full(TODAYS, self._todays_weight / TODAYS), now.stored_kwh)
+        return Simulation(self._layout.wiring, sessions, supply, today.applies[slot], self._rules, booster)
 
     def _parked_sessions(self, today: Today) -> tuple[Array, Array]:
         """A draw of each parked EV for each version of today, and that version."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.site.congestion.boosting import Booster, boosts
+from baselines.site.congestion.boosting import Booster, boosts, shaving_cost
 from baselines.site.forecasting.outcomes import KNOWN_CAR
 from baselines.site.planning.inputs import Supply
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
@@ -85,14 +85,15 @@ class Simulation:
         return self._known[key]
 
     def _simulate(self, caps: Array) -> float:
-        """A first run without the battery shows where that is wanted."""
+        """A first run without the battery shows where that is wanted. The EVs may be better off without it."""
         run = _run_under(self._wiring, self._days, caps)
         earned = _earnings(self._wiring, self._days, self._rules, run)
-        if self._booster is None or not run.binds.any():
+        if self._booster is None or not (run.binds.any() or run.capped_kw.min() < 0):
             return earned
         boost_kw = boosts(self._booster, run.capped_kw, run.drawn_kw, run.binds)
         run = run._replace(boost_kw=boost_kw, boost_price=self._booster.price)
-        return _earnings(self._wiring, self._days, self._rules, run)
+        cost = shaving_cost(self._booster, run.capped_kw, boost_kw, self._days.supply.price)
+        return max(earned, _earnings(self._wiring, self._days, self._rules, run)) - cost
 
 
 @kernel

@@ -38,7 +38,8 @@ class Advice:
     def _outcome(self, row: pd.Series) -> str:
         """Where nothing is sold, there is only a bill."""
         if self._site.sell_price == 0:
-            return f"adds {self._money(-cash_of(row))} to the bill"
+            amount = self._money(abs(cash_of(row)))
+            return f"takes {amount} off the bill" if round(cash_of(row)) > 0 else f"adds {amount} to the bill"
         return f"earns {self._money(cash_of(row))} in cash"
 
     def _gain(self, amount: float) -> str:
@@ -161,6 +162,8 @@ class Advice:
             sentence += (
                 f" The penalty on the rest, {self._money(chosen['penalty'])}, is notional and not in those sums."
             )
+        if self._site.battery is not None:
+            sentence += " That counts what the battery saves, which uncontrolled charging leaves idle."
         if "carbon_kg" in chosen:
             sentence += f" It adds {chosen['carbon_kg']:,.0f} kg of carbon, against {uncontrolled['carbon_kg']:,.0f}."
         return sentence + self._with_earlier_peaks()

@@ -30,12 +30,19 @@ class Size(NamedTuple):
 
 
 NO_BATTERY = Size(0, 0)
+WHOLE = "whole"
 
 
 class Investment(NamedTuple):
     per_kwh: float
     per_kw: float
     years: float  # that a battery lasts
+
+
+def _gains(rows: pd.DataFrame) -> Any:
+    """By size, over no battery. Cash that comes of serving less is no saving."""
+    without = rows.loc[NO_BATTERY]
+    return np.minimum(cash_of(rows) - cash_of(without), rows["profit"] - without["profit"])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,6 +60,7 @@ class BatteryChoice(Chosen):
     periods: Mapping[str, tuple[str, str]]
     curve: pd.DataFrame
     notes: tuple[str, ...]
+    _whole: pd.DataFrame | None  # like one period of `curve`, where the tariff carries peaks into later months
     _investment: Investment
     _reality: RealityCheck | None
     _warnings: tuple[str, ...]
@@ -76,22 +84,23 @@ class BatteryChoice(Chosen):
     def table(self) -> pd.DataFrame:
         """For that policy, by kWh and kW. docs/storage.md defines the columns."""
         rows = {period: self.curve.loc[period].xs(self.policy, level="policy") for period in PERIODS}
-        gains = {}
-        for period, own in rows.items():
-            without = own.loc[NO_BATTERY]
-            # Cash that comes of serving less is no saving.
-            gains[period] = np.minimum(cash_of(own) - cash_of(without), own["profit"] - without["profit"])
+        gains = {period: _gains(own) for period, own in rows.items()}
         years = sum(self._years.values())
         whole = (rows[CHOOSE] + rows[CONFIRM]).fillna(0)
         price = self._price_of(whole)
         saving = (gains[CHOOSE] + gains[CONFIRM]) / years
+        peak_kw = np.maximum(rows[CHOOSE]["peak_kw"], rows[CONFIRM]["peak_kw"])
+        if self._whole is not None:
+            whole = self._whole.xs(self.policy, level="policy")
+            saving = _gains(whole) / years
+            peak_kw = whole["peak_kw"]
         columns = {
             "price": price,
             **{f"{period}_saving": gains[period] / self._years[period] for period in PERIODS},
             "saving": saving,
             "payback_years": price / saving.where(saving > 0),
             "cycles": whole["battery_cycles"] / years,
-            "peak_kw": np.maximum(rows[CHOOSE]["peak_kw"], rows[CONFIRM]["peak_kw"]),
+            "peak_kw": peak_kw,
             "demand_met": whole["delivered_kwh"] / whole["wanted_kwh"],
         }
         if "carbon_kg" in whole:
@@ -120,18 +129,24 @@ class BatteryChoice(Chosen):
     def headline(self) -> str:
         """The decision in one sentence."""
         life = f"{self._investment.years:g} years"
+        pays_on_the_whole = self.table.loc[self._size, "payback_years"] < self._investment.years
         if self.battery is None:
-            return f"No battery that was tried pays back within {life}; the nearest has {self._size}."
+            when = " on the earlier days, though one does over the whole span" if pays_on_the_whole else ""
+            return f"No battery that was tried pays back within {life}{when}; the nearest has {self._size}."
+        would_pay = f"A battery of {self._size} would pay back within {life} on the earlier days"
         if self._net(CONFIRM)[self._size] <= 0:
-            return f"A battery of {self._size} would pay back within {life} on the earlier days, but not on the later."
+            return f"{would_pay}, but not on the later."
+        if not pays_on_the_whole:
+            return f"{would_pay}, but not over the whole span."
         return f"A battery of {self._size} pays back within {life}, under the policy {self.policy}."
 
     def _figures(self) -> list[KeyFigure]:
         row = self.table.loc[self._size]
-        payback = "never" if np.isnan(row["payback_years"]) else f"{row['payback_years']:,.1f} years"
+        price = self.money(row["price"])
+        payback = KeyFigure(f"{row['payback_years']:,.1f} years", f"to pay back {price}")
         return [
             KeyFigure(self.money(abs(row["saving"])), f"{'saved' if row['saving'] >= 0 else 'lost'} a year"),
-            KeyFigure(payback, f"to pay back {self.money(row['price'])}"),
+            KeyFigure("never", f"pays back {price}") if np.isnan(row["payback_years"]) else payback,
             KeyFigure(f"{row['cycles']:,.0f}", "full cycles a year"),
         ]
 
@@ -147,6 +162,14 @@ class BatteryChoice(Chosen):
             UNCHECKED if self._reality is None else self._reality.verdict,
             self.site.knew,
         ]
+        if self._whole is not None:
+            found.insert(
+                1,
+                "Each of those starts with a clean bill. The saving a year and the payback come from one run over the "
+                "whole span, since this tariff carries peaks into later months.",
+            )
+        if self.site.battery is not None:
+            found.insert(-2, "Each size takes the place of the site's own battery, and none means without that too.")
         if best_later != (NO_BATTERY if self.battery is None else self._size):
             found.insert(1, f"The later days would have chosen {'none' if best_later == NO_BATTERY else best_later}.")
         return found

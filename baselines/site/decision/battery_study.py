@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from baselines.calling.specs import PolicySpec
-from baselines.site.decision.battery_choice import NO_BATTERY, BatteryChoice, Investment, Size
-from baselines.site.decision.candidates import CHOOSE, CONFIRM, PERIODS, split_periods
+from baselines.site.decision.battery_choice import NO_BATTERY, WHOLE, BatteryChoice, Investment, Size
+from baselines.site.decision.candidates import CHOOSE, CONFIRM, split_periods
 from baselines.site.decision.runs import BacktestRun
 from baselines.site.decision.study import Stages, Study
 from baselines.site.decision.summary import YEAR_DAYS
@@ -76,18 +76,24 @@ class BatteryStudy(Study):
     def stages(self) -> Stages:
         site = self._span.site
         known = {CHOOSE: as_known_before(site, self._periods[CONFIRM][0]), CONFIRM: site}
+        dates = dict(self._periods)
+        if site.tariff.links_months:  # each period starts with a clean bill, so the two do not add up
+            known[WHOLE] = site
+            dates[WHOLE] = self._span.ends
         backtests = {}
-        for period, size in product(PERIODS, self._sizes):
+        for period, size in product(dates, self._sizes):
             sized = _with_battery(known[period], size)
-            runs = {label: BacktestRun(spec, sized, self._periods[period]) for label, spec in self._policies.items()}
+            runs = {label: BacktestRun(spec, sized, dates[period]) for label, spec in self._policies.items()}
             backtests[period, *size] = runs
         yield [run for runs in backtests.values() for run in runs.values()]
         tables = {place: self._scores(runs).table for place, runs in backtests.items()}
+        curve = pd.concat(tables, names=["period", *Size._fields])
         return BatteryChoice(
             site=site,
             periods=self._periods,
-            curve=pd.concat(tables, names=["period", *Size._fields]),
+            curve=curve.drop(WHOLE, level="period", errors="ignore"),
             notes=(*self._notes, *self._warned),
+            _whole=curve.loc[WHOLE] if WHOLE in dates else None,
             _investment=self._investment,
             _reality=self._reality,
             _warnings=(*site._warned, *self._span.report().warnings, *self._warned),

@@ -43,6 +43,8 @@ class FirstScreen:
         chosen = decision.table.iloc[0]
         what = "the site's import" if self._has_building else "the chargers"
         how = "an ordinary load manager" if self._is_ordinary else f"the policy {decision.policy}"
+        if self._site.battery is not None:
+            how += " and the battery"
         advice = f"limit {what} to {decision.limit_kw:g} kW, with {how}"
         if decision.meet is not None and decision._aim.is_met_by(chosen["choose_demand_met"]):
             return f"To deliver {100 * decision.meet:g}% of the energy, {advice}."
@@ -64,6 +66,8 @@ class FirstScreen:
         days = len(pd.date_range(first, last))
         years, when = (days / YEAR_DAYS, "a year") if days >= YEAR_DAYS else (1, f"in these {days} days")
         saving = f"{'saved' if self._saving >= 0 else 'lost'} {when}"
+        if self._site.battery is not None:
+            saving += ", with the battery's part"
         if round(self._overstated) and self._decision._reality.is_off:
             saving += f", or {self._decision.money((self._saving - self._overstated) / years)} against the real peaks"
         return [
@@ -96,7 +100,12 @@ class FirstScreen:
         else:
             found.append("That is for the chargers alone. If a building shares their meter, add it as [base_load].")
         if self._site.battery is not None:
-            found.append("With that number, the battery is taken to shave peaks and to refill when power is cheap.")
+            found.append(
+                "With that number, the battery is taken to shave peaks and to refill when power is cheap. Uncontrolled "
+                "charging leaves it idle, so a part of each saving is the battery's, and not the limit's."
+            )
+        if self._site.limit_amps is not None:
+            found.append(f"The site's own limit of {self._site.limit_amps:g} A on each line must hold as well.")
         if not self._pays(self._ordinary["profit"]) and decision.meet is None:
             found.append("Such a limit by itself does not pay here.")
         if not self._is_ordinary:

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import threading
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from baselines.site.live.checks import SnapshotChecks
 from baselines.site.live.messages import Answer, ConnectorLimit, Snapshot, parsed
 from baselines.site.live.shadow import ShadowLog
 from baselines.site.live.state import empty_state, load_state, save_state
+from baselines.site.live.storage_safety import NEAR, BatteryWatch, within_export
 from baselines.site.live.tracking import Change, Tracker
 from baselines.site.playing.rollout import deciding_policy
 from baselines.site.policies.controller import checked_setpoints
@@ -22,7 +24,9 @@ from ev_bandit_env.site.engine.trimming import Truth
 from ev_bandit_env.site.hardware.wiring import wire
 from ev_bandit_env.site.known.estimates import gross_kw
 from ev_bandit_env.site.known.seen import BASE_KW
+from ev_bandit_env.site.known.setpoints import Setpoints
 from ev_bandit_env.site.model import Site, SiteLike
+from ev_bandit_env.site.sharing.limits import TINY
 from ev_bandit_env.support.arrays import Array, Record
 from ev_bandit_env.support.errors import InputError, warn_caller
 from ev_bandit_env.support.files import PathLike, check_writable
@@ -72,6 +76,7 @@ class LiveController:
 
         remembered = load_state(facility, self._path) if self._path and self._path.exists() else empty_state(facility)
         self._tracker = Tracker(site, facility, remembered, is_obeyed=shadow is None)
+        self._battery_watch = BatteryWatch(self._tracker.layout)
         self._restarted_after = remembered.last
         for decision in remembered.decisions:
             self._decide(decision)
@@ -124,7 +129,16 @@ class LiveController:
         plan = safety.without_storage(self._plan) if change.is_stale else self._plan
         layout = self._tracker.layout
         readings = Truth(base_kw - solar_kw, min(new.battery_kwh or 0.0, layout.storage.battery.kwh))
-        kw, _, battery_kw, _ = safety.safe_powers(layout, change.evs, plan, readings, is_unruly, most_kw)
+        warnings = change.warnings + self._plan_warnings
+        if self._shadow is None:
+            warnings += self._battery_watch.follow(new)
+
+        def fit(plan: Setpoints, readings: Truth) -> Setpoints:
+            return safety.safe_powers(layout, change.evs, plan, readings, is_unruly, most_kw)
+
+        lags = is_unruly | ((allowed_kw > 0) & (drawn_kw < allowed_kw - NEAR * wiring.kw))
+        fit_as_drawn = partial(within_export, layout, fit, sure_kw=np.where(lags, drawn_kw, np.inf))
+        kw, _, battery_kw, _ = self._battery_watch.around(fit_as_drawn, plan, readings)
         for_battery = {"battery_kw": None}
         if layout.battery is not None:
             for_battery = {"battery_kw": battery_kw, "battery_cap_kw": plan.battery_cap_kw}
@@ -133,7 +147,6 @@ class LiveController:
 
         rise_kw = kw - np.maximum(allowed_kw, drawn_kw)
         order = sorted(new.connectors, key=lambda name: rise_kw[places[name]])
-        warnings = change.warnings + self._plan_warnings
         if unruly := [name for name in new.connectors if is_unruly[places[name]]]:
             warnings.append(f"Not controllable, and so counted at full power: {', '.join(unruly)}.")
         if self._restarted_after is not None:
@@ -147,10 +160,18 @@ class LiveController:
             order=order if self._shadow is None else [],
             cap_kw=self._plan.cap_kw,
             **for_battery,
-            valid_until=(new.time + timedelta(minutes=self.site.slot_minutes) + GRACE).isoformat(),
+            valid_until=(new.time + self._lasts(readings.stored_kwh, battery_kw or 0.0)).isoformat(),
             fallback_kw=dict(zip(places, safety.fallback_kw(wiring, highest_base_kw).tolist(), strict=True)),
             warnings=warnings,
         )
+
+    def _lasts(self, stored_kwh: float, battery_kw: float) -> timedelta:
+        """An answer does not outlast the battery's energy, which is enough for the slot."""
+        slot = timedelta(minutes=self.site.slot_minutes)
+        if battery_kw >= -TINY:
+            return slot + GRACE
+        hours = stored_kwh * self._facility.storage.battery.one_way / -battery_kw
+        return timedelta(seconds=round(min(hours * 3600, (slot + GRACE).total_seconds())))
 
     def _limit(self, i: int, kw: Array, evs: Array, is_unruly: Array) -> ConnectorLimit:
         """A car that takes less than the charger's least current must still be offered that."""

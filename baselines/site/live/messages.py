@@ -63,7 +63,7 @@ class Snapshot(_Strict):
     prices: dict[Stamp, float] | None = Field(default=None, description="Wholesale, per kWh, by each interval's start.")
     carbon: dict[Stamp, Amount] | None = Field(default=None, description="In kg per kWh, likewise.")
     battery_kwh: Amount | None = Field(default=None, description="What the battery holds.")
-    battery_kw: float | None = Field(default=None, description="What it takes. Only site_kw needs this.")
+    battery_kw: float | None = Field(default=None, description="What it takes, or if negative what it gives.")
     connectors: dict[str, ConnectorReading]
     left: dict[str, LastReading] = {}
     peaks_kw: list[Amount] | None = Field(
@@ -78,8 +78,16 @@ class Snapshot(_Strict):
         if self.site_kw is None:
             return self.base_kw or 0.0, self.solar_kw or 0.0
         solar_kw = self.solar_kw or 0.0
-        devices_kw = sum(own.kw for own in self.connectors.values()) + self._lost_kw + (self.battery_kw or 0.0)
-        return self.site_kw - devices_kw + solar_kw, solar_kw
+        return self.site_kw - self._devices_kw + solar_kw, solar_kw
+
+    @property
+    def import_kw(self) -> float:
+        base_kw, solar_kw = self.building_kw
+        return base_kw - solar_kw + self._devices_kw
+
+    @property
+    def _devices_kw(self) -> float:
+        return sum(own.kw for own in self.connectors.values()) + self._lost_kw + (self.battery_kw or 0.0)
 
 
 class ConnectorLimit(BaseModel):

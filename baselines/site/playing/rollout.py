@@ -136,8 +136,9 @@ def predictor_and_env(policy: Any, env: Any) -> tuple[Any, gymnasium.Env]:
     is_as_it_comes = env.action_space == env.unwrapped.action_space
     if is_sb3(policy) and policy.action_space not in (env.action_space, without_cap if is_as_it_comes else None):
         raise InputError(
-            f"This model acts in {policy.action_space}, and the site in {env.action_space}. Give it with its "
-            "wrappers: baselines.Wrapped(model, lambda env: YourWrapper(env))."
+            f"This model acts in {policy.action_space}, and the site in {env.action_space}. Score it at a site with "
+            "the same connectors, storage and sensing, or give it with its wrappers: "
+            "baselines.Wrapped(model, lambda env: YourWrapper(env))."
         )
     return policy, env
 

@@ -11,6 +11,7 @@ from ev_bandit_env.support.text import plot_text, printable
 
 _ON = "#009e73"
 _WAITING = "#0072b2"
+_GIVING = "#d55e00"
 _FULL = "#999999"
 _TOLD = "#dddddd"
 _LEAST_AXIS_KWH = 40.0
@@ -80,18 +81,21 @@ def _draw_connectors(axes: Any, now: Knowledge) -> None:
     had = now.delivered_kwh
     told = had + np.nan_to_num(now.kwh_left) * now.takes_more
     on = now.takes_more & (now.last_kw > 0)
+    gives = now.parked & (now.last_kw < 0)
     bars = [
         ("told", _TOLD, now.parked, told),
         ("charging", _ON, on, had),
-        ("waiting", _WAITING, now.takes_more & ~on, had),
-        ("full", _FULL, now.parked & ~now.takes_more, had),
+        ("waiting", _WAITING, now.takes_more & ~on & ~gives, had),
+        ("full", _FULL, now.parked & ~now.takes_more & ~gives, had),
     ]
+    if now.layout.has_discharging:
+        bars.append(("giving", _GIVING, gives, had))
     most = max(_LEAST_AXIS_KWH, told.max(), had.max())
-    left = -most / 30  # so that an EV that has had nothing still shows
+    left = min(had.min(), 0.0) - most / 30  # so that an EV that has had the least still shows
     for label, colour, which, kwh in bars:
         axes.hlines(rows[which], left, kwh[which], colors=colour, linewidth=min(16.0, 140 / len(rows)), label=label)
     axes.set(xlim=(left, most), ylim=(len(rows) - 0.4, -0.6), xlabel="kWh", ylabel="connector")
     axes.locator_params(integer=True, min_n_ticks=1)
-    legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=4, frameon=False, fontsize=8)
+    legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=len(bars), frameon=False, fontsize=8)
     for line in legend.get_lines():
         line.set_linewidth(6)

@@ -136,6 +136,8 @@ def _check_places(data: dict[str, Any]) -> None:
     for table, keys in homes.items():
         for key in set(keys) & set(data):
             raise InputError(f"{key} belongs under [{table}]. Move it there.")
+    if "carbon_price" in data:
+        raise InputError("carbon_price belongs under [carbon], as price. Move it there.")
     for table, content in data.items():
         if not isinstance(content, dict):
             continue

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev_bandit_env.data.reading.common.notes import Report
 from ev_bandit_env.site.hardware.chargers import efficiency_of
 from ev_bandit_env.site.hardware.patterns import matching
 from ev_bandit_env.site.hardware.wiring import Hardware
@@ -14,6 +15,7 @@ from ev_bandit_env.support.errors import InputError, check_keys, finite_number, 
 
 EFFICIENCY = 0.9
 WEAR_PRICE = 0.02
+_USUAL_HOURS = (0.05, 200)  # in which a battery fills
 
 
 class Battery(NamedTuple):
@@ -86,6 +88,19 @@ def _discharging_of(table: Any, hardware: Hardware) -> Discharging:
         lend_kwh=not_negative("discharging.lend_kwh", settings.get("lend_kwh", 0)),
         marks=np.array([zlib.crc32(name.encode(errors="replace")) for name in hardware.connectors], np.uint64),
     )
+
+
+def check_storage(storage: Storage, mean_price: float, report: Report) -> None:
+    """Settings that are likely to be in another unit."""
+    battery = storage.battery
+    if battery.kwh and not _USUAL_HOURS[0] <= battery.kwh / battery.kw <= _USUAL_HOURS[1]:
+        report.warn(f"The battery takes {battery.kwh / battery.kw:,.2f} hours to fill. Are its sizes in kWh and kW?")
+    for table, store in (("battery", battery), ("discharging", storage.discharging)):
+        if store.wear_price > max(mean_price, WEAR_PRICE):
+            report.warn(
+                f"{table}.wear_price is {store.wear_price:g}, which is more than a kWh costs on average. It is per kWh "
+                "in the site's currency, and not in cents."
+            )
 
 
 def discharge_ratings(discharging: Discharging, arrival_minute: Array, connector: Array, max_kw: Array) -> Array:

@@ -122,6 +122,13 @@ def most_kw(wiring: Wiring, has_sources: bool) -> float:
     return float(passed_kw[GRID] or wiring.kw.sum())  # limits of 0 would leave nothing to scale by
 
 
+def most_import_kw(wiring: Wiring) -> float:
+    """What the grid's limits allow a balanced load."""
+    if not wiring.building_amps_per_kw:
+        return float(wiring.limit_kw[GRID])
+    return float(min(wiring.limit_kw[GRID], wiring.limit_amps[GRID] / wiring.building_amps_per_kw))
+
+
 def _kw_within_amps(wiring: Wiring, circuit: int) -> float:
     """With all three lines at their limit. A kW puts the same amps on the lines together, on any number of phases."""
     if math.isinf(wiring.limit_amps[circuit]):

@@ -14,7 +14,7 @@ def per_kwh(prices: pd.Series, currency: str | None, report: Report) -> pd.Serie
     if prices.attrs.get("unit") not in KWH_PER_UNIT:
         raise InputError(
             'The prices do not say whether they are per MWh or per kWh. Give unit = "MWh" or "kWh" under [prices], or '
-            "to read_prices."
+            'to read_prices. For a Series of your own, set prices.attrs["unit"].'
         )
     if not same_currency(prices.attrs.get("currency"), currency):
         report.warn(f"The prices are in {prices.attrs['currency']} and the site in {currency}. None is converted.")

@@ -265,3 +265,58 @@ def test_the_shared_net_trains_without_storage_and_says_so_and_the_mlp_is_refuse
         train("depot", TrainSettings(steps=1), **dates)
     with pytest.raises(InputError, match="cannot use a battery"):
         train("depot", TrainSettings(steps=1, net="mlp"), **dates)
+
+
+def evening_peak(**battery):
+    """Four cars want 20 kWh each by day, and the building draws 20 kW, or 50 from 18:00 to 19:00."""
+    rows = [(24 * day + 8, 24 * day + 16, 20, name) for day in range(-14, 7) for name in "abcd"]
+    energy = [{"price": 0.1}, {"price": 0.3, "hours": ["17:00-21:00"]}]
+    return small_site(
+        *rows,
+        tariff={"energy": energy, "demand": [{"price": 10}]},
+        base_load=series_of(np.tile([20] * 18 + [50] + [20] * 5, 22), day="2025-05-18"),
+        battery={"kwh": 50, "kw": 25, **battery},
+        sell_price=0.4,
+        unmet_penalty=0.4,
+        knows="truth",
+        slot_minutes=15,
+    )
+
+
+@pytest.mark.slow
+def test_congestion_keeps_energy_for_the_buildings_peak_only_once():
+    assert backtest(evening_peak(), ["congestion"], "2025-06-01").table.loc["congestion", "demand_met"] > 0.98
+
+
+@pytest.mark.slow
+def test_congestion_leaves_a_battery_idle_whose_wear_costs_more_than_it_saves():
+    assert backtest(evening_peak(wear_price=2), ["congestion"], "2025-06-01").table.loc["congestion", "wear_cost"] == 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"battery": {"kwh": 50_000, "kw": 25}}, "2,000.00 hours to fill"),
+        ({"battery": {"kwh": 50, "kw": 25, "wear_price": 2}}, "not in cents"),
+        ({"carbon_price": 80}, "80,000 for a tonne"),
+    ],
+)
+def test_a_setting_in_another_unit_draws_a_warning(changes, words):
+    with pytest.warns(UserWarning, match=words):
+        Site.load("depot").replace(**changes)
+
+
+def test_a_capacity_price_with_no_limit_says_that_hindsight_is_no_bound():
+    with pytest.warns(UserWarning, match="hindsight row is no bound"):
+        backtest(small_site((0, 5, 6, "a"), capacity_price=4), [])
+
+
+@pytest.mark.slow
+def test_a_model_is_refused_where_its_entries_would_mean_something_else():
+    from stable_baselines3 import PPO
+
+    plain = Site.load("depot").replace(discharging=None)
+    with_battery = plain.replace(carbon=None, carbon_price=0)
+    env = gym.make("EVChargingSite-v0", site=with_battery, action_form="total", observation_form="compact")
+    with pytest.raises(InputError, match="learned at a site with a battery, and this one has carbon"):
+        backtest(plain.replace(battery=None, sensing="real"), {"m": PPO("MlpPolicy", env)}, "2025-04-07", "2025-04-07")

@@ -64,6 +64,11 @@ def _unit_in(text: str) -> float | None:
     return None if found is None else _KG[found[1]] / (1000 if found[2] == "m" else 1)
 
 
+def _stated_units(table: Table) -> list[str]:
+    """In lines above the table, or at the top of a JSON document."""
+    return [found[1] for line in table.preamble if (found := re.fullmatch(r"(?:meta\.)?units?: (.+)", line, re.I))]
+
+
 def kg_per_kwh(unit: object, key: str) -> float:
     if not isinstance(unit, str) or not (size := _unit_in(unit)):
         raise InputError(f"{key} must be {_UNITS}, not {unit!r:.60}.")
@@ -73,10 +78,16 @@ def kg_per_kwh(unit: object, key: str) -> float:
 def carbon_unit(table: Table, column: str, clues: list[str], given: str | None, request: Request) -> Unit:
     """The caller's outranks the file's, and that the publisher's."""
     known = publisher_of(table) or Publisher()
+    stated = _stated_units(table)
+    if given is None and stated and not any(map(_unit_in, stated)):
+        raise InputError(
+            f"{table.source} gives its unit as {quoted(stated[0])}, which is no carbon intensity. Export the signal "
+            f"for CO2, or if this is one give {request.option('unit')}, which takes {_UNITS}."
+        )
     kind = "marginal" if saying([column], r"moer|marginal") else "an average" if "direct" in column.lower() else ""
     if kind := known.kind or kind:
         request.report.note(f"The intensity in {quoted(column)} is {kind}.")
-    sizes = (_unit_in(text) for text in (given, *clues, known.unit) if text)
+    sizes = (_unit_in(text) for text in (given, *stated, *clues, known.unit) if text)
     size = next(filter(None, sizes), None)
     if size is None:
         question = f"{quoted(column)} of {table.source} names no unit. {request.option('unit')} takes {_UNITS}."

@@ -62,3 +62,9 @@ def test_the_later_days_play_no_part_and_may_contradict_the_choice():
 def test_bad_sizes_and_prices_are_refused(sizes, price, words):
     with pytest.raises(InputError, match=words):
         choose_battery(shop(), sizes, price)
+
+
+def test_under_a_ratchet_the_saving_is_that_of_the_whole_span():
+    tariff = {"energy": [{"price": 0}], "demand": [{"price": 10, "ratchet": 1}]}
+    row = chosen(shop(peaks_in_july=10).replace(tariff=tariff), 100).table.loc[(10, 5)]
+    assert row["saving"] == pytest.approx(2 * 5 * 10 * 365 / 61, rel=0.01)  # June's peak is billed in July too

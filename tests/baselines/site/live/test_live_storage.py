@@ -88,3 +88,33 @@ def test_no_answer_passes_the_grids_limits_or_empties_the_battery(seed):
 def test_each_of_our_policies_runs_a_battery_live(policy):
     answer = controller(policy).step({"time": NOON, "connectors": {"a": EV}, "base_kw": 40.0, "battery_kwh": 90.0})
     assert answer["battery_kw"] <= -10 and answer["warnings"] == []
+
+
+class Empties:
+    def decide(self, now):
+        return Setpoints(now.max_kw, battery_kw=-20)
+
+
+def minute(at, car_kw, **fields):
+    connectors = {"a": EV | {"kw": float(car_kw)}}
+    return {"time": f"2025-06-03T12:{at:02}+00:00", "connectors": connectors, "battery_kwh": 90.0, **fields}
+
+
+def test_the_cars_do_not_count_on_a_battery_that_has_failed_until_it_gives_again():
+    live = controller(Empties())
+    readings = [(0, 0.0), (10, 0.0), (4, 0.0), (4, -20.0)]
+    answers = [live.step(minute(at, kw, base_kw=25.0, battery_kw=given)) for at, (kw, given) in enumerate(readings)]
+    assert [answer["connectors"]["a"]["kw"] for answer in answers] == pytest.approx([10, 5 * 0.8, 5 * 0.8, 10])
+    assert [answer["battery_kw"] for answer in answers] == pytest.approx([-20] * 4)
+    assert ["battery gives 0.0 kW" in str(answer["warnings"]) for answer in answers] == [False, True, True, False]
+
+
+def test_the_battery_does_not_export_what_a_slow_car_leaves():
+    live = controller(Empties())
+    answers = [live.step(minute(at, kw, base_kw=3.0)) for at, kw in enumerate([0, 2, 10])]
+    assert [answer["battery_kw"] for answer in answers] == pytest.approx([-3 - 10 / 0.8, -3 - 2 / 0.8, -3 - 10 / 0.8])
+
+
+def test_an_answer_ends_when_the_battery_that_it_counts_on_is_empty():
+    answer = controller(Empties()).step(minute(0, 10, base_kw=25.0, battery_kwh=20 * 62 / 60 / 0.9**0.5))
+    assert (answer["battery_kw"], answer["valid_until"]) == (-20, "2025-06-03T13:02:00+00:00")
