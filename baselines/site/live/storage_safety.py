@@ -67,7 +67,7 @@ class BatteryWatch:
         if not self._failed_kw:
             return []
         return [
-            f"The battery gives {self._gives_kw:.1f} kW of the {self._asked_kw:.1f} that it was asked for, so the "
+            f"The battery gives {self._gives_kw:z.1f} kW of the {self._asked_kw:.1f} that it was asked for, so the "
             "cars' power counts on no more."
         ]
 

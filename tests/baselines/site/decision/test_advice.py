@@ -142,6 +142,8 @@ def test_several_car_parks_draw_a_warning_and_can_be_split(capsys):
     assert "All 2 car parks together" in printed.out and "names 2 car parks" not in printed.err
     with pytest.raises(InputError, match="nothing to split"):
         daily().split()
+    with pytest.raises(InputError, match=r"\[battery\] belongs to one car park"):
+        site.replace(battery={"kwh": 9, "kw": 9}).split()
 
 
 def test_a_charger_that_is_estimated_from_a_trickle_draws_a_warning():

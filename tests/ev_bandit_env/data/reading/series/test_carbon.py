@@ -75,3 +75,14 @@ def test_init_tells_a_carbon_file_by_its_content(write, tmp_path, header, row):
 def test_real_downloads(real_data, name, options, rows, mean, first):
     carbon = read_carbon(real_data / "carbon" / name, **options)
     assert (len(carbon), round(carbon.mean(), 5), carbon.index[0]) == (rows, mean, pd.Timestamp(first, tz="UTC"))
+
+
+def test_a_unit_at_the_top_of_a_document_outranks_the_publishers(tmp_path):
+    def read(units):
+        data = [{"point_time": f"{hour}:00+00:00", "value": 300} for hour in HOURS]
+        (tmp_path / "signal.json").write_text(json.dumps({"data": data, "meta": {"units": units}}))
+        return read_carbon(tmp_path / "signal.json")
+
+    assert read("g_co2_per_kwh").tolist() == pytest.approx([0.3] * 3)
+    with pytest.raises(InputError, match="per_mwh', which is no carbon intensity"):
+        read("$_per_mwh")
