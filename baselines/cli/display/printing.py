@@ -90,8 +90,10 @@ def say(*remarks: object) -> None:
 
 
 def warn(message: object) -> None:
-    _warnings.append(str(message))
-    say(f"Warning: {message}")
+    """Once in a command."""
+    if str(message) not in _warnings:
+        _warnings.append(str(message))
+        say(f"Warning: {message}")
 
 
 def say_notes(notes: Iterable[str]) -> None:

@@ -40,7 +40,7 @@ def show_scores(result: "Scores", by_month: bool) -> None:
         show("")
         months = result.months.swaplevel().sort_index(level="month", sort_remaining=False)
         _show_rows(months, ["month", "policy"])
-    show("", _costs(site), site.assumed_cars)
+    show("", _costs(site), *_why_no_gap(result.table), site.assumed_cars)
     if result._reality is not None:
         _show_metered(result._reality)
         show("", result._reality.verdict)
@@ -60,6 +60,14 @@ def _show_metered(reality: "RealityCheck") -> None:
 def _costs(site: "Site") -> str:
     adders = "the EVs" if site.battery is None else "the EVs and the battery"
     return f"Costs are what {adders} add to the site's bill. uncontrolled keeps no limit but built-in ones."
+
+
+def _why_no_gap(table: "pd.DataFrame") -> list[str]:
+    from baselines.site.registry import HINDSIGHT
+
+    if HINDSIGHT not in table.index or table["gap_share"].notna().any():
+        return []
+    return ["No gap is given, since a share of an optimum that is near zero, or a loss, would mislead."]
 
 
 def _knew(site: "Site") -> str:

@@ -15,6 +15,10 @@ _NOTABLE_LOSS = 2 * NEARLY_BEST  # of the later days' best profit, since the cho
 _ROUNDING = 1e-6
 
 
+def _carbon(row: pd.Series) -> str:
+    return f"{'adds' if row['carbon_kg'] >= 0 else 'saves'} {abs(row['carbon_kg']):,.0f} kg"
+
+
 class Advice:
     """`decision` is a `Decision`."""
 
@@ -165,7 +169,7 @@ class Advice:
         if self._site.battery is not None:
             sentence += " That counts what the battery saves, which uncontrolled charging leaves idle."
         if "carbon_kg" in chosen:
-            sentence += f" It adds {chosen['carbon_kg']:,.0f} kg of carbon, against {uncontrolled['carbon_kg']:,.0f}."
+            sentence += f" It {_carbon(chosen)} of carbon, where uncontrolled charging {_carbon(uncontrolled)}."
         return sentence + self._with_earlier_peaks()
 
     def _with_earlier_peaks(self) -> str:
@@ -190,7 +194,7 @@ class Advice:
         gain = rows["profit"] - rows.loc["nothing", "profit"]
         worth = {knows: self._money(amount) if round(amount) > 0 else "nothing" for knows, amount in gain.items()}
         counted = f", with the {self._notional} counted" if notional_of(by_knows).round().any() else ""
-        where = f"to {policy} over the whole span{counted}"
+        where = f"to {policy} at {self._decision.limit_kw:g} kW over the whole span{counted}"
         if "stated" not in gain:
             return f"The log holds no drivers' plans; exact ones would be worth {worth['truth']} {where}."
         return (
@@ -206,7 +210,23 @@ class Advice:
             for knows, words in told.items()
             if knows in rows.index
         ]
-        return " ".join([f"This is what drivers' plans mean to {policy} over the whole span.", *outcomes])
+        where = f"to {policy} at {self._decision.limit_kw:g} kW over the whole span"
+        return " ".join([f"This is what drivers' plans mean {where}.", *outcomes])
+
+    def _better_at_a_higher_limit(self) -> list[str]:
+        """The smallest limit that meets a target need not be the cheapest that does."""
+        if not self._aim.wants_smallest_limit:
+            return []
+        rows = policy_rows(self._curve, CHOOSE)
+        rows = rows[rows["demand_met"] >= self._earlier["demand_met"] - _ROUNDING]
+        best = rows.loc[cash_of(rows).idxmax()]
+        gain = cash_of(best) - cash_of(self._earlier)
+        if best["limit_kw"] <= self._decision.limit_kw or gain <= _NOTABLE_LOSS * abs(cash_of(self._earlier)):
+            return []
+        return [
+            f"If the site can take {best['limit_kw']:g} kW, {best['policy']} there delivers no less on the earlier "
+            f"days, and is {self._money(gain)} better off in cash."
+        ]
 
     def cautions(self) -> list[str]:
         limit_kw = self._decision.limit_kw
@@ -223,6 +243,8 @@ class Advice:
                 f"On the later days, {best['policy']} at {best['limit_kw']:g} kW would have earned "
                 f"{self._money(missed)} more{counted}."
             )
+
+        found += self._better_at_a_higher_limit()
 
         uncontrolled = self._row(CONFIRM, limit_kw, UNCONTROLLED)
         is_no_better = all(self._later[name] <= uncontrolled[name] + _ROUNDING for name in ("profit", "demand_met"))

@@ -90,9 +90,9 @@ class FirstScreen:
             uncontrolled = decision.table.loc[UNCONTROLLED, "confirm_cash"]
             chosen = decision.table.iloc[0]
             found = [
-                f"If your load manager takes only one number, set it to {one_number}. On the later days that saves "
-                f"{decision.money(cash_of(later) - uncontrolled)} and delivers {later['demand_met']:.1%}, where "
-                f"{decision.policy} saves {decision.money(chosen['confirm_cash'] - uncontrolled)} and delivers "
+                f"If your load manager takes only one number, set it to {one_number}. On the later days that "
+                f"{self._saves(cash_of(later) - uncontrolled)} and delivers {later['demand_met']:.1%}, where "
+                f"{decision.policy} {self._saves(chosen['confirm_cash'] - uncontrolled)} and delivers "
                 f"{chosen['confirm_demand_met']:.1%}."
             ]
         if self._has_building:
@@ -117,6 +117,9 @@ class FirstScreen:
                 "system to ev-bandit serve."
             )
         return found
+
+    def _saves(self, amount: float) -> str:
+        return f"{'saves' if amount >= 0 else 'loses'} {self._decision.money(abs(amount))}"
 
     def _amps(self, kw: float) -> str:
         """With the load spread evenly over three lines."""

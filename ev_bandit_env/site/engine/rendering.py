@@ -91,10 +91,11 @@ def _draw_connectors(axes: Any, now: Knowledge) -> None:
     if now.layout.has_discharging:
         bars.append(("giving", _GIVING, gives, had))
     most = max(_LEAST_AXIS_KWH, told.max(), had.max())
-    left = min(had.min(), 0.0) - most / 30  # so that an EV that has had the least still shows
+    stub = most / 30  # so that an EV that has had nothing still shows
     for label, colour, which, kwh in bars:
-        axes.hlines(rows[which], left, kwh[which], colors=colour, linewidth=min(16.0, 140 / len(rows)), label=label)
-    axes.set(xlim=(left, most), ylim=(len(rows) - 0.4, -0.6), xlabel="kWh", ylabel="connector")
+        ends = np.minimum(kwh[which], -stub), np.maximum(kwh[which], 0)
+        axes.hlines(rows[which], *ends, colors=colour, linewidth=min(16.0, 140 / len(rows)), label=label)
+    axes.set(xlim=(min(had.min(), -stub), most), ylim=(len(rows) - 0.4, -0.6), xlabel="kWh", ylabel="connector")
     axes.locator_params(integer=True, min_n_ticks=1)
     legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=len(bars), frameon=False, fontsize=8)
     for line in legend.get_lines():

@@ -146,7 +146,9 @@ def _check_places(data: dict[str, Any]) -> None:
         own_keys = {*homes.get(table, ()), *_OWN_KEYS.get(table, ()), *_WHOLE_TABLES.get(table, ())}
         for home, keys in homes.items():
             for key in set(keys) & set(content) - own_keys:
-                raise InputError(f"{key} stands under [{table}], but belongs under [{home}]. Move it there.")
+                tables = [home, *(other for other, shared in _WHOLE_TABLES.items() if key in shared)]
+                where = " or ".join(f"[{name}]" for name in tables)
+                raise InputError(f"{key} stands under [{table}], but belongs under {where}. Move it there.")
 
 
 def _files(kind: str, table: Any, folder: Path) -> list[Path]:

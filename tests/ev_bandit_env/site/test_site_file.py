@@ -77,6 +77,7 @@ def test_defaults_follow_what_they_come_from():
         ("slot_minutes = 15", "limit_kw = 3", r"belongs under \[grid\]"),
         ("kw = 11", "kw = 11\nfrom_log = true", r"under \[chargers\], but belongs under \[cars\]"),
         ("kw = 11", "kw = 11\nholidays = 'ES'", r"under \[chargers\], but belongs under \[tariff\]"),
+        ("limit_kw = 70", "efficiency = 0.9", r"belongs under \[chargers\] or \[battery\] or \[discharging\]"),
         ("slot_minutes = 15", "slot_minutes = 20", "5, 10, 15, 30 or 60"),
         ("0.35", "0,35", "not valid TOML.*line 6"),
         ("0.35", '"0.35"', "sell_price must be a finite number"),

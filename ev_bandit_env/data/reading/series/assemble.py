@@ -170,19 +170,17 @@ def _read_piece(part: Part, times: list[str], wanted: Wanted, request: Request) 
     request.report.note(f"Values come from {quoted(column)}.")
     numbers = read_numbers(table, column, request)
     clues = unit_names.clues(table, column, numbers.unit, request)
-    marks = wanted.marks
     if request.subject == "prices":
         unit = unit_names.price_unit(clues, wanted.unit, request)
     elif request.subject == "carbon":
         unit = carbon_unit(table, column, clues, wanted.unit, request)
-        if publisher := publisher_of(table):
-            marks = marks or publisher.stamps
+        if publisher_of(table):
             request = replace(request, zone=dt.UTC)
     elif request.subject == "load":
         unit = unit_names.Unit(load_unit(table, column, clues, wanted.unit, request))
     else:
         unit = unit_names.Unit(unit_names.measure(clues))
-    rows, zone = read_intervals(table, times, numbers.values / unit.divisor, marks, request)
+    rows, zone = read_intervals(table, times, numbers.values / unit.divisor, wanted.marks, request)
     return _SeriesPiece(part.name, table, column, times, rows.assign(unreadable=numbers.unreadable), unit, zone)
 
 

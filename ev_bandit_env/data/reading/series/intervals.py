@@ -10,6 +10,7 @@ from ev_bandit_env.data.reading.columns.wall_times import read_stamps, seconds
 from ev_bandit_env.data.reading.common.notes import listing, quoted
 from ev_bandit_env.data.reading.common.options import Request
 from ev_bandit_env.data.reading.common.vocabulary import says
+from ev_bandit_env.data.reading.series.carbon import publisher_of
 from ev_bandit_env.data.reading.series.numbered_hours import counted_starts, is_counted
 from ev_bandit_env.data.reading.series.resolution import interval_lengths, without_overlaps
 from ev_bandit_env.data.reading.series.series_columns import end_column, side, without_totals
@@ -94,6 +95,7 @@ def _lengths_to_end_column(table: Table, names: list[str], starts: pd.DataFrame,
 def _are_ends(table: Table, names: list[str], stamps: pd.DataFrame, marks: str | None, request: Request) -> bool:
     """Whether the stamps mark the ends of their intervals. A note gives the reason."""
     in_header = side(names[-1])
+    publisher = publisher_of(table) if request.subject == "carbon" else None
     if stamps["length"].notna().any():
         marks = "start"
         reason = "they open ranges"
@@ -101,6 +103,9 @@ def _are_ends(table: Table, names: list[str], stamps: pd.DataFrame, marks: str |
         reason = "that was asked for"
         if in_header not in (None, marks):
             request.report.warn(f"{quoted(names[-1])} is taken for each interval's {marks}, despite its header.")
+    elif publisher and publisher.stamps:
+        marks = publisher.stamps
+        reason = "the file's publisher says so"
     elif in_header:
         marks = in_header
         reason = "the header says so"

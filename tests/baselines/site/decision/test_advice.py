@@ -8,6 +8,7 @@ from sites_for_tests import fault, log_of, small_site
 
 from baselines import backtest, backtest_sites, choose_limit, compare
 from baselines.cli import main
+from baselines.cli.display.site_tables import show_scores
 from baselines.site.references import hindsight
 from ev_bandit_env import InputError
 from ev_bandit_env.data import DataWarning
@@ -66,6 +67,20 @@ def test_with_a_penalty_free_charging_still_shows_its_bill_in_cash():
     decision = choose_limit(fault("free"), [8, 16], ["llf"], **QUICK)
     row = decision.curve.loc["confirm", decision.limit_kw, "llf"]
     assert f"adds {row['energy_cost'] + row['demand_charge']:,.0f} to the bill" in decision.recommendation[1]
+
+
+def test_meet_names_a_higher_limit_that_serves_as_much_for_less():
+    tariff = {"energy": [{"price": 0.3}, {"price": 0.1, "hours": "08:00-12:00"}]}
+    decision = choose_limit(daily(tariff=tariff), [4, 8], ["llf"], meet=1, **QUICK)
+    assert decision.limit_kw == 4
+    assert any("take 8 kW, llf" in own and "is 42 better off" in own for own in decision.cautions)  # 13 x 16 x 0.2
+    assert not any("better off" in own for own in choose_limit(daily(), [4, 8], ["llf"], meet=1, **QUICK).cautions)
+
+
+def test_a_table_with_no_gap_says_why(capsys):
+    for sell_price, is_said in (0.5, False), (0.05, True):
+        show_scores(backtest(daily(days=2, sell_price=sell_price), ["llf"]), by_month=False)
+        assert ("No gap is given" in capsys.readouterr().out) == is_said
 
 
 def test_meet_makes_congestion_serve_that_share():

@@ -33,7 +33,8 @@ def test_each_layout_gives_kg_per_kwh_at_the_right_time(write, header, row, kg, 
     carbon = read_carbon(write(header, *map(row.format, HOURS)), timezone="America/Denver")
     assert carbon.tolist() == pytest.approx([kg] * 3) and carbon.attrs["unit"] == "kg/kWh"
     assert carbon.index[0] == pd.Timestamp(HOURS[0], tz="UTC") + pd.Timedelta(hours=hours)
-    assert said in " ".join(carbon.attrs["notes"])
+    notes = " ".join(carbon.attrs["notes"])
+    assert said in notes and ("end, because the file's publisher" in notes) == (header == EIA)
 
 
 def test_great_britains_json_gives_what_happened_and_leaves_its_nulls_as_gaps(write):
