@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.timeline import Timeline
 from ev_bandit_env.support.arrays import Array
 
@@ -27,6 +28,7 @@ class MoneyTerm(NamedTuple):
     measure: int
     price: Callable[[Timeline], Array | float]  # of a unit of that, for all slots or for each
     is_notional: bool = False  # whether it counts in profit, but nobody pays it
+    applies: Callable[[Facility], bool] = lambda facility: True  # where it does not, it must be 0
 
 
 TERMS = (
@@ -34,14 +36,25 @@ TERMS = (
     MoneyTerm("penalty", "penalty", COST, UNMET_KWH, lambda line: line.site.unmet_penalty, is_notional=True),
     MoneyTerm("energy_cost", "energy cost", COST, ENERGY_BILL, lambda line: 1.0),
     MoneyTerm("demand_charge", "demand charge", COST, DEMAND_BILL, lambda line: 1.0),
-    MoneyTerm("wear_cost", "wear", COST, WEAR, lambda line: 1.0),
+    MoneyTerm("wear_cost", "wear", COST, WEAR, lambda line: 1.0, applies=lambda facility: facility.has_storage),
     MoneyTerm(
-        "carbon_cost", "carbon cost", COST, IMPORTED_KWH, lambda line: line.site.carbon_price * line.carbon, True
+        "carbon_cost",
+        "carbon cost",
+        COST,
+        IMPORTED_KWH,
+        lambda line: line.site.carbon_price * line.carbon,
+        is_notional=True,
+        applies=lambda facility: facility.has_carbon,
     ),
 )
 TERM_NAMES = tuple(term.name for term in TERMS)
-USUAL_TERMS = 4  # the first so many. The others are 0 at a site with no storage or carbon.
+USUAL_TERMS = 4  # the first so many, which every site has. The kernel skips the others where none applies.
 BILLED = tuple(term for term in TERMS if term.measure in (ENERGY_BILL, DEMAND_BILL))
+
+
+def further_terms(facility: Facility) -> list[str]:
+    """The names of those that this site has, past the usual ones."""
+    return [term.name for term in TERMS[USUAL_TERMS:] if term.applies(facility)]
 
 
 def prices_of(term: MoneyTerm, line: Timeline) -> Array:

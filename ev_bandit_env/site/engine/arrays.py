@@ -10,7 +10,7 @@ import numpy as np
 from ev_bandit_env.site.calendar import Calendar
 from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.hardware.wiring import GRID, Wiring
-from ev_bandit_env.site.money import MEASURES, TERM_NAMES, TERMS, USUAL_TERMS, prices_of
+from ev_bandit_env.site.money import MEASURES, TERM_NAMES, TERMS, USUAL_TERMS, further_terms, prices_of
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
 from ev_bandit_env.site.records.stays import Stays
 from ev_bandit_env.site.sharing.loading import Loading, empty_loading
@@ -155,9 +155,7 @@ class Fleet(NamedTuple):
 
 def info_names(facility: Facility) -> list[str]:
     """Those of `OUTCOME_NAMES` that say something at this site."""
-    names = [*TERM_NAMES[:USUAL_TERMS], "unmet_kwh", "ev_kw", "site_kw"]
-    if facility.has_storage or facility.has_carbon:
-        names += TERM_NAMES[USUAL_TERMS:]
+    names = [*TERM_NAMES[:USUAL_TERMS], "unmet_kwh", "ev_kw", "site_kw", *further_terms(facility)]
     if facility.has_battery:
         names += ["battery_kw", "stored_kwh"]
     return [*names, "carbon_kg"] if facility.has_carbon else names
@@ -208,7 +206,7 @@ def terms_of(facility: Facility, calendar: Calendar) -> Terms:
         kw_scale=facility.kw_scale,
         limit_kw=float(facility.wiring.limit_kw[GRID]),
         shows_cars=not facility.cars.are_ideal,
-        has_further_terms=facility.has_storage or facility.has_carbon,
+        has_further_terms=bool(further_terms(facility)),
         charges=calendar.charges,
         windows=calendar.windows,
     )

@@ -71,7 +71,8 @@ def test_an_episode_is_the_one_that_the_env_plays_with_that_seed(name, knows):
     in_the_site = span.timeline.stays.shifted(-span.stop)
     in_the_env = env.unwrapped.knowledge.past_sessions()
     assert in_the_env.arrives.min() < -80 * 96
-    pd.testing.assert_frame_equal(pd.DataFrame(in_the_env._asdict()), pd.DataFrame(in_the_site._asdict()))
+    expected = pd.DataFrame(in_the_site._asdict()).assign(full=True)
+    pd.testing.assert_frame_equal(pd.DataFrame(in_the_env._asdict()), expected)
 
 
 @pytest.mark.thorough

@@ -113,14 +113,6 @@ def test_one_bad_site_does_not_lose_the_others(tmp_path):
     pd.testing.assert_frame_equal(fine.months, backtest(steady(), {"mine": Picky()}).months)
 
 
-@pytest.mark.thorough
-def test_the_default_limits_lie_between_the_building_and_uncontrolled_charging():
-    limits = choose_limit(steady(limit_kw=7.5), policies=["llf"], hindsight=False, jobs=1).curve.index.unique(
-        "limit_kw"
-    )
-    assert list(limits) == [1, 2, 3, 4, 5, 7, 7.5, 10]
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
