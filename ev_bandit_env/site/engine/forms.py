@@ -26,6 +26,7 @@ from ev_bandit_env.support.errors import InputError, unknown
 
 ACTION_FORMS = ("share", "total", "priority")
 OBSERVATION_FORMS = ("flat", "compact", "dict")
+_MANY_LANES = 256
 _FLOATS = (np.dtype(float), np.dtype(np.float32))
 _MEANINGS = {
     "share": "a share for each connector",
@@ -114,8 +115,9 @@ class Stepper:
         self._form = form
         self._parts = parts
         self._meaning = _MEANINGS[form]
-        # Each kind of float takes seconds to compile for. Only the quickest kernel would feel a conversion.
-        self._takes_doubles = form != "share" or parts.fleet is not None
+        # Each kind of float takes seconds to compile for. Only the quickest kernel, or many lanes, feel a conversion.
+        is_conversion_felt = form == "share" and (parts.fleet is None or len(parts.batch.clock) >= _MANY_LANES)
+        self._takes_doubles = not is_conversion_felt
         self._rows = (len(parts.batch.clock), -1)
         self._no_observation = np.zeros((0, 1), np.float32)
         self._code: dict[Any, Callable[[Array, Array], bool]] = {}  # by the action's type

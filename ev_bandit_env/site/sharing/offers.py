@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ev_bandit_env.site.sharing.limits import TINY
 from ev_bandit_env.support.arrays import Record
 from ev_bandit_env.support.compiling.kernels import inlined
@@ -10,13 +12,14 @@ from ev_bandit_env.support.compiling.kernels import inlined
 @inlined
 def offer_below(car: Record, kw: float, tolerance: float) -> float:
     """The highest power up to `kw` that the car can be made to draw: nothing, `min_kw` and whole steps, or `max_kw`."""
-    if kw + tolerance >= car["max_kw"]:
-        return car["max_kw"]
-    if kw + tolerance < car["min_kw"]:
-        return 0.0
-    if car["step_kw"] == 0:
-        return max(kw, car["min_kw"])
-    return car["min_kw"] + math.floor((kw + tolerance - car["min_kw"]) / car["step_kw"]) * car["step_kw"]
+    min_kw = car["min_kw"]
+    max_kw = car["max_kw"]
+    offer_kw = max(kw, min_kw)
+    if car["step_kw"] > 0:
+        offer_kw = min_kw + np.floor((kw + tolerance - min_kw) / car["step_kw"]) * car["step_kw"]
+    # These two compile to no branch, which would often be mispredicted.
+    offer_kw = 0.0 if kw + tolerance < min_kw else offer_kw
+    return max_kw if kw + tolerance >= max_kw else offer_kw
 
 
 @inlined

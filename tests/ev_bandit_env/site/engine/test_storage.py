@@ -217,3 +217,17 @@ def test_a_policys_caps_mean_the_same_in_the_env_and_outside_it(seed):
 
     ideal, real = (backtest(site.replace(sensing=own), {"mine": Fixed()}, hindsight=False) for own in ("ideal", "real"))
     assert ideal.table.loc["mine", "profit"] == pytest.approx(real.table.loc["mine", "profit"], abs=1e-3)
+
+
+@pytest.mark.thorough
+def test_many_lanes_take_single_floats_as_they_take_doubles():
+    singles, doubles = (gym.make_vec("EVChargingSite-v0", 256, site="depot") for _ in range(2))
+    for env in (singles, doubles):
+        env.reset(seed=0)
+    singles.action_space.seed(0)
+    for _ in range(96):
+        action = singles.action_space.sample()
+        observation, reward, *_, info = singles.step(action)
+        expected_observation, expected_reward, *_ = doubles.step(action.astype(float))
+        assert (observation == expected_observation).all() and (reward == expected_reward).all()
+    assert action.dtype == np.float32 and (info["power"] < 0).any()
