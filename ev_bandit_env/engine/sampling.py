@@ -30,7 +30,13 @@ def fork(key: Any, counter: int) -> Any:
 
     The constants are those of SplitMix64.
     """
-    z = np.uint64(key) + (np.uint64(counter) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    return scrambled(np.uint64(key) + (np.uint64(counter) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
+
+
+@inlined
+@wraps_around
+def scrambled(z: Any) -> Any:
+    """A key from any 64 bits, by SplitMix64's last step."""
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))

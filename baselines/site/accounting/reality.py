@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ev_bandit_env.site.bill import bill
+from ev_bandit_env.site.bill import Bill, bill
 from ev_bandit_env.site.records.series import interval_minutes
 from ev_bandit_env.site.span import Span
 from ev_bandit_env.site.timeline import slotted
@@ -49,13 +49,13 @@ def check_against_meter(span: Span, ev_kw: Array) -> RealityCheck:
 
     verdict, is_off = _verdict(months, is_partly_seen=is_billed & (span.month_shares < WHOLE))
     real_peak_kw = simulated.peak_kw * months["metered_peak_kw"] / months["simulated_peak_kw"]
-    return RealityCheck(months, verdict, is_off, _saved_by(span, ev_kw, real_peak_kw.fillna(np.inf).to_numpy()))
+    overstated = _saved_by(span, ev_kw, simulated, real_peak_kw.fillna(np.inf).to_numpy())
+    return RealityCheck(months, verdict, is_off, overstated)
 
 
-def _saved_by(span: Span, ev_kw: Array, peak_kw: Array) -> float:
+def _saved_by(span: Span, ev_kw: Array, before: Bill, peak_kw: Array) -> float:
     """What the charges for peaks and for the connection would fall by, if the EVs were held to `peak_kw` [month]."""
     held_kw = np.clip(peak_kw[span.month] - span.during(span.timeline.net_kw), 0, ev_kw)
-    before = bill(span, ev_kw)
     after = bill(span, held_kw)
     spared_kw = before.peak_kw.max() - after.peak_kw.max()
     return float((before.demand - after.demand).sum() + span.site.capacity_price * spared_kw * span.month_shares.sum())

@@ -4,6 +4,7 @@ import numpy as np
 
 from baselines.site.forecasting.arrivals import slots_since_midnight
 from baselines.site.forecasting.series import FADE_HOURS
+from ev_bandit_env.site.engine.balancing import added_kwh
 from ev_bandit_env.site.hardware.storage import Battery
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.records.slots import DAY_MINUTES, WEEK_MINUTES, WEEKEND_MINUTE
@@ -23,8 +24,9 @@ class LikeLoads:
         past = now.past(PAST_DAYS)
         midnight = len(past.net_kw) - 1 - slots_since_midnight(now)
         whole_days = slice(max(midnight, 0) % per_day, max(midnight, 0))
-        days_kw = past.net_kw[whole_days].reshape(-1, per_day)[::-1]
-        is_weekend = past.week_minute[whole_days][per_day // 2 :: per_day][::-1] >= WEEKEND_MINUTE
+        days_kw = past.net_kw[whole_days].reshape(-1, per_day)[::-1]  # the latest first
+        noon_minute = past.week_minute[whole_days][per_day // 2 :: per_day]
+        is_weekend = noon_minute[::-1] >= WEEKEND_MINUTE
         is_known = ~np.isnan(days_kw).any(axis=1)
 
         def like(week_minute: int) -> Array:
@@ -59,7 +61,7 @@ def reserves_kwh(battery: Battery, over_kw: Array, hours: float, share: float) -
     for t in range(slots - 1, -1, -1):
         for day in range(days):
             kw = min(max(over_kw[day, t], -battery.kw), battery.kw)
-            spent_kwh = hours * (kw / battery.one_way if kw > 0 else kw * battery.one_way)
+            spent_kwh = -added_kwh(battery, -kw, hours)
             needed_kwh[day] = min(max(needed_kwh[day] + spent_kwh, 0.0), battery.kwh)
         if needed_kwh.any():
             reserve_kwh[t] = np.sort(needed_kwh)[min(int(share * days), days - 1)]

@@ -12,7 +12,7 @@ from ev_bandit_env.site.known.estimates import gross_kw
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.seen import REMEMBERED_DAYS, PastStays
-from ev_bandit_env.site.known.setpoints import Setpoints
+from ev_bandit_env.site.known.setpoints import Setpoints, as_setpoints
 from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.support.arrays import Array
 
@@ -46,8 +46,9 @@ class Lender:
     def added_to(self, answer: Array | Setpoints, now: Knowledge, toll: Array) -> Array | Setpoints:
         """With the cars that give, and without those that should wait to take it back. `toll` is [slot]."""
         self._watch(now)
-        kw = answer.kw if isinstance(answer, Setpoints) else answer
-        battery_kw = answer.battery_kw if isinstance(answer, Setpoints) else 0.0
+        asked = as_setpoints(answer)
+        kw = asked.kw
+        battery_kw = asked.battery_kw or 0.0
         owing = np.flatnonzero(self._has_lent & (kw > 0)).tolist()
         idle = np.flatnonzero((now.discharge_kw > 0) & (kw == 0)).tolist()
         if not (owing or idle):

@@ -189,12 +189,13 @@ class Advice:
         if self._decision._policies[policy].name == ORDINARY:
             return f"{policy} makes no use of drivers' plans. Run congestion too, to see what they are worth."
         rows = by_knows.droplevel("policy")
+        where = f"to {policy} at {self._decision.limit_kw:g} kW over the whole span"
         if self._aim.share is not None:
-            return self._service_by_knows(policy, rows)
+            return self._service_by_knows(where, rows)
         gain = rows["profit"] - rows.loc["nothing", "profit"]
         worth = {knows: self._money(amount) if round(amount) > 0 else "nothing" for knows, amount in gain.items()}
-        counted = f", with the {self._notional} counted" if notional_of(by_knows).round().any() else ""
-        where = f"to {policy} at {self._decision.limit_kw:g} kW over the whole span{counted}"
+        if notional_of(by_knows).round().any():
+            where += f", with the {self._notional} counted"
         if "stated" not in gain:
             return f"The log holds no drivers' plans; exact ones would be worth {worth['truth']} {where}."
         return (
@@ -202,7 +203,7 @@ class Advice:
             f"exact plans would be worth {worth['truth']}."
         )
 
-    def _service_by_knows(self, policy: str, rows: pd.DataFrame) -> str:
+    def _service_by_knows(self, where: str, rows: pd.DataFrame) -> str:
         """Where the aim is service, a policy that knows more may serve more and so pay more."""
         told = {"nothing": "With no word from drivers", "stated": "With their plans", "truth": "With exact plans"}
         outcomes = [
@@ -210,7 +211,6 @@ class Advice:
             for knows, words in told.items()
             if knows in rows.index
         ]
-        where = f"to {policy} at {self._decision.limit_kw:g} kW over the whole span"
         return " ".join([f"This is what drivers' plans mean {where}.", *outcomes])
 
     def _better_at_a_higher_limit(self) -> list[str]:

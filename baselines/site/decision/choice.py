@@ -12,7 +12,7 @@ ORDINARY = "equal-share"  # what an ordinary load manager does
 NEARLY_BEST = 0.01  # of the best profit, or the lowest bill, which is given up for a smaller limit
 EVERYONE = 0.001  # of the energy: a policy that leaves less undelivered than this, of what can be, serves everyone
 SHARE_DECIMALS = 9  # shares of the energy that agree to this many places are equal
-_CENT = 0.005
+CENT = 0.005
 
 
 class Aim(NamedTuple):
@@ -62,9 +62,9 @@ def best_row(rows: pd.DataFrame, aim: Aim) -> pd.Series:
     is_ordinary = rows["policy"] == ORDINARY
     if is_ordinary.any():
         return rows[is_ordinary].iloc[0]
-    return rows[rows["profit"] >= rows["profit"].max() - _CENT].iloc[0]
+    return rows[rows["profit"] >= rows["profit"].max() - CENT].iloc[0]
 
 
 def _nearly_best(rows: pd.DataFrame) -> pd.DataFrame:
     best = rows["profit"].max()
-    return rows[rows["profit"] >= best - NEARLY_BEST * abs(best) - _CENT]
+    return rows[rows["profit"] >= best - NEARLY_BEST * abs(best) - CENT]

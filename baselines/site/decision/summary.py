@@ -6,14 +6,13 @@ import pandas as pd
 
 from baselines.site.accounting.reality import UNCHECKED
 from baselines.site.decision.candidates import CHOOSE, CONFIRM
-from baselines.site.decision.choice import NEARLY_BEST, ORDINARY, best_row, policy_rows
+from baselines.site.decision.choice import CENT, NEARLY_BEST, ORDINARY, best_row, policy_rows
 from baselines.site.registry import UNCONTROLLED
 from ev_bandit_env.site.hardware.lines import LINES, volts_to_neutral
 from ev_bandit_env.site.money import cash_of
 
 YEAR_DAYS = 365
 USUAL_VOLTS = {"400 V": 230, "208 V": 120}  # between two lines, and from a line to neutral
-_CENT = 0.005
 
 
 class KeyFigure(NamedTuple):
@@ -36,7 +35,7 @@ class FirstScreen:
     def _pays(self, profit: float) -> bool:
         """Whether that profit on the earlier days is clearly above that of uncontrolled charging."""
         uncontrolled = self._decision.table.loc[UNCONTROLLED, "choose_profit"]
-        return bool(profit - uncontrolled > NEARLY_BEST * abs(uncontrolled) + _CENT)
+        return bool(profit - uncontrolled > NEARLY_BEST * abs(uncontrolled) + CENT)
 
     def headline(self) -> str:
         decision = self._decision

@@ -98,7 +98,7 @@ class LiveController:
             is_unruly = self._by_connector(new, lambda own: own.controllable is False).astype(bool)
             if change.needs_decision:
                 self._decide(tracker.note_decision(safety.for_planning(change.evs, is_unruly), new))
-            answer = self._answer(new, last, change, is_unruly)
+            answer = self._answer(new, last, change, drawn_kw, is_unruly)
             answer.warnings += self._keep(last, new, change)
             return answer.model_dump(exclude_unset=True)
 
@@ -118,12 +118,13 @@ class LiveController:
             self._plan = checked_setpoints(EqualShare().decide(now), now)
             self._plan_warnings = [f"The policy failed, so this is equal-share's answer: {error!r:.300}"]
 
-    def _answer(self, new: Snapshot, last: Snapshot | None, change: Change, is_unruly: Array) -> Answer:
+    def _answer(
+        self, new: Snapshot, last: Snapshot | None, change: Change, drawn_kw: Array, is_unruly: Array
+    ) -> Answer:
         state = self._tracker.state
         wiring = self._facility.wiring
         places = self._tracker.places
         base_kw, solar_kw = new.building_kw
-        drawn_kw = self._by_connector(new, lambda own: own.kw)
         allowed_kw = drawn_kw if last is None else np.where(change.is_new, 0.0, state.answered_kw)
         most_kw = np.maximum(allowed_kw, 0) if change.is_stale else wiring.kw
         plan = safety.without_storage(self._plan) if change.is_stale else self._plan

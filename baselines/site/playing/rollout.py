@@ -79,9 +79,13 @@ def _run_ours(policy: Any, span: Span, entries: Entries, advance: Callable[[floa
             action = action_for(policy.decide(now), now, wants)
         lanes.step(action, action.shape)
         recorder.record(slot, power, outcome.item(BATTERY_KW))
-        if (slots - 1 - slot) % _REPORT_SLOTS == 0:
-            advance(_REPORT_SLOTS / max(slots + 1, _REPORT_SLOTS))
+        _report_progress(advance, slot + 1, slots)
     return recorder.kw
+
+
+def _report_progress(advance: Callable[[float], None], slots_done: int, slots: int) -> None:
+    if (slots - slots_done) % _REPORT_SLOTS == 0:
+        advance(_REPORT_SLOTS / max(slots + 1, _REPORT_SLOTS))
 
 
 def deciding_policy(policy: Any, site: Site) -> Any:
@@ -161,6 +165,5 @@ class _Meter(gymnasium.Wrapper):
         observation, reward, terminated, truncated, info = self.env.step(action)
         self.recorder.record(self._slot, info["power"], info.get("battery_kw", 0.0))
         self._slot += 1
-        if (self._slots - self._slot) % _REPORT_SLOTS == 0:
-            self._advance(_REPORT_SLOTS / max(self._slots + 1, _REPORT_SLOTS))
+        _report_progress(self._advance, self._slot, self._slots)
         return observation, reward, terminated, truncated, info

@@ -9,7 +9,7 @@ from ev_bandit_env.site.engine.acting import action_for, batch_action, by_lane
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
-from ev_bandit_env.site.known.setpoints import Setpoints
+from ev_bandit_env.site.known.setpoints import Setpoints, as_setpoints
 from ev_bandit_env.support.arrays import Array
 from ev_bandit_env.support.errors import InputError, finite_number, not_negative
 
@@ -80,7 +80,7 @@ class Controller:
 
     def _batch_action(self, policy: Any, now: BatchKnowledge) -> Array:
         answer = policy.decide_batch(now)
-        kw, *others = answer if isinstance(answer, Setpoints) else Setpoints(answer)
+        kw, *others = as_setpoints(answer)
         kw = np.asarray(kw)
         if kw.shape != now.charger_kw.shape or any(np.shape(value) not in ((), now.slot.shape) for value in others):
             raise InputError(
@@ -97,7 +97,7 @@ class Controller:
 
 def checked_setpoints(answer: Any, now: Knowledge) -> Setpoints:
     """From what `decide` returned. An infinite cap becomes None."""
-    asked = answer if isinstance(answer, Setpoints) else Setpoints(answer)
+    asked = as_setpoints(answer)
     return Setpoints(
         _checked_kw(np.asarray(asked.kw), now),
         _checked_cap("cap_kw", asked.cap_kw, now),

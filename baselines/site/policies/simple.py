@@ -81,8 +81,7 @@ class Urgency:
         fixed = (wiring, *belief, self._by_laxity)
         self._all_fit = bound(_all_fit, *belief, later=(evs, 0.0, np.empty(1)))
         self._by_urgency = bound(_by_urgency, *fixed, later=(evs, 0.0, 0.0))
-        self._sum_will_do = len(wiring.limit_kw) == 1 and not wiring.has_amp_limits
-        self._sum_will_do &= bool((wiring.offers["gross"] == 1).all())
+        self._sum_will_do = len(wiring.limit_kw) == 1 and not wiring.has_amp_limits and not layout.has_losses
         self._limit_kw = min(float(wiring.limit_kw[GRID]), self._cap_kw)
         self._layout = layout
 

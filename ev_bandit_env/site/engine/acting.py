@@ -7,7 +7,7 @@ from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
 from ev_bandit_env.site.known.evs import evs_of
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
-from ev_bandit_env.site.known.setpoints import Setpoints
+from ev_bandit_env.site.known.setpoints import Setpoints, as_setpoints
 from ev_bandit_env.support.arrays import Array
 
 _UNSET = (np.inf, 0.0, np.inf)  # what None means in each field of `Setpoints` after the first
@@ -18,7 +18,7 @@ def action_for(answer: Array | Setpoints, now: Knowledge, wanted_kwh: Array) -> 
     layout = now.layout
     if not (isinstance(answer, Setpoints) or layout.has_storage or layout.sensing == "real"):
         return np.minimum(answer / now.charger_kw, 1)
-    asked = answer if isinstance(answer, Setpoints) else Setpoints(answer)
+    asked = as_setpoints(answer)
     if layout.sensing == "ideal" and (asked.cap_kw is not None or asked.battery_cap_kw is not None):
         # The true load is known, so the caps can be kept here.
         asked = balanced(layout.wiring, layout, evs_of(now), asked, Truth(now.net_kw, now.stored_kwh, wanted_kwh))
@@ -27,7 +27,7 @@ def action_for(answer: Array | Setpoints, now: Knowledge, wanted_kwh: Array) -> 
 
 def by_lane(answer: Array | Setpoints) -> Setpoints:
     """With an array in each field."""
-    kw, *others = answer if isinstance(answer, Setpoints) else Setpoints(answer)
+    kw, *others = as_setpoints(answer)
     given = (unset if value is None else value for value, unset in zip(others, _UNSET, strict=True))
     return Setpoints(np.asarray(kw), *(np.broadcast_to(value, len(kw)) for value in given))
 

@@ -6,7 +6,7 @@ Three things happen in turn, around the EVs' offers and what they draw of them:
 2. `keep_cap`: if the import would still pass the policy's cap, the EVs' offers are scaled down.
 3. `close_slot`: the battery takes or gives what the limits leave it, and whatever would export too much is cut.
 
-Powers are at the site's meter, but for `power` and `giving` [connector], which are at the plug.
+Powers are at the site's meter, but for `power` and `givers.kw` [connector], which are at the plug.
 """
 
 import math
@@ -60,9 +60,14 @@ def can_take_kw(battery: Battery, stored_kwh: float, hours: float) -> float:
 
 
 @inlined
+def added_kwh(battery: Battery, kw: float, hours: float) -> float:
+    return hours * (kw * battery.one_way if kw > 0 else kw / battery.one_way)
+
+
+@inlined
 def stored_after(battery: Battery, stored_kwh: float, kw: float, hours: float) -> float:
-    change_kwh = hours * (kw * battery.one_way if kw > 0 else kw / battery.one_way)
-    return min(max(stored_kwh + change_kwh, 0.0), battery.kwh)  # but for rounding, it is within that already
+    """But for rounding, the sum is within the battery's range already."""
+    return min(max(stored_kwh + added_kwh(battery, kw, hours), 0.0), battery.kwh)
 
 
 @inlined

@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ev_bandit_env.data.reading.common.notes import Report
+from ev_bandit_env.engine.sampling import scrambled, uniform
 from ev_bandit_env.site.hardware.chargers import efficiency_of
 from ev_bandit_env.site.hardware.patterns import matching
 from ev_bandit_env.site.hardware.wiring import Hardware
 from ev_bandit_env.support.arrays import Array
+from ev_bandit_env.support.compiling.kernels import kernel
 from ev_bandit_env.support.errors import InputError, check_keys, finite_number, not_negative
 
 EFFICIENCY = 0.9
 WEAR_PRICE = 0.02
 _USUAL_HOURS = (0.05, 200)  # in which a battery fills
+_MARK_BITS = 32
 
 
 class Battery(NamedTuple):
@@ -109,8 +112,16 @@ def discharge_ratings(discharging: Discharging, arrival_minute: Array, connector
     The draw depends on the hour of arrival and the connector alone. So no other row of the log changes it, and it tells
     nothing of what the driver will do.
     """
-    mixed = (arrival_minute // 60).astype(np.uint64) << np.uint64(32) | discharging.marks[connector]
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):  # as in SplitMix64
-        mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
-    draw = (mixed >> np.uint64(11)) / 2.0**53
-    return np.minimum(discharging.kw[connector], max_kw) * (draw < discharging.share)
+    if not discharging.kw.any():
+        return np.zeros(len(connector))
+    hour = (arrival_minute // 60).astype(np.uint64)
+    draws = _uniforms(hour << np.uint64(_MARK_BITS) | discharging.marks[connector])
+    return np.minimum(discharging.kw[connector], max_kw) * (draws < discharging.share)
+
+
+@kernel
+def _uniforms(bits: Array) -> Array:
+    draws = np.empty(len(bits))
+    for at in range(len(bits)):
+        draws[at] = uniform(scrambled(bits[at]))
+    return draws

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
-from ev_bandit_env.site.known.demand_window import import_within
+from ev_bandit_env.site.known.demand_window import import_under_peaks
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
 from ev_bandit_env.site.known.seen import BASE_KW, REMEMBERED_DAYS, SOLAR_KW, Past, PastStays
@@ -41,9 +41,7 @@ def capped(now: Knowledge | BatchKnowledge, kw: Array, planned_kw: float | Array
 
 def cap_of(now: Knowledge | BatchKnowledge, planned_kw: float | Array) -> Array:
     """The import may pass the plan only as far as that raises no peak. Else each overshoot would set a higher one."""
-    is_billed = now.ahead(1).demand_applies[..., 0, :] & (now.demand_prices > 0)
-    paid_kw = np.where(is_billed, now.peaks_kw, np.inf).min(axis=-1, initial=np.inf)
-    return np.maximum(import_within(paid_kw, now), planned_kw)
+    return np.maximum(import_under_peaks(now.peaks_kw, now), planned_kw)
 
 
 def starts_afresh(now: Knowledge | BatchKnowledge) -> bool | Array:

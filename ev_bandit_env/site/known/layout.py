@@ -16,6 +16,7 @@ class Layout:
         self.battery = self.storage.battery if facility.has_battery else None
         self.has_storage = facility.has_storage
         self.has_discharging = facility.has_discharging
+        self.has_losses = facility.has_losses
         self.carbon_price = facility.carbon_price or 0.0
         self.shared_plugs = [connectors.copy() for connectors in facility.shared_plugs]
         self.knows = facility.knows

@@ -22,3 +22,8 @@ class Setpoints(NamedTuple):
     cap_kw: Any = None
     battery_kw: Any = None
     battery_cap_kw: Any = None
+
+
+def as_setpoints(answer: Any) -> Setpoints:
+    """A policy may answer with a bare array of kW."""
+    return answer if isinstance(answer, Setpoints) else Setpoints(answer)

@@ -10,11 +10,11 @@ import numpy as np
 
 from ev_bandit_env.site.engine.trimming import as_read
 from ev_bandit_env.site.known.batch_knowledge import BatchKnowledge
-from ev_bandit_env.site.known.demand_window import import_within
+from ev_bandit_env.site.known.demand_window import import_under_peaks
 from ev_bandit_env.site.known.estimates import gross_kw
 from ev_bandit_env.site.known.knowledge import Knowledge
 from ev_bandit_env.site.known.layout import Layout
-from ev_bandit_env.site.known.setpoints import Setpoints
+from ev_bandit_env.site.known.setpoints import Setpoints, as_setpoints
 from ev_bandit_env.site.records.slots import DAY_MINUTES
 from ev_bandit_env.site.shaving.holding import battery_can_give_kw, lowest_daily_peaks
 from ev_bandit_env.support.arrays import Array, spread
@@ -47,7 +47,7 @@ class BatteryRule:
         layout = now.layout
         if layout.battery is None:
             return answer
-        asked = answer if isinstance(answer, Setpoints) else Setpoints(answer)
+        asked = as_setpoints(answer)
         ahead = now.ahead(layout.slots_per_day)
         wholesale = ahead.wholesale_price
         prices = ahead.tariff_price + np.where(np.isnan(wholesale), wholesale[..., :1], wholesale)
@@ -61,9 +61,8 @@ class BatteryRule:
         import_kw = now.net_kw + gross_kw(layout, asked.kw)
         otherwise_kw = -np.minimum(import_kw, is_dear * battery.kw)  # which takes any solar surplus
 
-        is_billed = ahead.demand_applies[..., 0, :] & (now.demand_prices > 0)
         thresholds_kw = np.maximum(self._thresholds_kw(now), now.peaks_kw)
-        held_kw = import_within(np.where(is_billed, thresholds_kw, np.inf).min(axis=-1, initial=np.inf), now)
+        held_kw = import_under_peaks(thresholds_kw, now)
         return Setpoints(
             kw=asked.kw,
             cap_kw=None if asked.cap_kw is None else np.maximum(asked.cap_kw, held_kw),
@@ -119,7 +118,7 @@ def warn_of_unused(layout: Layout) -> None:
     unused = {
         "it never discharges a car": layout.has_discharging,
         "it does not weigh the price of carbon": layout.carbon_price > 0,
-        "it does not weigh the chargers' losses": (layout.wiring.offers["gross"] > 1).any(),
+        "it does not weigh the chargers' losses": layout.has_losses,
         "it leaves the battery to the usual rule": layout.battery is not None,
     }
     if said := [text for text, holds in unused.items() if holds]:
