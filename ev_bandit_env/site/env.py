@@ -142,9 +142,8 @@ class EVChargingSiteEnv(GymContracts, gymnasium.Env[Any, Array]):
         lanes.reset(np.arange(1), options)
         self._started = True
         self._running = True
-        return of_lane(lanes.observe(), 0), dict.fromkeys(self._info_names, 0.0) | {
-            "power": lanes.batch.power[0].copy()
-        }
+        info = {**dict.fromkeys(self._info_names, 0.0), "power": lanes.batch.power[0].copy()}
+        return of_lane(lanes.observe(), 0), info
 
     def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Run one slot under `action`, which is in the env's `action_form`."""

@@ -173,7 +173,8 @@ class Site:
         self._set(facility=facility, records=records, wiring=facility.wiring)
         self._set(assumed_cars=assumed_cars(facility, records, self._origin))
 
-        self._set(_warned=(*readers_notes(self, "warnings"), *self.tariff.notes[1:], *report.warnings))
+        tariff_warnings = self.tariff.notes[1:]  # the first only names the tariff
+        self._set(_warned=(*readers_notes(self, "warnings"), *tariff_warnings, *report.warnings))
         report.warnings = [warning for warning in report.warnings if warning not in self._noted]
         report.close(0)
         source = [self.source] if self.source else []

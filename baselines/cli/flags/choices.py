@@ -8,6 +8,7 @@ from ev_bandit_env.support.errors import InputError
 
 _MOST_LIMIT_STEPS = 10_000  # in LOW:HIGH:STEP; more is surely a slip
 _LIMIT_DECIMALS = 9  # so that steps such as 0.1 give round limits, and reach HIGH
+_SHARE_DECIMALS = 9  # so that 99.9% is 0.999
 
 
 def limits_to_try(limits: str | None, limit_kw: float | None) -> list[float] | str:
@@ -22,7 +23,8 @@ def share_of(text: str | None) -> float | None:
     if text is None:
         return None
     with suppress(ValueError):
-        return round(float(text.removesuffix("%")) / 100, _LIMIT_DECIMALS) if text.endswith("%") else float(text)
+        number = float(text.removesuffix("%"))
+        return round(number / 100, _SHARE_DECIMALS) if text.endswith("%") else number
     raise InputError(f"--meet takes a share such as 0.98 or 98%, not {text!r}.")
 
 
@@ -33,8 +35,10 @@ def battery_sizes(text: str) -> list[tuple[float, float]]:
 
 
 def battery_price_of(text: str | None) -> Any:
+    if not text:
+        return text
     with suppress(ValueError):
-        return text and ([float(part) for part in text.split(":")] if ":" in text else float(text))
+        return [float(part) for part in text.split(":")] if ":" in text else float(text)
     raise InputError(f"--battery-price takes a price per kWh, as 400, or per kWh and kW, as 300:150, not {text!r}.")
 
 

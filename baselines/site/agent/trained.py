@@ -216,7 +216,8 @@ def site_agent_from(saved: Saved) -> SiteAgent:
         isinstance(text, str)
         for text in (trained_on.name, trained_on.start, trained_on.end, trained_on.log_end or "", trained_on.file or "")
     )
-    has_marks = isinstance(marks := trained_on.log_days or [], list) and all(isinstance(mark, int) for mark in marks)
+    marks = trained_on.log_days or []
+    has_marks = isinstance(marks, list) and all(isinstance(mark, int) for mark in marks)
     if not are_texts or not has_marks or not isinstance(trained_on.recipe, dict) or saved.settings.net not in _AGENTS:
         raise InputError("Its header does not describe an agent for a site. Give a file that `ev-bandit train` wrote.")
     width = saved.settings.width

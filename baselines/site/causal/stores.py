@@ -14,6 +14,7 @@ from ev_bandit_env.site.span import Span
 from ev_bandit_env.support.arrays import Array
 
 VALUES = 48  # of a stored kWh, on either side of each of which the search plans the battery
+SIDES = np.array([-0.6, 0, 0.6])  # as shares of the softness
 
 
 def soft_battery_kw(battery: Battery, price: Array, hours: float, softness: float) -> Array:
@@ -23,7 +24,7 @@ def soft_battery_kw(battery: Battery, price: Array, hours: float, softness: floa
     prospect = Prospect(hours, price, price, full_kw, 2 * full_kw, nothing, 0.0, nothing, 0.0, softness)
     turning_points = np.concatenate([price / battery.one_way, (price - battery.wear_price) * battery.one_way])
     middles = np.quantile(turning_points, np.linspace(0, 1, VALUES))
-    values = np.unique(np.append(middles, 0)[:, None] + softness * np.array([-0.6, 0, 0.6]))
+    values = np.unique(np.append(middles, 0)[:, None] + softness * SIDES)
     return planned_kw(battery, prospect, values, stock_table(battery, prospect, values), 0.0)
 
 

@@ -38,7 +38,8 @@ def boosts(booster: Booster, capped_kw: Array, drawn_kw: Array, binds: Array) ->
         day = slice(first, first + booster.steps)
         enough = 0.0
         too_much = booster.battery.kw * (1 + 2.0**-BISECTIONS)
-        for _ in range(BISECTIONS * binds[day].any()):
+        rounds = BISECTIONS if binds[day].any() else 0
+        for _ in range(rounds):
             middle = (enough + too_much) / 2
             _, holds = _run(booster, stored_kwh, middle, capped_kw[day], drawn_kw[day], binds[day], boost_kw[day])
             if holds:

@@ -153,26 +153,25 @@ class BatteryChoice(Chosen):
     def _trust(self) -> list[str]:
         row = self.table.loc[self._size]
         later = " to ".join(self.periods[CONFIRM])
-        best_later = Size(*self._net(CONFIRM).idxmax())
         found = [
             f"It saves {self.money(row['choose_saving'])} a year at the rate of the earlier days, and "
-            f"{self.money(row['confirm_saving'])} at that of {later}, which played no part in the choice.",
-            f"Savings are against {self.policy} with no battery, under the same grid limit, and are net of wear. They "
-            "leave out interest, upkeep and ageing.",
-            UNCHECKED if self._reality is None else self._reality.verdict,
-            self.site.knew,
+            f"{self.money(row['confirm_saving'])} at that of {later}, which played no part in the choice."
         ]
-        if self._whole is not None:
-            found.insert(
-                1,
-                "Each of those starts with a clean bill. The saving a year and the payback come from one run over the "
-                "whole span, since this tariff carries peaks into later months.",
-            )
-        if self.site.battery is not None:
-            found.insert(-2, "Each size takes the place of the site's own battery, and none means without that too.")
+        best_later = Size(*self._net(CONFIRM).idxmax())
         if best_later != (NO_BATTERY if self.battery is None else self._size):
-            found.insert(1, f"The later days would have chosen {'none' if best_later == NO_BATTERY else best_later}.")
-        return found
+            found.append(f"The later days would have chosen {'none' if best_later == NO_BATTERY else best_later}.")
+        if self._whole is not None:
+            found.append(
+                "Each of those starts with a clean bill. The saving a year and the payback come from one run over the "
+                "whole span, since this tariff carries peaks into later months."
+            )
+        found.append(
+            f"Savings are against {self.policy} with no battery, under the same grid limit, and are net of wear. They "
+            "leave out interest, upkeep and ageing."
+        )
+        if self.site.battery is not None:
+            found.append("Each size takes the place of the site's own battery, and none means without that too.")
+        return [*found, UNCHECKED if self._reality is None else self._reality.verdict, self.site.knew]
 
     def plot(self) -> "Figure":
         """Each size's saving a year in both periods, against its price spread over its life."""

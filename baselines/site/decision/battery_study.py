@@ -26,15 +26,21 @@ MAX_SIZES = 50
 def checked_sizes(batteries: Any) -> list[Size]:
     """From the smallest up."""
     try:
-        pairs = [(own["kwh"], own["kw"]) if isinstance(own, dict) else own for own in batteries]
-        sizes = {Size(*pair) for pair in pairs if not isinstance(pair, str)} - {NO_BATTERY}
+        sizes = set(map(_as_size, batteries)) - {NO_BATTERY}
     except (TypeError, KeyError):
         sizes = set()
-    if not 0 < len(sizes) <= MAX_SIZES or any(isinstance(pair, str) for pair in pairs):
+    if not 0 < len(sizes) <= MAX_SIZES:
         raise InputError(f"batteries must be 1 to {MAX_SIZES} pairs of kWh and kW, such as [(50, 25), (100, 50)].")
     return sorted(
         Size(*(finite_number("Each size of a battery", own, positive=True) for own in size)) for size in sizes
     )
+
+
+def _as_size(given: Any) -> Size:
+    """From a pair or a dict."""
+    if isinstance(given, str):
+        raise TypeError("two letters would unpack as a pair")
+    return Size(given["kwh"], given["kw"]) if isinstance(given, dict) else Size(*given)
 
 
 def checked_investment(price: Any, years: Any) -> Investment:

@@ -38,13 +38,18 @@ def possible_limits(span: Span) -> list[float]:
     They begin under the building's own peak, since a limit may pay that stops the EVs in the building's busiest hours.
     """
     entries = checked_entries(span, hindsight=False)
-    site_peak = max(bill(span, ev_power(span, entries, uncontrolled(span, entries))).peak_kw.max(), _LEAST_PEAK_KW)
+    ev_kw = ev_power(span, entries, uncontrolled(span, entries))
+    site_peak = max(bill(span, ev_kw).peak_kw.max(), _LEAST_PEAK_KW)
     building_kw = max(np.quantile(span.during(span.timeline.net_kw), _BUSY_BUILDING), 0)
-    step = _round_step(max(site_peak - building_kw, site_peak / 10))
-    limits = np.arange(building_kw // step + 1, site_peak // step + 1) * step
-    highest = np.floor(site_peak * 10 + 1e-6) / 10
-    own = [limit for limit in [span.site.limit_kw] if limit and limit < highest]
-    return sorted({*limits.round(_DECIMALS).tolist(), float(highest), *own})
+    reach = max(site_peak - building_kw, site_peak / 10)  # the step is for a tenth of the peak at least
+    step = _round_step(reach)
+    round_limits = np.arange(building_kw // step + 1, site_peak // step + 1) * step
+    highest = float(np.floor(site_peak * 10 + 1e-6) / 10)  # the peak, rounded down to 0.1 kW
+
+    limits = {*round_limits.round(_DECIMALS).tolist(), highest}
+    if span.site.limit_kw and span.site.limit_kw < highest:
+        limits.add(span.site.limit_kw)
+    return sorted(limits)
 
 
 def _round_step(reach: float) -> float:

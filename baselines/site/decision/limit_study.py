@@ -204,7 +204,8 @@ class LimitStudy(Study):
 
     def _runs_by_knows(self, run: BacktestRun) -> dict[str, BacktestRun]:
         """At the chosen `run`'s limit. They use `congestion` if it ran, since it makes most of what it knows."""
-        for label in self._congestion[:1]:
+        if self._congestion:
+            label = self._congestion[0]
             earlier = self._tried.get(_Trial(label, run.site.limit_kw or 0))
             run = replace(run, policy=self._policies[label], worth=earlier.worth if earlier else None)
         kinds = [knows for knows in KNOWS if knows != "stated" or run.site.has_statements]

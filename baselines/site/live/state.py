@@ -24,7 +24,8 @@ from ev_bandit_env.support.errors import InputError, check_format
 from ev_bandit_env.support.files import read_json, write_text
 
 FORMAT = 1
-PRICE, CARBON = 2, 3  # the columns of `LiveState.series` after the readings
+READINGS = slice(2)  # the building's load and the solar output, with which both arrays below begin
+PRICE, CARBON = 2, 3  # the further columns of `LiveState.series`
 SEEN_SHARE, EV_KW = 2, 3  # and those of `LiveState.open_slot`
 _START_ANEW = "It was left as it is. Put back a copy, or move it away and give peaks_kw in the first snapshot."
 

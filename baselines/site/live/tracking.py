@@ -10,7 +10,7 @@ from baselines.site.live import history
 from baselines.site.live.checks import HOUR
 from baselines.site.live.messages import Snapshot
 from baselines.site.live.mirror import Mirror
-from baselines.site.live.state import CARBON, EV_KW, PRICE, SEEN_SHARE, LiveState
+from baselines.site.live.state import CARBON, EV_KW, PRICE, READINGS, SEEN_SHARE, LiveState
 from ev_bandit_env.site.engine.arrays import WITH_EVS
 from ev_bandit_env.site.facility import Facility
 from ev_bandit_env.site.hardware.wiring import GRID
@@ -164,7 +164,7 @@ class Tracker:
 
         closed = sums[:-1]
         with np.errstate(invalid="ignore"):
-            state.series[slots[:-1], :PRICE] = closed[:, :SEEN_SHARE] / closed[:, SEEN_SHARE, None]
+            state.series[slots[:-1], READINGS] = closed[:, READINGS] / closed[:, SEEN_SHARE, None]
         self.mirror.bill(state, np.maximum(closed[:, BASE_KW] - closed[:, SOLAR_KW] + closed[:, EV_KW], 0))
 
     def _note_terms(self, new: Snapshot) -> list[str]:
@@ -216,7 +216,7 @@ class Tracker:
         """For any of today's. Bills go by whole months and years."""
         state = self.state
         slot = int(decision["slot"])
-        readings = state.series[:slot, :PRICE].copy()
+        readings = state.series[:slot, READINGS].copy()
         readings[-1] = decision["readings"]
         prices = state.series[: decision["known_until"], PRICE].copy()
         prices[slot] = decision["price"]

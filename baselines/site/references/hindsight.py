@@ -211,7 +211,8 @@ def _worth_of_any_kwh(span: Span) -> float:
     dearest = np.abs(span.during(import_price(line))).max() + span.demand_prices.sum() / line.hours + 1
     battery, discharging, _ = span.site.facility.storage
     kept = battery.efficiency * (discharging.efficiency if span.site.facility.has_discharging else 1)
-    return float(dearest * span.site.wiring.offers["gross"].max() ** 3 / kept)
+    gross = span.site.wiring.offers["gross"].max() ** 3  # into one car, out of it, and into another
+    return float(dearest * gross / kept)
 
 
 def _plugs(follows: Array) -> Array:

@@ -56,7 +56,8 @@ def action_of(asked: Setpoints, charger_kw: Array, layout: Layout) -> Array:
         np.maximum(shares, -1, out=shares)
     entries = []
     if layout.sensing == "real":
-        for cap_kw in (asked.cap_kw, asked.battery_cap_kw)[: 1 + (layout.battery is not None)]:
+        caps_kw = [asked.cap_kw] if layout.battery is None else [asked.cap_kw, asked.battery_cap_kw]
+        for cap_kw in caps_kw:
             entries.append(1 - 1 / (1 + np.asarray(np.inf if cap_kw is None else cap_kw, float) / layout.kw_scale))
     if layout.battery is not None:
         entries.append(np.clip(0.0 if asked.battery_kw is None else asked.battery_kw / layout.battery.kw, -1, 1))

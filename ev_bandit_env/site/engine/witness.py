@@ -37,7 +37,8 @@ class Witness:
     def begin(self, lanes: Array, first_slots: Array, logged_in: Callable[[int], Departures]) -> None:
         for lane, first_slot in zip(lanes.tolist(), first_slots.tolist(), strict=True):
             if lane in self._episodes:  # whose knowledge somebody may still hold
-                self._episodes[lane].ended = self._ended_in(lane).copy().view
+                kept = self._ended_in(lane).copy()
+                self._episodes[lane].ended = kept.view  # a callable that returns it, and can be pickled
             logged = partial(logged_in, lane)
             self._episodes[lane] = Witnessed(logged, first_slot, partial(self._ended_in, lane), self._ended.shape[1])
         self._counts[lanes] = 0

@@ -84,8 +84,7 @@ def carbon_unit(table: Table, column: str, clues: list[str], given: str | None, 
             f"{table.source} gives its unit as {quoted(stated[0])}, which is no carbon intensity. Export the signal "
             f"for CO2, or if this is one give {request.option('unit')}, which takes {_UNITS}."
         )
-    kind = "marginal" if saying([column], r"moer|marginal") else "an average" if "direct" in column.lower() else ""
-    if kind := known.kind or kind:
+    if kind := known.kind or _kind_in(column):
         request.report.note(f"The intensity in {quoted(column)} is {kind}.")
     sizes = (_unit_in(text) for text in (given, *stated, *clues, known.unit) if text)
     size = next(filter(None, sizes), None)
@@ -93,6 +92,12 @@ def carbon_unit(table: Table, column: str, clues: list[str], given: str | None, 
         question = f"{quoted(column)} of {table.source} names no unit. {request.option('unit')} takes {_UNITS}."
         request.report.ask("unit", question)
     return Unit(KG_PER_KWH, divisor=1 / (size or 1))
+
+
+def _kind_in(header: str) -> str:
+    if saying([header], r"moer|marginal"):
+        return "marginal"
+    return "an average" if "direct" in header.lower() else ""
 
 
 def check_carbon_scale(intensity: pd.Series, request: Request) -> None:

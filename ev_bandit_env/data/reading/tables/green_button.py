@@ -199,7 +199,9 @@ def _covered_shares(readings: list[_Reading], others: list[_Reading]) -> np.ndar
     """[reading]: for how much of its time there is one of the others."""
     spans = np.array(sorted((other.start, other.start + other.seconds) for other in others) or [(0, 0)])
     edges = np.maximum.accumulate(spans.ravel())
-    seconds_so_far = np.append(0, np.cumsum(np.diff(edges) * (np.arange(len(edges) - 1) % 2 == 0)))
+    covered_seconds = np.diff(edges)
+    covered_seconds[1::2] = 0  # from one span's end to the next one's start
+    seconds_so_far = np.append(0, np.cumsum(covered_seconds))
     starts, lengths = np.array([(reading.start, reading.seconds) for reading in readings]).T
     return (np.interp(starts + lengths, edges, seconds_so_far) - np.interp(starts, edges, seconds_so_far)) / lengths
 
